@@ -1,0 +1,22 @@
+# Nitrile rubber: Kumar and Lopez-Pamies, C. R. Mécanique 344 (2016), Table 1.
+# No electric parameters are published.
+mu1: 1080.0  # equilibrium shear modulus, first term, kPa
+mu2: 17.0  # equilibrium shear modulus, second term, kPa
+alpha1: 0.26  # exponent of the first equilibrium term
+alpha2: 7.68  # exponent of the second equilibrium term
+nu1: 1570.0  # non-equilibrium shear modulus, first term, kPa
+nu2: 590.0  # non-equilibrium shear modulus, second term, kPa
+beta1: -10.0  # exponent of the first non-equilibrium term
+beta2: 7.53  # exponent of the second non-equilibrium term
+eta0: 2110.0  # viscosity at rest, kPa s
+eta_inf: 100.0  # viscosity under high stress, kPa s
+gamma1: 3.0  # exponent of thickening with viscous strain
+gamma2: 1.929  # exponent of shear thinning
+k1: 442000.0  # thickening with viscous strain, kPa s
+k2: 0.00128949  # shear thinning, 1/kPa²
+eps_eq: null  # relaxed permittivity, in ε0
+m_k: null  # relaxed electrostriction coefficient, in ε0
+eps_neq: null  # instantaneous minus relaxed permittivity, in ε0
+n_k: null  # instantaneous minus relaxed electrostriction coefficient, in ε0
+zeta: null  # polarisation friction, in ε0 s
+kappa: null  # bulk modulus of finite elements, kPa; null is 1e4 (mu1 + mu2)

@@ -1,0 +1,1 @@
+"""Finite elements: the only subpackage that imports DOLFINx and PETSc."""

@@ -1,0 +1,84 @@
+"""What a solve returns, whatever the specimen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Status = Literal["ok", "unstable", "failed"]
+
+# Every result has these curves, in this order. A sheet or a user's mesh adds more after them.
+CURVE_UNITS = {
+    "time": "s",
+    "stretch": "1",
+    "voltage": "kV",
+    "force": "mN",
+    "charge": "nC",
+    "stored_energy": "uJ",
+    "dissipated_energy": "uJ",
+    "work": "uJ",
+}
+FIELD_UNITS = {"displacement": "mm", "potential": "kV", "pressure": "kPa", "stress": "kPa"}
+STRESS_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Nodal fields on the undeformed quadratic mesh (for a sheet, its eighth with X1, X2, X3 ≥ 0)."""
+
+    points: NDArray[np.float64]  # (node, 3), mm
+    cells: NDArray[np.int32]  # (cell, 10 or 27), in VTK's node order
+    cell_type: Literal["tetra10", "hexahedron27"]
+    time: NDArray[np.float64]  # (frame,), s; each is one of the curves' times
+    displacement: NDArray[np.float32]  # (frame, node, 3), mm, from the undeformed body
+    potential: NDArray[np.float32]  # (frame, node), kV
+    pressure: NDArray[np.float32]  # (frame, node), kPa, positive in compression
+    stress: NDArray[np.float32]  # (frame, node, 6), kPa, total Cauchy stress in `STRESS_COMPONENTS` order
+
+
+@dataclass(frozen=True)
+class Result:
+    """Curves, fields, statistics and the way the solve ended.
+
+    `curves` maps a name to an (n,) array in `units[name]`. A case that is `unstable` or `failed` keeps
+    its history up to there, which may be empty. `reason` names the cause and `message` explains it.
+    `work` and `dissipated_energy` count from the first time.
+    """
+
+    status: Status
+    reason: str = "completed"
+    message: str = ""
+    curves: Mapping[str, NDArray[np.float64]] = field(
+        default_factory=lambda: {name: np.empty(0) for name in CURVE_UNITS}
+    )
+    units: Mapping[str, str] = field(default_factory=lambda: dict(CURVE_UNITS))
+    fields: Fields | None = None
+    critical_voltage: float | None = None  # kV, where the case is unstable
+    statistics: Mapping[str, float] = field(default_factory=dict)  # counts, and times named `seconds…`
+
+    @property
+    def time(self) -> NDArray[np.float64]:
+        """(n,), s."""
+        return self.curves["time"]
+
+    @property
+    def stretch(self) -> NDArray[np.float64]:
+        """(n,), dimensionless."""
+        return self.curves["stretch"]
+
+    @property
+    def voltage(self) -> NDArray[np.float64]:
+        """(n,), kV."""
+        return self.curves["voltage"]
+
+    @property
+    def force(self) -> NDArray[np.float64]:
+        """(n,), mN, positive in tension."""
+        return self.curves["force"]
+
+    @property
+    def charge(self) -> NDArray[np.float64]:
+        """(n,), nC, on the live electrode."""
+        return self.curves["charge"]
