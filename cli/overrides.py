@@ -1,0 +1,65 @@
+"""Make overrides, as people type them, fit Hydra's grammar."""
+
+import os
+import re
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+
+from dielast.simulate.errors import InputError
+
+# The last part of a key whose value is a path or free text, even where it looks like a number or a sweep.
+PATH_KEYS = frozenset({"dataset", "file", "model", "out", "setup", "tests"})
+_TEXT_KEYS = frozenset({"account", "address", "citation", "licence", "queue", "title", "walltime"})
+
+_HYDRA_SYNTAX = re.compile(r"""null|'.*'|".*"|\[.*\]|choice\(.*\)""", re.DOTALL)
+_COMMA_OUTSIDE_INTERPOLATION = re.compile(r",(?![^{]*\})")
+
+
+def quote_text(override: str, *, may_sweep: bool) -> str:
+    """`override` with its path or text in quotes. Commas in it separate values only if it `may_sweep`."""
+    key, equals, value = override.partition("=")
+    if not equals and not key.startswith("~"):
+        raise InputError(f"{override!r} is not of the form key=value")
+    if equals and not value.strip():
+        raise InputError(f"{key}= has no value")
+    name = key.lstrip("+").rpartition(".")[2]
+    if name in PATH_KEYS | _TEXT_KEYS and not _HYDRA_SYNTAX.fullmatch(value):
+        sweeps = may_sweep and name in PATH_KEYS and not _commas_are_in_a_path(value)
+        override = f"{key}={_quote(value, sweeps)}"
+    elif not _parses(override) and not re.search(r"""[\[\]{}()'"]""", value):
+        override = f"{key}={_quote(value, may_sweep)}"
+    if not _parses(override):
+        raise InputError(
+            f"{key}={value} cannot be read: write a list as key=[1,2], and text with brackets as key=\"'…'\""
+        )
+    return override
+
+
+def with_text_paths(value: Any, name: str = "") -> Any:
+    """A resolved configuration in which paths are text with `~` expanded, wherever they were given."""
+    if isinstance(value, dict):
+        return {key: with_text_paths(item, key) for key, item in value.items()}
+    if name in PATH_KEYS and type(value) in (str, int, float):
+        return os.path.expanduser(str(value))
+    return value
+
+
+def _commas_are_in_a_path(value: str) -> bool:
+    end = value.find("/", value.rfind(","))
+    return os.path.exists(os.path.expanduser(value if end < 0 else value[:end]))
+
+
+def _quote(value: str, sweeps: bool) -> str:
+    parts = _COMMA_OUTSIDE_INTERPOLATION.split(value) if sweeps else [value]
+    return ",".join(QuotedString(text=part, quote=Quote.single).with_quotes() for part in parts)
+
+
+def _parses(override: str) -> bool:
+    try:
+        OverridesParser.create().parse_overrides([override])
+    except HydraException:
+        return False
+    return True

@@ -1,0 +1,129 @@
+"""Help, read from the verbs' docstrings and the comments under `conf/` without importing either."""
+
+import ast
+import difflib
+import re
+from collections.abc import Iterable, Sequence
+from importlib.resources import files
+
+import yaml
+
+VERBS = {
+    "run": "generate a dataset, train both surrogates, evaluate and report",
+    "simulate": "solve one case, or with -m a sweep, and add it to a dataset",
+    "generate": "solve a sampled design; resumes where it stopped",
+    "info": "describe a dataset",
+    "verify": "check every byte of a dataset",
+    "export": "write a dataset as .csv, .zarr, .zarr.zip, .nc or .xdmf",
+    "train": "train a surrogate on a dataset",
+    "evaluate": "score surrogates against finite elements",
+    "predict": "ask a surrogate for its answer to a case",
+    "calibrate": "fit material parameters to measured curves",
+    "study": "run one of the paper's studies",
+}
+
+_OPTIONS = """\
+Options:
+  -m, --multirun          run every combination of values given as key=a,b or key='range(1,4)'
+  -cd, --config-dir DIR   also look for configuration files in DIR
+  -cn, --config-name NAME start from NAME.yaml in that folder, in place of the verb's own file
+  --show-config           print the resolved configuration and stop
+  -h, --help              show help; after a verb, its keys
+  --version               show the version
+
+Units are mm, s, kPa and kV, hence mN, nC and µJ.
+Exit status: 0 success, 1 a failed case or damaged data, 2 bad input."""
+
+_KEY_LINE = re.compile(r"( *)([\w-]+):(?: +(.*?))??(?: +# *(.*))?")
+_KEY_WIDTH = 36
+_Keys = dict[str, tuple[str, str]]  # by dotted key: `=default` and the comment
+
+
+def overview() -> str:
+    """The text of `dielast --help`."""
+    verbs = "\n".join(f"  {verb:<10} {summary}" for verb, summary in VERBS.items())
+    return (
+        "Finite element datasets and neural surrogates for dissipative dielectric elastomers.\n\n"
+        f"Usage: dielast VERB [key=value ...]\n\nVerbs:\n{verbs}\n\n"
+        "Try:\n  dielast simulate loading.voltage=4 dataset=first.zarr\n  dielast simulate --help\n\n"
+        f"{_OPTIONS}"
+    )
+
+
+def of_verb(verb: str, overrides: Sequence[str] = ()) -> str:
+    """The text of `dielast VERB --help`. An override that chooses from a group shows that choice's keys."""
+    source = (files("dielast.cli") / f"{verb}.py").read_text(encoding="utf-8")
+    lines = [f"Usage: dielast {verb} [key=value ...]", "", ast.get_docstring(ast.parse(source)) or ""]
+    sections = _sections(verb, overrides)
+    for group, (choice, keys) in sections.items():
+        others = ", ".join(name for name in choices_of(group) if name != choice)
+        heading = f"{group}={choice}" + (f"  (or {others})" if others else "")
+        lines += ["", heading if group else "Keys, with their defaults:"]
+        lines += [f"  {key + value:<{_KEY_WIDTH}} {note}".rstrip() for key, (value, note) in keys.items()]
+    if len(sections) > 1:
+        lines += ["", f"For the keys of another choice: dielast {verb} GROUP=CHOICE --help"]
+    return "\n".join([*lines, "", _OPTIONS])
+
+
+def keys_of(verb: str, overrides: Sequence[str] = ()) -> list[str]:
+    """The groups and the dotted keys of a verb, under the choices that `overrides` make."""
+    return [key for group, (_, keys) in _sections(verb, overrides).items() for key in (group, *keys) if key]
+
+
+def choices_of(group: str) -> list[str]:
+    """The names of the files that ship in a configuration group."""
+    folder = files("dielast.conf") / group
+    names = (entry.name for entry in folder.iterdir()) if group and folder.is_dir() else ()
+    return sorted(name.removesuffix(".yaml") for name in names if name.endswith(".yaml"))
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence, with a space before it, that offers the known word nearest to a mistyped one, if any."""
+    nearest = difflib.get_close_matches(word, list(known), n=1)
+    return f" Did you mean {nearest[0]}?" if nearest else ""
+
+
+def _read(name: str) -> str:
+    return (files("dielast.conf") / f"{name}.yaml").read_text(encoding="utf-8")
+
+
+def _sections(verb: str, overrides: Sequence[str]) -> dict[str, tuple[str, _Keys]]:
+    """The choice and the keys of each group. The verb's own keys come first, under the empty name."""
+    chosen = dict(override.partition("=")[::2] for override in overrides)
+    own_keys, groups = _read_primary(verb)
+    sections = {"": ("", own_keys)}
+    for group, default in groups.items():
+        choices = choices_of(group)
+        choice = chosen[group] if chosen.get(group) in choices else default
+        keys = _read_keys(_read(f"{group}/{choice}"), f"{group}.") if choice in choices else {}
+        sections[group] = (choice, keys)
+    return sections
+
+
+def _read_primary(name: str) -> tuple[_Keys, dict[str, str]]:
+    """The keys and the groups' defaults of a primary file and of those that it includes."""
+    text = _read(name)
+    keys, groups = _read_keys(text, ""), {}
+    for entry in (yaml.safe_load(text) or {}).get("defaults", []):
+        if isinstance(entry, dict):
+            ((group, choice),) = entry.items()
+            group = group.split()[-1].rpartition("@")[2].lstrip("/")
+            if not group.startswith("hydra/"):
+                groups[group] = choice
+        elif entry != "_self_":
+            included_keys, included_groups = _read_primary(entry)
+            keys |= {key: line for key, line in included_keys.items() if key not in keys}
+            groups |= included_groups
+    return keys, groups
+
+
+def _read_keys(text: str, prefix: str) -> _Keys:
+    keys: _Keys = {}
+    parents: list[tuple[int, str]] = []
+    for match in filter(None, map(_KEY_LINE.fullmatch, text.splitlines())):
+        indent, name, value, comment = match.groups()
+        parents = [*(parent for parent in parents if parent[0] < len(indent)), (len(indent), name)]
+        if name != "defaults":
+            key = prefix + ".".join(part for _, part in parents)
+            keys[key] = (f"={value.replace(', ', ',')}" if value else "", comment or "")
+    return keys
