@@ -1,0 +1,92 @@
+"""One HTML file with its style and pictures inside, and no script."""
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+_DOTS_PER_INCH = 150
+_CSS_PIXELS_PER_INCH = 96
+_NUMBER = re.compile(r"[-+−±<>×≤≥ ]*[\d.,]+(e[-+]?\d+)?( ?[%×])?|–|")
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
+       max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+h2 { margin-top: 2.2rem; border-bottom: 1px solid #d0d7de }
+p { max-width: 48rem }
+figure { margin: 1.4rem 0; overflow-x: auto }
+figcaption { color: #57606a; font-size: .9rem; margin: .4rem 0; max-width: 48rem }
+img { max-width: 100% }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .8rem; text-align: left; border-bottom: 1px solid #e4e8ec }
+th { border-bottom: 2px solid #8c959f; vertical-align: bottom }
+.number { text-align: right }
+"""
+
+
+class Page:
+    """A report that is built from top to bottom. Whatever text it is given stays text."""
+
+    def __init__(self, title: str) -> None:
+        self._title = escape(title)
+        self._parts: list[str] = []
+
+    def heading(self, text: str) -> None:
+        """Start a section."""
+        self._parts.append(f"<h2>{escape(text)}</h2>")
+
+    def text(self, text: str) -> None:
+        """Add a paragraph."""
+        self._parts.append(f"<p>{escape(text)}</p>")
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], caption: str = "") -> None:
+        """Add a table. A float shows four digits, and None a dash."""
+        body = [[_cell_text(cell) for cell in row] for row in rows]
+        numeric = [all(_NUMBER.fullmatch(row[column]) for row in body) for column in range(len(header))]
+
+        def line(tag: str, texts: Sequence[str]) -> str:
+            cells = (
+                f"<{tag}{' class="number"' if right else ''}>{escape(text)}</{tag}>"
+                for text, right in zip(texts, numeric, strict=True)
+            )
+            return f"<tr>{''.join(cells)}</tr>\n"
+
+        lines = line("th", header) + "".join(line("td", row) for row in body)
+        self._add_captioned(f"<table>\n{lines}</table>", caption)
+
+    def figure(self, figure: Figure, caption: str) -> None:
+        """Add a picture of `figure` as it is now."""
+        png = io.BytesIO()
+        with warnings.catch_warnings():
+            # A file's name may be in a script that matplotlib's font lacks; a box then stands for it.
+            warnings.filterwarnings("ignore", "Glyph .* missing from font")
+            figure.savefig(png, format="png", dpi=_DOTS_PER_INCH)
+        source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+        width = round(figure.get_figwidth() * _CSS_PIXELS_PER_INCH)
+        self._add_captioned(f'<img alt="{escape(caption)}" width="{width}" src="{source}">', caption)
+
+    def write(self, path: str | Path) -> None:
+        """Write the page, and make its folder if need be."""
+        path = Path(path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        head = (
+            '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+            f"<title>{self._title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{self._title}</h1>"
+        )
+        # A path that is not valid UTF-8 reaches Python with lone surrogates in it.
+        path.write_text("\n".join([head, *self._parts, "</body>\n</html>\n"]), "utf-8", errors="replace")
+
+    def _add_captioned(self, content: str, caption: str) -> None:
+        below = f"<figcaption>{escape(caption)}</figcaption>" if caption else ""
+        self._parts.append(f"<figure>{content}{below}</figure>")
+
+
+def _cell_text(cell: object) -> str:
+    if cell is None:
+        return "–"
+    return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
