@@ -1,2 +1,8 @@
 kind: table  # linear between the rows of a file; results come at its times
-file: null  # table with the columns time (s), stretch and voltage (kV)
+file: null  # CSV, text or xlsx with the columns time (s), stretch and voltage (kV)
+columns: null  # what the columns hold: in order, [time,stretch,voltage], or by header, {voltage:U}
+units: null  # units that the file does not state, such as {time:ms,voltage:V}
+select: null  # rows to keep where a file holds several tests, such as {id:701}
+decimal: null  # point or comma, where a number such as 1,250 could be read in two ways
+worksheet: null  # sheet of a workbook in which several hold numbers
+length: null  # gauge length that turns a displacement column into stretch, mm
