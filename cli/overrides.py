@@ -12,7 +12,7 @@ from dielast.simulate.errors import InputError
 
 # The last part of a key whose value is a path or free text, even where it looks like a number or a sweep.
 PATH_KEYS = frozenset({"dataset", "file", "model", "out", "setup", "tests"})
-_TEXT_KEYS = frozenset({"account", "address", "citation", "licence", "queue", "title", "walltime"})
+_TEXT_KEYS = frozenset({"account", "address", "case", "citation", "licence", "queue", "title", "walltime"})
 
 _HYDRA_SYNTAX = re.compile(r"""null|'.*'|".*"|\[.*\]|choice\(.*\)""", re.DOTALL)
 _COMMA_OUTSIDE_INTERPOLATION = re.compile(r",(?![^{]*\})")
@@ -25,6 +25,8 @@ def quote_text(override: str, *, may_sweep: bool) -> str:
         raise InputError(f"{override!r} is not of the form key=value")
     if equals and not value.strip():
         raise InputError(f"{key}= has no value")
+    if key.startswith("where."):  # its keys are those of the stored cases, so none is declared
+        key, override = f"++{key}", f"++{override}"
     name = key.lstrip("+").rpartition(".")[2]
     if name in PATH_KEYS | _TEXT_KEYS and not _HYDRA_SYNTAX.fullmatch(value):
         sweeps = may_sweep and name in PATH_KEYS and not _commas_are_in_a_path(value)

@@ -108,7 +108,7 @@ def _read_primary(name: str) -> tuple[_Keys, dict[str, str]]:
         if isinstance(entry, dict):
             ((group, choice),) = entry.items()
             group = group.split()[-1].rpartition("@")[2].lstrip("/")
-            if not group.startswith("hydra/"):
+            if not group.startswith("hydra/") and "${" not in str(choice):
                 groups[group] = choice
         elif entry != "_self_":
             included_keys, included_groups = _read_primary(entry)

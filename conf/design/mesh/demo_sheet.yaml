@@ -1,0 +1,1 @@
+cells: [6, 5, 1]  # boxes of six tetrahedra in one eighth, under design=demo

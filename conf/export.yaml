@@ -1,0 +1,11 @@
+dataset: dataset.zarr  # a sweep's dataset, or a .zarr, .zarr.zip or .nc export
+out: ???  # file to write; an earlier export there is replaced
+split: null  # train, validation, test or a list of them; null is all
+status: null  # ok, unstable, failed or a list of them; null is all
+case: null  # an id, its beginning, or a list of them; null is all
+variables: null  # curves and fields, such as [force,stress]; time, stretch and voltage always stay
+where: {}  # where.loading.rate=[0.01,0.05] keeps a range, where.specimen.kind=sheet one value
+card:
+  title: null  # of the data card
+  licence: null  # terms of use, such as CC-BY-4.0
+  citation: null  # how to cite the data

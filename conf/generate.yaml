@@ -1,0 +1,14 @@
+defaults:
+  - material: vhb4910
+  - specimen: sheet
+  - solver: adaptive
+  - design: demo
+  - optional design/mesh@specimen: ${design}_${specimen}
+  - cluster: local
+  - _self_
+
+dataset: dataset.zarr  # folder that the cases are added to
+time_limit: 3600.0  # for one case, s; null is none
+retry: false  # solve stored cases that failed again
+fail_fast: false  # stop at the first case that fails
+dry_run: false  # only validate and count the cases

@@ -1,0 +1,46 @@
+"""Solve a case so that whatever goes wrong in it becomes its result."""
+
+import platform
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+
+from dielast.simulate.case import Case
+from dielast.simulate.errors import InputError
+from dielast.simulate.result import Result
+from dielast.simulate.run import solve
+
+_PACKAGES = ("dielast", "numpy", "scipy", "numba", "dolfinx-solver-real", "fenics-dolfinx", "fenics-ffcx")
+
+
+def attempt(case: Case, progress: Callable[[float], None] | None = None) -> Result:
+    """The result of `case`, `failed` if the solver raises. Bad input and missing packages still raise."""
+    try:
+        return solve(case, progress=progress)
+    except (InputError, ImportError):
+        raise
+    except Exception as error:
+        return failure(error)
+
+
+def failure(error: Exception) -> Result:
+    """The result of a case whose solver raised `error`."""
+    if isinstance(error, InputError):
+        return Result("failed", "bad_input", str(error))
+    return Result("failed", "error", f"{type(error).__name__}: {error}"[:2000])
+
+
+@cache
+def versions() -> dict[str, str]:
+    """The versions of Python and of the installed packages that determine a result."""
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+def missing_package(error: ImportError) -> str:
+    """What to tell someone whose solver cannot be imported."""
+    return f"the solver cannot be loaded ({error}); finite elements need DOLFINx 0.11 where they are solved"

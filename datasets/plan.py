@@ -1,0 +1,108 @@
+"""Go through a sweep's cases before any is solved, to validate them and see which are left to do."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from dielast.datasets.parameters import flatten, shown
+from dielast.datasets.progress import Progress
+from dielast.datasets.record import Record
+from dielast.datasets.solver_process import kernel_kind
+from dielast.datasets.store import Store, check_same_case
+from dielast.datasets.summary import LISTED, Summary, Tally, count_of, describe_ending
+from dielast.simulate.case import Case
+
+_KEYS_IN_LABEL = 5
+
+
+class Plan:
+    """The state of one sweep. It keeps a byte and an id for each case, but never the cases."""
+
+    def __init__(self, cases: Callable[[], Iterable[Case]], count: int, store: Store, retry: bool) -> None:
+        self._cases, self._store, self._retry = cases, store, retry
+        self._is_pending = bytearray()
+        self._first: dict[str, Any] = {}
+        self._varied: dict[str, None] = {}
+        self._damaged = self._solved = 0
+        self.tally = Tally()
+        self.to_compile: dict[Any, Case] = {}
+        seen: set[str] = set()
+        with Progress("Checking", count) as progress:
+            for case in cases():
+                name = case.id
+                self._is_pending.append(name not in seen and self._needs_solving(case, name))
+                seen.add(name)
+                progress.advance()
+        self._repeats = len(self._is_pending) - len(seen)
+        self.to_solve = sum(self._is_pending)
+        self._skipped = len(seen) - self.to_solve
+
+    def pending(self) -> Iterator[Case]:
+        """The cases to solve, less those that another sweep has stored in the meantime."""
+        for case, is_pending in zip(self._cases(), self._is_pending, strict=True):
+            if not is_pending:
+                continue
+            stored = self._store.intact_record(case.id)
+            if stored is None or stored.status == "failed":
+                yield case
+            else:
+                self._skipped += 1
+                self.tally.add(stored)
+
+    def finish(self, record: Record) -> None:
+        """Count a case that was solved and stored."""
+        self._solved += 1
+        self.tally.add(record)
+
+    @property
+    def remaining(self) -> int:
+        """The number of cases that are still to solve."""
+        return len(self._is_pending) - self._repeats - self._skipped - self._solved
+
+    def describe(self, record: Record) -> str:
+        """One line on how a case ended, with the values that set it apart in this sweep."""
+        values = flatten(record.config)
+        keys = sorted((key for key in self._varied if key in values), key=lambda key: key[0] != "l")
+        label = " ".join(f"{key}={shown(values[key])}" for key in keys[:_KEYS_IN_LABEL])
+        return describe_ending(record, label + " …" * (len(keys) > _KEYS_IN_LABEL))
+
+    def summary(self) -> Summary:
+        """The counts as they stand."""
+        notes, counts = [], self.tally.counts
+        for status, records in self.tally.examples.items():
+            notes += [f"  {self.describe(record)}" for record in records]
+            if counts[status] > LISTED:
+                notes.append(f"  and {counts[status] - LISTED:,} more {status}")
+        if self._damaged:
+            fate = "to solve again" if self.remaining else "solved again"
+            notes.append(f"{count_of(self._damaged, 'damaged case')} {fate}")
+        if self._repeats:
+            notes.append(f"{count_of(self._repeats, 'repeat')} of the same case left out")
+        if counts["failed"]:
+            notes.append("To solve the failed cases again, add retry=true")
+        return Summary(
+            self._store.path,
+            solved=self._solved,
+            skipped=self._skipped,
+            remaining=self.remaining,
+            ok=counts["ok"],
+            unstable=counts["unstable"],
+            failed=counts["failed"],
+            _notes=tuple(notes),
+        )
+
+    def _needs_solving(self, case: Case, name: str) -> bool:
+        config = case.config()
+        values = flatten(config)
+        self._first = self._first or values
+        self._varied |= {key: None for key, value in values.items() if self._first.get(key) != value}
+        if name in self._store:
+            stored = self._store.intact_record(name)
+            if stored is None:
+                self._damaged += 1
+            else:
+                check_same_case(stored, config)
+                if not (self._retry and stored.status == "failed"):
+                    self.tally.add(stored)
+                    return False
+        self.to_compile.setdefault(kernel_kind(case), case)
+        return True

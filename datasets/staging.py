@@ -1,0 +1,50 @@
+"""Scratch folders beside a destination, from which finished work is renamed into place."""
+
+import hashlib
+import os
+import re
+import shutil
+import socket
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from dielast.simulate.errors import InputError
+
+_HOST = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
+_NAME = re.compile(r"\.dielast-partial-([0-9a-f]{8})-(\d+)-[0-9a-f]{8}")
+_ABANDONED_AFTER = 7 * 86400  # s; a process on another machine cannot be asked whether it lives
+
+
+@contextmanager
+def staging(folder: Path) -> Iterator[Path]:
+    """An empty hidden folder in `folder`, removed at the end with whatever is left in it."""
+    stage = folder / f".dielast-partial-{_HOST}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
+    try:
+        stage.mkdir(parents=True)
+        yield stage
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+
+
+def remove_abandoned(folder: Path) -> None:
+    """Remove the scratch folders that killed processes left in `folder`."""
+    import psutil
+
+    for stage in folder.glob(".dielast-partial-*"):
+        if match := _NAME.fullmatch(stage.name):
+            with suppress(FileNotFoundError):
+                is_dead = match[1] == _HOST and not psutil.pid_exists(int(match[2]))
+                if is_dead or time.time() - stage.stat().st_mtime > _ABANDONED_AFTER:
+                    shutil.rmtree(stage, ignore_errors=True)
+
+
+def check_writable(path: Path, key: str) -> None:
+    """Raise `InputError` if `path` could not be made, without making anything."""
+    parent = next(folder for folder in path.absolute().parents if os.path.lexists(folder))
+    if not parent.is_dir():
+        raise InputError(f"{key}={path}: {parent} is not a folder")
+    if not os.path.exists(path) and not os.access(parent, os.W_OK):
+        raise InputError(f"{key}={path}: no permission to write in {parent}")

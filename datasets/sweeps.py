@@ -1,0 +1,145 @@
+"""Solve cases and add them to a dataset, skipping those that it already holds."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, StrictBool
+
+from dielast.datasets.cluster import Cluster, connect
+from dielast.datasets.design import Design
+from dielast.datasets.errors import SweepStopped
+from dielast.datasets.outcome import attempt, missing_package, versions
+from dielast.datasets.payload import pack
+from dielast.datasets.plan import Plan
+from dielast.datasets.progress import Progress
+from dielast.datasets.record import Record
+from dielast.datasets.store import Store
+from dielast.datasets.summary import Summary, count_of
+from dielast.simulate.case import Case
+from dielast.simulate.errors import InputError
+from dielast.simulate.parallel import from_first_rank, is_first_rank
+from dielast.simulate.result import Result
+from dielast.simulate.run import solve
+from dielast.simulate.spec import Positive, Spec
+
+_RESUME = "the cases that were finished are stored, and the same command resumes"
+
+
+class Policy(Spec):
+    """The keyword arguments of `sweep` that say when to solve and when to stop."""
+
+    time_limit: Annotated[Positive, Field(le=2e6)] | None = None  # the longest that poll(2) can wait
+    retry: StrictBool = False
+    fail_fast: StrictBool = False
+    dry_run: StrictBool = False
+
+    @classmethod
+    def among(cls, config: Mapping[str, Any]) -> "Policy":
+        """From those of its keys that a verb's configuration has."""
+        return cls.parse({key: config[key] for key in cls.model_fields if key in config})
+
+
+def sweep(
+    cases: Iterable[Case] | Design,
+    dataset: str | Path,
+    cluster: Cluster | None = None,
+    *,
+    time_limit: float | None = None,
+    retry: bool = False,
+    fail_fast: bool = False,
+    dry_run: bool = False,
+) -> Summary:
+    """Solve `cases` on `cluster` (by default this machine's cores) and add them to `dataset`.
+
+    Stored cases are skipped, unless they are damaged, or failed and `retry` is set. A case that diverges,
+    crashes or takes more than `time_limit` (s) is stored as failed, and the others go on unless `fail_fast`
+    is set. `dry_run` only validates and counts. Workers are spawned, so a script must make this call
+    under `if __name__ == "__main__":`. Raises `SweepStopped` if the disk fills or the cluster is lost.
+    """
+    policy = Policy.parse(dict(time_limit=time_limit, retry=retry, fail_fast=fail_fast, dry_run=dry_run))
+    store = Store.for_writing(dataset)
+    if isinstance(cases, Design):
+        plan, design = Plan(cases.sample, cases.cases, store, retry), cases.settings()
+    else:
+        listed = list(cases)
+        plan, design = Plan(lambda: listed, len(listed), store, retry), None
+    if not dry_run:
+        _prepare_if_present(store)
+        if plan.to_solve:
+            _fan_out(plan, store, cluster or Cluster(), policy, design)
+    return plan.summary()
+
+
+def solve_here(case: Case, dataset: str | Path, policy: Policy) -> Summary | None:
+    """A sweep of one case in this process. Under MPI all ranks call it, and all but the first get None."""
+    if not is_first_rank():
+        if from_first_rank(False):
+            solve(case)
+        return None
+    wanted = False
+    try:
+        store = Store.for_writing(dataset)
+        plan = Plan(lambda: [case], 1, store, policy.retry)
+        if not policy.dry_run:
+            _prepare_if_present(store)
+            wanted = plan.to_solve > 0
+    finally:
+        from_first_rank(wanted)  # even after an error, or the other ranks would wait for ever
+    if wanted:
+        with Progress("Solving", 1, counted=False) as progress:
+            try:
+                result = attempt(case, progress.update)
+            except ImportError as error:
+                raise InputError(missing_package(error)) from None
+        plan.finish(_add(store, case, result, versions(), None))
+    return plan.summary()
+
+
+def _fan_out(
+    plan: Plan, store: Store, cluster: Cluster, policy: Policy, design: Mapping[str, Any] | None
+) -> None:
+    from dielast.datasets.pool import Pool  # dask is slow to load, and a single solve does without it
+
+    def show_workers(count: int) -> None:
+        failed = plan.tally.counts["failed"]
+        workers = count_of(count, "worker") if count else "waiting for a worker"
+        progress.update(note=workers + (f", {failed:,} failed" if failed else ""))
+
+    try:
+        with (
+            connect(cluster, plan.to_solve) as client,
+            closing(Pool(client, policy.time_limit, cluster.wait, show_workers)) as pool,
+        ):
+            with Progress("Preparing the solver", len(plan.to_compile)) as progress:
+                for case in plan.to_compile.values():
+                    pool.compile(case)
+                    progress.advance()
+            with Progress("Solving", plan.to_solve) as progress:
+                for case, result, made_by in pool.solve(plan.pending()):
+                    record = _add(store, case, result, made_by, design)
+                    plan.finish(record)
+                    progress.update(plan.to_solve - plan.remaining)
+                    if record.status == "failed":
+                        progress.say(plan.describe(record))
+                        if policy.fail_fast:
+                            return
+    except SweepStopped as error:
+        raise SweepStopped(f"{error}; {_RESUME}") from None
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(_RESUME) from None
+
+
+def _prepare_if_present(store: Store) -> None:
+    if store.names():
+        store.prepare()
+
+
+def _add(
+    store: Store, case: Case, result: Result, made_by: Mapping[str, str], design: Mapping[str, Any] | None
+) -> Record:
+    try:
+        return store.add(*pack(case, result, made_by, design))
+    except OSError as error:
+        raise SweepStopped(f"cannot write to {store.path}: {error.strerror}") from None
