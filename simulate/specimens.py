@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from dielast.simulate.spec import Count, Positive, Real, Spec
 
-Mode = Literal["uniaxial", "pure_shear", "equibiaxial", "simple_shear"]
+Mode = Literal["uniaxial", "pure_shear", "equibiaxial", "simple_shear", "strip"]
 MAX_TETRAHEDRA = 500_000  # a direct solver needs about 100 GiB there
 
 
