@@ -115,7 +115,7 @@ def _separator(lines: list[str]) -> str:
 
     best = max("\t;|,", key=score)
     # Spaces also stand inside text cells, so they win only by leaving fewer cells that are not numbers.
-    if best == "," or not score(best)[0]:
+    if not score(best)[0] or (best == "," and score(SPACES)[1] > 0.5):
         return max((best, SPACES), key=lambda separator: score(separator)[1])
     return best
 

@@ -1,0 +1,93 @@
+"""The runs behind the figures in docs/calibration.md.
+
+    python benchmarks/calibration.py [hossain] [machine] [hypercalibration] [sheet]
+
+The measured curves are third-party, and are read from ../shared/lab. Reports go to out/benchmarks/.
+"""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from dielast.simulate import VHB4910, Adaptive, Case, Cycle, Sheet, solve
+
+ROOT = Path(__file__).resolve().parents[1]
+LAB = ROOT.parent / "shared" / "lab"
+OUT = ROOT / "out" / "benchmarks"
+
+
+def run(name: str, tests: list[dict[str, Any]], *overrides: str) -> dict[str, Any]:
+    """Run `dielast calibrate` as a user would, print each test's errors, and return the metrics."""
+    folder = OUT / name
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "tests.yaml").write_text(yaml.safe_dump({"tests": tests}))
+    command = [sys.executable, "-m", "dielast.cli.main", "calibrate", "tests=tests.yaml", "out=.", *overrides]
+    started = time.perf_counter()
+    subprocess.run(command, cwd=folder, check=True)
+    print(f"The command took {time.perf_counter() - started:.0f} s.")
+    metrics = json.loads((folder / "metrics.json").read_text())
+    for given, test in zip(tests, metrics["tests"], strict=True):
+        label = f"{Path(test['file']).name} {given.get('select', '')}"
+        errors = f"{test['error_before']:8.3%} before, {test['error_after']:8.3%} after"
+        print(f"  {label:<32}{errors}{', held out' * test['held_out']}")
+    return metrics
+
+
+def hossain() -> None:
+    """Fit the curves at 0.01 and 0.05 /s, and predict those at 0.03 /s."""
+    tests = []
+    for path in sorted((LAB / "hossain2012").glob("*.txt")):
+        rate = float(path.stem.rpartition("_")[2])
+        test = {"file": str(path), "mode": "uniaxial", "columns": ["stretch", "stress"], "rate": rate}
+        tests.append(test | {"held_out": rate == 0.03})
+    run("hossain", tests)
+
+
+def machine() -> None:
+    """A tensile machine's file, computed from the published parameters: the error before should vanish."""
+    path = ROOT / "tests" / "tables" / "machine_export.csv"
+    run("machine", [{"file": str(path), "mode": "uniaxial", "length": 60, "area": 15}], "fit=[mu1,nu2]")
+
+
+def hypercalibration() -> None:
+    """Cycles at 0 and 6 kV (23 °C) and the spectrum (20 °C), together."""
+    folder = LAB / "hypercalibration"
+    cycle = {"file": str(folder / "coupled.csv"), "mode": "uniaxial", "rate": 0.2, "thickness": 0.5}
+    tests = [cycle | {"units": {"stress": "Pa", "voltage": "V"}, "select": {"id": id}} for id in (701, 703)]
+    spectrum = {"file": str(folder / "dielectric.csv"), "mode": "permittivity", "select": {"id": 2002}}
+    run("hypercalibration", [*tests, spectrum | {"columns": {"permittivity": "dielec"}}])
+
+
+def sheet() -> None:
+    """Recover two perturbed moduli on the default mesh, from a curve computed on a finer one."""
+    truth = VHB4910.replace(mu1=1.25 * VHB4910.mu1, nu2=0.8 * VHB4910.nu2)
+    loading = Cycle(rate=0.05, peak=2.25, trough=1.625)
+    specimen = Sheet(cells=(20, 17, 1))
+    result = solve(Case(material=truth, specimen=specimen, loading=loading, solver=Adaptive(frames=0)))
+    assert result.status == "ok", result.message
+    OUT.mkdir(parents=True, exist_ok=True)
+    curve = np.column_stack([result.time, result.stretch, result.force])
+    np.savetxt(OUT / "sheet.txt", curve, header="time stretch force")
+    dimensions = specimen.model_dump(include={"width", "length", "thickness", "prestretch"})
+    metrics = run("sheet", [{"file": "../sheet.txt", "mode": "sheet", **dimensions}], "fit=[mu1,nu2]")
+    for fitted in metrics["parameters"]:
+        value, biased = (fitted[key] / getattr(truth, fitted["name"]) - 1 for key in ("value", "homogeneous"))
+        print(f"  {fitted['name']} is off by {value:+.2%}, and by {biased:+.2%} in the homogeneous fit")
+
+
+if __name__ == "__main__":
+    runs = {function.__name__: function for function in (hossain, machine, hypercalibration, sheet)}
+    if unknown := set(sys.argv[1:]) - set(runs):
+        sys.exit(f"{', '.join(unknown)}: choose from {', '.join(runs)}")
+    for name in sys.argv[1:] or runs:
+        print(f"\n{name}: {runs[name].__doc__}", flush=True)
+        if name in ("hossain", "hypercalibration") and not LAB.is_dir():
+            print(f"Skipped: the measured curves are not in {LAB}.")
+        else:
+            runs[name]()

@@ -1,0 +1,10 @@
+defaults:
+  - material: vhb4910
+  - cluster: local
+  - _self_
+
+tests: ???  # YAML file that lists the measured tests
+out: out/calibration  # folder for material.yaml, metrics.json and report.html
+fit: null  # parameters to fit, such as [mu1,nu2]; null is all that the tests bear on
+starts: 8  # starting points: the material, and others scattered around it
+seed: 0  # picks the scattered starts
