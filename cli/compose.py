@@ -7,11 +7,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import yaml
 from hydra import version
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -19,6 +20,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from dielast.cli import usage
 from dielast.cli.overrides import with_text_paths
+from dielast.cli.user_folder import UserFolder
 from dielast.simulate.errors import InputError
 
 
@@ -30,10 +32,12 @@ def hydra_for(verb: str, folders: Sequence[Path]) -> Iterator[Hydra]:
     """
     version.setbase("1.3")
     search_path = create_config_search_path("pkg://dielast.conf")
+    Plugins.instance().register(UserFolder)
     for folder in folders:
         if not folder.expanduser().is_dir():
             raise InputError(f"--config-dir {folder}: no such folder")
-        search_path.append("command-line", f"file://{folder.expanduser().resolve()}")
+        source = f"{UserFolder.scheme()}://{folder.expanduser().resolve()}"
+        search_path.prepend("command-line", source, anchor=SearchPathQuery(provider="schema"))
     try:
         yield Hydra.create_main_hydra2(verb, search_path)
     finally:
@@ -42,10 +46,10 @@ def hydra_for(verb: str, folders: Sequence[Path]) -> Iterator[Hydra]:
 
 @contextmanager
 def explained(verb: str, overrides: Sequence[str]) -> Iterator[None]:
-    """Raise what Hydra, OmegaConf or YAML refuse as an `InputError`."""
+    """Raise what Hydra or OmegaConf refuses as an `InputError`."""
     try:
         yield
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+    except (HydraException, OmegaConfBaseException) as error:
         raise InputError(_explain(error, verb, overrides)) from None
 
 
@@ -58,12 +62,19 @@ def plain(config: DictConfig, verb: str) -> dict[str, Any]:
         # Nothing would read it, unless it is the user's variable in an interpolation.
         if not re.search(rf"\$\{{{re.escape(str(key))}\b", str(OmegaConf.to_container(job))):
             raise InputError(_unknown_key(str(key), verb, []))
+    for key in sorted(_needed_by(verb) - values.keys()):
+        raise InputError(f"{key} is missing; a file of your own can start from `defaults: [{verb}, _self_]`")
     return with_text_paths(values)
 
 
 @cache
 def _keys_of(verb: str) -> frozenset[str]:
     return frozenset(key.partition(".")[0] for key in usage.keys_of(verb))
+
+
+@cache
+def _needed_by(verb: str) -> frozenset[str]:
+    return frozenset(key.partition(".")[0] for key in usage.keys_with_defaults(verb))
 
 
 def compose(hydra: Hydra, name: str, overrides: Sequence[str]) -> DictConfig:

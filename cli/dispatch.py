@@ -77,6 +77,8 @@ class Job:
 
     def check(self, jobs: Sequence[dict[str, Any]]) -> None:
         """Refuse a multirun before any job starts. A verb may add a `check(config)` of its own."""
+        if self.only_show:
+            return
         key = "model" if self.verb == "train" else "out"
         targets = [values[key] for values in jobs if values.get(key) is not None]
         if len(set(targets)) < len(targets):

@@ -8,10 +8,11 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
+from dielast.cli.usage import choices_of
 from dielast.simulate.errors import InputError
 
 # The last part of a key whose value is a path or free text, even where it looks like a number or a sweep.
-PATH_KEYS = frozenset({"dataset", "file", "model", "out", "setup", "tests"})
+PATH_KEYS = frozenset({"dataset", "file", "model", "out", "python", "setup", "tests"})
 _TEXT_KEYS = frozenset({"account", "address", "case", "citation", "licence", "queue", "title", "walltime"})
 
 _HYDRA_SYNTAX = re.compile(r"""null|'.*'|".*"|\[.*\]|choice\(.*\)""", re.DOTALL)
@@ -31,6 +32,8 @@ def quote_text(override: str, *, may_sweep: bool) -> str:
     if name in PATH_KEYS | _TEXT_KEYS and not _HYDRA_SYNTAX.fullmatch(value):
         sweeps = may_sweep and name in PATH_KEYS and not _commas_are_in_a_path(value)
         override = f"{key}={_quote(value, sweeps)}"
+    elif equals and choices_of(key.lstrip("+")) and re.fullmatch(r"[\w.,-]+", value):
+        override = f"{key}={_quote(value, may_sweep)}"  # the name of a file, even if it is a number
     elif not _parses(override) and not re.search(r"""[\[\]{}()'"]""", value):
         override = f"{key}={_quote(value, may_sweep)}"
     if not _parses(override):

@@ -70,6 +70,12 @@ def keys_of(verb: str, overrides: Sequence[str] = ()) -> list[str]:
     return [key for group, (_, keys) in _sections(verb, overrides).items() for key in (group, *keys) if key]
 
 
+def keys_with_defaults(verb: str) -> list[str]:
+    """The verb's own keys, and the groups for which it makes a choice."""
+    own_keys, groups = _read_primary(verb)
+    return [*own_keys, *(group for group, choice in groups.items() if choice in choices_of(group))]
+
+
 def choices_of(group: str) -> list[str]:
     """The names of the files that ship in a configuration group."""
     folder = files("dielast.conf") / group

@@ -69,9 +69,12 @@ def connect(cluster: Cluster, tasks: int | None = None) -> Iterator["Client"]:
     """A client of `cluster`. What is started for it stops at the end, and is no larger than `tasks` need."""
     import dask
     from distributed import Client
+    from distributed.utils import silence_logging_cmgr
 
     with ExitStack() as stack:
         stack.enter_context(_environment_kept())
+        # Each fault is reported once, by whoever submitted the task.
+        stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
         # The profiler would wake a hundred times a second on cores that are solving.
         stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
         if cluster.kind == "scheduler":
@@ -110,7 +113,7 @@ def _start_local(cluster: Cluster, tasks: int | None, stack: ExitStack) -> Any:
             dashboard_address=_http_address(cluster),
             scheduler_kwargs={"dashboard": cluster.dashboard is not None},
             memory_limit=0,  # dask would pause a worker that holds more than its equal share
-            silence_logs=logging.CRITICAL,  # each fault is reported once, by whoever submitted the task
+            silence_logs=logging.CRITICAL,
         )
     stack.enter_context(local)
     if cluster.dashboard is not None:
@@ -119,6 +122,7 @@ def _start_local(cluster: Cluster, tasks: int | None, stack: ExitStack) -> Any:
 
 
 def _start_slurm(cluster: Cluster, tasks: int | None, stack: ExitStack) -> Any:
+    from distributed import Status
     from distributed.utils import get_ip_interface
 
     jobqueue = _jobqueue()
@@ -129,16 +133,27 @@ def _start_slurm(cluster: Cluster, tasks: int | None, stack: ExitStack) -> Any:
     except ValueError as error:
         raise InputError(f"cluster.interface: {error}") from None
     options = {"dashboard_address": _http_address(cluster), "dashboard": cluster.dashboard is not None}
-    slurm = stack.enter_context(jobqueue.SLURMCluster(scheduler_options=options, **_job_options(cluster)))
+    refusals = []
+
+    class Job(jobqueue.slurm.SLURMJob):  # type: ignore[name-defined]
+        async def start(self) -> None:
+            # dask only logs a job that sbatch refuses, and then cannot close its cluster.
+            try:
+                await super().start()
+            except (RuntimeError, ValueError) as error:
+                refusals.append(" ".join(str(error).rpartition("stderr:")[2].split()))
+                self.status = Status.running
+
+    slurm = jobqueue.SLURMCluster(job_cls=Job, scheduler_options=options, **_job_options(cluster))
+    stack.enter_context(slurm)
 
     async def submit(jobs: int) -> None:
         slurm.scale(jobs=jobs)
-        await slurm  # otherwise a job that sbatch refuses is only logged
+        await slurm
 
-    try:
-        slurm.sync(submit, min(cluster.jobs, -(-tasks // cluster.cores)) if tasks else cluster.jobs)
-    except (RuntimeError, ValueError) as error:
-        raise SweepStopped(f"sbatch refused the job: {' '.join(str(error).split())}") from None
+    slurm.sync(submit, min(cluster.jobs, -(-tasks // cluster.cores)) if tasks else cluster.jobs)
+    if refusals:
+        raise SweepStopped(f"sbatch refused a job ({refusals[0]})")
     return slurm
 
 

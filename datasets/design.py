@@ -28,6 +28,15 @@ _MARGIN = 1 - 10.0 ** (2 - _DIGITS)  # keeps a rounded history within the longes
 
 _Stretch = Annotated[Real, Field(ge=1)]
 _Share = Annotated[Real, Field(ge=0, lt=1)]
+_Factors = dict[str, tuple[Positive, Positive] | None]
+_STUDY_FACTORS: _Factors = {
+    "mu1": (0.7, 1.3),
+    "nu2": (0.7, 1.3),
+    "eta0": (0.5, 2.0),
+    "k1": (0.5, 2.0),
+    "m_k": (0.8, 1.2),
+    "eps_eq": (0.9, 1.1),
+}
 
 
 class Design(Spec):
@@ -52,16 +61,7 @@ class Design(Spec):
     cycles: tuple[Count, Count] = (1, 3)
     trough: tuple[_Share, _Share] = (0.3334, 0.6)
     segments: tuple[Count, Count] = (3, 8)
-    factors: dict[str, tuple[Positive, Positive] | None] = Field(
-        default_factory=lambda: {
-            "mu1": (0.7, 1.3),
-            "nu2": (0.7, 1.3),
-            "eta0": (0.5, 2.0),
-            "k1": (0.5, 2.0),
-            "m_k": (0.8, 1.2),
-            "eps_eq": (0.9, 1.1),
-        }
-    )
+    factors: _Factors = Field(default_factory=lambda: dict(_STUDY_FACTORS))
     base: Case = Field(default_factory=lambda: Case(material=VHB4910, specimen=Sheet()))
 
     @model_validator(mode="after")

@@ -21,6 +21,7 @@ from dielast.simulate.result import Result
 _CASES_PER_THREAD = 3  # enough that no worker waits while the driver writes
 _CENSUS_INTERVAL = 1.0  # s
 _LOST = "the connection to the dask scheduler was lost"
+_Finished = tuple[Case, Result, Mapping[str, str]]
 
 
 class Pool:
@@ -51,17 +52,16 @@ class Pool:
             while self._running:
                 self._collect()
 
-    def solve(self, cases: Iterable[Case]) -> Iterator[tuple[Case, Result, Mapping[str, str]]]:
+    def solve(self, cases: Iterable[Case]) -> Iterator[_Finished]:
         """Each case with its result and the versions that made it, in the order in which they finish."""
-        waiting = iter(cases)
-        while True:
-            room = _CASES_PER_THREAD * max(1, self._count_threads()) - len(self._running)
-            for case in islice(waiting, max(0, room)):
-                self._submit(case, only_compile=False)
-            if not self._running:
-                return
-            if finished := self._collect():
-                yield finished
+        suspects = []
+        for case, result, made_by in self._stream(cases, lambda: _CASES_PER_THREAD * self._count_threads()):
+            # dask also blames the cases that only queued on a dead worker, so each gets a turn alone.
+            if result.reason == "worker_lost":
+                suspects.append(case)
+            else:
+                yield case, result, made_by
+        yield from self._stream(suspects, lambda: 1)
 
     def close(self) -> None:
         """Drop what is in flight and stop the solvers, which leaves a shared cluster as it was."""
@@ -69,6 +69,16 @@ class Pool:
             with suppress(Exception):  # the cluster may be what failed
                 self._client.cancel(list(self._running))
                 self._client.run(end_sweep, self._name, on_error="ignore", callback_timeout=10)
+
+    def _stream(self, cases: Iterable[Case], in_flight: Callable[[], int]) -> Iterator[_Finished]:
+        waiting = enumerate(cases)
+        while True:
+            for number, case in islice(waiting, max(0, max(1, in_flight()) - len(self._running))):
+                self._submit(case, only_compile=False, priority=-number)
+            if not self._running:
+                return
+            if finished := self._collect():
+                yield finished
 
     def _submit(self, case: Case, *, only_compile: bool, **placement: Any) -> None:
         # Pickled here, so that dask neither searches nor hashes a table or a mesh.
@@ -78,7 +88,7 @@ class Pool:
         self._running[future] = case
         future.add_done_callback(self._done.put)
 
-    def _collect(self) -> tuple[Case, Result, Mapping[str, str]] | None:
+    def _collect(self) -> _Finished | None:
         try:
             future = self._done.get(timeout=_CENSUS_INTERVAL)
         except queue.Empty:
@@ -90,8 +100,8 @@ class Pool:
             future.add_done_callback(self._done.put)
             self._count_threads()
             return None
-        except KilledWorker as error:
-            message = f"{error.allowed_failures + 1} workers in turn died while they held this case"
+        except KilledWorker:
+            message = "each worker that took this case died"
             result, made_by = Result("failed", "worker_lost", message), versions()
         except (CancelledError, OSError):
             raise SweepStopped(_LOST) from None
