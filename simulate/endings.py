@@ -6,22 +6,22 @@ from dielast.simulate.result import Result, Status
 
 _ENDINGS: dict[str, tuple[Status, str]] = {
     "pull_in": ("unstable", "no stable equilibrium continues past {voltage:.5g} kV"),
-    "limit_load": ("unstable", "no stable equilibrium continues under this load"),
+    "limit_load": ("unstable", "no stable equilibrium continues: the body buckles, snaps or folds"),
     "negative_permittivity": (
         "unstable",
         "the model's instantaneous permittivity is negative along a stretched direction, "
         "so the field grows by itself; lower the stretch or slow the voltage",
     ),
+    "fixed_step_diverged": (
+        "failed",
+        "a fixed step did not converge; raise solver.steps, or use solver=adaptive, which also detects instability",
+    ),
     "no_convergence": (
         "failed",
-        "the iteration does not converge however short the step; try a finer mesh or a milder load",
+        "the iteration does not converge however short the step; "
+        "cells may be folding at a sharp corner, so try another mesh or a milder load",
     ),
 }
-
-
-def instability(voltage: float) -> str:
-    """The reason for a loss of stability at this voltage."""
-    return "pull_in" if voltage else "limit_load"
 
 
 def stopped(result: Result, reason: str, time: float, voltage: float) -> Result:

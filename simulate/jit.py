@@ -9,7 +9,7 @@ from typing import Any
 
 import numba
 
-_SHARED_KERNELS = ("jit.py", "tensors.py", "law.py", "scheme.py")
+_SHARED_KERNELS = ("jit.py", "tensors.py", "law.py", "scheme.py", "homogeneous.py", "fe/quadrature.py")
 
 
 def cache_folder() -> Path:
@@ -20,7 +20,7 @@ def cache_folder() -> Path:
 @cache
 def _kernel_folder() -> str:
     # Numba notices a change only in a kernel's own file, and would keep a stale copy of those it calls.
-    source = b"".join(Path(__file__).with_name(name).read_bytes() for name in _SHARED_KERNELS)
+    source = b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED_KERNELS)
     return str(cache_folder() / f"kernels-{hashlib.sha256(source).hexdigest()[:12]}")
 
 

@@ -12,7 +12,15 @@ from dielast.simulate import tensors as t
 from dielast.simulate.case import Case
 from dielast.simulate.corners import even_steps, find_corners
 from dielast.simulate.homogeneous import (
-    EQUIBIAXIAL, FOUND, MODES, NOT_STABLE, Instant, Test, equilibrium, has_unknowns, instant,
+    EQUIBIAXIAL,
+    FOUND,
+    MODES,
+    NOT_STABLE,
+    Instant,
+    Test,
+    equilibrium,
+    has_unknowns,
+    instant,
 )  # fmt: skip
 from dielast.simulate.jit import inlined, kernel
 from dielast.simulate.result import CURVE_UNITS, Result
@@ -51,7 +59,7 @@ def solve_point(case: Case) -> Result:
     )
     if ending == _COMPLETED:
         return result
-    reason = endings.instability(voltage) if ending == _UNSTABLE else "no_convergence"
+    reason = "no_convergence" if ending == _DIVERGED else "pull_in" if voltage else "limit_load"
     return endings.stopped(result, reason, time, voltage)
 
 

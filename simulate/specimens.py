@@ -64,7 +64,7 @@ class Sheet(Spec):
     thickness: Positive = 1.0
     prestretch: Annotated[Real, Field(ge=1)] = 2.0
     cells: tuple[Count, Count, Count] = (14, 12, 1)
-    grading: Annotated[Real, Field(ge=1, le=1000)] = 10.0
+    grading: Annotated[Real, Field(ge=1, le=1000)] = 5.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,1 +1,12 @@
 """Finite elements: the only subpackage that imports DOLFINx and PETSc."""
+
+from dielast.simulate.errors import InputError
+
+try:
+    import petsc4py
+    from mpi4py import MPI  # noqa: F401  (DOLFINx needs MPI loaded first)
+except ImportError as error:
+    raise InputError(f"finite elements need DOLFINx 0.11, which is not installed ({error})") from None
+
+# PETSc would otherwise abort the process on SIGPIPE, which a worker gets when a peer goes away.
+petsc4py.init(["dielast", "-no_signal_handler"])

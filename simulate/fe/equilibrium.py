@@ -1,0 +1,82 @@
+"""What is kept of a converged stage, and the bookkeeping that both solvers share."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.fe import kernels
+from dielast.simulate.fe.problem import Problem
+
+
+class Stage(NamedTuple):
+    """One implicit solve: y = base + step ẏ for the internal variables, under the loads `channels`."""
+
+    channels: NDArray[np.float64]  # (channel,)
+    base: NDArray[np.float64]  # (point, 9)
+    step: float  # s
+    electric_step: float  # s
+    imbalance: NDArray[np.float64] | float = 0.0  # (unknown,), forces that still hold the start in place
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """A converged stage. It never changes, so a rejected step leaves no trace."""
+
+    channels: NDArray[np.float64]  # (channel,)
+    unknowns: NDArray[np.float64]  # (unknown,)
+    forces: NDArray[np.float64]  # (unknown,), internal forces in mN and negated charges in nC
+    reactions: NDArray[np.float64]  # (unknown,), `forces` less the applied loads
+    internal: NDArray[np.float64]  # (point, 9)
+    rates: NDArray[np.float64]  # (point, 9)
+    stress: NDArray[np.float64]  # (point, 6), Cauchy, kPa
+    power: float  # µJ/s, dissipated
+    stored_energy: float  # µJ
+    energy_scales: NDArray[np.float64]  # (2,), mechanical and electric, µJ
+    det_cv_error: float
+
+    @classmethod
+    def of(
+        cls, problem: Problem, channels: NDArray, x: NDArray, forces: NDArray, trial: NDArray
+    ) -> "Equilibrium":
+        """From the last residual's `forces` and `trial` state."""
+        space = problem.space
+        internal, rates, stress, totals, drift = kernels.inspect(space.elements, problem.materials, trial)
+        totals, drift = space.total(totals), max(space.comm.allgather(drift))
+        reactions = forces - problem.applied(x, channels)
+        return cls(
+            channels, x, forces, reactions, internal, rates, stress, totals[0], totals[1], totals[2:], drift
+        )
+
+
+class StepFailure(Exception):
+    """A stage has no acceptable solution. `unstable_modes` is not zero if it has an unstable one."""
+
+    def __init__(self, unstable_modes: int = 0) -> None:
+        super().__init__(unstable_modes)
+        self.unstable_modes = unstable_modes
+
+
+class Stop(Exception):
+    """The solve cannot go on, for a reason of `endings`."""
+
+    def __init__(self, reason: str, time: float, voltage: float) -> None:
+        super().__init__(reason, time, voltage)
+        self.reason, self.time, self.voltage = reason, time, voltage
+
+
+class Statistics(Counter[str]):
+    """Counts of a solve, and the time of each of its phases."""
+
+    @contextmanager
+    def timing(self, phase: str) -> Iterator[None]:
+        started = perf_counter()
+        try:
+            yield
+        finally:
+            self[f"seconds_{phase}"] += perf_counter() - started  # type: ignore[assignment]

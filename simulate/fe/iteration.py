@@ -1,0 +1,114 @@
+"""What the two nonlinear solvers share: the test of convergence, and the way to the first instant."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate import law, scheme
+from dielast.simulate.fe import kernels
+from dielast.simulate.fe.equilibrium import Equilibrium, Stage, Statistics, StepFailure, Stop
+from dielast.simulate.fe.problem import VOLTAGE, Problem
+
+_LOOSE = 30.0  # stages on the way to the first instant only guide the next one
+_SHORTEST_SHARE = 1e-5
+
+
+class Iteration(ABC):
+    """Solves the stages of one problem."""
+
+    def __init__(self, problem: Problem, tolerance: float, statistics: Statistics) -> None:
+        self.problem, self.space, self.tolerance, self.statistics = (
+            problem,
+            problem.space,
+            tolerance,
+            statistics,
+        )
+        self.trial = np.zeros((len(self.space.elements.volumes), kernels.TRIAL_SIZE))
+        volumes, shear_modulus = self.space.cell_volumes, problem.materials["mu1"] + problem.materials["mu2"]
+        self.resting_energy = scheme.RESTING_ENERGY * self.space.total(volumes @ shear_modulus)
+        self.peaks = np.array([self.resting_energy, 0.0])  # of the rough energies of `forces`
+        # The pressure magnifies the round-off of J by the bulk modulus.
+        self._round_off = 1e-28 * self.space.total(
+            volumes @ (problem.materials["kappa"] ** 2 / shear_modulus)
+        )
+        self.checks_stability = False  # of every stage, rather than only when the tangent is renewed
+
+    @abstractmethod
+    def solve(self, stage: Stage, guess: NDArray[np.float64], looseness: float = 1.0) -> Equilibrium:
+        """The equilibrium near `guess`, to `looseness` times the tolerance, or `StepFailure`."""
+
+    def forces(self, x: NDArray[np.float64], stage: Stage) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Update `trial`. Returns internal forces (unknown,) and rough energies (2,), NaN if `x` is inadmissible."""
+        self.statistics["residuals"] += 1
+        with self.statistics.timing("residual"):
+            forces, materials = np.zeros(self.space.size), self.problem.materials
+            energies = kernels.internal_forces(
+                self.space.elements,
+                materials,
+                x,
+                stage.base,
+                stage.step,
+                stage.electric_step,
+                self.trial,
+                forces,
+            )
+            return self.space.accumulate(forces), self.space.total(energies)
+
+    def measure(
+        self, change: NDArray[np.float64], peaks: NDArray[np.float64], looseness: float
+    ) -> NDArray[np.float32]:
+        """Strain, pressure and field of a correction, scaled so that a length below 1 is within tolerance."""
+        limit = np.sqrt(max((looseness * self.tolerance) ** 2 * peaks[0], self._round_off))
+        electric_weight = np.sqrt(peaks[0] / peaks[1]) if peaks[1] > 0 else 1.0
+        return kernels.error_measures(
+            self.space.elements, self.problem.materials, change / limit, electric_weight
+        )
+
+    def length(self, measure: NDArray[np.float32]) -> float:
+        return np.sqrt(self.space.total(float(measure @ measure)))
+
+    def distance(self, a: NDArray[np.float64], b: NDArray[np.float64]) -> float:
+        """How far apart two vectors of unknowns are, in tolerances."""
+        return self.length(self.measure(a - b, self.peaks, 1.0))
+
+    def stop(self, x: NDArray, stage: Stage, time: float, unstable_modes: int, runs_away: bool) -> Stop:
+        """Name the reason why nothing follows the equilibrium `x` of `stage`."""
+        if unstable_modes < 0:
+            reason = "negative_permittivity"
+        elif unstable_modes or runs_away:
+            self.forces(x, stage)
+            soft = kernels.electrically_soft_volume(self.space.elements, self.problem.materials, self.trial)
+            reason = (
+                "pull_in"
+                if self.space.total(soft - 0.01 * self.space.cell_volumes.sum()) > 0
+                else "limit_load"
+            )
+        else:
+            reason = "no_convergence"
+        return Stop(reason, time, stage.channels[VOLTAGE])
+
+    def switch_on(self) -> Equilibrium:
+        """The first instant: loads are applied and the start is let go, by shares, with no viscous flow."""
+        problem, base = self.problem, self.problem.start_internal()
+        imbalance, _ = self.forces(problem.start, Stage(0 * problem.channels[:, 0], base, 0.0, law.SETTLED))
+
+        def stage(share: float) -> Stage:
+            return Stage(share * problem.channels[:, 0], base, 0.0, law.SETTLED, (1 - share) * imbalance)
+
+        done, x, slope, step, modes = 0.0, problem.start, 0 * problem.start, 1.0, 0
+        while step > _SHORTEST_SHARE:
+            share = min(1.0, done + step)
+            try:
+                looseness = _LOOSE if share < 1 and step > 0.05 else 1.0 if step > 0.05 else 0.01
+                state = self.solve(stage(share), x + (share - done) * slope, looseness)
+            except StepFailure as failure:
+                step, modes = (share - done) / 3, failure.unstable_modes or modes * (step < 0.05)
+                continue
+            if share == 1:
+                return state
+            done, x, slope, step = share, state.unknowns, (state.unknowns - x) / (share - done), 1.5 * step
+        runs_away = scheme.is_running_away(
+            done * self.distance(slope, 0 * x), self.distance(x, problem.start)
+        )
+        raise self.stop(x, stage(done), problem.time[0], modes, runs_away)

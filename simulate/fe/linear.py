@@ -1,0 +1,98 @@
+"""A symmetric factorisation of the tangent on the free unknowns, kept for many solves."""
+
+import weakref
+
+import numpy as np
+from numpy.typing import NDArray
+from petsc4py import PETSc
+
+from dielast.simulate.fe import kernels
+from dielast.simulate.fe.space import Space
+
+_MUMPS_CONTROLS = {
+    6: 0,  # with 12: analyse the pattern alone, so that a result cannot depend on a worker's earlier cases
+    12: 1,
+    7: 5,  # METIS ordering
+    8: 1,  # diagonal scaling, renewed with each factorisation
+    13: 1,  # no ScaLAPACK for the root, whose negative pivots it would not count
+    14: 50,  # per cent of spare workspace for delayed pivots
+}
+_OUT_OF_WORKSPACE = (-8, -9, -17, -20)
+
+
+class Factorisation:
+    """LDLᵀ by MUMPS. The pattern and its analysis serve every case that holds the same unknowns."""
+
+    def __init__(self, space: Space, held: NDArray[np.bool_]) -> None:
+        self.space, self.held = space, held
+        self._free = np.flatnonzero(~held[: space.owned])
+        count = len(self._free)
+        numbers = np.full(space.size, -1.0)
+        numbers[self._free] = (space.comm.exscan(count) or 0) + np.arange(count)
+        local = space.update_ghosts(numbers).astype(PETSc.IntType)[space.elements.dofs]
+        rows, columns = (local[:, side] for side in np.triu_indices(local.shape[1]))
+        self.upper = np.empty(rows.shape)
+        # PETSc skips negative indices, which drops the held unknowns. MUMPS reads one triangle.
+        self._matrix = PETSc.Mat().create(space.comm)
+        self._matrix.setSizes(((count, None), (count, None)))
+        self._matrix.setType("aij")
+        self._matrix.setPreallocationCOO(np.minimum(rows, columns).ravel(), np.maximum(rows, columns).ravel())
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        self._solution, self._load = self._matrix.createVecs()
+        self._solver = PETSc.PC().create(space.comm)
+        self._solver.setOperators(self._matrix)
+        self._solver.setType("cholesky")
+        self._solver.setFactorSolverType("mumps")
+        self._solver.setFactorSetUpSolverType()
+        self._factor = self._solver.getFactorMatrix()
+        for control, value in _MUMPS_CONTROLS.items():
+            self._factor.setMumpsIcntl(control, value)
+        displacements = np.zeros(space.size, bool)
+        displacements[space.displacement_dofs] = True
+        self._negative_when_stable = space.total(int((~displacements[self._free]).sum()))
+        objects = (self._factor, self._solver, self._matrix, self._solution, self._load)
+        # PETSc defers the release of collected objects, and each would keep an MPI communicator alive.
+        weakref.finalize(self, lambda: [item.destroy() for item in objects])
+
+    def factorise(self) -> int | None:
+        """Factorise the cells' matrices in `upper`. Returns the number of unstable modes, or None if singular.
+
+        A stable state is a minimum in u and a maximum in p and φ, so the negative pivots can be counted on.
+        A negative count means that the permittivity is not positive.
+        """
+        for _ in range(4):
+            self._matrix.setValuesCOO(self.upper.ravel())
+            self._solver.setFailedReason(PETSc.PC.FailedReason.NOERROR)
+            self._solver.setUp()
+            if self._factor.getMumpsInfog(1) not in _OUT_OF_WORKSPACE:
+                break
+            self._factor.setMumpsIcntl(14, 3 * self._factor.getMumpsIcntl(14))
+        if self._factor.getMumpsInfog(1) < 0:
+            return None
+        return self._factor.getMumpsInfog(12) - self._negative_when_stable
+
+    def solve(self, residual: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The change of the free unknowns that would cancel `residual`."""
+        self._load.array_w[:] = residual[self._free]
+        self._solver.apply(self._load, self._solution)
+        change = np.zeros(self.space.size)
+        change[self._free] = -self._solution.array_r
+        return self.space.update_ghosts(change)
+
+    def follow(self, moved: NDArray[np.float64]) -> NDArray[np.float64]:
+        """`moved`, a change of the held unknowns, with the linear answer of the free ones added."""
+        return moved + self.solve(
+            self.space.accumulate(kernels.multiply(self.space.elements.dofs, self.upper, moved))
+        )
+
+
+_kept: list[Factorisation] = []
+
+
+def factorisation_for(space: Space, held: NDArray[np.bool_]) -> Factorisation:
+    """The last one made if it fits, since a worker's cases mostly share a mesh; else a new one in its place."""
+    if not _kept or _kept[0].space is not space or space.total(int((_kept[0].held != held).sum())):
+        _kept.clear()
+        _kept.append(Factorisation(space, held))
+    return _kept[0]

@@ -1,0 +1,43 @@
+"""DOLFINx meshes from arrays of points and cells."""
+
+from itertools import permutations
+from typing import Any
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+
+from dielast.simulate.parallel import communicator
+
+
+def from_arrays(points: NDArray[np.float64], cells: NDArray[np.int64]) -> Any:
+    """A distributed mesh from points (n, 3) and tetrahedra or hexahedra, straight or quadratic, in VTK's order."""
+    name, degree = {
+        4: ("tetrahedron", 1),
+        10: ("tetrahedron", 2),
+        8: ("hexahedron", 1),
+        27: ("hexahedron", 2),
+    }[cells.shape[1]]
+    cells = cells[:, dolfinx.io.utils.cell_perm_vtk(dolfinx.mesh.to_type(name), cells.shape[1])]
+    comm = communicator()
+    own = slice(None) if comm.rank == 0 else slice(0)
+    domain = ufl.Mesh(basix.ufl.element("Lagrange", name, degree, shape=(3,)))
+    return dolfinx.mesh.create_mesh(
+        comm, np.ascontiguousarray(cells[own], np.int64), domain, points[own].copy()
+    )
+
+
+def graded(length: float, count: int, grading: float) -> NDArray[np.float64]:
+    """count + 1 coordinates from 0 to `length`, whose spacing falls linearly by the factor `grading`."""
+    s = np.linspace(0, 1, count + 1)
+    return length * s * (2 * grading - (grading - 1) * s) / (grading + 1)
+
+
+def box(x: NDArray[np.float64], y: NDArray[np.float64], z: NDArray[np.float64]) -> Any:
+    """The grid of these coordinates, each box cut into six tetrahedra around one diagonal."""
+    points = np.stack(np.meshgrid(x, y, z, indexing="ij"), axis=-1).reshape(-1, 3)
+    origins = np.arange(len(points)).reshape(len(x), len(y), len(z))[:-1, :-1, :-1].ravel()
+    paths = np.array([np.cumsum([0, *order]) for order in permutations((len(y) * len(z), len(z), 1))])
+    return from_arrays(points, (origins[:, None, None] + paths).reshape(-1, 4))

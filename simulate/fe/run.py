@@ -1,0 +1,87 @@
+"""Solve a case by finite elements."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate import endings
+from dielast.simulate.case import Case
+from dielast.simulate.fe.builtin import block_problem, sheet_problem
+from dielast.simulate.fe.equilibrium import Statistics, Stop
+from dielast.simulate.fe.linear import factorisation_for
+from dielast.simulate.fe.newton import Newton
+from dielast.simulate.fe.problem import Problem
+from dielast.simulate.fe.recorder import Recorder
+from dielast.simulate.fe.stepping import Stepper
+from dielast.simulate.loading import Cycle
+from dielast.simulate.result import Result
+from dielast.simulate.solvers import Paper
+from dielast.simulate.specimens import Block, Sheet
+
+
+def _problem(case: Case) -> Problem:
+    if isinstance(case.specimen, Sheet):
+        return sheet_problem(case, case.specimen)
+    assert isinstance(case.specimen, Block)
+    return block_problem(case, case.specimen)
+
+
+def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
+    """Solve `case`, on all ranks under `mpiexec`. Each rank gets the whole result."""
+    started = perf_counter()
+    problem = _problem(case)
+    setup = perf_counter() - started
+    steps = case.solver.steps if isinstance(case.solver, Paper) else None
+    result = solve_problem(problem, case.output_times(), case.frame_times(), case.tolerance, steps, progress)
+    statistics = {**result.statistics, "seconds_setup": setup, "seconds": perf_counter() - started}
+    return replace(result, statistics=statistics, message=result.message or _compression_note(result))
+
+
+def solve_problem(
+    problem: Problem,
+    times: NDArray[np.float64],
+    frame_times: NDArray[np.float64],
+    tolerance: float,
+    paper_steps: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Solve by the default method, or by the paper's in `paper_steps` steps."""
+    statistics, recorder, stop = Statistics(), Recorder(problem, times, frame_times), None
+    statistics.update(steps=0, rejected_steps=0, unknowns=problem.space.total(problem.space.owned))
+    progress = progress or (lambda share: None)
+    try:
+        if paper_steps is None:
+            linear = factorisation_for(problem.space, problem.held)
+            Stepper(Newton(problem, linear, tolerance, statistics), recorder, progress).run()
+        else:
+            from dielast.simulate.fe.paper import Staggered, march
+
+            march(Staggered(problem, tolerance, statistics), recorder, paper_steps, progress)
+    except Stop as raised:
+        stop = raised.args
+    result = replace(recorder.result(), statistics={name: float(value) for name, value in statistics.items()})
+    return result if stop is None else endings.stopped(result, *stop)
+
+
+def _compression_note(result: Result) -> str:
+    share = result.curves.get("compressed_area", np.empty(0))
+    times = result.time[share > 0.01] if len(share) else share
+    if not len(times):
+        return ""
+    return (
+        f"up to {share.max():.0%} of the sheet is under compression between t = {times[0]:.4g} and "
+        f"{times[-1]:.4g} s, where a real one may wrinkle"
+    )
+
+
+def compile_fe(case: Case) -> None:
+    """Compile the kernels, and the forms that `case` needs."""
+    solve_fe(Case(specimen=Block(), loading=Cycle(peak=1.01)), None)
+    problem = _problem(case)
+    if isinstance(case.solver, Paper):
+        from dielast.simulate.fe.paper import Staggered
+
+        Staggered(problem, case.tolerance, Statistics())

@@ -1,0 +1,145 @@
+"""Error-controlled time stepping, from corner to corner of the load."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate import law, scheme
+from dielast.simulate.corners import find_corners
+from dielast.simulate.fe import steps
+from dielast.simulate.fe.equilibrium import Stage, StepFailure, Stop
+from dielast.simulate.fe.newton import Newton
+from dielast.simulate.fe.recorder import Node, Recorder
+
+_MAX_FAILURES = 12  # in a row, each of which cuts the step to a third
+_UNCHECKED_AT_CORNER = 6  # stages; loads peak at corners, so stability is checked there if it is this overdue
+
+
+@dataclass(frozen=True)
+class _Position:
+    """All that a step starts from, so that the solve can return to it."""
+
+    piece: int
+    nodes: tuple[Node, ...]  # the last few of this piece; only its corner before the first step
+    corner: Node
+    energy_peaks: NDArray[np.float64]
+    output_peaks: NDArray[np.float64]
+    recorded: int
+
+
+class Stepper:
+    """Drives `newton` through the load history into `recorder`, or raises `Stop`."""
+
+    def __init__(self, newton: Newton, recorder: Recorder, progress: Callable[[float], None]) -> None:
+        self.newton, self.recorder, self.progress = newton, recorder, progress
+        self.problem, self.tolerance, self.statistics = newton.problem, newton.tolerance, newton.statistics
+        self.corners = find_corners(self.problem.time, self.problem.channels, self.tolerance)
+        self.lengths = np.diff(self.problem.time[self.corners])
+
+    def run(self) -> None:
+        position = stable = self._start()
+        proposed, failures, modes = self._first_step(position, np.inf), 0, 0
+        while position.piece < len(self.lengths):
+            length, elapsed = self.lengths[position.piece], position.nodes[-1].elapsed
+            h = scheme.fit_step(proposed, length - elapsed)
+            until = length if h == length - elapsed else elapsed + h
+            try:
+                new, error, first_error = self._try(position, until)
+            except StepFailure as failure:
+                self.statistics["rejected_steps"] += 1
+                proposed, failures = h / 3, failures + 1
+                modes = failure.unstable_modes if modes <= 0 and failure.unstable_modes else modes
+                if failure.unstable_modes and not self.newton.checks_stability:
+                    # Stability may have been lost at any step since the last check.
+                    self.newton.checks_stability, position = True, stable
+            else:
+                proposed = h * scheme.step_factor(error)
+                if first_error > 1:
+                    proposed = min(proposed, elapsed * scheme.step_factor(first_error))
+                    position = replace(position, nodes=(position.corner,))
+                if max(error, first_error) <= 1:
+                    if self.newton.stages_unchecked <= 2:
+                        stable = position
+                    modes, failures = (modes if h < 0.01 * elapsed else 0), 0
+                    position = self._accept(position, new)
+                    if position.piece < len(self.lengths) and len(position.nodes) == 1:
+                        proposed = self._first_step(position, proposed)
+                    continue
+                self.statistics["rejected_steps"] += 1
+            elapsed = position.nodes[-1].elapsed
+            if failures > _MAX_FAILURES or scheme.has_collapsed(proposed, elapsed, length, self.tolerance):
+                raise self._stop(position, modes)
+
+    def _start(self) -> _Position:
+        newton, space = self.newton, self.newton.space
+        node = Node(self.problem, self.problem.time[0], 0.0, newton.switch_on())
+        self.recorder.cover([node])
+        # Below a strain of about 1e-7 the outputs are round-off.
+        materials, extent = self.problem.materials, space.total(np.square(space.points).sum())
+        resting = 1e-7 * np.sqrt(
+            [space.total(space.cell_volumes @ materials["kappa"] ** 2) * 1e-4, extent, 0.0]
+        )
+        energy_peaks = np.maximum(node.state.energy_scales, [newton.resting_energy, 0.0])
+        output_peaks = np.maximum(steps.output_norms(self.problem, [node], [1.0]), resting)
+        return _Position(0, (node,), node, energy_peaks, output_peaks, self.recorder.count)
+
+    def _first_step(self, position: _Position, proposed: float) -> float:
+        """A corner starts a transient, so only a piece much shorter than the last steps is taken whole."""
+        length = self.lengths[position.piece]
+        if proposed == np.inf:
+            return length / 8 * (self.tolerance / 1e-3) ** (1 / 3)
+        return proposed if length < proposed / 4 else min(proposed, length) / 2
+
+    def _try(self, position: _Position, until: float) -> tuple[_Position, float, float]:
+        """The position after a step, its error, and that of the piece's first step where it can now be told."""
+        newton, piece = self.newton, position.piece
+        rows = self.corners[piece], self.corners[piece + 1]
+        nodes, stage = steps.take_step(newton, position.nodes, rows, until)
+        energy_peaks = np.maximum(position.energy_peaks, nodes[-1].state.energy_scales)
+        peaks = np.maximum(position.output_peaks, steps.output_norms(self.problem, nodes[-1:], [1.0]))
+        error, first_error = steps.integration_error(newton, nodes[-3:], energy_peaks), 0.0
+        is_last = until == self.lengths[piece]
+        if len(nodes) > 3:
+            error = max(error, steps.interpolation_error(nodes[-4:], until - nodes[-3].elapsed, peaks))
+        elif is_last and steps.curvature(nodes, peaks) > self.tolerance:
+            error = max(
+                error, 6 * self.tolerance
+            )  # halves the step: one alone cannot show its third difference
+        if len(position.nodes) == 3:
+            first_error = steps.interpolation_error(nodes[:4], nodes[2].elapsed, peaks)
+        overdue = 0 if piece == len(self.lengths) - 1 else _UNCHECKED_AT_CORNER
+        if is_last and max(error, first_error) <= self.tolerance and newton.stages_unchecked > overdue:
+            newton.check_stability(stage)
+        new = replace(position, nodes=tuple(nodes[-5:]), energy_peaks=energy_peaks, output_peaks=peaks)
+        return new, error / self.tolerance, first_error / self.tolerance
+
+    def _accept(self, old: _Position, new: _Position) -> _Position:
+        node, time = new.nodes[-1], self.problem.time
+        self.statistics["steps"] += 1
+        self.statistics["det_cv_error"] = max(self.statistics["det_cv_error"], node.state.det_cv_error)
+        self.progress((node.origin + node.elapsed - time[0]) / (time[-1] - time[0]))
+        is_last = node.elapsed == self.lengths[new.piece]
+        if len(new.nodes) > 3 or is_last:
+            self.recorder.count = old.recorded
+            with self.statistics.timing("record"):
+                self.recorder.cover(new.nodes)
+            new = replace(new, recorded=self.recorder.count)
+        if not is_last:
+            return new
+        corner = replace(node, origin=time[self.corners[new.piece + 1]], elapsed=0.0)
+        return replace(new, piece=new.piece + 1, nodes=(corner,), corner=corner)
+
+    def _stop(self, position: _Position, modes: int) -> Stop:
+        nodes, distance = position.nodes, self.newton.distance
+        last, state = nodes[-1], nodes[-1].state
+        self.recorder.count = position.recorded
+        self.recorder.cover(nodes)
+        self.recorder.stop_at(last)
+        runs_away = len(nodes) > 1 and scheme.is_running_away(
+            distance(state.unknowns, nodes[-3].state.unknowns) / (last.elapsed - nodes[-3].elapsed),
+            distance(state.unknowns, position.corner.state.unknowns) / last.elapsed,
+        )
+        stage = Stage(state.channels, state.internal, 0.0, law.SETTLED)
+        return self.newton.stop(state.unknowns, stage, last.origin + last.elapsed, modes, runs_away)
