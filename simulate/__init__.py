@@ -4,6 +4,7 @@ from dielast.simulate.case import Case
 from dielast.simulate.errors import InputError
 from dielast.simulate.loading import Cycle, Random, Relaxation, Sine, Table
 from dielast.simulate.material import NITRILE, VHB4910, Material
+from dielast.simulate.mesh.specimen import Mesh
 from dielast.simulate.result import Fields, Result
 from dielast.simulate.run import solve
 from dielast.simulate.solvers import Adaptive, Paper
@@ -19,6 +20,7 @@ __all__ = [
     "Fields",
     "InputError",
     "Material",
+    "Mesh",
     "Paper",
     "Point",
     "Random",

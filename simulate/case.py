@@ -11,6 +11,7 @@ from pydantic import model_validator
 
 from dielast.simulate.loading import Cycle, Loading, Sine, Table
 from dielast.simulate.material import ELECTRIC_KEYS, VHB4910, Material
+from dielast.simulate.mesh.specimen import Mesh
 from dielast.simulate.solvers import Adaptive, Solver
 from dielast.simulate.spec import Spec
 from dielast.simulate.specimens import Block, Point, Sheet
@@ -22,17 +23,21 @@ class Case(Spec):
     """A material, a specimen, a loading and a solver. It holds the content of its files, not their paths."""
 
     material: Material = VHB4910
-    specimen: Point | Block | Sheet = Point()
+    specimen: Point | Block | Sheet | Mesh = Point()
     loading: Loading = Cycle()
     solver: Solver = Adaptive()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        history = self.loading.history()
-        if not self.material.is_dielectric and history.voltage.any():
+        history, materials = self.loading.history(), [self.material]
+        if isinstance(self.specimen, Mesh):
+            materials, _ = self.specimen.volume_materials(self.material)
+            if self.is_electric:
+                self.specimen.check_earthing()
+        if self.is_electric and not all(material.is_dielectric for material in materials):
             keys = ", ".join(f"material.{key}" for key in ELECTRIC_KEYS)
             raise ValueError(
-                f"the loading has a voltage, but the material has no electric parameters: give {keys}"
+                f"the case has a voltage, but a material has no electric parameters: give {keys}"
             )
         if getattr(self.specimen, "control", None) == "force" and (history.stretch != 1).any():
             raise ValueError(
@@ -40,6 +45,15 @@ class Case(Spec):
                 "(try loading=relaxation loading.peak=1, or loading=sine)"
             )
         return self
+
+    @property
+    def is_electric(self) -> bool:
+        """Whether there is a voltage, or another source of a field, at any time."""
+        conditions = self.specimen.conditions.values() if isinstance(self.specimen, Mesh) else ()
+        other_sources = any(
+            condition.is_electric and condition.follows != "voltage" for condition in conditions
+        )
+        return other_sources or bool(self.loading.history().voltage.any())
 
     @property
     def tolerance(self) -> float:
@@ -68,11 +82,18 @@ class Case(Spec):
             config["specimen"].pop(key, None)
         return _digest(config)
 
+    def load_times(self) -> NDArray[np.float64]:
+        """The times (n,) in s between which every load is linear. The loading sets the first and the last."""
+        rows = self.loading.history().time
+        for condition in self.specimen.conditions.values() if isinstance(self.specimen, Mesh) else ():
+            rows = np.union1d(rows, condition.own_history()[0].clip(rows[0], rows[-1]))
+        return rows
+
     def output_times(self) -> NDArray[np.float64]:
         """The times (n,) of the result's curves, in s."""
-        rows = self.loading.history().time
         if isinstance(self.loading, Table):
-            return rows
+            return self.loading.history().time
+        rows = self.load_times()
         if isinstance(self.loading, Sine):
             per_period = max(SAMPLES_PER_PERIOD, -(-(self.solver.samples - 1) // self.loading.cycles))
             return np.linspace(0, rows[-1], per_period * self.loading.cycles + 1)

@@ -90,7 +90,7 @@ def _face_shares(space: Space, axis: int) -> NDArray[np.float64]:
     """The nodal forces (unknown,) of a unit normal traction on the cube's far face along `axis`."""
     mesh = space.mesh
     facets = dolfinx.mesh.locate_entities_boundary(mesh, 2, lambda x: np.isclose(x[axis], 1.0))
-    face = ufl.Measure("ds", mesh, subdomain_data=dolfinx.mesh.meshtags(mesh, 2, np.sort(facets), 1))(1)
+    face = forms.facet_measure(space, facets)
     traction = dolfinx.fem.Constant(mesh, np.eye(3)[axis])
     form = ufl.dot(traction, ufl.TestFunctions(space.mixed)[0]) * face
     return forms.assemble(space, forms.compile_form(space, form))
@@ -105,6 +105,7 @@ def block_problem(case: Case, block: Block) -> Problem:
     force, charge = np.zeros((2, space.size))
     gauges = {"force": Gauge("forces", force, "mN"), "charge": Gauge("forces", charge, "nC")}
 
+    free_faces = []
     field_axis = {"uniaxial": 0, "simple_shear": 1}.get(block.mode, 2)
     electrodes = near[field_axis] | far[field_axis]
     held[u[near[2], 2]] = True
@@ -116,12 +117,15 @@ def block_problem(case: Case, block: Block) -> Problem:
         held[u[near[0], 0]] = held[u[near[1], 1]] = True
         held[u[far[1], 1]] = block.mode == "pure_shear"
         force[u[:, 0]] = X[:, 0]
+        if block.mode == "strip":
+            free_faces.append(_face_shares(space, 1))
         for axis in (0, 1) if block.mode == "equibiaxial" else (0,):
             if block.control == "stretch":
                 held[u[far[axis], axis]] = True
                 motions[EXTENSION, u[:, axis]] = X[:, axis]
             else:
-                loads[CONSTANT] += block.force * _face_shares(space, axis)
+                free_faces.append(_face_shares(space, axis))
+                loads[CONSTANT] += block.force * free_faces[-1]
         if block.control == "force":
             gauges["stretch"] = Gauge("unknowns", _face_shares(space, 0), "1", offset=1.0)
     held[potential[electrodes]] = True
@@ -138,4 +142,6 @@ def block_problem(case: Case, block: Block) -> Problem:
         loads=loads,
         gauges=gauges,
         start=np.zeros(space.size),
+        # The free edges of a real cube buckle a little before pull-in, which is no part of this test.
+        homogeneous_loads=np.reshape(free_faces, (-1, space.size)),
     )

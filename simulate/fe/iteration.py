@@ -26,13 +26,13 @@ class Iteration(ABC):
         )
         self.trial = np.zeros((len(self.space.elements.volumes), kernels.TRIAL_SIZE))
         volumes, shear_modulus = self.space.cell_volumes, problem.materials["mu1"] + problem.materials["mu2"]
-        self.resting_energy = scheme.RESTING_ENERGY * self.space.total(volumes @ shear_modulus)
+        self.unit_energy = self.space.total(volumes @ shear_modulus)  # of a unit strain
+        self.resting_energy = scheme.RESTING_ENERGY * self.unit_energy
         self.peaks = np.array([self.resting_energy, 0.0])  # of the rough energies of `forces`
         # The pressure magnifies the round-off of J by the bulk modulus.
         self._round_off = 1e-28 * self.space.total(
             volumes @ (problem.materials["kappa"] ** 2 / shear_modulus)
         )
-        self.checks_stability = False  # of every stage, rather than only when the tangent is renewed
 
     @abstractmethod
     def solve(self, stage: Stage, guess: NDArray[np.float64], looseness: float = 1.0) -> Equilibrium:

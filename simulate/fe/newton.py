@@ -47,6 +47,7 @@ class Newton(Iteration):
     ) -> None:
         super().__init__(problem, tolerance, statistics)
         self.linear = linear
+        # Whether the stability of every stage is checked, rather than only when the tangent is renewed.
         self.checks_stability = self.space.total(self.space.owned) < _SMALL_PROBLEM
         self.stages_unchecked = 0  # since the last factorisation
         self._unstable_modes = 0
@@ -71,6 +72,9 @@ class Newton(Iteration):
             modes = self.linear.factorise()
         if modes is None:
             raise StepFailure
+        if (loads := self.problem.homogeneous_loads) is not None and modes >= 0:
+            compliance = [self.space.dot(loads, self.linear.solve(-load)) for load in loads]
+            modes = int((np.linalg.eigvalsh(np.reshape(compliance, (len(loads),) * 2)) < 0).sum())
         self._wasted, self._unstable_modes, self.stages_unchecked = 0, modes, 0
 
     def check_stability(self, stage: Stage) -> None:

@@ -1,6 +1,6 @@
 """A boundary value problem as vectors over the unknowns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -40,8 +40,10 @@ class Problem:
     start: NDArray[np.float64]  # (unknown,)
     start_Cv: tuple[float, ...] = IDENTITY
     copies: int = 1  # how many mirror images make the whole specimen
-    # Applied forces that depend on the unknowns: a function of them and of the channels.
-    following_loads: Callable[[NDArray[np.float64], NDArray[np.float64]], NDArray[np.float64]] | None = None
+    # Applied loads that depend on the unknowns: functions of them and of the channels.
+    following_loads: Sequence[Callable[[NDArray[np.float64], NDArray[np.float64]], NDArray[np.float64]]] = ()
+    # Loads (load, unknown) that deform the body homogeneously. If given, stability is judged by them alone.
+    homogeneous_loads: NDArray[np.float64] | None = None
     # Dimensionless curves that are not smooth in time: functions of the Cauchy stress (point, 6).
     indicators: Mapping[str, Callable[[NDArray[np.float64]], float]] = field(default_factory=dict)
 
@@ -51,8 +53,7 @@ class Problem:
 
     def applied(self, x: NDArray[np.float64], channels: NDArray[np.float64]) -> NDArray[np.float64]:
         """All applied loads (unknown,)."""
-        dead = channels @ self.loads
-        return dead if self.following_loads is None else dead + self.following_loads(x, channels)
+        return channels @ self.loads + sum(load(x, channels) for load in self.following_loads)
 
     def mismatch(self, x: NDArray[np.float64], channels: NDArray[np.float64]) -> NDArray[np.float64]:
         """What `x` lacks (unknown,) to meet the prescribed displacements and potentials."""

@@ -11,12 +11,14 @@ from dielast.simulate import endings
 from dielast.simulate.case import Case
 from dielast.simulate.fe.builtin import block_problem, sheet_problem
 from dielast.simulate.fe.equilibrium import Statistics, Stop
+from dielast.simulate.fe.general import mesh_problem
 from dielast.simulate.fe.linear import factorisation_for
 from dielast.simulate.fe.newton import Newton
 from dielast.simulate.fe.problem import Problem
 from dielast.simulate.fe.recorder import Recorder
 from dielast.simulate.fe.stepping import Stepper
 from dielast.simulate.loading import Cycle
+from dielast.simulate.mesh.specimen import Mesh
 from dielast.simulate.result import Result
 from dielast.simulate.solvers import Paper
 from dielast.simulate.specimens import Block, Sheet
@@ -25,8 +27,10 @@ from dielast.simulate.specimens import Block, Sheet
 def _problem(case: Case) -> Problem:
     if isinstance(case.specimen, Sheet):
         return sheet_problem(case, case.specimen)
-    assert isinstance(case.specimen, Block)
-    return block_problem(case, case.specimen)
+    if isinstance(case.specimen, Block):
+        return block_problem(case, case.specimen)
+    assert isinstance(case.specimen, Mesh)
+    return mesh_problem(case, case.specimen)
 
 
 def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
@@ -37,7 +41,7 @@ def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
     steps = case.solver.steps if isinstance(case.solver, Paper) else None
     result = solve_problem(problem, case.output_times(), case.frame_times(), case.tolerance, steps, progress)
     statistics = {**result.statistics, "seconds_setup": setup, "seconds": perf_counter() - started}
-    return replace(result, statistics=statistics, message=result.message or _compression_note(result))
+    return replace(result, statistics=statistics, message=result.message or _compression_note(result) or _unused_note(case))
 
 
 def solve_problem(
@@ -75,6 +79,15 @@ def _compression_note(result: Result) -> str:
         f"up to {share.max():.0%} of the sheet is under compression between t = {times[0]:.4g} and "
         f"{times[-1]:.4g} s, where a real one may wrinkle"
     )
+
+
+def _unused_note(case: Case) -> str:
+    if not isinstance(case.specimen, Mesh):
+        return ""
+    history, followed = case.loading.history(), {c.follows for c in case.specimen.conditions.values()}
+    applied = {"stretch": (history.stretch != 1).any(), "voltage": history.voltage.any()}
+    unused = [name for name in applied if applied[name] and name not in followed]
+    return f"no condition follows the loading's {' or '.join(unused)}, so it has no effect" if unused else ""
 
 
 def compile_fe(case: Case) -> None:

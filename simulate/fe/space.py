@@ -36,6 +36,7 @@ class Space:
         self.displacement_dofs[self.cell_nodes] = u.reshape(*self.cell_nodes.shape, 3)
         self.potential_dofs = np.empty(len(self.points), np.int32)
         self.potential_dofs[self.cell_nodes] = potential
+        self.nodal_dofs = np.column_stack([self.displacement_dofs, self.potential_dofs])
         self.pressure_dofs = np.unique(p)
 
         reduced = (

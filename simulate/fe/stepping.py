@@ -37,6 +37,10 @@ class Stepper:
         self.problem, self.tolerance, self.statistics = newton.problem, newton.tolerance, newton.statistics
         self.corners = find_corners(self.problem.time, self.problem.channels, self.tolerance)
         self.lengths = np.diff(self.problem.time[self.corners])
+        space, moduli = newton.space, self.problem.materials["mu1"] + self.problem.materials["mu2"]
+        points = space.points[space.potential_dofs < space.owned]
+        arms = points - space.total(points.sum(axis=0)) / space.total(len(points))
+        self._unit_outputs = np.sqrt(space.total(np.array([space.cell_volumes @ moduli**2, np.square(arms).sum(), 0])))
 
     def run(self) -> None:
         position = stable = self._start()
@@ -73,17 +77,15 @@ class Stepper:
                 raise self._stop(position, modes)
 
     def _start(self) -> _Position:
-        newton, space = self.newton, self.newton.space
-        node = Node(self.problem, self.problem.time[0], 0.0, newton.switch_on())
+        node = Node(self.problem, self.problem.time[0], 0.0, self.newton.switch_on())
         self.recorder.cover([node])
-        # Below a strain of about 1e-7 the outputs are round-off.
-        materials, extent = self.problem.materials, space.total(np.square(space.points).sum())
-        resting = 1e-7 * np.sqrt(
-            [space.total(space.cell_volumes @ materials["kappa"] ** 2) * 1e-4, extent, 0.0]
-        )
-        energy_peaks = np.maximum(node.state.energy_scales, [newton.resting_energy, 0.0])
-        output_peaks = np.maximum(steps.output_norms(self.problem, [node], [1.0]), resting)
-        return _Position(0, (node,), node, energy_peaks, output_peaks, self.recorder.count)
+        energy_peaks = np.maximum(node.state.energy_scales, [self.newton.resting_energy, 0.0])
+        return _Position(0, (node,), node, energy_peaks, self._output_scales(node), self.recorder.count)
+
+    def _output_scales(self, node: Node) -> NDArray[np.float64]:
+        """The norms of the outputs, but no less than the strain implies: a free actuator has no stress."""
+        strain = np.sqrt(self.newton.peaks[0] / self.newton.unit_energy)
+        return np.maximum(steps.output_norms(self.problem, [node], [1.0]), strain * self._unit_outputs)
 
     def _first_step(self, position: _Position, proposed: float) -> float:
         """A corner starts a transient, so only a piece much shorter than the last steps is taken whole."""
@@ -98,7 +100,7 @@ class Stepper:
         rows = self.corners[piece], self.corners[piece + 1]
         nodes, stage = steps.take_step(newton, position.nodes, rows, until)
         energy_peaks = np.maximum(position.energy_peaks, nodes[-1].state.energy_scales)
-        peaks = np.maximum(position.output_peaks, steps.output_norms(self.problem, nodes[-1:], [1.0]))
+        peaks = np.maximum(position.output_peaks, self._output_scales(nodes[-1]))
         error, first_error = steps.integration_error(newton, nodes[-3:], energy_peaks), 0.0
         is_last = until == self.lengths[piece]
         if len(nodes) > 3:

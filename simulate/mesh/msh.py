@@ -1,0 +1,143 @@
+"""Gmsh's formats 2.2 and 4.1, as text or binary.
+
+meshio keeps one group per name and per entity, and so loses groups that share a name or a surface.
+"""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.errors import InputError
+from dielast.simulate.mesh.geometry import Block, Geometry, assemble
+
+# Element type: shape, and the file's nodes in VTK's order.
+_TYPES: dict[int, tuple[str, list[int]]] = {
+    15: ("vertex", [0]),
+    1: ("line", [0, 1]),
+    8: ("line", [0, 1, 2]),
+    2: ("triangle", [*range(3)]),
+    9: ("triangle", [*range(6)]),
+    3: ("quadrilateral", [*range(4)]),
+    10: ("quadrilateral", [*range(9)]),
+    4: ("tetrahedron", [*range(4)]),
+    11: ("tetrahedron", [*range(8), 9, 8]),
+    5: ("hexahedron", [*range(8)]),
+    12: ("hexahedron", [*range(9), 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15, 22, 23, 21, 24, 20, 25, 26]),
+}
+_INT, _SIZE, _REAL = "<i4", "<u8", "<f8"
+
+
+class _Numbers:
+    """The numbers of one section, in order."""
+
+    def __init__(self, body: bytes, binary: bool) -> None:
+        self.binary, self.position = binary, 0
+        self.content = body if binary else np.array(body.split(), float)
+
+    def take(self, count: int, kind: str) -> NDArray:
+        if self.binary:
+            values = np.frombuffer(self.content, kind, count, self.position)
+        else:
+            values = np.asarray(self.content[self.position : self.position + count]).reshape(count)
+        self.position += values.nbytes if self.binary else count
+        return values if kind == _REAL else values.astype(np.int64)
+
+    def one(self, kind: str) -> int:
+        return int(self.take(1, kind)[0])
+
+
+def _section(data: bytes, name: str) -> bytes:
+    start = re.search(rb"\$" + name.encode() + rb"[ \t]*(\r\n|\n|\r)", data)
+    if start is None:
+        raise InputError(f"it has no ${name} section")
+    end = data.find(b"$End" + name.encode(), start.end())
+    if end < 0:
+        raise InputError(f"it is cut short in its ${name} section")
+    return data[start.end() : end]
+
+
+def _element_type(number: int) -> tuple[str, list[int]]:
+    if number not in _TYPES:
+        raise InputError(f"it has elements of Gmsh type {number}; use tetrahedra (4, 11) or hexahedra (5, 12)")
+    return _TYPES[number]
+
+
+def _read_2(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[Block]]:
+    count, body = re.split(rb"\r\n|\n|\r", _section(data, "Nodes").lstrip(), maxsplit=1)
+    if binary:
+        nodes = np.frombuffer(body, [("tag", _INT), ("at", _REAL, 3)], int(count))
+        tags, points = nodes["tag"], nodes["at"]
+    else:
+        nodes = _Numbers(body, False).take(4 * int(count), _REAL).reshape(-1, 4)
+        tags, points = nodes[:, 0].astype(np.int64), nodes[:, 1:]
+    count, body = re.split(rb"\r\n|\n|\r", _section(data, "Elements").lstrip(), maxsplit=1)
+    numbers, left = _Numbers(body, binary), int(count)
+    rows: dict[tuple[int, int], list[NDArray]] = {}
+    while left:
+        # Binary files give the type once for a run of elements, and text files on every line.
+        head = numbers.take(3, _INT).tolist()
+        kind, run, tag_count = head if binary else (head[1], 1, head[2])
+        size = len(_element_type(kind)[1])
+        for row in numbers.take(run * (binary + tag_count + size), _INT).reshape(run, -1):
+            rows.setdefault((kind, int(row[int(binary)]) if tag_count else 0), []).append(row[-size:])
+        left -= run
+    blocks = [
+        Block(_TYPES[kind][0], np.array(elements)[:, _TYPES[kind][1]], tag or None)
+        for (kind, tag), elements in rows.items()
+    ]
+    return tags, points, blocks
+
+
+def _read_4(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[Block]]:
+    physical: dict[tuple[int, int], list[int]] = {}
+    if b"$PartitionedEntities" in data:
+        raise InputError("it is partitioned; save it whole")
+    if b"$Entities" in data:
+        numbers = _Numbers(_section(data, "Entities"), binary)
+        for dimension, count in enumerate(numbers.take(4, _SIZE)):
+            for _ in range(count):
+                entity = numbers.one(_INT)
+                numbers.take(6 if dimension else 3, _REAL)
+                physical[dimension, entity] = np.abs(numbers.take(numbers.one(_SIZE), _INT)).tolist()
+                if dimension:
+                    numbers.take(numbers.one(_SIZE), _INT)
+    numbers, tags, points = _Numbers(_section(data, "Nodes"), binary), [], []
+    for _ in range(numbers.take(4, _SIZE)[0]):
+        (dimension, _, parametric), count = numbers.take(3, _INT), numbers.one(_SIZE)
+        width = 3 + parametric * dimension
+        tags.append(numbers.take(count, _SIZE))
+        points.append(numbers.take(count * width, _REAL).reshape(count, width)[:, :3])
+    numbers, blocks = _Numbers(_section(data, "Elements"), binary), []
+    for _ in range(numbers.take(4, _SIZE)[0]):
+        (dimension, entity, kind), count = numbers.take(3, _INT), numbers.one(_SIZE)
+        shape, order = _element_type(kind)
+        nodes = numbers.take(count * (1 + len(order)), _SIZE).reshape(count, 1 + len(order))[:, 1:][:, order]
+        blocks += [Block(shape, nodes, tag) for tag in physical.get((dimension, entity)) or [None]]
+    return np.concatenate(tags), np.vstack(points), blocks
+
+
+def _text(name: bytes) -> str:
+    try:
+        return name.decode()
+    except UnicodeDecodeError:
+        return name.decode("cp1252", "replace")
+
+
+def read_msh(data: bytes) -> Geometry:
+    """The geometry in the bytes of a `.msh` file."""
+    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        data = data.decode("utf-16").encode()
+    version, binary, *_ = _section(data, "MeshFormat").split()
+    if version not in (b"2.2", b"4.1"):
+        raise InputError(f"it is in format {_text(version)}; save it as 2.2 or 4.1")
+    tags, points, blocks = (_read_2 if version == b"2.2" else _read_4)(data, binary == b"1")
+    named = _section(data, "PhysicalNames") if b"$PhysicalNames" in data else b""
+    names = {(int(d), int(tag)): _text(name) for d, tag, name in re.findall(rb'(\d)[ \t]+(\d+)\s+"([^"]*)"', named)}
+    order = np.argsort(tags)
+
+    def indices(nodes: NDArray) -> NDArray:
+        found = order[np.searchsorted(tags, nodes, sorter=order).clip(max=len(tags) - 1)]
+        return np.where(tags[found] == nodes, found, -1)
+
+    return assemble(points, [block._replace(nodes=indices(block.nodes)) for block in blocks], names, oriented=True)

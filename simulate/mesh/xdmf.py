@@ -1,0 +1,102 @@
+"""XDMF meshes as meshio and DOLFINx write them. Whole numbers on cells and facets are group numbers.
+
+meshio reads only files of one grid, and DOLFINx writes one for each set of tags.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.errors import InputError
+from dielast.simulate.mesh.geometry import Block, Geometry, assemble
+
+# Topology: shape, nodes, and its number in a mixed topology.
+_TOPOLOGIES = {
+    "polyvertex": ("vertex", 1, 1),
+    "polyline": ("line", 2, 2),
+    "triangle": ("triangle", 3, 4),
+    "quadrilateral": ("quadrilateral", 4, 5),
+    "tetrahedron": ("tetrahedron", 4, 6),
+    "hexahedron": ("hexahedron", 8, 9),
+    "edge_3": ("line", 3, 34),
+    "quadrilateral_9": ("quadrilateral", 9, 35),
+    "triangle_6": ("triangle", 6, 36),
+    "tetrahedron_10": ("tetrahedron", 10, 38),
+    "hexahedron_27": ("hexahedron", 27, 50),
+}
+_BY_NUMBER = {number: (shape, nodes) for shape, nodes, number in _TOPOLOGIES.values()}
+
+
+def _values(parent: ElementTree.Element, folder: Path) -> NDArray:
+    item = parent.find("DataItem")
+    if item is None or item.get("Format", "XML") not in ("XML", "HDF"):
+        raise InputError(f"its {parent.tag} holds neither XML nor HDF data")
+    text = (item.text or "").strip()
+    if item.get("Format", "XML") == "XML":
+        return np.array(text.split(), float)
+    import h5py
+
+    name, _, dataset = text.rpartition(":")
+    if not (folder / name).is_file():
+        raise InputError(f"its data file {folder / name} does not exist")
+    with h5py.File(folder / name, "r") as file:
+        return np.ravel(file[dataset])
+
+
+def _elements(topology: ElementTree.Element, folder: Path) -> Iterator[tuple[str, NDArray, NDArray]]:
+    """For each shape: its name, its elements' places in the grid, and their nodes."""
+    kind = (topology.get("TopologyType") or topology.get("Type") or "").lower()
+    values = _values(topology, folder).astype(np.int64)
+    if kind in _TOPOLOGIES:
+        nodes = values.reshape(-1, _TOPOLOGIES[kind][1])
+        yield _TOPOLOGIES[kind][0], np.arange(len(nodes)), nodes
+        return
+    starts: dict[int, list[tuple[int, int]]] = {}
+    position = place = 0
+    while position < len(values):
+        number = int(values[position])
+        if kind != "mixed" or number not in _BY_NUMBER:
+            raise InputError(f"it has {kind} elements of another shape than tetrahedra and hexahedra")
+        position += 2 if number <= 2 else 1  # vertices and lines give their count of nodes
+        starts.setdefault(number, []).append((place, position))
+        position, place = position + _BY_NUMBER[number][1], place + 1
+    for number, found in starts.items():
+        (places, positions), (shape, size) = np.array(found).T, _BY_NUMBER[number]
+        yield shape, places, values[positions[:, None] + np.arange(size)]
+
+
+def _tags(grid: ElementTree.Element, folder: Path) -> NDArray | None:
+    on_cells = {a.get("Name"): _values(a, folder) for a in grid.findall("Attribute") if a.get("Center") == "Cell"}
+    whole = {name: tags for name, tags in on_cells.items() if (tags == np.round(tags)).all()}
+    whole.pop("gmsh:geometrical", None)
+    if len(whole) > 1 and "gmsh:physical" not in whole:
+        raise InputError(f"several attributes could be its groups ({', '.join(map(str, whole))}); keep one")
+    return whole.get("gmsh:physical", next(iter(whole.values()), None))
+
+
+def read_xdmf(paths: list[Path]) -> Geometry:
+    """The geometry in XDMF files that share their points: a mesh, and perhaps its tagged facets."""
+    points, blocks = None, []
+    for path in paths:
+        root = ElementTree.parse(path).getroot()
+        for geometry in root.iter("Geometry"):
+            these = _values(geometry, path.parent).reshape(-1, len(geometry.get("GeometryType", "XYZ")))
+            if points is not None and not np.array_equal(points, these):
+                raise InputError("its grids do not share their points")
+            points = these
+        for grid in root.iter("Grid"):
+            if (topology := grid.find("Topology")) is None:
+                continue
+            tags = _tags(grid, path.parent)
+            for shape, places, nodes in _elements(topology, path.parent):
+                if tags is None:
+                    blocks.append(Block(shape, nodes, None))
+                else:
+                    blocks += [Block(shape, nodes[tags[places] == tag], int(tag)) for tag in np.unique(tags[places])]
+    if points is None:
+        raise InputError("it has no points")
+    # DOLFINx does not keep tetrahedra right-handed.
+    return assemble(points, blocks, {}, oriented=False)
