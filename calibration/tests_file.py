@@ -150,6 +150,8 @@ def _time_and_stretch(entry: Entry, columns: Columns) -> tuple[NDArray[np.float6
         time = columns.time()
     elif entry.rate is None:
         raise InputError(f"{columns.path}: there is no time column, so give `rate`, the stretch rate in 1/s")
+    elif not np.ptp(stretch):
+        raise InputError(f"{columns.path}: the stretch never changes, so a time column is needed")
     else:
         time = travel(stretch) / entry.rate
     if entry.rate is None or stretch[0] == 1:

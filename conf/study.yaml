@@ -1,0 +1,6 @@
+defaults:
+  - study: spectroscopy
+  - material: vhb4910
+  - _self_
+
+out: out/${study.kind}  # folder for report.html, the figures and the CSV tables
