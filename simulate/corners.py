@@ -66,4 +66,11 @@ def _split(time: NDArray, loads: NDArray, tolerance: float) -> NDArray:
             is_corner[farthest] = True
             pending.append((first, farthest, depth + 1))
             pending.append((farthest, last, depth + 1))
+    # A split that was held near the middle need not be a corner.
+    rows, first = np.flatnonzero(is_corner), 0
+    for i in range(1, len(rows) - 1):
+        is_corner[rows[i]] = False
+        for values in loads:
+            is_corner[rows[i]] |= not _is_smooth(time, values, first, rows[i + 1], tolerance)
+        first = rows[i] if is_corner[rows[i]] else first
     return is_corner

@@ -28,6 +28,8 @@ class History:
     def from_rows(cls, rows: list[tuple[float, float, float]]) -> "History":
         """From (time, stretch, voltage) rows, without those that take no time."""
         table = np.array(rows, dtype=float)
+        if not np.isfinite(table).all():
+            raise InputError("loading: its duration is not a finite number")
         return cls(*table[np.append(True, np.diff(table[:, 0]) > 0)].T.copy())
 
 

@@ -1,5 +1,8 @@
 """Finite elements: the only subpackage that imports DOLFINx and PETSc."""
 
+# The DOLFINx wheel exports the symbols of its own HDF5, and an h5py loaded after it would bind to those.
+import h5py  # noqa: F401
+
 from dielast.simulate.errors import InputError
 
 try:

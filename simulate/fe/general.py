@@ -34,8 +34,12 @@ def _entities(space: Space, group: Group) -> NDArray[np.int32]:
     mesh.topology.create_connectivity(dimension, 0)
     vertices = group.members[:, [0, 1, 3, 2]] if group.members.shape[1] == 4 else group.members
     vertices = np.ascontiguousarray(vertices[: None if space.comm.rank == 0 else 0])
-    local, marks = dolfinx.io.distribute_entity_data(mesh, dimension, vertices, np.ones(len(vertices), np.int32))
-    return dolfinx.mesh.meshtags_from_entities(mesh, dimension, dolfinx.graph.adjacencylist(local), marks).indices
+    local, marks = dolfinx.io.distribute_entity_data(
+        mesh, dimension, vertices, np.ones(len(vertices), np.int32)
+    )
+    return dolfinx.mesh.meshtags_from_entities(
+        mesh, dimension, dolfinx.graph.adjacencylist(local), marks
+    ).indices
 
 
 def _nodes(space: Space, group: Group) -> NDArray[np.int32]:
@@ -81,12 +85,18 @@ def _probe(space: Space, point: NDArray[np.float64]) -> NDArray[np.float64]:
     corners = geometry.x[geometry.dofmaps[0]]
     distances = [np.inf] * len(corners)
     margin = 0.1 * np.ptp(corners, axis=1).max(axis=1, keepdims=True)
-    for cell in np.flatnonzero(((corners.min(axis=1) - margin <= point) & (point <= corners.max(axis=1) + margin)).all(axis=1)):
-        distances[cell] = float(np.linalg.norm(dolfinx.geometry.compute_distance_gjk(corners[cell], point[None])))
+    for cell in np.flatnonzero(
+        ((corners.min(axis=1) - margin <= point) & (point <= corners.max(axis=1) + margin)).all(axis=1)
+    ):
+        distances[cell] = float(
+            np.linalg.norm(dolfinx.geometry.compute_distance_gjk(corners[cell], point[None]))
+        )
     weights = np.zeros((4, space.size))
     if np.argmin(space.comm.allgather(min(distances, default=np.inf))) == space.comm.rank:
         cell = np.argmin(distances)
-        basis = space.nodal.ufl_element().tabulate(0, geometry.cmaps[0].pull_back(point[None], corners[cell]))[0, 0]
+        basis = space.nodal.ufl_element().tabulate(
+            0, geometry.cmaps[0].pull_back(point[None], corners[cell])
+        )[0, 0]
         for component, row in enumerate(weights):
             row[space.nodal_dofs[space.cell_nodes[cell], component]] = basis
     return np.array([space.accumulate(row) for row in weights])
@@ -94,7 +104,11 @@ def _probe(space: Space, point: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def mesh_problem(case: Case, specimen: Mesh) -> Problem:
     """The problem on the user's mesh, with a gauge for every reaction, electrode and probe."""
-    space, history, time = _space(specimen.geometry, specimen.scale), case.loading.history(), case.load_times()
+    space, history, time = (
+        _space(specimen.geometry, specimen.scale),
+        case.loading.history(),
+        case.load_times(),
+    )
     own_rows = {c.follows: c.own_history() for c in specimen.conditions.values() if c.follows not in DRIVERS}
     drivers = [*DRIVERS, *own_rows]
     histories = [*((history.time, values) for values in standard_channels(history)), *own_rows.values()]
@@ -119,7 +133,12 @@ def mesh_problem(case: Case, specimen: Mesh) -> Problem:
     if not case.is_electric:
         held[space.potential_dofs] = True
     for name, point in sorted(specimen.probes.items()):
-        parts = zip(("x", "y", "z", "potential"), _probe(space, np.array(point)), ("mm", "mm", "mm", "kV"), strict=True)
+        parts = zip(
+            ("x", "y", "z", "potential"),
+            _probe(space, np.array(point)),
+            ("mm", "mm", "mm", "kV"),
+            strict=True,
+        )
         gauges |= {f"probe_{name}_{part}": Gauge("unknowns", weights, unit) for part, weights, unit in parts}
 
     # Force and charge are what does work on the stretch and on the voltage.
@@ -141,7 +160,11 @@ def mesh_problem(case: Case, specimen: Mesh) -> Problem:
         held=held,
         motions=motions,
         loads=loads,
-        gauges={"force": Gauge("reactions", force, "mN"), "charge": Gauge("reactions", charge, "nC"), **gauges},
+        gauges={
+            "force": Gauge("reactions", force, "mN"),
+            "charge": Gauge("reactions", charge, "nC"),
+            **gauges,
+        },
         start=np.zeros(space.size),
         following_loads=tuple(following),
     )

@@ -125,7 +125,8 @@ def error_measures(elements: Any, materials: NDArray, change: NDArray, electric_
 def _point_tangent(m: Any, row: NDArray, old: NDArray, step: float, electric_step: float, H: NDArray) -> Any:
     """Fill H (10, 10) with the second derivatives by (C, E, p), the internal variables following along.
 
-    Differences of the law itself give the consistent tangent, whose symmetric part is kept.
+    Differences of the law itself give the consistent tangent. It is not quite symmetric: the mechanical
+    block is averaged with its transpose, and the coupling is taken from D, which is exactly zero at E = 0.
     """
     F, p, s = _recall(row)
     Cv, Ev = t.symmetric_at(old, 0), t.vector_at(old, 6)

@@ -15,9 +15,9 @@ _MUMPS_CONTROLS = {
     7: 5,  # METIS ordering
     8: 1,  # diagonal scaling, renewed with each factorisation
     13: 1,  # no ScaLAPACK for the root, whose negative pivots it would not count
-    14: 50,  # per cent of spare workspace for delayed pivots
 }
 _OUT_OF_WORKSPACE = (-8, -9, -17, -20)
+_MAX_WORKSPACE = 5000
 
 
 class Factorisation:
@@ -40,20 +40,24 @@ class Factorisation:
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._solution, self._load = self._matrix.createVecs()
-        self._solver = PETSc.PC().create(space.comm)
+        self._solver = PETSc.PC()
+        self._workspace = 50  # per cent to spare, for delayed pivots
+        self._start_solver()
+        displacements = np.zeros(space.size, bool)
+        displacements[space.displacement_dofs] = True
+        self._negative_when_stable = space.total(int((~displacements[self._free]).sum()))
+        objects = (self._solver, self._matrix, self._solution, self._load)
+        # PETSc defers the release of collected objects, and each would keep an MPI communicator alive.
+        weakref.finalize(self, lambda: [item.destroy() for item in objects])
+
+    def _start_solver(self) -> None:
+        self._solver.create(self.space.comm)
         self._solver.setOperators(self._matrix)
         self._solver.setType("cholesky")
         self._solver.setFactorSolverType("mumps")
         self._solver.setFactorSetUpSolverType()
-        self._factor = self._solver.getFactorMatrix()
-        for control, value in _MUMPS_CONTROLS.items():
-            self._factor.setMumpsIcntl(control, value)
-        displacements = np.zeros(space.size, bool)
-        displacements[space.displacement_dofs] = True
-        self._negative_when_stable = space.total(int((~displacements[self._free]).sum()))
-        objects = (self._factor, self._solver, self._matrix, self._solution, self._load)
-        # PETSc defers the release of collected objects, and each would keep an MPI communicator alive.
-        weakref.finalize(self, lambda: [item.destroy() for item in objects])
+        for control, value in {**_MUMPS_CONTROLS, 14: self._workspace}.items():
+            self._solver.getFactorMatrix().setMumpsIcntl(control, value)
 
     def factorise(self) -> int | None:
         """Factorise the cells' matrices in `upper`. Returns the number of unstable modes, or None if singular.
@@ -61,16 +65,17 @@ class Factorisation:
         A stable state is a minimum in u and a maximum in p and φ, so the negative pivots can be counted on.
         A negative count means that the permittivity is not positive.
         """
-        for _ in range(4):
-            self._matrix.setValuesCOO(self.upper.ravel())
-            self._solver.setFailedReason(PETSc.PC.FailedReason.NOERROR)
+        self._matrix.setValuesCOO(self.upper.ravel())
+        while True:
             self._solver.setUp()
-            if self._factor.getMumpsInfog(1) not in _OUT_OF_WORKSPACE:
-                break
-            self._factor.setMumpsIcntl(14, 3 * self._factor.getMumpsIcntl(14))
-        if self._factor.getMumpsInfog(1) < 0:
-            return None
-        return self._factor.getMumpsInfog(12) - self._negative_when_stable
+            error, negative_pivots = map(self._solver.getFactorMatrix().getMumpsInfog, (1, 12))
+            if error >= 0:
+                return negative_pivots - self._negative_when_stable
+            retry = error in _OUT_OF_WORKSPACE and self._workspace < _MAX_WORKSPACE
+            self._workspace *= 3 if retry else 1
+            self._start_solver()  # PETSc keeps a failed factor failed
+            if not retry:
+                return None
 
     def solve(self, residual: NDArray[np.float64]) -> NDArray[np.float64]:
         """The change of the free unknowns that would cancel `residual`."""

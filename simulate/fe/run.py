@@ -24,7 +24,8 @@ from dielast.simulate.solvers import Paper
 from dielast.simulate.specimens import Block, Sheet
 
 
-def _problem(case: Case) -> Problem:
+def build_problem(case: Case) -> Problem:
+    """The problem that the specimen of `case` poses."""
     if isinstance(case.specimen, Sheet):
         return sheet_problem(case, case.specimen)
     if isinstance(case.specimen, Block):
@@ -36,12 +37,16 @@ def _problem(case: Case) -> Problem:
 def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
     """Solve `case`, on all ranks under `mpiexec`. Each rank gets the whole result."""
     started = perf_counter()
-    problem = _problem(case)
+    problem = build_problem(case)
     setup = perf_counter() - started
     steps = case.solver.steps if isinstance(case.solver, Paper) else None
     result = solve_problem(problem, case.output_times(), case.frame_times(), case.tolerance, steps, progress)
     statistics = {**result.statistics, "seconds_setup": setup, "seconds": perf_counter() - started}
-    return replace(result, statistics=statistics, message=result.message or _compression_note(result) or _unused_note(case))
+    return replace(
+        result,
+        statistics=statistics,
+        message=result.message or _compression_note(result) or _unused_note(case),
+    )
 
 
 def solve_problem(
@@ -93,7 +98,7 @@ def _unused_note(case: Case) -> str:
 def compile_fe(case: Case) -> None:
     """Compile the kernels, and the forms that `case` needs."""
     solve_fe(Case(specimen=Block(), loading=Cycle(peak=1.01)), None)
-    problem = _problem(case)
+    problem = build_problem(case)
     if isinstance(case.solver, Paper):
         from dielast.simulate.fe.paper import Staggered
 

@@ -40,7 +40,9 @@ class Stepper:
         space, moduli = newton.space, self.problem.materials["mu1"] + self.problem.materials["mu2"]
         points = space.points[space.potential_dofs < space.owned]
         arms = points - space.total(points.sum(axis=0)) / space.total(len(points))
-        self._unit_outputs = np.sqrt(space.total(np.array([space.cell_volumes @ moduli**2, np.square(arms).sum(), 0])))
+        self._unit_outputs = np.sqrt(
+            space.total(np.array([space.cell_volumes @ moduli**2, np.square(arms).sum(), 0]))
+        )
 
     def run(self) -> None:
         position = stable = self._start()

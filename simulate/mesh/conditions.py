@@ -32,7 +32,13 @@ class Condition(Spec):
     """
 
     kind: Literal[
-        "displacement", "traction", "body_force", "outside_field", "potential", "surface_charge", "space_charge"
+        "displacement",
+        "traction",
+        "body_force",
+        "outside_field",
+        "potential",
+        "surface_charge",
+        "space_charge",
     ]
     group: str
     dimension: Annotated[int, Field(strict=True, ge=0, le=3)] | None = None
@@ -62,7 +68,10 @@ class Condition(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        is_scalar, has_component = self.kind in SCALAR_KINDS, any(c is not None for c in (self.x, self.y, self.z))
+        is_scalar, has_component = (
+            self.kind in SCALAR_KINDS,
+            any(c is not None for c in (self.x, self.y, self.z)),
+        )
         if is_scalar == has_component or is_scalar == (self.value is None):
             raise ValueError(f"a {self.kind} takes {'a value only' if is_scalar else 'x, y or z only'}")
         if self.dimension is not None and self.kind not in HELD_KINDS:

@@ -64,7 +64,9 @@ class Geometry:
 
     @cached_property
     def sha256(self) -> str:
-        digest = hashlib.sha256((self.points + 0.0).astype("<f8").tobytes() + self.cells.astype("<i8").tobytes())
+        digest = hashlib.sha256(
+            (self.points + 0.0).astype("<f8").tobytes() + self.cells.astype("<i8").tobytes()
+        )
         for group in self.groups:
             digest.update(repr(group[:3]).encode() + group.members.astype("<i8").tobytes())
         return digest.hexdigest()
@@ -112,13 +114,17 @@ class Geometry:
     def neighbours(self, group: Group) -> NDArray[np.int64]:
         """How many cells (facet,) each facet of a surface group is a face of."""
         faces = self._faces[0]
-        _, numbers = np.unique(np.vstack([faces, np.sort(group.members, axis=1)]), axis=0, return_inverse=True)
+        _, numbers = np.unique(
+            np.vstack([faces, np.sort(group.members, axis=1)]), axis=0, return_inverse=True
+        )
         return np.bincount(numbers[: len(faces)], minlength=numbers.max() + 1)[numbers[len(faces) :]]
 
     def contains(self, point: NDArray[np.float64]) -> bool:
         """Whether `point` lies in a cell, give or take the bulge of a curved face."""
         vertices = self.vertices
-        corners = self.points[vertices if vertices.shape[1] == 4 else vertices[:, _SIX_TETRAHEDRA].reshape(-1, 4)]
+        corners = self.points[
+            vertices if vertices.shape[1] == 4 else vertices[:, _SIX_TETRAHEDRA].reshape(-1, 4)
+        ]
         edges = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
         shares = (np.linalg.pinv(edges) @ (point - corners[:, 0])[..., None])[..., 0]
         return bool((np.minimum(shares.min(axis=1), 1 - shares.sum(axis=1)) > -0.02).any())
@@ -146,7 +152,9 @@ def assemble(
     blocks = [block for block in blocks if len(block.nodes)]
     volumes = [block.nodes for block in blocks if SHAPES[block.shape][0] == 3]
     if not volumes or points.shape[1] != 3:
-        raise InputError("it has no tetrahedra or hexahedra: a 2-D mesh, or its volume is in no physical group")
+        raise InputError(
+            "it has no tetrahedra or hexahedra: a 2-D mesh, or its volume is in no physical group"
+        )
     if len({nodes.shape[1] for nodes in volumes}) > 1:
         raise InputError("it mixes kinds of cell; use only tetrahedra or only hexahedra, of one order")
     if any(block.nodes.min() < 0 or block.nodes.max() >= len(points) for block in blocks):
@@ -157,7 +165,9 @@ def assemble(
     _, first, inverse = np.unique(np.sort(listed, axis=1), axis=0, return_index=True, return_inverse=True)
     if len(first) > MAX_CELLS:
         raise InputError(f"it has {len(first):,} cells; the limit is {MAX_CELLS:,}")
-    cell_numbers = iter(np.split(np.argsort(np.argsort(first))[inverse], np.cumsum([len(v) for v in volumes])))
+    cell_numbers = iter(
+        np.split(np.argsort(np.argsort(first))[inverse], np.cumsum([len(v) for v in volumes]))
+    )
     used = np.unique(listed)
     numbers = np.full(len(points), -1)
     numbers[used] = np.arange(len(used))
@@ -170,10 +180,15 @@ def assemble(
             members.setdefault((dimension, block.tag), []).append(entities)
     if any(len({part.shape[1:] for part in parts}) > 1 for parts in members.values()):
         raise InputError("a surface group mixes triangles and quadrilaterals")
-    groups = (Group(*key, names.get(key), np.unique(np.concatenate(members[key]), axis=0)) for key in sorted(members))
+    groups = (
+        Group(*key, names.get(key), np.unique(np.concatenate(members[key]), axis=0))
+        for key in sorted(members)
+    )
     geometry = Geometry(points[used].astype(float), numbers[listed[np.sort(first)]], tuple(groups))
     if len(inverted := geometry.inverted_cells(oriented)):
         centre = geometry.points[geometry.vertices[inverted[0]]].mean(axis=0)
         where = ", ".join(f"{coordinate:.5g}" for coordinate in centre)
-        raise InputError(f"cell {inverted[0] + 1}, near ({where}), is inverted or flat ({len(inverted)} in all)")
+        raise InputError(
+            f"cell {inverted[0] + 1}, near ({where}), is inverted or flat ({len(inverted)} in all)"
+        )
     return geometry

@@ -59,7 +59,9 @@ def _section(data: bytes, name: str) -> bytes:
 
 def _element_type(number: int) -> tuple[str, list[int]]:
     if number not in _TYPES:
-        raise InputError(f"it has elements of Gmsh type {number}; use tetrahedra (4, 11) or hexahedra (5, 12)")
+        raise InputError(
+            f"it has elements of Gmsh type {number}; use tetrahedra (4, 11) or hexahedra (5, 12)"
+        )
     return _TYPES[number]
 
 
@@ -133,11 +135,15 @@ def read_msh(data: bytes) -> Geometry:
         raise InputError(f"it is in format {_text(version)}; save it as 2.2 or 4.1")
     tags, points, blocks = (_read_2 if version == b"2.2" else _read_4)(data, binary == b"1")
     named = _section(data, "PhysicalNames") if b"$PhysicalNames" in data else b""
-    names = {(int(d), int(tag)): _text(name) for d, tag, name in re.findall(rb'(\d)[ \t]+(\d+)\s+"([^"]*)"', named)}
+    names = {
+        (int(d), int(tag)): _text(name) for d, tag, name in re.findall(rb'(\d)[ \t]+(\d+)\s+"([^"]*)"', named)
+    }
     order = np.argsort(tags)
 
     def indices(nodes: NDArray) -> NDArray:
         found = order[np.searchsorted(tags, nodes, sorter=order).clip(max=len(tags) - 1)]
         return np.where(tags[found] == nodes, found, -1)
 
-    return assemble(points, [block._replace(nodes=indices(block.nodes)) for block in blocks], names, oriented=True)
+    return assemble(
+        points, [block._replace(nodes=indices(block.nodes)) for block in blocks], names, oriented=True
+    )

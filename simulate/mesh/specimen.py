@@ -86,14 +86,18 @@ class Mesh(Spec):
     def held_vertices(self, component: int) -> NDArray[np.int64]:
         """The vertices at which a displacement component (0 to 2) or the potential (3) is prescribed."""
         held = [c for c in self.conditions.values() if c.kind in HELD_KINDS and component in c.components]
-        return np.concatenate([np.empty(0, np.int64), *(self.geometry.vertices_of(self.group(c)) for c in held)])
+        return np.concatenate(
+            [np.empty(0, np.int64), *(self.geometry.vertices_of(self.group(c)) for c in held)]
+        )
 
     def check_earthing(self) -> None:
         """Refuse a body whose potential nothing fixes."""
         electrodes = self.held_vertices(3)
         for body in self.geometry.bodies:
             if not np.isin(body, electrodes).any():
-                raise InputError(f"the potential of {self._describe(body)} floats: give it a condition of kind potential")
+                raise InputError(
+                    f"the potential of {self._describe(body)} floats: give it a condition of kind potential"
+                )
 
     def _describe(self, body: NDArray[np.int64]) -> str:
         centre = ", ".join(f"{x:.5g}" for x in self.scale * self.geometry.points[body].mean(axis=0))
@@ -101,8 +105,14 @@ class Mesh(Spec):
 
     def _check_group(self, condition: Condition) -> None:
         group, geometry = self.group(condition), self.geometry
-        is_face = group.dimension != 2 or group.members.shape[1] == (3 if geometry.vertices.shape[1] == 4 else 4)
-        if not is_face or group.members.min() < 0 or (group.dimension == 2 and not geometry.neighbours(group).all()):
+        is_face = group.dimension != 2 or group.members.shape[1] == (
+            3 if geometry.vertices.shape[1] == 4 else 4
+        )
+        if (
+            not is_face
+            or group.members.min() < 0
+            or (group.dimension == 2 and not geometry.neighbours(group).all())
+        ):
             raise InputError(f"{group} does not lie on the cells of the mesh; embed it in the volume")
         if condition.kind == "outside_field" and (geometry.neighbours(group) > 1).any():
             raise InputError(f"{group} lies inside the body, where there is no outside field")
@@ -110,11 +120,16 @@ class Mesh(Spec):
     def _check_conflicts(self) -> None:
         held = [(name, c) for name, c in self.conditions.items() if c.kind in HELD_KINDS]
         for (a, first), (b, second) in combinations(held, 2):
-            values = [(first.components[i], second.components[i]) for i in first.components.keys() & second.components]
+            values = [
+                (first.components[i], second.components[i])
+                for i in first.components.keys() & second.components
+            ]
             agree = all(x == y and (x == 0 or first.follows == second.follows) for x, y in values)
             vertices = (self.geometry.vertices_of(self.group(condition)) for condition in (first, second))
             if not agree and np.isin(*vertices).any():
-                raise ValueError(f"conditions.{a} and conditions.{b} give different values where their groups touch")
+                raise ValueError(
+                    f"conditions.{a} and conditions.{b} give different values where their groups touch"
+                )
 
     def _check_support(self, body: NDArray[np.int64]) -> None:
         points = self.geometry.points
@@ -127,5 +142,11 @@ class Mesh(Spec):
         stiffness, motions = np.linalg.eigh(restraint.T @ restraint)
         if stiffness[0] <= 1e-13 * max(stiffness[-1], 1.0):
             loose = [axis for axis, held in zip("xyz", rows, strict=True) if not len(held)]
-            motion = f"move along {', '.join(loose)}" if loose else f"rotate about {'xyz'[abs(motions[3:, 0]).argmax()]}"
-            raise ValueError(f"{self._describe(body)} can {motion} as a rigid body: hold it with a displacement")
+            motion = (
+                f"move along {', '.join(loose)}"
+                if loose
+                else f"rotate about {'xyz'[abs(motions[3:, 0]).argmax()]}"
+            )
+            raise ValueError(
+                f"{self._describe(body)} can {motion} as a rigid body: hold it with a displacement"
+            )

@@ -69,7 +69,9 @@ def _elements(topology: ElementTree.Element, folder: Path) -> Iterator[tuple[str
 
 
 def _tags(grid: ElementTree.Element, folder: Path) -> NDArray | None:
-    on_cells = {a.get("Name"): _values(a, folder) for a in grid.findall("Attribute") if a.get("Center") == "Cell"}
+    on_cells = {
+        a.get("Name"): _values(a, folder) for a in grid.findall("Attribute") if a.get("Center") == "Cell"
+    }
     whole = {name: tags for name, tags in on_cells.items() if (tags == np.round(tags)).all()}
     whole.pop("gmsh:geometrical", None)
     if len(whole) > 1 and "gmsh:physical" not in whole:
@@ -95,7 +97,9 @@ def read_xdmf(paths: list[Path]) -> Geometry:
                 if tags is None:
                     blocks.append(Block(shape, nodes, None))
                 else:
-                    blocks += [Block(shape, nodes[tags[places] == tag], int(tag)) for tag in np.unique(tags[places])]
+                    blocks += [
+                        Block(shape, nodes[tags[places] == tag], int(tag)) for tag in np.unique(tags[places])
+                    ]
     if points is None:
         raise InputError("it has no points")
     # DOLFINx does not keep tetrahedra right-handed.
