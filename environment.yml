@@ -13,20 +13,23 @@ dependencies:
   - dask
   - dask-jobqueue
   - distributed
+  - google-crc32c
   - h5netcdf
   - h5py
   - hydra-core=1.3
   - matplotlib-base
   - meshio
   - numba
+  - numcodecs
   - numpy>=2
   - openpyxl
+  - psutil
   - pydantic>=2.7
   - pytorch
   - pyyaml
   - rich
   - safetensors
-  - scipy
+  - scipy>=1.15
   - threadpoolctl
   - torchdiffeq
   - xarray

@@ -65,11 +65,12 @@ def hypercalibration() -> None:
 
 
 def sheet() -> None:
-    """Recover two perturbed moduli on the default mesh, from a curve computed on a finer one."""
+    """Recover two perturbed moduli on the default mesh, from a curve with a finer mesh and finer steps."""
     truth = VHB4910.replace(mu1=1.25 * VHB4910.mu1, nu2=0.8 * VHB4910.nu2)
     loading = Cycle(rate=0.05, peak=2.25, trough=1.625)
     specimen = Sheet(cells=(20, 17, 1))
-    result = solve(Case(material=truth, specimen=specimen, loading=loading, solver=Adaptive(frames=0)))
+    solver = Adaptive(frames=0, tolerance=1e-5)
+    result = solve(Case(material=truth, specimen=specimen, loading=loading, solver=solver))
     assert result.status == "ok", result.message
     OUT.mkdir(parents=True, exist_ok=True)
     curve = np.column_stack([result.time, result.stretch, result.force])

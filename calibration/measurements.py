@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from dielast.simulate import Adaptive, Case, Material, Point, Sheet, Table, solve
 from dielast.simulate.idealised import complex_permittivity, homogeneous_sheet_force
 
-SEARCH_ROWS = 500
+AVERAGED_ROWS = 500
+# A fit magnifies the error of time steps: at the default of 1e-3, it moved mu1 by 2%.
+SHEET_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,8 +58,8 @@ class Tension(Measurement):
     loading: Table
     homogeneous: bool = False
 
-    def case(self, material: Material) -> Case:
-        solver = Adaptive(frames=0)
+    def _case(self, material: Material) -> Case:
+        solver = Adaptive(frames=0, tolerance=SHEET_TOLERANCE if isinstance(self.specimen, Sheet) else None)
         return Case.parse(
             {"material": material, "specimen": self.specimen, "loading": self.loading, "solver": solver}
         )
@@ -67,7 +69,7 @@ class Tension(Measurement):
         if isinstance(self.specimen, Sheet) and self.homogeneous:
             force = homogeneous_sheet_force(material, self.specimen, history, history.time)
         else:
-            reached = solve(self.case(material))
+            reached = solve(self._case(material))
             force = np.full(len(history.time), np.nan)
             rows = len(force) if reached.status == "ok" else max(0, len(reached.force) - 1)
             force[:rows] = reached.force[:rows]
@@ -79,12 +81,14 @@ class Tension(Measurement):
         return mechanical | ({"m_k"} if self.loading.history().voltage.any() else set())
 
     def simplified(self) -> Self:
-        """A sheet becomes homogeneous, and a long log becomes the means of its consecutive rows."""
-        simple = replace(self, homogeneous=True) if isinstance(self.specimen, Sheet) else self
+        return replace(self, homogeneous=True) if isinstance(self.specimen, Sheet) else self.averaged()
+
+    def averaged(self) -> Self:
+        """A long log as the means of its consecutive rows, and a short one as it is."""
         rows = len(self.measured)
-        if rows <= 2 * SEARCH_ROWS:
-            return simple
-        starts = np.linspace(0, rows, SEARCH_ROWS, endpoint=False).astype(int)
+        if rows <= 2 * AVERAGED_ROWS:
+            return self
+        starts = np.linspace(0, rows, AVERAGED_ROWS, endpoint=False).astype(int)
 
         def means(values: NDArray[np.float64]) -> NDArray[np.float64]:
             return np.add.reduceat(values[-rows:], starts) / np.diff(starts, append=rows)
@@ -92,7 +96,8 @@ class Tension(Measurement):
         history = self.loading.history()
         loads = (history.time, history.stretch, history.voltage)
         loading = Table.from_arrays(*(np.append(load[: len(load) - rows + 1], means(load)) for load in loads))
-        return replace(simple, loading=loading, measured=means(self.measured))
+        description = f"{self.description}, averaged to {AVERAGED_ROWS} rows"
+        return replace(self, loading=loading, measured=means(self.measured), description=description)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -131,7 +131,9 @@ def _read_tension(entry: Entry, path: Path) -> Tension:
         voltage = voltage / (entry.thickness or 1.0)
     measured = _stress(entry, columns)
     loading = Table.from_arrays(time, stretch, voltage)
-    return Tension(specimen=specimen, loading=loading, measured=measured, **_identity(entry, columns))
+    test = Tension(specimen=specimen, loading=loading, measured=measured, **_identity(entry, columns))
+    # Finite elements would take a step for every noisy row.
+    return test.averaged() if isinstance(specimen, Sheet) else test
 
 
 def _time_and_stretch(entry: Entry, columns: Columns) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -44,7 +44,7 @@ class Page:
         self._parts.append(f"<p>{escape(text)}</p>")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], caption: str = "") -> None:
-        """Add a table. A float shows four digits, and None a dash."""
+        """Add a table. A float shows at least four digits, and None a dash."""
         body = [[_cell_text(cell) for cell in row] for row in rows]
         numeric = [all(_NUMBER.fullmatch(row[column]) for row in body) for column in range(len(header))]
 
@@ -89,4 +89,6 @@ class Page:
 def _cell_text(cell: object) -> str:
     if cell is None:
         return "–"
-    return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
+    if not isinstance(cell, float):
+        return str(cell)
+    return f"{cell:.0f}" if 1e3 <= abs(cell) < 1e7 else f"{cell:.4g}"

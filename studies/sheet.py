@@ -78,11 +78,13 @@ def _add_forces(findings: Findings, material: Material, sheet: Sheet, results: l
             | {"time (s)": result.time, "stretch": result.stretch}
             | {"force (mN)": result.force, "homogeneous force (mN)": homogeneous},
         )
+        compressed = result.curves["compressed_area"]
         rows.append(
             case
             | {"peak force (mN)": result.force.max(), "homogeneous peak force (mN)": homogeneous.max()}
             | {"error of homogeneity": gap(homogeneous, result.force)}
-            | {"largest share in compression": result.curves["compressed_area"].max()}
+            | {"area in compression at the start": compressed[0]}
+            | {"area in compression at the peak": compressed[result.stretch.argmax()]}
         )
         axes.plot(result.stretch, result.force, label="finite elements")
         axes.plot(result.stretch, homogeneous, "--", label="homogeneous")
@@ -93,7 +95,7 @@ def _add_forces(findings: Findings, material: Material, sheet: Sheet, results: l
     findings.table(
         "summary",
         rows,
-        "The error is the largest difference in force, over the peak. Where the area is in compression "
+        "The error is the largest difference in force, over the peak. Where a share is in compression "
         "a real sheet would wrinkle, which the symmetry planes of this model forbid.",
     )
 

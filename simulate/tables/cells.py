@@ -20,6 +20,7 @@ MAX_UNPACKED_MEGABYTES = 400
 SPACES = " "
 _SAMPLE_LINES = 1000
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\u200e": None, "\u200f": None})
+_COMMENT_MARK = re.compile(r"^\s*#\s+")  # it is no cell of its own
 _WORD = re.compile(r'"([^"]*)"|((?:\([^()]*\)|\[[^\[\]]*\]|\S)+)')
 
 
@@ -71,7 +72,7 @@ def _row(line: int, cells: list[str]) -> Row:
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == SPACES:
-        return [quoted or bare for quoted, bare in _WORD.findall(line)]
+        return [quoted or bare for quoted, bare in _WORD.findall(_COMMENT_MARK.sub("#", line))]
     if '"' not in line:
         return line.split(separator)
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))

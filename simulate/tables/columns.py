@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from dielast.simulate.errors import InputError
 from dielast.simulate.loading import Table
 from dielast.simulate.tables.cells import SPACES, Row, normalise, read_rows
-from dielast.simulate.tables.layout import TableFormat, find_layout
+from dielast.simulate.tables.layout import find_layout
 from dielast.simulate.tables.numbers import evident_marks, is_number, parse_number
 from dielast.simulate.tables.quantities import UNITS, Quantity, plain_name, stated_unit, unit_factor
+from dielast.simulate.tables.table_format import TableFormat
 
 
 class Columns:
@@ -135,6 +136,9 @@ class Columns:
             width = max(len(header.cells) if header else 0, len(self._form.columns or ()))
         elif header and self._separator != SPACES:
             width = max(width, len(header.cells))
+        has_units = header and not self._form.units and any(c.endswith((")", "]")) for c in header.cells)
+        if header and has_units and self._separator == SPACES and len(header.cells) > width:
+            raise self._error(header, "names with spaces hide which column a unit is for: set `units`")
         for row in self._rows:
             extra = row.cells[width:]
             is_remark = extra and not any(map(is_number, extra)) and all(map(is_number, row.cells[:width]))

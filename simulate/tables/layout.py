@@ -3,12 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from pydantic import BeforeValidator, field_validator
 
 from dielast.simulate.errors import InputError
-from dielast.simulate.spec import Positive, Spec
 from dielast.simulate.tables.cells import SPACES, Row, normalise
 from dielast.simulate.tables.numbers import is_number
 from dielast.simulate.tables.quantities import (
@@ -19,39 +15,9 @@ from dielast.simulate.tables.quantities import (
     split_label,
     unit_factor,
 )
+from dielast.simulate.tables.table_format import TableFormat
 
 MAX_NOTES = 1000  # lines above the header
-
-# YAML turns a unit of 1 or a sheet called 2024 into a number.
-Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
-
-
-class TableFormat(Spec):
-    """What a table's file does not say about itself; docs/calibration.md explains each key."""
-
-    columns: tuple[Quantity | None, ...] | dict[Quantity, Text | None] | None = None
-    units: dict[Quantity, Text] | None = None
-    select: dict[Text, Text] | None = None
-    decimal: Literal["point", "comma"] | None = None
-    worksheet: Text | None = None
-    length: Positive | None = None
-
-    @field_validator("columns", "units", mode="before")
-    @classmethod
-    def _check_quantities(cls, given: Any) -> Any:
-        if not isinstance(given, list | tuple | Mapping):
-            if given is None:
-                return None
-            raise ValueError(
-                f"expected a list such as [time, stretch] or pairs such as {{time: s}}: {given!r}"
-            )
-        names = [name for name in given if name is not None]
-        for name in names:
-            if name not in list(UNITS):
-                raise ValueError(f"{name!r} is not one of {', '.join(UNITS)}")
-            if names.count(name) > 1:
-                raise ValueError(f"{name} is given twice")
-        return given
 
 
 @dataclass(frozen=True)
@@ -78,16 +44,7 @@ def find_layout(path: Path, rows: list[Row], separator: str, form: TableFormat) 
     found = [_named_positions(row, names) for row in top]
     best = _best_header(top, found)
     if isinstance(form.columns, tuple):
-        positions = {quantity: [index] for index, quantity in enumerate(form.columns) if quantity}
-        start = _first_numbers(path, rows, positions, 0 if best is None else best + 1)
-        above = [_as_header(row, separator) for row in rows[max(0, start - 2) : start]]
-        has_units = above and _is_units_row(rows[start - 1], positions)
-        units = _without_comment_mark(rows[start - 1]) if has_units else None
-        candidates = (above[:-1] if units else above) if best is None else [top[best]]
-        is_header = candidates and len(candidates[-1].cells) >= max(max(positions.values())[0], 1) + 1
-        header = candidates[-1] if is_header else None
-        _check_order(path, header, form.columns)
-        return Layout(header, units, positions, _without_notes(rows[start:]))
+        return _by_position(path, rows, top, best, form.columns)
     if best is None:
         raise InputError(
             f"{path}, line {rows[0].line}: found no header with two of the names {', '.join(UNITS)}. "
@@ -101,6 +58,27 @@ def find_layout(path: Path, rows: list[Row], separator: str, form: TableFormat) 
     has_units = below and not _has_numbers(below[0], found[best]) and _has_text(below[0], found[best])
     units = _without_comment_mark(below[0]) if has_units else None
     return Layout(top[best], units, found[best], _without_notes(below[1:] if units else below))
+
+
+def _by_position(
+    path: Path, rows: list[Row], top: list[Row], named: int | None, columns: tuple[Quantity | None, ...]
+) -> Layout:
+    """`top` are the first rows read as headers, of which row `named`, if any, has names that we know."""
+    positions = {quantity: [index] for index, quantity in enumerate(columns) if quantity}
+    first = 0 if named is None else named + 1
+    start = _first_numbers(path, rows[: len(top)], positions, first)
+    above = [index for index in range(first, start) if not _is_rule(rows[index])]
+    # Under a header that we know, any text is meant as units, also if we know none of them.
+    is_units = _is_units_row if named is None else _has_text
+    units = (
+        _without_comment_mark(rows[above.pop()]) if above and is_units(rows[above[-1]], positions) else None
+    )
+    header = None if named is None else top[named]
+    if header is None and above and len(top[above[-1]].cells) > max(positions.values())[0]:
+        header = top[above[-1]]
+    if header:
+        _check_order(path, header, columns)
+    return Layout(header, units, positions, _without_notes(rows[start:]))
 
 
 def _is_called(label: str, name: str) -> bool:
@@ -181,7 +159,7 @@ def _is_rule(row: Row) -> bool:
 
 def _first_numbers(path: Path, rows: list[Row], positions: Mapping[Quantity, list[int]], start: int) -> int:
     """The first row of data. One with a fault is data too, so that it is reported instead of skipped."""
-    for index in range(start, min(start + MAX_NOTES, len(rows))):
+    for index in range(start, len(rows)):
         if all(is_number(rows[index].cell(indices[0])) for indices in positions.values()):
             while index > start and _is_faulty_data(rows[index - 1], positions):
                 index -= 1
@@ -190,12 +168,12 @@ def _first_numbers(path: Path, rows: list[Row], positions: Mapping[Quantity, lis
 
 
 def _is_faulty_data(row: Row, positions: Mapping[Quantity, list[int]]) -> bool:
-    return not row.cells[0].startswith("#") and _has_numbers(row, positions)
+    return not _is_comment(row) and _has_numbers(row, positions)
 
 
-def _check_order(path: Path, header: Row | None, columns: tuple[Quantity | None, ...]) -> None:
-    for label, quantity in zip(header.cells if header else [], columns, strict=False):
-        if header and quantity and quantity_named(label) not in (None, quantity):
+def _check_order(path: Path, header: Row, columns: tuple[Quantity | None, ...]) -> None:
+    for label, quantity in zip(header.cells, columns, strict=False):
+        if quantity and quantity_named(label) not in (None, quantity):
             raise InputError(
                 f"{path}, line {header.line}: `columns` has {quantity} where the header has {label!r}. "
                 f"If that is meant, name the column instead: {{{quantity}: {label}}}"

@@ -50,6 +50,7 @@ SAME = {
     "units in the header": ("time [ms],Strain (%),voltage/V\n" + SCALED, {}),
     "units as suffixes": ("time_ms,strain %,voltage in V\n" + SCALED, {}),
     "units in a row": ("time,strain,voltage\n(MS),%,[v]\n" + SCALED, {}),
+    "units in a comment": ("# time strain voltage\n# ms % V\n" + SCALED.replace(",", " "), {}),
     "a unit of one": ("time,stretch,voltage\ns,1,kV\n" + BODY, {}),
     "units given": (
         "time,strain,voltage\n" + SCALED,
@@ -96,6 +97,9 @@ def test_a_saved_table_equals_the_clean_one(tmp_path, text, options):
         (CLEAN + "10²,1,0", {}, "line 5: the time '10.2' is not"),
         (CLEAN + "#N/A,2,0\n92,2,0", {}, "line 5: the time '#N/A'"),
         ("O,1,0\n" + BODY, IN_ORDER, "line 1: the time 'O'"),
+        ("#REF!,1,0\n" + BODY, IN_ORDER, "line 1: the time '#REF!'"),
+        ("time,stretch,voltage\nweeks,x,y\n" + BODY, IN_ORDER, "line 2: 'weeks' is not a unit"),
+        ("t l my field (V)\n" + BODY.replace(",", " "), IN_ORDER, "line 1: names with spaces"),
         (CLEAN + "89,2,0", {}, "line 5: time runs backwards"),
         (CLEAN + "91,0,0", {}, "line 5: the stretch must be positive"),
         (CLEAN.replace("time", "time (weeks)"), {}, "line 1: 'weeks' is not a unit of time"),
