@@ -109,10 +109,11 @@ class Contents:
 
     def _parameter(self, key: str) -> Parameter:
         choices = sorted(self._choices.get(key, ()))
-        values = [text[:12] if key.endswith("sha256") else text for text in choices[:_CHOICES_SHOWN]]
+        values = [text if len(text) < 60 else f"{text[:16]}…" for text in choices[:_CHOICES_SHOWN]]
         values += ["…"] * (len(choices) > _CHOICES_SHOWN)
         lowest, highest = self._limits.get(key, (None, None))
         if lowest is not None:
             values.append(shown(lowest) if lowest == highest else f"{shown(lowest)} to {shown(highest)}")
         varies = len(values) > 1 or lowest != highest or self._having[key] < self.cases
-        return Parameter(key, bool(choices), varies, ", ".join(values), "1" if choices else units_of(key))
+        units = "1" if choices else units_of(key, self._choices.get(f"{key.rpartition('.')[0]}.kind", ()))
+        return Parameter(key, bool(choices), varies, ", ".join(values), units)

@@ -1,7 +1,8 @@
 """Designs: cases drawn from ranges of loads and materials by a scrambled Sobol sequence."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, compress, count, islice
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -105,17 +106,18 @@ class Design(Spec):
             changes["base"] = case_from_config({**settings["base"], "loading": {"kind": "cycle"}})
         return cls.parse({**settings, **changes}, "design")
 
-    def sample(self) -> Iterator[Case]:
-        """The cases, one at a time."""
+    def sample(self, wanted: Iterable[int] | None = None) -> Iterator[Case]:
+        """The cases, one at a time; with `wanted`, a flag for each, only those whose flag is true."""
         from scipy.stats.qmc import Sobol  # slow to load, and a single solve does without it
 
         sequence = Sobol(len(_DIMENSIONS), scramble=True, rng=self.seed)
-        for start in range(0, self.cases, _BLOCK):
-            for number, point in enumerate(sequence.random(_BLOCK)[: self.cases - start].tolist(), start + 1):
-                try:
-                    yield self._case(dict(zip(_DIMENSIONS, point, strict=True)))
-                except InputError as error:
-                    raise InputError(f"case {number} of the design: {error}") from None
+        points = chain.from_iterable(sequence.random(_BLOCK).tolist() for _ in count())
+        numbered = enumerate(islice(points, self.cases), 1)
+        for number, point in numbered if wanted is None else compress(numbered, wanted):
+            try:
+                yield self._case(dict(zip(_DIMENSIONS, point, strict=True)))
+            except InputError as error:
+                raise InputError(f"case {number} of the design: {error}") from None
 
     def _case(self, unit: Mapping[str, float]) -> Case:
         material, specimen = dict(self.base.material), self.base.specimen

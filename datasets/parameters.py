@@ -1,6 +1,6 @@
 """A case's configuration as dotted keys with plain values, and the units of those keys."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 _UNITS_BY_GROUP = {
@@ -12,7 +12,7 @@ _UNITS_BY_GROUP = {
         "epsilon_0 s": "zeta",
         "1": "alpha1 alpha2 beta1 beta2 gamma1 gamma2",
     },
-    "specimen": {"mm": "width length thickness", "mN": "force", "1": "prestretch cells grading"},
+    "specimen": {"mm": "width length thickness scale probes", "mN": "force", "1": "prestretch cells grading"},
     "loading": {
         "s-1": "rate",
         "s": "hold rise duration",
@@ -22,6 +22,16 @@ _UNITS_BY_GROUP = {
     },
     "solver": {"1": "tolerance samples frames steps"},
 }
+_CONDITION_UNITS = {
+    "displacement": "mm",
+    "traction": "kPa",
+    "body_force": "mN mm-3",
+    "outside_field": "kV mm-1",
+    "potential": "kV",
+    "surface_charge": "nC mm-2",
+    "space_charge": "nC mm-3",
+}
+_UNSTATED = "mm-s-kPa-kV system"
 _UNITS = {
     f"{group}.{name}": units
     for group, table in _UNITS_BY_GROUP.items()
@@ -36,6 +46,8 @@ def flatten(config: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     for key, value in config.items():
         if type(value) is dict:
             flat.update(flatten(value, f"{prefix}{key}."))
+        elif type(value) is list and value and type(value[0]) is list:
+            flat[f"{prefix}{key}"] = str(value)  # rows of a history, which may be thousands
         elif type(value) is list:
             flat.update(flatten(dict(enumerate(value)), f"{prefix}{key}."))
         elif value is not None:
@@ -43,12 +55,16 @@ def flatten(config: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def units_of(key: str) -> str:
-    """The units of a numeric parameter."""
-    parts = key.split(".")
-    if "material" in parts[:-1] or "materials" in parts[:-1]:  # a user's mesh has one for each volume
-        parts = ["material", parts[-1]]
-    return _UNITS.get(".".join(parts[:2]), "mm-s-kPa-kV system")
+def units_of(key: str, kinds: Collection[str] = ()) -> str:
+    """The units of a numeric parameter. Those of a mesh's condition follow from the `kinds` it has."""
+    group, name, *rest = key.split(".")
+    if (group, name) == ("specimen", "materials"):
+        group, name = "material", rest[-1]
+    if (group, name) == ("specimen", "conditions"):
+        if rest[-1] == "dimension":
+            return "1"
+        return " or ".join(sorted({_CONDITION_UNITS.get(kind, _UNSTATED) for kind in kinds}))
+    return _UNITS.get(f"{group}.{name}", _UNSTATED)
 
 
 def shown(value: Any) -> str:

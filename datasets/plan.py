@@ -1,8 +1,11 @@
 """Go through a sweep's cases before any is solved, to validate them and see which are left to do."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress, repeat
 from typing import Any
 
+from dielast.datasets.design import Design
+from dielast.datasets.errors import DamagedData
 from dielast.datasets.parameters import flatten, shown
 from dielast.datasets.progress import Progress
 from dielast.datasets.record import Record
@@ -15,38 +18,56 @@ _KEYS_IN_LABEL = 5
 
 
 class Plan:
-    """The state of one sweep. It keeps a byte and an id for each case, but never the cases."""
+    """The state of one sweep. It keeps a byte and an id for each case, and draws a design's cases anew."""
 
-    def __init__(self, cases: Callable[[], Iterable[Case]], count: int, store: Store, retry: bool) -> None:
+    def __init__(self, cases: Sequence[Case] | Design, store: Store, retry: bool) -> None:
         self._cases, self._store, self._retry = cases, store, retry
         self._is_pending = bytearray()
         self._first: dict[str, Any] = {}
         self._varied: dict[str, None] = {}
-        self._damaged = self._solved = 0
+        self._unchecked: dict[int, str] = {}  # ids of stored cases, by position in the sweep
+        self._damaged = self._solved = self._skipped = 0
         self.tally = Tally()
         self.to_compile: dict[Any, Case] = {}
         seen: set[str] = set()
-        with Progress("Checking", count) as progress:
-            for case in cases():
+        with Progress("Planning", cases.cases if isinstance(cases, Design) else len(cases)) as progress:
+            for position, case in enumerate(self._those(repeat(True))):
                 name = case.id
                 self._is_pending.append(name not in seen and self._needs_solving(case, name))
+                if name not in seen and not self._is_pending[position]:
+                    self._unchecked[position] = name
                 seen.add(name)
                 progress.advance()
         self._repeats = len(self._is_pending) - len(seen)
         self.to_solve = sum(self._is_pending)
-        self._skipped = len(seen) - self.to_solve
+
+    def check_stored(self) -> None:
+        """Read every byte of the cases that were already stored, and leave only the damaged ones pending.
+
+        This comes after the missing cases are solved, so that a large sweep resumes at once.
+        """
+        self._is_pending = bytearray(len(self._is_pending))
+        with Progress("Checking stored cases", len(self._unchecked)) as progress:
+            for position, name in self._unchecked.items():
+                if stored := self._store.intact_record(name):
+                    self._skip(stored)
+                else:
+                    self._is_pending[position] = True
+                progress.advance()
+        self.to_solve = sum(self._is_pending)
+        self.to_compile = (
+            {kernel_kind(case): case for case in self._those(self._is_pending)} if self.to_solve else {}
+        )
+        self._damaged += self.to_solve
 
     def pending(self) -> Iterator[Case]:
         """The cases to solve, less those that another sweep has stored in the meantime."""
-        for case, is_pending in zip(self._cases(), self._is_pending, strict=True):
-            if not is_pending:
-                continue
+        for case in self._those(self._is_pending):
             stored = self._store.intact_record(case.id)
             if stored is None or stored.status == "failed":
                 yield case
             else:
-                self._skipped += 1
-                self.tally.add(stored)
+                self._skip(stored)
 
     def finish(self, record: Record) -> None:
         """Count a case that was solved and stored."""
@@ -90,19 +111,28 @@ class Plan:
             _notes=tuple(notes),
         )
 
+    def _skip(self, stored: Record) -> None:
+        self._skipped += 1
+        self.tally.add(stored)
+
+    def _those(self, wanted: Iterable[int]) -> Iterator[Case]:
+        return (
+            self._cases.sample(wanted) if isinstance(self._cases, Design) else compress(self._cases, wanted)
+        )
+
     def _needs_solving(self, case: Case, name: str) -> bool:
         config = case.config()
         values = flatten(config)
         self._first = self._first or values
         self._varied |= {key: None for key, value in values.items() if self._first.get(key) != value}
         if name in self._store:
-            stored = self._store.intact_record(name)
-            if stored is None:
+            try:
+                stored = self._store.record(name)
+            except DamagedData:
                 self._damaged += 1
             else:
                 check_same_case(stored, config)
                 if not (self._retry and stored.status == "failed"):
-                    self.tally.add(stored)
                     return False
         self.to_compile.setdefault(kernel_kind(case), case)
         return True

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 
+from pydantic_core import from_json
+
 from dielast.datasets.errors import DamagedData
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import Status
@@ -70,7 +72,7 @@ def sealed(record: Record) -> dict[str, Any]:
 def unsealed(text: str | bytes, name: str, *, within: str | None = None) -> Record:
     """The record of case `name` from its JSON, or from the member `within` of it, if its checksum holds."""
     try:
-        values = json.loads(text)[within] if within else json.loads(text)
+        values = from_json(text)[within] if within else from_json(text)  # faster than json.loads
         if values.pop("sha256") == _digest(values):
             return Record(**values)
     except (ValueError, KeyError, TypeError, AttributeError):

@@ -20,6 +20,7 @@ from typing import Any
 
 from dielast.datasets.outcome import attempt, failure, missing_package, versions
 from dielast.simulate.case import Case
+from dielast.simulate.mesh.specimen import Mesh
 from dielast.simulate.result import Result
 from dielast.simulate.run import warm_up
 
@@ -35,7 +36,14 @@ _lock = threading.Lock()
 
 def kernel_kind(case: Case) -> tuple[Any, ...]:
     """Equal for cases that share their compiled code."""
-    return case.specimen.kind, getattr(case.specimen, "cell_type", None), case.solver.kind
+    specimen = case.specimen
+    forms: tuple[Any, ...] = ()
+    if isinstance(specimen, Mesh):
+        forms = (
+            specimen.geometry.cells.shape[1],
+            *sorted(each.kind for each in specimen.conditions.values()),
+        )
+    return specimen.kind, getattr(specimen, "control", None), case.solver.kind, *forms
 
 
 def run_on_worker(sweep: str, pickled_case: bytes, time_limit: float | None, only_compile: bool) -> bytes:

@@ -9,6 +9,7 @@ import json
 import os
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from dielast.datasets.zarr_files import METADATA, ArrayFiles, group_metadata
 from dielast.simulate.errors import InputError
 
 _MARK = {"dielast": "store", "format_version": FORMAT}
+_GROUP_START = group_metadata({}).removesuffix(b"}}")
 _GROUPS = (METADATA, f"cases/{METADATA}")
 
 
@@ -83,7 +85,7 @@ class Store:
         record = unsealed(text, name, within="attributes")
         if record.id != name:
             raise DamagedData(f"case {name}: it is a duplicate of case {record.id}; remove cases/{name}")
-        if not text.startswith(group_metadata({})[:-3]):
+        if not text.startswith(_GROUP_START):
             raise DamagedData(f"case {name}: its description is cut or altered")
         return record
 
@@ -178,11 +180,18 @@ def _write_case(group: Path, record: Record, payload: Payload) -> None:
 
 
 def _curve_files(record: Record) -> tuple[ArrayFiles, ArrayFiles]:
+    return _curve_files_of(
+        record.rows, tuple((name, entry["units"]) for name, entry in record.curves.items())
+    )
+
+
+@lru_cache(maxsize=64)
+def _curve_files_of(rows: int, names_and_units: tuple[tuple[str, str], ...]) -> tuple[ArrayFiles, ArrayFiles]:
     # All curves share one array, because each array costs three inodes.
-    units = {name: entry["units"] for name, entry in record.curves.items()}
+    units = dict(names_and_units)
     return (
         ArrayFiles("quantity", (len(units),), "O", ("quantity",), {"units": "1"}),
-        ArrayFiles("curves", (record.rows, len(units)), "<f8", ("row", "quantity"), {"units": units}),
+        ArrayFiles("curves", (rows, len(units)), "<f8", ("row", "quantity"), {"units": units}),
     )
 
 

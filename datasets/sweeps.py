@@ -60,15 +60,16 @@ def sweep(
     """
     policy = Policy.parse(dict(time_limit=time_limit, retry=retry, fail_fast=fail_fast, dry_run=dry_run))
     store = Store.for_writing(dataset)
-    if isinstance(cases, Design):
-        plan, design = Plan(cases.sample, cases.cases, store, retry), cases.settings()
-    else:
-        listed = list(cases)
-        plan, design = Plan(lambda: listed, len(listed), store, retry), None
-    if not dry_run:
-        _prepare_if_present(store)
-        if plan.to_solve:
-            _fan_out(plan, store, cluster or Cluster(), policy, design)
+    plan = Plan(cases if isinstance(cases, Design) else list(cases), store, retry)
+    design = cases.settings() if isinstance(cases, Design) else None
+    if dry_run:
+        plan.check_stored()
+        return plan.summary()
+    _prepare_if_present(store)
+    goes_on = _fan_out(plan, store, cluster or Cluster(), policy, design)
+    plan.check_stored()
+    if goes_on:
+        _fan_out(plan, store, cluster or Cluster(), policy, design)
     return plan.summary()
 
 
@@ -81,10 +82,11 @@ def solve_here(case: Case, dataset: str | Path, policy: Policy) -> Summary | Non
     wanted = False
     try:
         store = Store.for_writing(dataset)
-        plan = Plan(lambda: [case], 1, store, policy.retry)
+        plan = Plan([case], store, policy.retry)
+        plan.check_stored()
         if not policy.dry_run:
             _prepare_if_present(store)
-            wanted = plan.to_solve > 0
+            wanted = plan.remaining > 0
     finally:
         from_first_rank(wanted)  # even after an error, or the other ranks would wait for ever
     if wanted:
@@ -99,7 +101,10 @@ def solve_here(case: Case, dataset: str | Path, policy: Policy) -> Summary | Non
 
 def _fan_out(
     plan: Plan, store: Store, cluster: Cluster, policy: Policy, design: Mapping[str, Any] | None
-) -> None:
+) -> bool:
+    """Solve and store the pending cases. False if `fail_fast` stopped it."""
+    if not plan.to_solve:
+        return True
     from dielast.datasets.pool import Pool  # dask is slow to load, and a single solve does without it
 
     def show_workers(count: int) -> None:
@@ -107,6 +112,7 @@ def _fan_out(
         workers = count_of(count, "worker") if count else "waiting for a worker"
         progress.update(note=workers + (f", {failed:,} failed" if failed else ""))
 
+    before = plan.remaining
     try:
         with (
             connect(cluster, plan.to_solve) as client,
@@ -120,15 +126,16 @@ def _fan_out(
                 for case, result, made_by in pool.solve(plan.pending()):
                     record = _add(store, case, result, made_by, design)
                     plan.finish(record)
-                    progress.update(plan.to_solve - plan.remaining)
+                    progress.update(before - plan.remaining)
                     if record.status == "failed":
                         progress.say(plan.describe(record))
                         if policy.fail_fast:
-                            return
+                            return False
     except SweepStopped as error:
         raise SweepStopped(f"{error}; {_RESUME}") from None
     except KeyboardInterrupt:
         raise KeyboardInterrupt(_RESUME) from None
+    return True
 
 
 def _prepare_if_present(store: Store) -> None:

@@ -8,6 +8,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ import google_crc32c
 import numpy as np
 from numcodecs import Blosc, VLenUTF8
 from numpy.typing import NDArray
+from pydantic_core import from_json
 
 from dielast.datasets.errors import DamagedData
 
@@ -42,8 +44,8 @@ class ArrayFiles:
         """Make the array's folder in `group`."""
         folder = group / self.name
         folder.mkdir()
-        (folder / METADATA).write_text(json.dumps(self._metadata()))
-        rows = self._chunk_shape()[0]
+        (folder / METADATA).write_text(json.dumps(self._metadata))
+        rows = self._chunk_shape[0]
         for key, start in self._chunks():
             block = np.ascontiguousarray(values[start : start + rows])
             if len(block) < rows:
@@ -54,13 +56,13 @@ class ArrayFiles:
     def read(self, group: str) -> NDArray[Any]:
         """The values, or `DamagedData` that names the file which is missing, cut or altered."""
         try:
-            intact = json.loads(self._read_file(group, METADATA)) == self._metadata()
+            intact = from_json(self._read_file(group, METADATA)) == self._metadata
         except ValueError:
             intact = False
         if not intact:
             raise DamagedData(f"{self.name}/{METADATA} is cut or altered")
         values = np.empty(self.shape, self.dtype)
-        chunk = self._chunk_shape()
+        chunk = self._chunk_shape
         for key, start in self._chunks():
             data = self._read_file(group, key)
             try:
@@ -85,14 +87,16 @@ class ArrayFiles:
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             raise DamagedData(f"{self.name}/{key} is missing") from None
 
+    @cached_property
     def _chunk_shape(self) -> list[int]:
         row_bytes = math.prod(self.shape[1:]) * np.dtype(self.dtype).itemsize
         return [max(1, min(self.shape[0], _CHUNK_BYTES // row_bytes)), *self.shape[1:]]
 
     def _chunks(self) -> list[tuple[str, int]]:
-        starts = range(0, self.shape[0], self._chunk_shape()[0])
+        starts = range(0, self.shape[0], self._chunk_shape[0])
         return [(f"c.{index}" + ".0" * (len(self.shape) - 1), start) for index, start in enumerate(starts)]
 
+    @cached_property
     def _metadata(self) -> dict[str, Any]:
         dtype = np.dtype(self.dtype)
         blosc = {
@@ -112,7 +116,7 @@ class ArrayFiles:
             "node_type": "array",
             "shape": list(self.shape),
             "data_type": "string" if dtype.kind == "O" else dtype.name,
-            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": self._chunk_shape()}},
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": self._chunk_shape}},
             # A dot, because a slash would cost a folder for each dimension.
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
             "fill_value": {"O": "", "f": "NaN", "i": -1}[dtype.kind],

@@ -131,8 +131,10 @@ class Started(psutil.Popen):
     def solvers(self):
         found = []
         for child in self.children(recursive=True):
-            with suppress(psutil.Error):
-                found += [child] if "solver_process" in " ".join(child.cmdline()) else []
+            with suppress(psutil.Error, ProcessLookupError):
+                # A child that a solver has just forked still has its command line, but not its own session.
+                if "solver_process" in " ".join(child.cmdline()) and os.getsid(child.pid) == child.pid:
+                    found.append(child)
         return found
 
 

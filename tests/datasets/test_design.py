@@ -60,7 +60,8 @@ def test_more_cases_keep_the_earlier_ones_and_another_seed_shares_none():
 
 def test_the_sequence_is_the_one_that_stored_datasets_were_drawn_from():
     # If this changes, as with a new SciPy, `generate` no longer resumes earlier datasets.
-    assert [case.id for case in Design(cases=2).sample()] == ["486736feaa107dfb", "30a262c71153e777"]
+    drawn = [(case.loading.kind, case.loading.peak, case.material.mu1) for case in Design(cases=2).sample()]
+    assert drawn == [("relaxation", 2.31495, 13.7732), ("random", 1.71037, 10.5603)]
 
 
 def test_a_design_is_centred_on_its_base_and_is_rebuilt_from_its_settings():

@@ -269,6 +269,17 @@ def test_selecting_a_split_and_variables_from_an_export(exports, ids, dielast, t
         open_dataset(out).load(ids["sheet"])
 
 
+def test_a_users_mesh_keeps_its_curves_and_units(dielast, tmp_path):
+    setup = Path(__file__).parents[2] / "examples" / "bilayer" / "setup.yaml"
+    keys = "specimen=mesh loading=relaxation loading.peak=1 loading.hold=1 loading.voltage=1 solver.frames=2"
+    assert dielast("simulate", *keys.split(), f"specimen.setup={setup}", f"dataset={tmp_path}/d.zarr")[0] == 0
+    assert dielast("export", f"dataset={tmp_path}/d.zarr", f"out={tmp_path}/d.nc")[0] == 0
+    data = open_plainly(tmp_path / "d.nc")
+    names = "probe_tip_z", "specimen_conditions_live_value", "specimen_materials_passive_mu1"
+    assert [data[name].units for name in names] == ["mm", "kV", "kPa"]
+    assert b"examples" not in (tmp_path / "d.nc").read_bytes()
+
+
 def test_cases_that_fill_several_chunks(original, solved, dielast, tmp_path, monkeypatch, assert_same_result):
     monkeypatch.setattr("dielast.datasets.flat_writer._CASES_PER_CHUNK", 3)
     assert dielast("export", f"dataset={original}", f"out={tmp_path}/a.nc")[0] == 0

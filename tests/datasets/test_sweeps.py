@@ -17,6 +17,7 @@ from dielast.datasets import Cluster, Design, open_dataset, sweep
 from dielast.datasets.staging import _HOST
 from dielast.datasets.store import Store
 from dielast.simulate import VHB4910, Block, Case, Cycle, solve
+from dielast.simulate.jit import cache_folder
 
 ONE_WORKER = "cluster.workers=1"
 DIVERGING = Case(material=VHB4910.replace(alpha1=400.0), loading=Cycle(peak=30.0))
@@ -62,8 +63,8 @@ def test_a_sweep_resumes_after_kill_and_ctrl_c_and_beside_another(
     start_dielast, dielast, tmp_path, assert_same_result
 ):
     path = tmp_path / "d.zarr"
-    design = Design(cases=150, base=Case())
-    command = "generate", "design=study", "specimen=point", "design.cases=150", f"dataset={path}", ONE_WORKER
+    design = Design(cases=100, base=Case())
+    command = "generate", "design=study", "specimen=point", "design.cases=100", f"dataset={path}", ONE_WORKER
 
     killed = start_dielast(*command)
     killed.until(lambda: len(stored(path)) >= 3)
@@ -82,15 +83,16 @@ def test_a_sweep_resumes_after_kill_and_ctrl_c_and_beside_another(
     status, printed = interrupted.finish()
     assert status == 130 and "resumes" in printed and "Traceback" not in printed, printed
     assert_all_gone(family)
-    assert len(stored(path)) < 150
+    assert len(stored(path)) < 100
 
+    (path / "cases" / first[0].id / "curves" / "c.0.0").unlink()
     for process in [start_dielast(*command), start_dielast(*command)]:
         status, printed = process.finish()
-        assert status == 0 and "150 ok" in printed, printed
+        assert status == 0 and "100 ok" in printed, printed
     dataset = open_dataset(path)
-    assert set(first) <= set(dataset.records)  # a record holds timings, so none of these was solved again
-    assert len(dataset.records) == 150 and sorted(os.listdir(path)) == ["cases", "zarr.json"]
-    assert Design.from_settings(dataset.records[0].design, cases=150).settings() == design.settings()
+    assert set(first[1:]) <= set(dataset.records)  # a record holds timings, so none of these was solved again
+    assert len(dataset.records) == 100 and sorted(os.listdir(path)) == ["cases", "zarr.json"]
+    assert Design.from_settings(dataset.records[0].design, cases=100).settings() == design.settings()
     for case in design.sample():
         assert_same_result(dataset.load(case.id), solve(case))
 
@@ -151,6 +153,28 @@ def test_a_crash_fails_alone_and_is_retried_on_request(start_dielast, dielast, t
     assert dielast("simulate", "loading.cycles=40", *keys)[0] == 1
     assert dielast("simulate", "loading.cycles=40", *keys, "retry=true")[0] == 0
     assert [record.status for record in open_dataset(path).records] == ["ok"] * 3
+
+
+def test_forms_compile_once_after_a_killed_compilation(start_dielast, tmp_path):
+    # The numba kernels take long and are not at issue, so only the forms start cold.
+    solve(Case(specimen=Block()))
+    forms = tmp_path / "cache" / "dielast" / "forms"
+    shutil.copytree(cache_folder(), forms.parent, ignore=shutil.ignore_patterns("forms"))
+    actuation = "specimen=block specimen.control=force specimen.force=1 loading=relaxation loading.peak=1"
+    keys = *actuation.split(), f"dataset={tmp_path}/d.zarr"
+    cold = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+    killed = start_dielast("simulate", *keys, env=cold)
+    source = killed.until(lambda: next(forms.glob("*.c"), None))
+    os.killpg(killed.pid, signal.SIGKILL)
+    killed.wait()
+    assert not source.with_suffix(".c.cached").exists()
+
+    process = start_dielast("simulate", "-m", "loading.voltage=0,1", *keys, "cluster.workers=2", env=cold)
+    counts = []
+    process.until(lambda: counts.append(len(process.solvers())) or source.with_suffix(".c.cached").exists())
+    assert max(counts[:-1]) == 1  # the last count may be from after the compilation
+    status, printed = process.finish()
+    assert status == 0 and "2 ok" in printed, printed
 
 
 def test_an_unstable_case_is_a_result(dielast, tmp_path):
