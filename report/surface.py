@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
 from numpy.typing import NDArray
 
 # By nodes per cell, in VTK's order: each face's corners, its mid-side nodes, then any centre.
@@ -20,7 +19,6 @@ _FACES = {
         [4, 5, 6, 7, 12, 13, 14, 15, 25],
     ],
 }
-_OUTLINE = {10: [0, 3, 1, 4, 2, 5, 0], 27: [0, 4, 1, 5, 2, 6, 3, 7, 0]}
 _TRIANGLES = {
     10: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
     27: [[0, 4, 8], [4, 1, 8], [1, 5, 8], [5, 2, 8], [2, 6, 8], [6, 3, 8], [3, 7, 8], [7, 0, 8]],
@@ -32,14 +30,12 @@ def plot_surface(
     points: NDArray[Any],
     cells: NDArray[Any],
     values: NDArray[Any],
-    *,
-    edges: bool = False,
     **colours: Any,
 ) -> ScalarMappable:
     """Draw `values` (node,) on a mesh, seen from the positive side of its thinnest axis.
 
     `points` (node, 3) are in mm, deformed or not, and `cells` (cell, 10 or 27) in VTK's node order.
-    `edges` adds the cells' outlines. `colours` are matplotlib's `cmap`, `norm`, `vmin` and `vmax`.
+    `colours` are matplotlib's `cmap`, `norm`, `vmin` and `vmax`.
     """
     # Among equal extents the last axis wins, so that a cube is seen from above.
     depth = 2 - int(np.ptp(points, axis=0)[::-1].argmin())
@@ -49,9 +45,6 @@ def plot_surface(
     mappable = axes.tripcolor(
         points[:, across], points[:, up], values, triangles=triangles, shading="gouraud", **colours
     )
-    if edges:
-        outlines = points[faces[:, _OUTLINE[cells.shape[1]]]][..., [across, up]]
-        axes.add_collection(LineCollection(list(outlines), colors="k", linewidths=0.2, alpha=0.4))
     axes.set(aspect="equal", xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
     axes.grid(False)
     return mappable
