@@ -19,6 +19,7 @@ class Test(NamedTuple):
     mode: int
     force_controlled: bool
     force: float  # the dead load, mN
+    prestretch: float  # along 2, at which the cube has relaxed; pure shear keeps it
 
 
 class Instant(NamedTuple):
@@ -43,7 +44,7 @@ def instant(
         shear = stretch - 1
         C, direction = (1.0, 1 + shear * shear, 1.0, shear, 0.0, 0.0), (0.0, 1.0, 0.0)
     else:
-        width = (1 / sqrt(stretch), 1.0, stretch, 1.0, width)[mode]
+        width = 1 / sqrt(stretch) if mode == UNIAXIAL else stretch if mode == EQUIBIAXIAL else width
         C = (stretch**2, width**2, 1 / (stretch * width) ** 2, 0.0, 0.0, 0.0)
         direction = (1.0, 0.0, 0.0) if mode == UNIAXIAL else (0.0, 0.0, 1.0)
     state = law.advance(m, C, t.mix_vectors(voltage, direction, 0.0, direction), Cv, Ev, step, step, guess)

@@ -16,6 +16,7 @@ from dielast.simulate.homogeneous import (
     FOUND,
     MODES,
     NOT_STABLE,
+    PURE_SHEAR,
     Instant,
     Test,
     equilibrium,
@@ -23,10 +24,12 @@ from dielast.simulate.homogeneous import (
     instant,
 )  # fmt: skip
 from dielast.simulate.jit import inlined, kernel
+from dielast.simulate.loading import History
+from dielast.simulate.material import Material
 from dielast.simulate.result import CURVE_UNITS, Result
 from dielast.simulate.scheme import DIAGONAL, ERROR, FROM_MIDDLE, GAMMA, load_at
 from dielast.simulate.solvers import Paper
-from dielast.simulate.specimens import Point
+from dielast.simulate.specimens import Point, Sheet
 from dielast.simulate.tensors import IDENTITY, Symmetric, Vector
 
 _COMPLETED, _DIVERGED, _UNSTABLE = range(3)
@@ -38,29 +41,56 @@ def solve_point(case: Case) -> Result:
     started = perf_counter()
     specimen = case.specimen
     assert isinstance(specimen, Point)
-    history, times = case.loading.history(), case.output_times()
-    loads = np.stack([history.stretch, history.voltage])
-    corners = find_corners(history.time, loads, case.tolerance)
-    fixed = (
-        even_steps(history.time, corners, case.solver.steps)
-        if isinstance(case.solver, Paper)
-        else corners[:0]
-    )
-    test = Test(MODES.index(specimen.mode), specimen.control == "force", float(specimen.force))
-    table = np.empty((len(times) + 1, len(CURVE_UNITS)))
-    count, ending, time, voltage, (steps, rejected, drift) = _integrate(
-        law.parameters(case.material), test, history.time, loads, corners, fixed, case.tolerance, times, table
+    test = Test(MODES.index(specimen.mode), specimen.control == "force", float(specimen.force), 1.0)
+    count = case.solver.steps if isinstance(case.solver, Paper) else None
+    table, ending, time, voltage, (steps, rejected, drift) = _run(
+        case.material, test, case.loading.history(), case.output_times(), case.tolerance, count
     )
     statistics = {"steps": steps, "rejected_steps": rejected, "det_cv_error": drift}
     result = Result(
         "ok",
-        curves=dict(zip(CURVE_UNITS, table[:count].T.copy(), strict=True)),
+        curves=dict(zip(CURVE_UNITS, table[:-1], strict=True)),
         statistics=statistics | {"seconds": perf_counter() - started},
     )
     if ending == _COMPLETED:
         return result
     reason = "no_convergence" if ending == _DIVERGED else "pull_in" if voltage else "limit_load"
     return endings.stopped(result, reason, time, voltage)
+
+
+def homogeneous_sheet(
+    material: Material, sheet: Sheet, history: History, times: NDArray[np.float64]
+) -> dict[str, NDArray[np.float64]]:
+    """What the sheet would do at `times` (n,) in s if all of it kept the width that the grips hold.
+
+    This is pure shear from the relaxed pre-stretch. Gives `force` (n,) in mN, `charge` (n,) in nC and
+    Cauchy `stress` (n, 6) in kPa, which are NaN if it diverges.
+    """
+    test = Test(PURE_SHEAR, False, 0.0, float(sheet.prestretch))
+    cube = History(history.time, history.stretch / sheet.prestretch**0.5, history.voltage / sheet.thickness)
+    asked, rows = np.unique(np.append(history.time[0], times), return_inverse=True)
+    table, ending, *_ = _run(material, test, cube, asked, 1e-6, None)
+    if ending != _COMPLETED:
+        table = np.full((len(table), len(asked)), np.nan)
+    _, stretch, _, force, charge, *_, lateral_force = table[:, rows[1:]]
+    stress = np.zeros((len(times), 6))
+    stress[:, 0], stress[:, 1] = lateral_force * sheet.prestretch, force * stretch
+    section, face = sheet.width * sheet.thickness, sheet.width * sheet.length
+    return {"force": force * section, "charge": charge * face, "stress": stress}
+
+
+def _run(
+    material: Material, test: Test, history: History, times: NDArray, tolerance: float, steps: int | None
+) -> Any:
+    """`_integrate`, with the filled table (curve, time) in place of its count. The lateral force comes last."""
+    loads = np.stack([history.stretch, history.voltage])
+    corners = find_corners(history.time, loads, tolerance)
+    fixed = corners[:0] if steps is None else even_steps(history.time, corners, steps)
+    table = np.empty((len(times) + 1, len(CURVE_UNITS) + 1))
+    count, *rest = _integrate(
+        law.parameters(material), test, history.time, loads, corners, fixed, tolerance, times, table
+    )
+    return table[:count].T.copy(), *rest
 
 
 @inlined
@@ -85,12 +115,13 @@ def _hold(
 @kernel
 def _switch_on(m: Any, test: Test, stretch: float, voltage: float) -> tuple[Instant, int]:
     """The first instant, reached from rest along stable equilibria."""
-    now = instant(m, test.mode, 1.0, 1.0, 0.0, IDENTITY, _ZERO, 0.0, 0.0)
+    Cv = (1 / test.prestretch, test.prestretch**2, 1 / test.prestretch, 0.0, 0.0, 0.0)
+    now = instant(m, test.mode, 1.0, test.prestretch, 0.0, Cv, _ZERO, 0.0, 0.0)
     done, step = 0.0, 1.0
     while done < 1:
         share = min(1.0, done + step)
-        partial = Test(test.mode, test.force_controlled, share * test.force)
-        new, outcome = _hold(m, partial, 1 + share * (stretch - 1), share * voltage, now, IDENTITY, _ZERO)
+        partial = Test(test.mode, test.force_controlled, share * test.force, test.prestretch)
+        new, outcome = _hold(m, partial, 1 + share * (stretch - 1), share * voltage, now, Cv, _ZERO)
         if outcome == FOUND and (not has_unknowns(test) or _distance(now, new) < 0.05):
             now, done, step = new, share, 2 * step
         elif step > 1e-9:
@@ -184,6 +215,7 @@ def _write(row: NDArray, m: Any, time: float, now: Instant, dissipated: float, w
         law.energies(m, now.state, 0.0)[0],
         dissipated,
         work,
+        now.lateral_force,
     )
 
 

@@ -1,6 +1,5 @@
 """What is kept of a converged stage, and the bookkeeping that both solvers share."""
 
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -70,8 +69,11 @@ class Stop(Exception):
         self.reason, self.time, self.voltage = reason, time, voltage
 
 
-class Statistics(Counter[str]):
+class Statistics(dict[str, float]):
     """Counts of a solve, and the time of each of its phases."""
+
+    def __missing__(self, name: str) -> float:
+        return 0.0
 
     @contextmanager
     def timing(self, phase: str) -> Iterator[None]:
@@ -79,4 +81,4 @@ class Statistics(Counter[str]):
         try:
             yield
         finally:
-            self[f"seconds_{phase}"] += perf_counter() - started  # type: ignore[assignment]
+            self[f"seconds_{phase}"] += perf_counter() - started

@@ -117,7 +117,8 @@ class Newton(Iteration):
             raise StepFailure
         peaks = np.maximum(self.peaks, energies)
         renew, renewals = (self._wasted or 0) >= _FACTORISATION_COST, 0
-        anderson, sizes = _Anderson(self.space), []
+        anderson = _Anderson(self.space)
+        sizes: list[float] = []
         for _ in range(_MAX_ITERATIONS):
             if renew:
                 renewals += 1

@@ -113,7 +113,8 @@ class Staggered(Iteration):
         self, residual: NDArray[np.float64], mismatch: NDArray[np.float64]
     ) -> NDArray[np.float64]:
         owned, held = self.space.owned, self.problem.held
-        self.statistics.update(("iterations", "factorisations"))
+        self.statistics["iterations"] += 1
+        self.statistics["factorisations"] += 1
         with self.statistics.timing("tangent"):
             self.matrix.zeroEntries()
             dolfinx.fem.petsc.assemble_matrix(self.matrix, self.jacobian)

@@ -118,13 +118,13 @@ class Recorder:
         for i, name in enumerate(problem.indicators):
             curves[name][rows] = np.interp(at, elapsed, [node.indicators[i] for node in nodes])
         for i in np.flatnonzero(np.isin(rows, self._frame_rows)):
-            self._frames[rows[i]] = self._frame(nodes, weights[i])
-        self.count = rows[-1] + 1
+            self._frames[int(rows[i])] = self._frame(nodes, weights[i])
+        self.count = int(rows[-1]) + 1
 
     def _frame(self, nodes: Sequence[Node], weights: NDArray[np.float64]) -> NDArray[np.float32]:
         space = self.problem.space
-        x = sum(weight * node.state.unknowns for weight, node in zip(weights, nodes, strict=True))
-        stress = sum(weight * node.state.stress for weight, node in zip(weights, nodes, strict=True))
+        x = weights @ np.array([node.state.unknowns for node in nodes])
+        stress = np.tensordot(weights, np.array([node.state.stress for node in nodes]), 1)
         columns = x[space.displacement_dofs], x[space.potential_dofs], -space.nodal_pressure(x)
         return space.gather(np.column_stack([*columns, space.nodal_average(stress)]).astype(np.float32))
 

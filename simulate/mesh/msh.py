@@ -71,8 +71,8 @@ def _read_2(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[Block]]:
         nodes = np.frombuffer(body, [("tag", _INT), ("at", _REAL, 3)], int(count))
         tags, points = nodes["tag"], nodes["at"]
     else:
-        nodes = _Numbers(body, False).take(4 * int(count), _REAL).reshape(-1, 4)
-        tags, points = nodes[:, 0].astype(np.int64), nodes[:, 1:]
+        table = _Numbers(body, False).take(4 * int(count), _REAL).reshape(-1, 4)
+        tags, points = table[:, 0].astype(np.int64), table[:, 1:]
     count, body = re.split(rb"\r\n|\n|\r", _section(data, "Elements").lstrip(), maxsplit=1)
     numbers, left = _Numbers(body, binary), int(count)
     rows: dict[tuple[int, int], list[NDArray]] = {}
@@ -92,7 +92,7 @@ def _read_2(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[Block]]:
 
 
 def _read_4(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[Block]]:
-    physical: dict[tuple[int, int], list[int]] = {}
+    physical: dict[tuple[int, int], list[int | None]] = {}
     if b"$PartitionedEntities" in data:
         raise InputError("it is partitioned; save it whole")
     if b"$Entities" in data:

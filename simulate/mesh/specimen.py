@@ -125,8 +125,8 @@ class Mesh(Spec):
                 for i in first.components.keys() & second.components
             ]
             agree = all(x == y and (x == 0 or first.follows == second.follows) for x, y in values)
-            vertices = (self.geometry.vertices_of(self.group(condition)) for condition in (first, second))
-            if not agree and np.isin(*vertices).any():
+            these, those = (self.geometry.vertices_of(self.group(condition)) for condition in (first, second))
+            if not agree and np.isin(these, those).any():
                 raise ValueError(
                     f"conditions.{a} and conditions.{b} give different values where their groups touch"
                 )

@@ -1,0 +1,14 @@
+defaults:
+  - material: vhb4910
+  - specimen: sheet
+  - solver: adaptive
+  - design: demo
+  - optional design/mesh@specimen: ${design}_${specimen}
+  - cluster: local
+  - surrogate@node: node
+  - surrogate@deeponet: deeponet
+  - _self_
+
+out: out/run  # folder for the dataset, both models, metrics.json and report.html
+time_limit: 3600.0  # for one case, s; null is none
+device: cpu  # for training, as torch names it

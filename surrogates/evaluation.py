@@ -1,0 +1,195 @@
+"""Scoring surrogates against finite elements, on cases that they have never seen."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dielast.datasets.dataset import Dataset, open_dataset
+from dielast.datasets.design import Design
+from dielast.datasets.progress import Progress
+from dielast.datasets.record import Record
+from dielast.simulate.errors import InputError
+from dielast.simulate.result import Fields
+from dielast.surrogates import scoring
+from dielast.surrogates.baselines import Answer, Classical, homogeneous_answer
+from dielast.surrogates.domain import Example
+from dielast.surrogates.inputs import HISTORY_UNITS
+from dielast.surrogates.model import Surrogate, load_model
+from dielast.surrogates.page import write_page
+from dielast.surrogates.scoring import Scored
+
+
+def evaluate(
+    models: Sequence[str | Path],
+    dataset: str | Path,
+    out: str | Path,
+    *,
+    split: str = "test",
+    training_set: str | Path | None = None,
+) -> dict[str, Any]:
+    """Score `models` on the `split` ("test" or "all") of `dataset`; write `metrics.json` and `report.html`.
+
+    A case on which any model was trained, tuned or calibrated is never scored. The classical baselines are
+    fitted on the first model's training cases in `training_set`, by default `dataset`. Returns the metrics.
+    """
+    if split not in ("test", "all"):
+        raise InputError(f"split={split!r}: choose from test, all")
+    surrogates, source = _load(models), open_dataset(dataset)
+    seen = {id for model in surrogates.values() for id in model._description.data.seen}
+    candidates = [record for record in source.records if split in ("all", record.split)]
+    unseen = [record for record in candidates if record.physics_id not in seen]
+    examples = [Example.load(source, record) for record in unseen if record.status == "ok"]
+    if not examples:
+        hint = "; split=all scores its other splits too" if split == "test" else ""
+        raise InputError(f"{source.path} has no finished case in split={split} that the model has not seen{hint}")
+    parameters = [
+        [model._numbers(example.record.config) for example in examples] for model in surrogates.values()
+    ]
+    histories, times = (
+        [example.history for example in examples],
+        [example.result.time for example in examples],
+    )
+    predictions = {
+        name: model._predict(histories, parameters[0], times) for name, model in surrogates.items()
+    }
+    with_fields = any(model._description.has_fields for model in surrogates.values())
+    first = next(iter(surrogates.values()))
+    classical = _classical(first, source if training_set is None else open_dataset(training_set), with_fields)
+
+    cases = []
+    with Progress("Scoring", len(examples)) as progress:
+        for index, example in enumerate(examples):
+            fields = source.load(example.record.id).fields if with_fields else None
+            predicted = {name: each[index] for name, each in predictions.items()}
+            answers: dict[str, Answer] = {
+                name: {curve: predicted[name].curves[curve] for curve in predicted[name].lower}
+                | field_answer(model, example, fields)
+                for name, model in surrogates.items()
+            }
+            answers |= classical.answers(example, fields) if classical else {}
+            homogeneous = homogeneous_answer(example, fields) if first._domain.is_sheet else {}
+            answers |= {"homogeneous model": homogeneous} if homogeneous else {}
+            errors = {
+                name: scoring.errors_of(answer, example, fields, homogeneous)
+                for name, answer in answers.items()
+            }
+            cases.append(Scored(example, errors, predicted))
+            progress.advance()
+
+    metrics = _metrics(surrogates, cases, candidates, unseen)
+    folder = Path(out).expanduser()
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "metrics.json").write_text(json.dumps(metrics, indent=1) + "\n")
+
+    def fields_of(name: str, example: Example) -> tuple[Fields | None, Answer]:
+        fields = source.load(example.record.id).fields
+        return fields, field_answer(surrogates[name], example, fields)
+
+    write_page(folder / "report.html", metrics, cases, fields_of)
+    return metrics
+
+
+def fresh_design(models: Sequence[str | Path], cases: int, offset: int) -> Design:
+    """The first model's training design, with `cases` cases and its seed raised by `offset`."""
+    settings = next(iter(_load(models).values()))._description.data.design
+    if settings is None:
+        raise InputError("fresh needs a model that was trained on a design from `dielast generate`")
+    return Design.from_settings(settings, cases=cases, seed=settings["seed"] + offset)
+
+
+def _load(models: Sequence[str | Path]) -> dict[str, Surrogate]:
+    """Models by the name of their kind, numbered if several are of one kind."""
+    loaded = [load_model(model) for model in ([models] if isinstance(models, str | Path) else models)]
+    kinds = [model._description.settings.kind for model in loaded]
+    if not loaded:
+        raise InputError("model needs at least one path")
+    return {
+        kind if kinds.count(kind) == 1 else f"{kind} {number}": model
+        for number, (kind, model) in enumerate(zip(kinds, loaded, strict=True), 1)
+    }
+
+
+def field_answer(model: Surrogate, example: Example, fields: Fields | None) -> Answer:
+    """A DeepONet's fields at the frames and nodes of `fields`; none for another model."""
+    if fields is None or not model._description.has_fields:
+        return {}
+    return model._fields_at(example.history, example.parameters, fields.time, fields.points)
+
+
+def _classical(model: Surrogate, dataset: Dataset, with_fields: bool) -> Classical | None:
+    data = model._description.data
+    train, tuning = (
+        [Example.load(dataset, r) for r in dataset.records if r.physics_id in ids and r.status == "ok"]
+        for ids in (set(data.train), set(data.tuning))
+    )
+    # Fitted on only a part of the network's cases, they would be too easy to beat.
+    if len(train) < len(data.train) or not tuning:
+        return None
+    shapes = {tuple(e.record.arrays.get("potential", {"shape": []})["shape"][1:]) for e in train + tuning}
+    return Classical(
+        dataset, model._domain, train, tuning, with_fields and len(shapes) == 1 and shapes != {()}
+    )
+
+
+def _metrics(
+    models: Mapping[str, Surrogate],
+    cases: Sequence[Scored],
+    candidates: Sequence[Record],
+    unseen: Sequence[Record],
+) -> dict[str, Any]:
+    inside = [case for case in cases if not case.outside]
+    beyond = sorted(
+        {name for case in cases for name in case.outside}, key=lambda name: (name not in HISTORY_UNITS, name)
+    )
+    return {
+        "models": {
+            name: {
+                "settings": dict(model._description.settings),
+                "training_cases": len(model._description.data.train),
+            }
+            for name, model in models.items()
+        },
+        "cases": {
+            "in_range": len(inside),
+            "extrapolated": len(cases) - len(inside),
+            "seen_in_training": len(candidates) - len(unseen),
+            "unfinished": len(unseen) - len(cases),
+        },
+        "errors": scoring.statistics(inside),
+        "coverage": scoring.coverage(inside),
+        "by_history": {
+            kind: scoring.statistics([case for case in inside if case.kind == kind])
+            for kind in np.unique([case.kind for case in inside]).tolist()
+        },
+        "extrapolation": {
+            name: {"errors": scoring.statistics(group), "coverage": scoring.coverage(group)}
+            for name in beyond
+            for group in [[case for case in cases if name in case.outside]]
+        },
+        "scored": [case.example.record.id for case in cases],
+    }
+
+
+def headline(metrics: Mapping[str, Any]) -> str:
+    """The models' median errors, as lines to print."""
+    counts, lines = metrics["cases"], []
+    groups = {f"{counts['in_range']} unseen cases": metrics["errors"]}
+    groups |= {
+        f"cases beyond the trained {name}": group["errors"]
+        for name, group in metrics["extrapolation"].items()
+    }
+    for title, errors in groups.items():
+        lines += [f"Median relative L2 error on {title}:"] if errors else []
+        for model in (model for model in metrics["models"] if model in errors):
+            shown = [
+                name
+                for name in ("stretch", "force", "charge", "displacement", "potential", "stress")
+                if name in errors[model]
+            ]
+            lines.append(
+                f"  {model:<10}" + ", ".join(f"{name} {errors[model][name]['median']:.2%}" for name in shown)
+            )
+    return "\n".join(lines)

@@ -1,0 +1,112 @@
+"""A model on disk: `model.json` and `weights.safetensors` in one folder. Nothing is pickled."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+from pydantic import Field
+from safetensors import SafetensorError
+from torch import Tensor
+
+from dielast.datasets.errors import DamagedData
+from dielast.simulate.errors import InputError
+from dielast.simulate.spec import Spec
+from dielast.surrogates.deeponet import DeepONet
+from dielast.surrogates.domain import Domain
+from dielast.surrogates.network import Network
+from dielast.surrogates.node import NeuralODE
+from dielast.surrogates.settings import NodeSettings, Settings
+
+FORMAT = 1
+DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
+SHIPPED = ("vhb4910-node", "vhb4910-deeponet")
+
+
+class Data(Spec):
+    """The identity of what a model has seen: physics ids by their use, and a hash of their results."""
+
+    sha256: str
+    train: tuple[str, ...]
+    tuning: tuple[str, ...]
+    calibration: tuple[str, ...]
+    design: dict[str, Any] | None
+
+    @property
+    def seen(self) -> set[str]:
+        return {*self.train, *self.tuning, *self.calibration}
+
+
+class Description(Spec):
+    """The content of `model.json`, apart from its checksum."""
+
+    format_version: int = FORMAT
+    settings: Settings = Field(discriminator="kind")
+    domain: Domain
+    has_fields: bool
+    half_widths: dict[str, float | None]  # of the intervals, in multiples of `intervals.spread`
+    training: dict[str, float]
+    versions: dict[str, str]
+    data: Data
+
+
+def build(settings: Settings, domain: Domain) -> Network:
+    return NeuralODE(domain, settings) if isinstance(settings, NodeSettings) else DeepONet(domain, settings)
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Replace `path` at once, so that a kill leaves the old file or the new one."""
+    partial = path.with_name(f".{path.name}.partial")
+    partial.write_bytes(content)
+    partial.replace(path)
+
+
+def serialise(tensors: Mapping[str, Tensor], metadata: dict[str, str] | None = None) -> bytes:
+    return safetensors.torch.save(
+        {name: t.detach().cpu().contiguous() for name, t in tensors.items()}, metadata
+    )
+
+
+def _checksum(values: Mapping[str, Any], weights: bytes) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode() + weights).hexdigest()
+
+
+def save(folder: Path, description: Description, network: Network) -> None:
+    weights, values = serialise(network.state_dict()), description.model_dump(mode="json")
+    write_whole(folder / WEIGHTS, weights)
+    write_whole(
+        folder / DESCRIPTION, json.dumps({**values, "sha256": _checksum(values, weights)}, indent=1).encode()
+    )
+
+
+def load(model: str | Path) -> tuple[Description, Network]:
+    """Read the folder `model`, or the shipped model of that name."""
+    folder = Path(model).expanduser()
+    if str(model) in SHIPPED and not (folder / DESCRIPTION).exists():
+        folder = Path(str(files("dielast.surrogates") / "shipped" / str(model)))
+    for name in (DESCRIPTION, WEIGHTS):
+        if not (folder / name).is_file():
+            raise InputError(
+                f"model={model}: no {name} there; give a folder from `dielast train`, or {' or '.join(SHIPPED)}"
+            )
+    try:
+        values, weights = json.loads((folder / DESCRIPTION).read_bytes()), (folder / WEIGHTS).read_bytes()
+        version, checksum = values["format_version"], values.pop("sha256", None)
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / DESCRIPTION} does not describe a dielast model") from None
+    if version != FORMAT:
+        raise InputError(
+            f"{folder} has format version {version}, and this dielast reads up to {FORMAT}: upgrade dielast"
+        )
+    if checksum != _checksum(values, weights):
+        raise DamagedData(f"model {folder}: its files are cut or altered")
+    description = Description.parse(values, DESCRIPTION)
+    network = build(description.settings, description.domain)
+    try:
+        network.load_state_dict(safetensors.torch.load(weights))
+    except (SafetensorError, RuntimeError):
+        raise DamagedData(f"model {folder}: its weights do not fit its description") from None
+    return description, network.requires_grad_(False)
