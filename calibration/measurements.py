@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate import Adaptive, Case, Material, Point, Sheet, Table, solve
-from dielast.simulate.idealised import complex_permittivity, homogeneous_sheet_force
+from dielast.simulate.point import homogeneous_sheet
+from dielast.simulate.spectrum import complex_permittivity
 
 AVERAGED_ROWS = 500
 # A fit magnifies the error of time steps: at the default of 1e-3, it moved mu1 by 2%.
@@ -67,7 +68,7 @@ class Tension(Measurement):
     def predict(self, material: Material) -> NDArray[np.float64]:
         history = self.loading.history()
         if isinstance(self.specimen, Sheet) and self.homogeneous:
-            force = homogeneous_sheet_force(material, self.specimen, history, history.time)
+            force = homogeneous_sheet(material, self.specimen, history, history.time)["force"]
         else:
             reached = solve(self._case(material))
             force = np.full(len(history.time), np.nan)

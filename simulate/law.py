@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dielast.simulate import tensors as t
-from dielast.simulate.jit import inlined, kernel
+from dielast.simulate.jit import inlined
 from dielast.simulate.material import ELECTRIC_KEYS, EPSILON_0, Material
 from dielast.simulate.tensors import IDENTITY, Symmetric, Vector
 
@@ -211,15 +211,3 @@ def error_energies(
     field = _damped(m, s.C, step, Ev_error)
     electric = -t.dot(field, _polarisation(m.eps_neq, m.n_k, t.inverse(s.C), field)) / 2
     return s.modulus * strain / (2 * (1 + step * s.fluidity) ** 2), abs(electric)
-
-
-@kernel
-def evaluate(
-    records: Any, C: Symmetric, E: Vector, Cv: Symmetric, Ev: Vector
-) -> tuple[Symmetric, Vector, Symmetric, Vector]:
-    """Stress without pressure, electric displacement, Ċv and Ėv of the first of `records`, for det Cv = 1."""
-    m = records[0]
-    state = advance(m, C, E, Cv, Ev, 0.0, 0.0, 0.0)
-    stress, displacement = response(m, state, 0.0)
-    Cv_rate, Ev_rate, _ = rates(m, state)
-    return stress, displacement, Cv_rate, Ev_rate

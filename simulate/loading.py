@@ -74,6 +74,8 @@ class Relaxation(Spec):
     def _check(self) -> Self:
         if self.rise > self.hold:
             raise ValueError(f"rise={self.rise:g} must not exceed hold={self.hold:g}")
+        if (self.rise or self.hold) < 1e-12 * abs(self.peak - 1) / self.rate:
+            raise ValueError("rise or hold is too short to be told from the end of the ramp")
         return self
 
     def history(self) -> History:

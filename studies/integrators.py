@@ -11,8 +11,8 @@ from pydantic import Field
 from dielast.datasets.progress import Progress
 from dielast.report import new_figure
 from dielast.simulate import Case, InputError, Material, law
-from dielast.simulate.idealised import relaxation_time
 from dielast.simulate.spec import Positive
+from dielast.simulate.spectrum import relaxation_time
 from dielast.studies import schemes
 from dielast.studies.findings import Findings, gap, solved
 from dielast.studies.schemes import Array

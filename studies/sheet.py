@@ -10,7 +10,7 @@ from pydantic import Field
 from dielast.datasets.progress import Progress
 from dielast.report import new_figure, plot_surface
 from dielast.simulate import Adaptive, Case, Cycle, Fields, Material, Result, Sheet
-from dielast.simulate.idealised import homogeneous_sheet_force
+from dielast.simulate.point import homogeneous_sheet
 from dielast.simulate.spec import Count
 from dielast.studies.findings import Findings, Study, gap, solved
 
@@ -70,7 +70,7 @@ def _add_forces(findings: Findings, material: Material, sheet: Sheet, results: l
     figure, grid = new_figure(1, len(CASES))
     rows = []
     for loading, result, axes in zip(CASES, results, grid[0], strict=True):
-        homogeneous = homogeneous_sheet_force(material, sheet, loading.history(), result.time)
+        homogeneous = homogeneous_sheet(material, sheet, loading.history(), result.time)["force"]
         case = {"rate (1/s)": loading.rate, "voltage (kV)": loading.voltage}
         findings.add_curves(
             "curves",

@@ -44,7 +44,9 @@ def evaluate(
     examples = [Example.load(source, record) for record in unseen if record.status == "ok"]
     if not examples:
         hint = "; split=all scores its other splits too" if split == "test" else ""
-        raise InputError(f"{source.path} has no finished case in split={split} that the model has not seen{hint}")
+        raise InputError(
+            f"{source.path} has no finished case in split={split} that the model has not seen{hint}"
+        )
     parameters = [
         [model._numbers(example.record.config) for example in examples] for model in surrogates.values()
     ]

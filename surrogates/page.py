@@ -92,7 +92,9 @@ def _error_table(page: Page, errors: _Errors, caption: str, keys: Sequence[str] 
     rows = [
         [name, max(each[name]["cases"] for each in errors.values() if name in each)]
         + [
-            " / ".join(_percent(each[name][key]) for key in keys) if name in each else ""
+            "\N{NO-BREAK SPACE}/\N{NO-BREAK SPACE}".join(_percent(each[name][key]) for key in keys)
+            if name in each
+            else ""
             for each in errors.values()
         ]
         for name in names

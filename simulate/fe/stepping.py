@@ -14,6 +14,7 @@ from dielast.simulate.fe.newton import Newton
 from dielast.simulate.fe.recorder import Node, Recorder
 
 _MAX_FAILURES = 12  # in a row, each of which cuts the step to a third
+_MAX_FAILURES_IN_PIECE = 200  # so that a solve cannot crawl on for ever between them
 _UNCHECKED_AT_CORNER = 6  # stages; loads peak at corners, so stability is checked there if it is this overdue
 
 
@@ -45,8 +46,9 @@ class Stepper:
         )
 
     def run(self) -> None:
-        position = stable = self._start()
+        position = stable = start = self._start()
         proposed, failures, modes = self._first_step(position, np.inf), 0, 0
+        failures_in_piece = 0
         while position.piece < len(self.lengths):
             length, elapsed = self.lengths[position.piece], position.nodes[-1].elapsed
             h = scheme.fit_step(proposed, length - elapsed)
@@ -56,10 +58,12 @@ class Stepper:
             except StepFailure as failure:
                 self.statistics["rejected_steps"] += 1
                 proposed, failures = h / 3, failures + 1
+                failures_in_piece += 1
                 modes = failure.unstable_modes if modes <= 0 and failure.unstable_modes else modes
                 if failure.unstable_modes and not self.newton.checks_stability:
                     # Stability may have been lost at any step since the last check.
-                    self.newton.checks_stability, position = True, stable
+                    self.newton.checks_stability = True
+                    position = self._start() if stable is start else stable
             else:
                 proposed = h * scheme.step_factor(error)
                 if first_error > 1:
@@ -71,14 +75,16 @@ class Stepper:
                     modes, failures = (modes if h < 0.01 * elapsed else 0), 0
                     position = self._accept(position, new)
                     if position.piece < len(self.lengths) and len(position.nodes) == 1:
-                        proposed = self._first_step(position, proposed)
+                        proposed, failures_in_piece = self._first_step(position, proposed), 0
                     continue
                 self.statistics["rejected_steps"] += 1
             elapsed = position.nodes[-1].elapsed
-            if failures > _MAX_FAILURES or scheme.has_collapsed(proposed, elapsed, length, self.tolerance):
+            is_stuck = failures > _MAX_FAILURES or failures_in_piece > _MAX_FAILURES_IN_PIECE
+            if is_stuck or scheme.has_collapsed(proposed, elapsed, length, self.tolerance):
                 raise self._stop(position, modes)
 
     def _start(self) -> _Position:
+        self.recorder.count = 0
         node = Node(self.problem, self.problem.time[0], 0.0, self.newton.switch_on())
         self.recorder.cover([node])
         energy_peaks = np.maximum(node.state.energy_scales, [self.newton.resting_energy, 0.0])

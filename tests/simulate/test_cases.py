@@ -88,6 +88,11 @@ def test_bad_input_names_its_key(group, changes, message):
         case_from_config(config)
 
 
+def test_a_rise_that_rounding_would_swallow_is_refused():
+    with pytest.raises(ValueError, match="too short"):
+        Relaxation(voltage=1, rise=1e-18)
+
+
 def test_a_voltage_on_nitrile_says_which_parameters_to_give():
     with pytest.raises(InputError, match=r"material\.eps_eq, material\.m_k"):
         Case.parse({"material": NITRILE, "loading": Cycle(voltage=1)})

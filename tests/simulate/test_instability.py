@@ -56,18 +56,28 @@ def test_a_sheet_pulls_in_and_keeps_its_fields():
     assert result.fields.time[-1] == result.time[-1] < 100
 
 
-def test_a_column_buckles_at_its_critical_weight(ideal):
+def column(weight):
+    """A plate of 20 × 4 × 1 mm that stands on its clamped end. It is too large for a check at every stage."""
     conditions = {
         "clamp": {"kind": "displacement", "group": "root", "x": 0, "y": 0, "z": 0},
-        "weight": {"kind": "body_force", "group": "active", "x": -0.01, "follows": [[0, 0], [100, 1]]},
-        "more": {"kind": "body_force", "group": "passive", "x": -0.01, "follows": [[0, 0], [100, 1]]},
+        "upper": {"kind": "body_force", "group": "active", "x": -weight / 80, "follows": "voltage"},
+        "lower": {"kind": "body_force", "group": "passive", "x": -weight / 80, "follows": "voltage"},
+        "earth": {"kind": "potential", "group": "root", "value": 0},
     }
-    column = Mesh.from_file(Path(__file__).parents[2] / "examples/bilayer/bilayer.msh", conditions=conditions)
-    result = solve(Case(material=ideal, specimen=column, loading=Relaxation(peak=1)))
+    return Mesh.from_file(Path(__file__).parents[2] / "examples/bilayer/bilayer.msh", conditions=conditions)
+
+
+def test_a_column_buckles_at_its_critical_weight(ideal):
+    ramp = Relaxation(peak=1, voltage=1, rise=100)  # the "voltage" only drives the weight
+    result = solve(Case(material=ideal, specimen=column(0.8), loading=ramp))
+    assert result.statistics["unknowns"] > 1500
     assert (result.status, result.reason) == ("unstable", "limit_load")
     # Greenhill's weight for a beam; a plate, which the clamp makes of its root, carries a third more.
     beam = 7.837 * 3 * ideal.mu1 * (4 / 12) / 20**2
     assert beam < result.curves["force_clamp_x"][-1] < 4 / 3 * beam
+    at_once = solve(Case(material=ideal, specimen=column(0.8), loading=ramp.replace(rise=0)))
+    assert len(at_once.time) == 0
+    assert at_once.critical_voltage == pytest.approx(result.critical_voltage, rel=1e-3)
 
 
 def test_a_negative_instantaneous_permittivity_is_named():

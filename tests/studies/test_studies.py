@@ -84,7 +84,8 @@ def test_orders_of_convergence(scheme, step, order):
 def test_the_one_dimensional_rates_are_those_of_the_law():
     Cv = (2.25, 1 / 1.5, 1 / 1.5, 0.0, 0.0, 0.0)
     C = (4.0, 0.5, 0.5, 0.0, 0.0, 0.0)
-    _, _, Cv_rate, Ev_rate = law.evaluate(RECORDS, C, (10.0, 0.0, 0.0), Cv, (7.0, 0.0, 0.0))
+    state = law.advance(RECORDS[0], C, (10.0, 0.0, 0.0), Cv, (7.0, 0.0, 0.0), 0.0, 0.0, 0.0)
+    Cv_rate, Ev_rate, _ = law.rates(RECORDS[0], state)
     rates = schemes.rates(1.0, np.array([*Cv[:2], 7.0]), RECORDS, (2.0, 3.0, 20.0))
     assert rates == pytest.approx((*Cv_rate[:2], Ev_rate[0]), rel=1e-10)
 
