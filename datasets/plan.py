@@ -10,7 +10,7 @@ from dielast.datasets.parameters import flatten, shown
 from dielast.datasets.progress import Progress
 from dielast.datasets.record import Record
 from dielast.datasets.solver_process import kernel_kind
-from dielast.datasets.store import Store, check_same_case
+from dielast.datasets.store import Store
 from dielast.datasets.summary import LISTED, Summary, Tally, count_of, describe_ending
 from dielast.simulate.case import Case
 
@@ -58,7 +58,7 @@ class Plan:
         self.to_compile = (
             {kernel_kind(case): case for case in self._those(self._is_pending)} if self.to_solve else {}
         )
-        self._damaged += self.to_solve
+        self._damaged = self.to_solve
 
     def pending(self) -> Iterator[Case]:
         """The cases to solve, less those that another sweep has stored in the meantime."""
@@ -121,18 +121,16 @@ class Plan:
         )
 
     def _needs_solving(self, case: Case, name: str) -> bool:
-        config = case.config()
-        values = flatten(config)
+        values = flatten(case.config())
         self._first = self._first or values
         self._varied |= {key: None for key, value in values.items() if self._first.get(key) != value}
-        if name in self._store:
-            try:
-                stored = self._store.record(name)
-            except DamagedData:
-                self._damaged += 1
-            else:
-                check_same_case(stored, config)
-                if not (self._retry and stored.status == "failed"):
-                    return False
+        if name in self._store and not (self._retry and self._has_failed(name)):
+            return False
         self.to_compile.setdefault(kernel_kind(case), case)
         return True
+
+    def _has_failed(self, name: str) -> bool:
+        try:
+            return self._store.record(name).status == "failed"
+        except DamagedData:
+            return False  # `check_stored` will find it

@@ -139,7 +139,8 @@ class Store:
             while not _rename_unless_taken(stage / "new", target):
                 standing = self.intact_record(record.id)
                 if standing is not None:
-                    check_same_case(standing, record.config)
+                    if standing.config != record.config:
+                        raise InputError(f"case {record.id} is stored with another configuration")
                     if standing.status != "failed":
                         return standing
                 attempt += 1
@@ -151,12 +152,6 @@ class Store:
         files = {name: self.path / name for name in _GROUPS}
         expected = group_metadata(_MARK)
         return [name for name, file in files.items() if not file.is_file() or file.read_bytes() != expected]
-
-
-def check_same_case(stored: Record, config: Mapping[str, Any]) -> None:
-    """Refuse to take a case for a stored one with the same id but another configuration."""
-    if stored.config != config:
-        raise InputError(f"the stored case {stored.id} has another configuration: use a new dataset")
 
 
 def _rename_unless_taken(source: Path, target: str) -> bool:

@@ -57,6 +57,8 @@ def test_a_multirun_solves_the_grid_and_then_skips_it(dielast, tmp_path, monkeyp
     for case in (Case(loading=Cycle(rate=rate, voltage=kv)) for rate in (0.01, 0.05) for kv in (0.0, 4.0)):
         assert_same_result(dataset.load(case.id), solve(case))
     assert "0 solved, 4 already stored" in dielast(*command)[1]
+    Path("a, ü.zarr", "cases", case.id, "zarr.json").unlink()
+    assert "1 damaged case to solve again" in dielast(*command, "dry_run=true", "retry=true")[1]
 
 
 def test_a_sweep_resumes_after_kill_and_ctrl_c_and_beside_another(
