@@ -1,0 +1,145 @@
+"""Measure the solver, on a machine that does nothing else. With no argument, all but `large` run.
+
+ratio       the default solver against the paper's, at a time-discretisation error of 0.4% or less
+point       one cycle of specimen=point in a warm process
+overhead    what `dielast simulate` spends outside the solve
+meshes      about 1,000 and 10,000 tetrahedra: time, memory and force
+large       the same with 80,000 tetrahedra too
+robustness  400 cases of design=study
+throughput  two workers against one
+"""
+
+import argparse
+import math
+import multiprocessing
+import resource
+import tempfile
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from sweeps import dielast, print_table, throughput
+from threadpoolctl import threadpool_limits
+
+from dielast.datasets import open_dataset
+from dielast.simulate import Adaptive, Case, Cycle, Paper, Result, Sheet, solve
+from dielast.simulate.run import warm_up
+
+ERROR_LIMIT = 0.004
+PHASES = ("tangent", "factorise", "solve", "residual")
+LOADING = Cycle(rate=0.05, peak=2.25, trough=1.625, voltage=4)
+SAMPLING = {"samples": 31, "frames": 0}
+SHEETS = {"uniform, no pre-stretch": Sheet(prestretch=1, grading=1), "default": Sheet()}
+
+
+def timed(case: Case, repeats: int = 1) -> Result:
+    """The run of median time, on one thread."""
+    with threadpool_limits(1):
+        results = sorted(
+            (solve(case) for _ in range(repeats)), key=lambda result: result.statistics["seconds"]
+        )
+    if results[0].status != "ok":
+        raise SystemExit(results[0].message)
+    return results[repeats // 2]
+
+
+def error(result: Result, reference: Result) -> float:
+    return np.abs(result.force - reference.force).max() / np.abs(reference.force).max()
+
+
+def ratio(folder: Path) -> None:
+    rows = []
+    for name, sheet in SHEETS.items():
+        case = Case(specimen=sheet, loading=LOADING, solver=Paper(**SAMPLING))
+        warm_up(case)
+        reference = timed(case.replace(solver=Adaptive(tolerance=3e-6, **SAMPLING)))
+        ours, paper = timed(case.replace(solver=Adaptive(**SAMPLING)), 5), timed(case)
+        # Backward Euler is first order, which tells how few steps just meet the limit.
+        steps = 3 * math.ceil(case.solver.steps * error(paper, reference) / ERROR_LIMIT / 3)
+        if steps != case.solver.steps:
+            paper = timed(case.replace(solver=case.solver.replace(steps=steps)))
+        for solver, result in (("paper", paper), ("default", ours)):
+            counts = result.statistics
+            rows.append(
+                [name, solver, f"{error(result, reference):.2%}"]
+                + [int(counts[key]) for key in ("steps", "iterations", "factorisations")]
+                + [counts["seconds"], *(counts.get(f"seconds_{phase}", 0.0) for phase in PHASES)]
+                + [paper.statistics["seconds"] / counts["seconds"]]
+            )
+    print_table(
+        ("sheet", "solver", "error", "steps", "iterations", "factors", "total, s", *PHASES, "ratio"), rows
+    )
+
+
+def point(folder: Path) -> None:
+    case, times = Case(loading=Cycle(peak=3, voltage=4)), []
+    for _ in range(501):
+        started = time.perf_counter()
+        solve(case)
+        times.append(time.perf_counter() - started)
+    print(f"A cycle to a stretch of 3 at 4 kV takes {1e3 * np.median(times):.2f} ms.")
+
+
+def overhead(folder: Path) -> None:
+    rows = []
+    for specimen in ("point", "sheet"):
+        case = Case(specimen=Sheet(), loading=LOADING) if specimen == "sheet" else Case(loading=LOADING)
+        keys = [f"specimen={specimen}", *(f"loading.{key}={value}" for key, value in LOADING)]
+        whole = np.median(
+            [dielast("simulate", *keys, f"dataset={folder}/{specimen}{run}").seconds for run in range(5)]
+        )
+        # Against a warm solve, so that loading the compiled kernels counts as overhead.
+        solving = timed(case, 5).statistics["seconds"]
+        rows.append((specimen, whole, solving, whole - solving))
+    print_table(("specimen", "whole command, s", "warm solve, s", "the rest, s"), rows)
+
+
+def on_mesh(cells: tuple[int, int, int]) -> tuple[Result, float]:
+    case = Case(specimen=Sheet(prestretch=1, cells=cells), loading=LOADING, solver=Adaptive(**SAMPLING))
+    warm_up(case.replace(specimen=Sheet(cells=(1, 1, 1))))
+    return timed(case), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def meshes(folder: Path, sizes: tuple[tuple[int, int, int], ...] = ((14, 12, 1), (30, 28, 2))) -> None:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
+        runs = list(fresh.map(on_mesh, sizes))
+    rows = [
+        [
+            f"{6 * math.prod(cells):,}",
+            f"{result.statistics['unknowns']:,.0f}",
+            result.statistics["seconds"],
+            memory,
+        ]
+        + [result.force.max(), f"{error(result, runs[-1][0]):.2%}"]
+        for cells, (result, memory) in zip(sizes, runs, strict=True)
+    ]
+    print_table(("tetrahedra", "unknowns", "time, s", "peak GiB", "peak force, mN", "from the finest"), rows)
+
+
+def large(folder: Path) -> None:
+    meshes(folder, ((14, 12, 1), (30, 28, 2), (88, 76, 2)))
+
+
+def robustness(folder: Path) -> None:
+    seconds = dielast("generate", "design=study", "design.cases=400", f"dataset={folder}/study").seconds
+    records = open_dataset(folder / "study").records
+    print_table(("ending", "cases"), Counter(record.reason for record in records).items())
+    solving = np.mean([record.statistics["seconds"] for record in records])
+    print(f"\n{seconds:.0f} s in all, and {solving:.2f} s a solve on average.")
+
+
+def main() -> None:
+    usual = {each.__name__: each for each in (ratio, point, overhead, meshes, robustness, throughput)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("benchmark", nargs="?", choices=[*usual, "large"])
+    chosen = parser.parse_args().benchmark
+    for name, benchmark in ({chosen: usual.get(chosen, large)} if chosen else usual).items():
+        print(f"\n## {name}\n", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            benchmark(Path(folder))
+
+
+if __name__ == "__main__":
+    main()
