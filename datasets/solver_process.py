@@ -75,8 +75,6 @@ class _Child:
             name: value for name, value in os.environ.items() if not name.startswith(_NOT_INHERITED)
         }
         environment |= {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
-        environment["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} -no_signal_handler"
-        environment["UCX_TLS"] = "self,sm"  # otherwise even a lone MPI process listens on every interface
         ours, theirs = socket.socketpair()
         with theirs:
             self.process = subprocess.Popen(

@@ -30,11 +30,12 @@ class Case(Spec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         history, materials = self.loading.history(), [self.material]
+        is_electric = history.voltage.any() or (isinstance(self.specimen, Mesh) and self.is_electric)
         if isinstance(self.specimen, Mesh):
             materials, _ = self.specimen.volume_materials(self.material)
-            if self.is_electric:
+            if is_electric:
                 self.specimen.check_earthing()
-        if self.is_electric and not all(material.is_dielectric for material in materials):
+        if is_electric and not all(material.is_dielectric for material in materials):
             keys = ", ".join(f"material.{key}" for key in ELECTRIC_KEYS)
             raise ValueError(
                 f"the case has a voltage, but a material has no electric parameters: give {keys}"

@@ -1,9 +1,17 @@
 """Finite elements: the only subpackage that imports DOLFINx and PETSc."""
 
+import os
+
 # The DOLFINx wheel exports the symbols of its own HDF5, and an h5py loaded after it would bind to those.
 import h5py  # noqa: F401
 
 from dielast.simulate.errors import InputError
+from dielast.simulate.parallel import world_size
+
+if world_size() == 1:
+    os.environ.setdefault(
+        "UCX_TLS", "self,sm"
+    )  # otherwise even a lone MPI process listens on every interface
 
 try:
     import petsc4py

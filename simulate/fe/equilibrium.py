@@ -54,11 +54,11 @@ class Equilibrium:
 
 
 class StepFailure(Exception):
-    """A stage has no acceptable solution. `unstable_modes` is not zero if it has an unstable one."""
+    """A stage has no acceptable solution: none was found, or the one found `is_unstable`."""
 
-    def __init__(self, unstable_modes: int = 0) -> None:
-        super().__init__(unstable_modes)
-        self.unstable_modes = unstable_modes
+    def __init__(self, is_unstable: bool = False) -> None:
+        super().__init__(is_unstable)
+        self.is_unstable = is_unstable
 
 
 class Stop(Exception):

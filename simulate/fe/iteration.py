@@ -11,7 +11,7 @@ from dielast.simulate.fe.equilibrium import Equilibrium, Stage, Statistics, Step
 from dielast.simulate.fe.problem import VOLTAGE, Problem
 
 _LOOSE = 30.0  # stages on the way to the first instant only guide the next one
-_SHORTEST_SHARE = 1e-5
+_SHORT_SHARE, _SHORTEST_SHARE = 0.05, 1e-5
 
 
 class Iteration(ABC):
@@ -33,6 +33,9 @@ class Iteration(ABC):
         self._round_off = 1e-28 * self.space.total(
             volumes @ (problem.materials["kappa"] ** 2 / shear_modulus)
         )
+        # Unstable modes of any tangent since the last long step. Within a vanishing step of an equilibrium,
+        # they show that it is on the edge of stability, even if no iteration converges to prove it.
+        self.modes_met = 0
 
     @abstractmethod
     def solve(self, stage: Stage, guess: NDArray[np.float64], looseness: float = 1.0) -> Equilibrium:
@@ -72,11 +75,11 @@ class Iteration(ABC):
         """How far apart two vectors of unknowns are, in tolerances."""
         return self.length(self.measure(a - b, self.peaks, 1.0))
 
-    def stop(self, x: NDArray, stage: Stage, time: float, unstable_modes: int, runs_away: bool) -> Stop:
+    def stop(self, x: NDArray, stage: Stage, time: float, runs_away: bool) -> Stop:
         """Name the reason why nothing follows the equilibrium `x` of `stage`."""
-        if unstable_modes < 0:
+        if self.modes_met < 0:
             reason = "negative_permittivity"
-        elif unstable_modes or runs_away:
+        elif self.modes_met or runs_away:
             self.forces(x, stage)
             soft = kernels.electrically_soft_volume(self.space.elements, self.problem.materials, self.trial)
             reason = (
@@ -96,14 +99,17 @@ class Iteration(ABC):
         def stage(share: float) -> Stage:
             return Stage(share * problem.channels[:, 0], base, 0.0, law.SETTLED, (1 - share) * imbalance)
 
-        done, x, slope, step, modes = 0.0, problem.start, 0 * problem.start, 1.0, 0
+        done, x, slope, step = 0.0, problem.start, 0 * problem.start, 1.0
         while step > _SHORTEST_SHARE:
             share = min(1.0, done + step)
+            if step > _SHORT_SHARE:
+                looseness, self.modes_met = _LOOSE if share < 1 else 1.0, 0
+            else:
+                looseness = 0.01  # a limit point may be near, and its place is a result
             try:
-                looseness = _LOOSE if share < 1 and step > 0.05 else 1.0 if step > 0.05 else 0.01
                 state = self.solve(stage(share), x + (share - done) * slope, looseness)
-            except StepFailure as failure:
-                step, modes = (share - done) / 3, failure.unstable_modes or modes * (step < 0.05)
+            except StepFailure:
+                step = (share - done) / 3
                 continue
             if share == 1:
                 return state
@@ -111,4 +117,4 @@ class Iteration(ABC):
         runs_away = scheme.is_running_away(
             done * self.distance(slope, 0 * x), self.distance(x, problem.start)
         )
-        raise self.stop(x, stage(done), problem.time[0], modes, runs_away)
+        raise self.stop(x, stage(done), problem.time[0], runs_away)

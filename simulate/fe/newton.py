@@ -76,13 +76,15 @@ class Newton(Iteration):
             compliance = [self.space.dot(loads, self.linear.solve(-load)) for load in loads]
             modes = int((np.linalg.eigvalsh(np.reshape(compliance, (len(loads),) * 2)) < 0).sum())
         self._wasted, self._unstable_modes, self.stages_unchecked = 0, modes, 0
+        if modes and self.modes_met <= 0:
+            self.modes_met = modes
 
     def check_stability(self, stage: Stage) -> None:
         """Raise `StepFailure` unless the equilibrium just found for `stage` is stable."""
         self._factorise(stage)
         if self._unstable_modes:
             self._wasted = None
-            raise StepFailure(self._unstable_modes)
+            raise StepFailure(is_unstable=True)
 
     def solve(self, stage: Stage, guess: NDArray[np.float64], looseness: float = 1.0) -> Equilibrium:
         try:

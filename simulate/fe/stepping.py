@@ -47,20 +47,20 @@ class Stepper:
 
     def run(self) -> None:
         position = stable = start = self._start()
-        proposed, failures, modes = self._first_step(position, np.inf), 0, 0
-        failures_in_piece = 0
+        proposed, failures, failures_in_piece = self._first_step(position, np.inf), 0, 0
         while position.piece < len(self.lengths):
             length, elapsed = self.lengths[position.piece], position.nodes[-1].elapsed
             h = scheme.fit_step(proposed, length - elapsed)
             until = length if h == length - elapsed else elapsed + h
+            if h > 0.01 * elapsed and failures < 4:
+                self.newton.modes_met = 0
             try:
                 new, error, first_error = self._try(position, until)
             except StepFailure as failure:
                 self.statistics["rejected_steps"] += 1
                 proposed, failures = h / 3, failures + 1
                 failures_in_piece += 1
-                modes = failure.unstable_modes if modes <= 0 and failure.unstable_modes else modes
-                if failure.unstable_modes and not self.newton.checks_stability:
+                if failure.is_unstable and not self.newton.checks_stability:
                     # Stability may have been lost at any step since the last check.
                     self.newton.checks_stability = True
                     position = self._start() if stable is start else stable
@@ -72,7 +72,7 @@ class Stepper:
                 if max(error, first_error) <= 1:
                     if self.newton.stages_unchecked <= 2:
                         stable = position
-                    modes, failures = (modes if h < 0.01 * elapsed else 0), 0
+                    failures = 0
                     position = self._accept(position, new)
                     if position.piece < len(self.lengths) and len(position.nodes) == 1:
                         proposed, failures_in_piece = self._first_step(position, proposed), 0
@@ -81,7 +81,7 @@ class Stepper:
             elapsed = position.nodes[-1].elapsed
             is_stuck = failures > _MAX_FAILURES or failures_in_piece > _MAX_FAILURES_IN_PIECE
             if is_stuck or scheme.has_collapsed(proposed, elapsed, length, self.tolerance):
-                raise self._stop(position, modes)
+                raise self._stop(position)
 
     def _start(self) -> _Position:
         self.recorder.count = 0
@@ -141,7 +141,7 @@ class Stepper:
         corner = replace(node, origin=time[self.corners[new.piece + 1]], elapsed=0.0)
         return replace(new, piece=new.piece + 1, nodes=(corner,), corner=corner)
 
-    def _stop(self, position: _Position, modes: int) -> Stop:
+    def _stop(self, position: _Position) -> Stop:
         nodes, distance = position.nodes, self.newton.distance
         last, state = nodes[-1], nodes[-1].state
         self.recorder.count = position.recorded
@@ -152,4 +152,4 @@ class Stepper:
             distance(state.unknowns, position.corner.state.unknowns) / last.elapsed,
         )
         stage = Stage(state.channels, state.internal, 0.0, law.SETTLED)
-        return self.newton.stop(state.unknowns, stage, last.origin + last.elapsed, modes, runs_away)
+        return self.newton.stop(state.unknowns, stage, last.origin + last.elapsed, runs_away)

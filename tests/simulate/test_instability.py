@@ -3,7 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dielast.simulate import VHB4910, Block, Case, Mesh, Point, Relaxation, Sheet, Sine, solve
+from dielast.simulate import VHB4910, Adaptive, Block, Case, Mesh, Point, Relaxation, Sheet, Sine, solve
+from dielast.simulate.config import case_from_config
 from dielast.simulate.material import EPSILON_0
 
 FREE = [kind(mode="equibiaxial", control="force") for kind in (Point, Block)]
@@ -54,6 +55,16 @@ def test_a_sheet_pulls_in_and_keeps_its_fields():
     result = solve(Case(specimen=Sheet(cells=(4, 3, 1)), loading=Relaxation(peak=1, voltage=30, rise=100)))
     assert result.reason == "pull_in"
     assert result.fields.time[-1] == result.time[-1] < 100
+
+
+def test_a_fold_at_the_edge_of_an_electrode_is_no_fault_of_the_solver():
+    setup = Path(__file__).parents[2] / "examples/circular_actuator/setup.yaml"
+    loading = dict(Relaxation(peak=1, voltage=30, rise=100))
+    case = case_from_config(
+        {**Case().config(), "specimen": {"kind": "mesh", "setup": setup}, "loading": loading}
+    )
+    result = solve(case.replace(solver=Adaptive(frames=0)))
+    assert (result.status, result.reason) == ("unstable", "pull_in")
 
 
 def column(weight):

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -19,6 +20,15 @@ conditions:
 materials: {{passive: {{mu1: 27}}}}
 probes: {{tip: [20, 2, 0.5], middle: [10, 2, 0.5]}}
 """
+
+
+def test_a_lone_solve_listens_on_no_socket():
+    script = (
+        "import psutil; from dielast.simulate import *; solve(Case(specimen=Block()));"
+        "print([c.laddr for c in psutil.Process().net_connections() if c.status == 'LISTEN'])"
+    )
+    environment = {key: value for key, value in os.environ.items() if key != "UCX_TLS"}
+    assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) == "[]\n"
 
 
 @pytest.mark.parametrize("specimen", ["sheet", "mesh"])
