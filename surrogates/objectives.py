@@ -8,7 +8,6 @@ from torch import Tensor
 
 from dielast.datasets.dataset import Dataset
 from dielast.datasets.progress import Progress
-from dielast.simulate.errors import InputError
 from dielast.surrogates.deeponet import FIELDS, DeepONet, Encoded
 from dielast.surrogates.domain import Example
 from dielast.surrogates.loads import Loads, padded, take
@@ -98,11 +97,7 @@ class FieldObjective:
         parameters = torch.from_numpy(network.domain.table([example.parameters for example in examples])).to(
             device
         )
-        stored = [
-            example.record.arrays.get("displacement", {"shape": [0, 0]})["shape"] for example in examples
-        ]
-        if not all(shape[0] for shape in stored):
-            raise InputError(f"{dataset.path} has fields for only some cases; a DeepONet needs all or none")
+        stored = [example.record.arrays["displacement"]["shape"] for example in examples]
         frames = max(
             2, min(max(shape[0] for shape in stored), _FIELD_BYTES // (40 * stored[0][1] * len(examples)))
         )

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
@@ -12,6 +13,7 @@ import torch
 
 from dielast.datasets.dataset import Dataset, open_dataset
 from dielast.datasets.errors import DamagedData
+from dielast.datasets.payload import FIELD_ARRAYS
 from dielast.datasets.record import Record
 from dielast.simulate.errors import InputError
 from dielast.surrogates import descent, intervals, storage
@@ -50,7 +52,7 @@ def train(
     with torch.random.fork_rng(devices=[]), _threads(threads):
         torch.manual_seed(settings.seed)
         network = storage.build(settings, Domain.fit(examples["train"])).to(place)
-        has_fields = isinstance(network, DeepONet) and any("displacement" in r.arrays for r in roles["train"])
+        has_fields = isinstance(network, DeepONet) and _has_fields(source, roles["train"] + roles["tuning"])
         training, tuning = (
             _objectives(network, source, examples[role], has_fields, role) for role in ("train", "tuning")
         )
@@ -111,7 +113,18 @@ def _roles(dataset: Dataset) -> dict[str, list[Record]]:
             f"{dataset.path} has {len(roles['train'])} finished cases in its train split and {len(roles['tuning'])} "
             f"in its validation split; training needs at least {MIN_CASES} and 1"
         )
+    if unfinished := len(dataset.records) - len(finished):
+        print(f"Leaving out {unfinished:,} unstable or failed cases", file=sys.stderr)
     return roles
+
+
+def _has_fields(dataset: Dataset, records: Sequence[Record]) -> bool:
+    stored = {all(name in record.arrays for name in FIELD_ARRAYS) for record in records}
+    if len(stored) > 1:
+        raise InputError(f"{dataset.path} has fields for only some cases; a DeepONet needs all or none")
+    if stored == {False} and records[0].config["specimen"]["kind"] != "point":
+        print(f"{dataset.path} lacks fields, so the DeepONet learns only curves", file=sys.stderr)
+    return stored == {True}
 
 
 def _identity(roles: dict[str, list[Record]]) -> storage.Data:
