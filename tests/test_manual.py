@@ -1,0 +1,75 @@
+"""The manual's commands run, its list of public names is the code's, and imports run one way."""
+
+import ast
+import importlib
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PUBLIC = ("simulate", "datasets", "surrogates", "calibration")
+# Blocks that take many minutes, or that start the tests themselves, stand in ```console fences.
+BLOCKS = re.compile(r"^```(sh|bash|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", sorted(ROOT.glob(os.environ.get("DIELAST_PAGES", "README.md"))), ids=lambda page: page.name
+)
+def test_the_commands_of_a_page_run(page, tmp_path):
+    blocks = BLOCKS.findall(page.read_text())
+    if not blocks:
+        pytest.skip("the page has no commands")
+    for folder in ("examples", "tests/tables"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for language, text in blocks:
+        (tmp_path / "snippet").write_text(text)
+        command = [sys.executable, "snippet"] if language == "python" else ["bash", "-e", "snippet"]
+        run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert run.returncode == 0, f"{text}\n{run.stderr}"
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                assert re.search(
+                    f"^#+ {anchor.replace('-', ' ')}$", path.read_text(), re.MULTILINE | re.IGNORECASE
+                ), anchor
+
+
+@pytest.mark.parametrize("package", PUBLIC)
+def test_the_api_page_lists_exactly_the_public_names(package):
+    section = (ROOT / "docs/api.md").read_text().split(f"## dielast.{package}\n")[1].split("\n## ")[0]
+    first_cells = re.findall(r"^\| (.*?) \|", section, re.MULTILINE)
+    listed = {name for cell in first_cells for name in re.findall(r"`(\w+)", cell)}
+    assert listed == set(importlib.import_module(f"dielast.{package}").__all__)
+
+
+def test_imports_run_one_way():
+    levels = {
+        "report": 0,
+        "simulate": 0,
+        "datasets": 1,
+        "surrogates": 2,
+        "calibration": 2,
+        "studies": 2,
+        "cli": 3,
+    }
+    only_in = {"torch": "surrogates", "dolfinx": "simulate/fe", "petsc4py": "simulate/fe", "hydra": "cli"}
+    for package, level in levels.items():
+        for path in (ROOT / package).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text())):
+                names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+                for name in [node.module] if isinstance(node, ast.ImportFrom) else names:
+                    top, _, rest = name.partition(".")
+                    assert path.is_relative_to(ROOT / only_in.get(top, "")), f"{path} imports {name}"
+                    if top == "dielast" and (other := rest.partition(".")[0]) != package:
+                        assert levels[other] < level, f"{path} imports {name}"
