@@ -111,8 +111,9 @@ def meshes(folder: Path, sizes: tuple[tuple[int, int, int], ...] = ((14, 12, 1),
             f"{result.statistics['unknowns']:,.0f}",
             result.statistics["seconds"],
             memory,
+            result.force.max(),
+            f"{error(result, runs[-1][0]):.2%}",
         ]
-        + [result.force.max(), f"{error(result, runs[-1][0]):.2%}"]
         for cells, (result, memory) in zip(sizes, runs, strict=True)
     ]
     print_table(("tetrahedra", "unknowns", "time, s", "peak GiB", "peak force, mN", "from the finest"), rows)
