@@ -117,7 +117,7 @@ class Recorder:
             curves[name][rows] = values
         for i, name in enumerate(problem.indicators):
             curves[name][rows] = np.interp(at, elapsed, [node.indicators[i] for node in nodes])
-        for i in np.flatnonzero(np.isin(rows, self._frame_rows)):
+        for i in np.flatnonzero(np.isin(rows, self._frame_rows)).tolist():
             self._frames[int(rows[i])] = self._frame(nodes, weights[i])
         self.count = int(rows[-1]) + 1
 
