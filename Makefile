@@ -36,7 +36,7 @@ demo: install
 test: install
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
-# Every command and snippet of the manual, which takes minutes. `make test` runs those of the README.
+# Every command and snippet of the manual, which takes minutes. `make test` runs the quick pages.
 test-docs: install
 	DIELAST_PAGES='docs/*.md' $(BIN)/python -m pytest tests/test_manual.py
 

@@ -19,7 +19,7 @@ dependencies:
   - hydra-core=1.3
   - matplotlib-base
   - meshio
-  - numba
+  - numba=0.68
   - numcodecs
   - numpy>=2
   - openpyxl

@@ -87,13 +87,14 @@ def overhead(folder: Path) -> None:
     for specimen in ("point", "sheet"):
         case = Case(specimen=Sheet(), loading=LOADING) if specimen == "sheet" else Case(loading=LOADING)
         keys = [f"specimen={specimen}", *(f"loading.{key}={value}" for key, value in LOADING)]
-        whole = np.median(
-            [dielast("simulate", *keys, f"dataset={folder}/{specimen}{run}").seconds for run in range(5)]
-        )
-        # Against a warm solve, so that loading the compiled kernels counts as overhead.
-        solving = timed(case, 5).statistics["seconds"]
-        rows.append((specimen, whole, solving, whole - solving))
-    print_table(("specimen", "whole command, s", "warm solve, s", "the rest, s"), rows)
+        paths = [folder / f"{specimen}{run}" for run in range(5)]
+        whole = np.median([dielast("simulate", *keys, f"dataset={path}").seconds for path in paths])
+        # A process's first solve also makes the mesh and loads the compiled kernels.
+        first = np.median([open_dataset(path).records[0].statistics["seconds"] for path in paths])
+        rows.append((specimen, whole, whole - first, first, timed(case, 5).statistics["seconds"]))
+    print_table(
+        ("specimen", "whole command, s", "outside the solve, s", "the solve, s", "a later solve, s"), rows
+    )
 
 
 def on_mesh(cells: tuple[int, int, int]) -> tuple[Result, float]:

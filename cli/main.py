@@ -1,6 +1,7 @@
 """The `dielast` program: read the command line, compose the configuration and run a verb."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -68,5 +69,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, previous)
 
 
+def program() -> NoReturn:
+    """The installed `dielast` command."""
+    # Importing makes many objects that live for ever. Searching them for cycles, then and again at
+    # the exit, would take a quarter of a short command's time.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
+
+
 if __name__ == "__main__":
-    sys.exit(main())
+    program()

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _SHARED_KERNELS = ("jit.py", "tensors.py", "law.py", "scheme.py", "homogeneous.py", "fe/quadrature.py")
 
@@ -24,6 +26,14 @@ def _kernel_folder() -> str:
     return str(cache_folder() / f"kernels-{hashlib.sha256(source).hexdigest()[:12]}")
 
 
+class _Cache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba would first import its whole compiler, which takes longer than a solve. Cached code needs
+        # only the runtime, and a compilation does that import itself.
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     # Numba reads the folder once, as it wraps the function. Other users of numba keep theirs.
     settings: Any = numba.config
@@ -31,7 +41,9 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
     try:
         # Full fast-math would assume away the NaNs by which a failed update is reported.
         relaxed = {"contract", "arcp", "nsz"}
-        return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=relaxed, **options)(function)
+        compiled = numba.njit(nogil=True, error_model="numpy", fastmath=relaxed, **options)(function)
+        compiled._cache = _Cache(function)
+        return compiled
     finally:
         settings.CACHE_DIR = theirs
 

@@ -14,11 +14,12 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PUBLIC = ("simulate", "datasets", "surrogates", "calibration")
 # Blocks that take many minutes, or that start the tests themselves, stand in ```console fences.
+PAGES = os.environ.get("DIELAST_PAGES", "README.md docs/sweeps.md docs/datasets.md docs/api.md").split()
 BLOCKS = re.compile(r"^```(sh|bash|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize(
-    "page", sorted(ROOT.glob(os.environ.get("DIELAST_PAGES", "README.md"))), ids=lambda page: page.name
+    "page", [page for pattern in PAGES for page in sorted(ROOT.glob(pattern))], ids=lambda page: page.name
 )
 def test_the_commands_of_a_page_run(page, tmp_path):
     blocks = BLOCKS.findall(page.read_text())
