@@ -104,7 +104,7 @@ def endurance(folder: Path, cases: int = 2500) -> None:
     print(f"\n{finished:,} of {cases:,} cases ran to their end, in {len(solvers)} solver process(es).")
 
 
-def throughput(folder: Path, cases: int = 48) -> None:
+def throughput(folder: Path, cases: int = 120) -> None:
     dielast("generate", "design.cases=1", f"dataset={folder}/warm.zarr")
     rows = []
     for workers in (1, 2):
@@ -112,9 +112,12 @@ def throughput(folder: Path, cases: int = 48) -> None:
         keys = "design=study", f"design.cases={cases}", f"cluster.workers={workers}", f"dataset={path}"
         seconds = dielast("generate", *keys).seconds
         solving = sum(record.statistics["seconds"] for record in open_dataset(path).records)
-        rows.append((workers, seconds, solving / cases, 60 * cases / seconds))
-    print_table(("workers", "whole command, s", "solve per case, s", "cases a minute"), rows)
-    print(f"\nTwo workers have {rows[0][1] / rows[1][1]:.2f} times the throughput of one, start-up included.")
+        stored = sorted(entry.stat().st_mtime for entry in (path / "cases").iterdir() if entry.is_dir())
+        steady = 60 * (cases - workers) / (stored[-1] - stored[workers - 1])
+        rows.append((workers, seconds, solving / cases, steady))
+    print_table(("workers", "whole command, s", "solve per case, s", "cases a minute, once started"), rows)
+    whole, started = rows[0][1] / rows[1][1], rows[1][3] / rows[0][3]
+    print(f"\nTwo workers have {whole:.2f} times the throughput of one, and {started:.2f} once started.")
 
 
 def main() -> None:

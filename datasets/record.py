@@ -17,6 +17,7 @@ FORMAT = 1
 Split = Literal["train", "validation", "test"]
 SPLITS: tuple[Split, ...] = ("train", "validation", "test")
 STATUSES: tuple[Status, ...] = ("ok", "unstable", "failed")
+_canonical_json = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 
 
 class Entry(TypedDict):
@@ -90,4 +91,4 @@ def check_format(attributes: Mapping[str, Any], path: Path) -> None:
 
 
 def _digest(values: Mapping[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(_canonical_json(values).encode()).hexdigest()
