@@ -25,7 +25,7 @@ def test_the_commands_of_a_page_run(page, tmp_path):
     blocks = BLOCKS.findall(page.read_text())
     if not blocks:
         pytest.skip("the page has no commands")
-    for folder in ("examples", "tests/tables"):
+    for folder in ("examples", "tests/tables", "tests/reference"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for language, text in blocks:
