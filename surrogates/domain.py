@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from dielast.datasets.dataset import Dataset
 from dielast.datasets.record import Record
 from dielast.simulate.loading import History
+from dielast.simulate.material import Material
 from dielast.simulate.result import Result
 from dielast.simulate.spec import Spec
 from dielast.surrogates import inputs
@@ -157,5 +158,5 @@ def _design_centre(records: Sequence[Record]) -> dict[str, float]:
     if (design := main_design(records)) is None:
         return {}
     base = design["base"]
-    kappa = base["material"]["kappa"] or 1e4 * (base["material"]["mu1"] + base["material"]["mu2"])
+    kappa = Material.parse(base["material"]).bulk_modulus
     return inputs.split_config({**base, "material": {**base["material"], "kappa": kappa}})[0]
