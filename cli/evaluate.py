@@ -30,7 +30,7 @@ def main(config: Mapping[str, Any]) -> int:
         training_set = None if config["dataset"] is None else open_dataset(path_of(config, "dataset")).path
         design = fresh_design(models, config["fresh"], config["seed"])
         dataset = out / f"fresh-{design.cases}-seed-{design.seed}.zarr"
-        summary = sweep(design, dataset, Cluster.parse(config["cluster"], "cluster"))
+        summary = sweep(design, dataset, Cluster.parse(config["cluster"], "cluster"), refresh=True)
         print(summary)
         metrics, status = (
             evaluate(models, dataset, out, split="all", training_set=training_set),

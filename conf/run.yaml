@@ -11,4 +11,5 @@ defaults:
 
 out: out/run  # folder for the dataset, both models, metrics.json and report.html
 time_limit: 3600.0  # for one case, s; null is none
+refresh: false  # solve again what an earlier revision of the solver stored
 device: cpu  # for training, as torch names it

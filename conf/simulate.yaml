@@ -9,5 +9,6 @@ defaults:
 dataset: dataset.zarr  # folder that the cases are added to
 time_limit: null  # for one case, s; null is none
 retry: false  # solve stored cases that failed again
+refresh: false  # solve again what an earlier revision of the solver stored
 fail_fast: false  # stop at the first case that fails
 dry_run: false  # only validate and count the cases

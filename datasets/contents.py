@@ -7,7 +7,7 @@ from typing import Any
 from dielast.datasets.parameters import flatten, shown, units_of
 from dielast.datasets.payload import ARRAYS
 from dielast.datasets.record import SPLITS, STATUSES, Record
-from dielast.datasets.summary import Tally
+from dielast.datasets.summary import Tally, describe_outdated
 from dielast.simulate.result import FIELD_UNITS
 
 _CHOICES_SHOWN = 6
@@ -56,7 +56,7 @@ class Contents:
             self.arrays[name] = entry["units"]
             for dimension, size in zip(ARRAYS[name].dimensions, entry["shape"], strict=True):
                 self.sizes[dimension] = max(self.sizes.get(dimension, 0), size)
-        for package, version in record.versions.items():
+        for package, version in {**record.versions, "solver_revision": str(record.solver_revision)}.items():
             self.versions.setdefault(package, set()).add(version)
         if record.design is not None and record.design not in self.designs:
             self.designs.append(record.design)
@@ -77,6 +77,7 @@ class Contents:
         curves = (f"{name} ({' or '.join(sorted(units))})" for name, units in self.curves.items())
         facts = {
             "cases": f"{self.cases:,}: " + ", ".join(f"{counts[name]:,} {name}" for name in STATUSES),
+            "outdated": describe_outdated(self.tally.outdated) if self.tally.outdated else "",
             "splits": ", ".join(f"{self.splits[name]:,} {name}" for name in SPLITS),
             "stopped early": ", ".join(
                 f"{count:,} {reason} ({status})"

@@ -9,7 +9,7 @@ from importlib import metadata
 from dielast.simulate.case import Case
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import Result
-from dielast.simulate.run import solve
+from dielast.simulate.run import SOLVER_REVISION, solve
 
 _PACKAGES = ("dielast", "numpy", "scipy", "numba", "dolfinx-solver-real", "fenics-dolfinx", "fenics-ffcx")
 
@@ -33,12 +33,12 @@ def failure(error: Exception) -> Result:
 
 @cache
 def versions() -> dict[str, str]:
-    """The versions of Python and of the installed packages that determine a result."""
+    """The versions of Python, the installed packages and the solver, which determine a result."""
     found = {"python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
-    return found
+    return found | {"solver_revision": str(SOLVER_REVISION)}
 
 
 def missing_package(error: ImportError) -> str:

@@ -8,10 +8,10 @@ from dielast.datasets.design import Design
 from dielast.datasets.errors import DamagedData
 from dielast.datasets.parameters import flatten, shown
 from dielast.datasets.progress import Progress
-from dielast.datasets.record import Record
+from dielast.datasets.record import Record, is_outdated
 from dielast.datasets.solver_process import kernel_kind
 from dielast.datasets.store import Store
-from dielast.datasets.summary import LISTED, Summary, Tally, count_of, describe_ending
+from dielast.datasets.summary import LISTED, Summary, Tally, count_of, describe_ending, describe_outdated
 from dielast.simulate.case import Case
 
 _KEYS_IN_LABEL = 5
@@ -20,13 +20,13 @@ _KEYS_IN_LABEL = 5
 class Plan:
     """The state of one sweep. It keeps a byte and an id for each case, and draws a design's cases anew."""
 
-    def __init__(self, cases: Sequence[Case] | Design, store: Store, retry: bool) -> None:
-        self._cases, self._store, self._retry = cases, store, retry
+    def __init__(self, cases: Sequence[Case] | Design, store: Store, retry: bool, refresh: bool) -> None:
+        self._cases, self._store, self._retry, self._refresh = cases, store, retry, refresh
         self._is_pending = bytearray()
         self._first: dict[str, Any] = {}
         self._varied: dict[str, None] = {}
         self._unchecked: dict[int, str] = {}  # ids of stored cases, by position in the sweep
-        self._damaged = self._solved = self._skipped = 0
+        self._damaged = self._solved = self._skipped = self._not_refreshed = 0
         self.tally = Tally()
         self.to_compile: dict[Any, Case] = {}
         seen: set[str] = set()
@@ -64,15 +64,18 @@ class Plan:
         """The cases to solve, less those that another sweep has stored in the meantime."""
         for case in self._those(self._is_pending):
             stored = self._store.intact_record(case.id)
-            if stored is None or stored.status == "failed":
+            if stored is None or stored.status == "failed" or (self._refresh and is_outdated(stored)):
                 yield case
             else:
                 self._skip(stored)
 
-    def finish(self, record: Record) -> None:
-        """Count a case that was solved and stored."""
+    def finish(self, solved: Record, stored: Record) -> Record:
+        """Count a case that was `solved`, after which `stored` stands. Returns the one to report."""
         self._solved += 1
+        self._not_refreshed += is_outdated(stored)
+        record = solved if is_outdated(stored) else stored
         self.tally.add(record)
+        return record
 
     @property
     def remaining(self) -> int:
@@ -98,7 +101,13 @@ class Plan:
             notes.append(f"{count_of(self._damaged, 'damaged case')} {fate}")
         if self._repeats:
             notes.append(f"{count_of(self._repeats, 'repeat')} of the same case left out")
-        if counts["failed"]:
+        if self.tally.outdated:
+            notes.append(f"Stored: {describe_outdated(self.tally.outdated)}")
+        if self._not_refreshed:
+            notes.append(
+                f"Kept the outdated result of {count_of(self._not_refreshed, 'case')} that now failed"
+            )
+        if counts["failed"] > self._not_refreshed:
             notes.append("To solve the failed cases again, add retry=true")
         return Summary(
             self._store.path,
@@ -124,13 +133,16 @@ class Plan:
         values = flatten(case.config())
         self._first = self._first or values
         self._varied |= {key: None for key, value in values.items() if self._first.get(key) != value}
-        if name in self._store and not (self._retry and self._has_failed(name)):
+        if name in self._store and not self._is_asked_again(name):
             return False
         self.to_compile.setdefault(kernel_kind(case), case)
         return True
 
-    def _has_failed(self, name: str) -> bool:
+    def _is_asked_again(self, name: str) -> bool:
+        if not (self._retry or self._refresh):
+            return False
         try:
-            return self._store.record(name).status == "failed"
+            record = self._store.record(name)
         except DamagedData:
             return False  # `check_stored` will find it
+        return (self._retry and record.status == "failed") or (self._refresh and is_outdated(record))

@@ -112,8 +112,9 @@ class Pool:
             ) from None
         if result.reason == "missing_package":
             raise SweepStopped(result.message)
-        if made_by["dielast"] != versions()["dielast"]:
-            raise SweepStopped(f"a worker has dielast {made_by['dielast']}, not {versions()['dielast']}")
+        for name in ("dielast", "solver_revision"):
+            if made_by.get(name) != versions()[name]:
+                raise SweepStopped(f"a worker has {name} {made_by.get(name, 1)}, not {versions()[name]}")
         case = self._running.pop(future)
         future.release()
         return case, result, made_by

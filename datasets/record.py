@@ -12,6 +12,7 @@ from pydantic_core import from_json
 from dielast.datasets.errors import DamagedData
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import Status
+from dielast.simulate.run import SOLVER_REVISION
 
 FORMAT = 1
 Split = Literal["train", "validation", "test"]
@@ -57,6 +58,16 @@ class Record:
     def rows(self) -> int:
         """The length of the curves."""
         return self.curves["time"]["shape"][0]
+
+    @property
+    def solver_revision(self) -> int:
+        """The revision of the solver that made it."""
+        return int(self.versions.get("solver_revision", 1))
+
+
+def is_outdated(record: Record) -> bool:
+    """Whether finite elements solved the case before their last correction."""
+    return record.solver_revision < SOLVER_REVISION and record.config["specimen"]["kind"] != "point"
 
 
 def split_of(physics_id: str) -> Split:

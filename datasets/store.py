@@ -1,7 +1,8 @@
 """The dataset that sweeps fill: a Zarr v3 hierarchy with one group for each case, under `cases/`.
 
 A case is written aside and renamed into place, and there is no index to update. So a case is there
-whole or not at all, and any number of writers need no lock.
+whole or not at all, and any number of writers need no lock. A case that is being replaced waits beside
+`cases/` until the new one is in place, and is read from there if its writer was killed.
 """
 
 import errno
@@ -17,7 +18,7 @@ import numpy as np
 
 from dielast.datasets.errors import DamagedData
 from dielast.datasets.payload import ARRAYS, Payload, check
-from dielast.datasets.record import FORMAT, Record, check_format, sealed, unsealed
+from dielast.datasets.record import FORMAT, Record, check_format, is_outdated, sealed, unsealed
 from dielast.datasets.staging import check_writable, remove_abandoned, staging
 from dielast.datasets.zarr_files import METADATA, ArrayFiles, group_metadata
 from dielast.simulate.errors import InputError
@@ -25,6 +26,7 @@ from dielast.simulate.errors import InputError
 _MARK = {"dielast": "store", "format_version": FORMAT}
 _GROUP_START = group_metadata({}).removesuffix(b"}}")
 _GROUPS = (METADATA, f"cases/{METADATA}")
+_REPLACED = ".dielast-replaced-"
 
 
 def read_mark(path: Path) -> Mapping[str, Any] | None:
@@ -45,7 +47,8 @@ class Store:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._cases = str(path.absolute() / "cases")
+        self._root = str(path.absolute())
+        self._cases = f"{self._root}/cases"
         self._is_prepared = False
 
     @classmethod
@@ -70,15 +73,28 @@ class Store:
         if not os.path.isdir(self._cases):
             return []
         with os.scandir(self._cases) as entries:
-            return sorted(entry.name for entry in entries if entry.is_dir() and entry.name[0] != ".")
+            names = {entry.name for entry in entries if entry.is_dir() and entry.name[0] != "."}
+        return sorted(names.union(self._replaced()))
 
     def __contains__(self, name: str) -> bool:
-        return os.path.lexists(f"{self._cases}/{name}")
+        return os.path.lexists(self._folder(name))
+
+    def _folder(self, name: str) -> str:
+        folder = f"{self._cases}/{name}"
+        return (
+            folder if os.path.lexists(folder) or not os.path.isdir(self._aside(name)) else self._aside(name)
+        )
+
+    def _aside(self, name: str) -> str:
+        return f"{self._root}/{_REPLACED}{name}"
+
+    def _replaced(self) -> list[str]:
+        return [path.name.removeprefix(_REPLACED) for path in Path(self._root).glob(f"{_REPLACED}*/")]
 
     def record(self, name: str) -> Record:
         """The record in the folder `name`."""
         try:
-            with open(f"{self._cases}/{name}/{METADATA}", "rb", buffering=0) as file:
+            with open(f"{self._folder(name)}/{METADATA}", "rb", buffering=0) as file:
                 text = file.readall()
         except (FileNotFoundError, NotADirectoryError):
             raise DamagedData(f"case {name}: its description is missing") from None
@@ -91,7 +107,7 @@ class Store:
 
     def payload(self, record: Record, arrays: Collection[str]) -> Payload:
         """All curves and the named arrays, not yet checked against the record's checksums."""
-        group = f"{self._cases}/{record.id}"
+        group = self._folder(record.id)
         labels, curves = _curve_files(record)
         try:
             names, columns = list(labels.read(group)), curves.read(group).T
@@ -125,14 +141,21 @@ class Store:
                 (stage / METADATA).write_bytes(group_metadata(_MARK))
                 (self.path / name).parent.mkdir(exist_ok=True)
                 (stage / METADATA).replace(self.path / name)
+        for name in self._replaced():
+            with staging(self.path) as stage, suppress(FileNotFoundError):
+                if not _rename_unless_taken(self._aside(name), f"{self._cases}/{name}"):
+                    os.rename(self._aside(name), stage / "old")
         remove_abandoned(self.path)
         self._is_prepared = True
 
     def add(self, record: Record, payload: Payload) -> Record:
-        """Store a case, and return the record that then stands: only a failed or damaged one gives way."""
+        """Store a case, and return the record that then stands.
+
+        A failed or damaged case gives way to any other, and an outdated one to any that has not failed.
+        """
         if not self._is_prepared:
             self.prepare()
-        target = f"{self._cases}/{record.id}"
+        target, aside = f"{self._cases}/{record.id}", self._aside(record.id)
         with staging(self.path) as stage:
             _write_case(stage / "new", record, payload)
             attempt = 0
@@ -141,11 +164,16 @@ class Store:
                 if standing is not None:
                     if standing.config != record.config:
                         raise InputError(f"case {record.id} is stored with another configuration")
-                    if standing.status != "failed":
+                    if standing.status != "failed" and (
+                        record.status == "failed" or not is_outdated(standing)
+                    ):
                         return standing
                 attempt += 1
                 with suppress(FileNotFoundError):  # another writer may be replacing it too
-                    os.rename(target, stage / f"old-{attempt}")
+                    if not _rename_unless_taken(target, aside):
+                        os.rename(aside, stage / f"old-{attempt}")
+            with suppress(FileNotFoundError):
+                os.rename(aside, stage / "old")
         return record
 
     def _broken_groups(self) -> list[str]:
@@ -154,11 +182,11 @@ class Store:
         return [name for name, file in files.items() if not file.is_file() or file.read_bytes() != expected]
 
 
-def _rename_unless_taken(source: Path, target: str) -> bool:
+def _rename_unless_taken(source: str | Path, target: str) -> bool:
     try:
         os.rename(source, target)
     except OSError as error:
-        if error.errno not in (errno.ENOTEMPTY, errno.EEXIST, errno.ENOTDIR):
+        if error.errno not in (errno.ENOTEMPTY, errno.EEXIST, errno.ENOTDIR, errno.EISDIR):
             raise
         return False
     return True

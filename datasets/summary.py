@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dielast.datasets.record import Record
+from dielast.datasets.record import Record, is_outdated
 
 LISTED = 10  # cases of each status that are shown one by one
 
@@ -47,10 +47,12 @@ class Tally:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self.examples: dict[str, list[Record]] = {"unstable": [], "failed": []}
+        self.outdated = 0
 
     def add(self, record: Record) -> None:
         """Count one case."""
         self.counts[record.status] += 1
+        self.outdated += is_outdated(record)
         if record.status != "ok" and self.counts[record.status] <= LISTED:
             self.examples[record.status].append(record)
 
@@ -61,6 +63,14 @@ def describe_ending(record: Record, label: str = "") -> str:
     if record.critical_voltage is not None:
         cause = f"critical voltage {record.critical_voltage:.5g} kV; {cause}"
     return f"{record.status} {record.id}{f' ({label})' if label else ''}: {cause}"
+
+
+def describe_outdated(count: int) -> str:
+    """One line on this many cases that `is_outdated`."""
+    return (
+        f"{count_of(count, 'finite element case')} from an earlier revision of the solver, whose values and "
+        "verdicts may be wrong; repeat the sweep with refresh=true to solve them again"
+    )
 
 
 def count_of(number: int, noun: str) -> str:

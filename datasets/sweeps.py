@@ -1,7 +1,7 @@
 """Solve cases and add them to a dataset, skipping those that it already holds."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +9,7 @@ from pydantic import Field, StrictBool
 
 from dielast.datasets.cluster import Cluster, connect
 from dielast.datasets.design import Design
-from dielast.datasets.errors import SweepStopped
+from dielast.datasets.errors import DamagedData, SweepStopped
 from dielast.datasets.outcome import attempt, missing_package, versions
 from dielast.datasets.payload import pack
 from dielast.datasets.plan import Plan
@@ -32,6 +32,7 @@ class Policy(Spec):
 
     time_limit: Annotated[Positive, Field(le=2e6)] | None = None  # the longest that poll(2) can wait
     retry: StrictBool = False
+    refresh: StrictBool = False
     fail_fast: StrictBool = False
     dry_run: StrictBool = False
 
@@ -48,19 +49,23 @@ def sweep(
     *,
     time_limit: float | None = None,
     retry: bool = False,
+    refresh: bool = False,
     fail_fast: bool = False,
     dry_run: bool = False,
 ) -> Summary:
     """Solve `cases` on `cluster` (by default this machine's cores) and add them to `dataset`.
 
-    Stored cases are skipped, unless they are damaged, or failed and `retry` is set. A case that diverges,
-    crashes or takes more than `time_limit` (s) is stored as failed, and the others go on unless `fail_fast`
-    is set. `dry_run` only validates and counts. Workers are spawned, so a script must make this call
-    under `if __name__ == "__main__":`. Raises `SweepStopped` if the disk fills or the cluster is lost.
+    Stored cases are skipped, unless they are damaged, or failed and `retry` is set, or come from an earlier
+    revision of the solver and `refresh` is set. A case that diverges, crashes or takes more than
+    `time_limit` (s) is stored as failed, and the others go on unless `fail_fast` is set. `dry_run` only
+    validates and counts. Workers are spawned, so a script must make this call under
+    `if __name__ == "__main__":`. Raises `SweepStopped` if the disk fills or the cluster is lost.
     """
-    policy = Policy.parse(dict(time_limit=time_limit, retry=retry, fail_fast=fail_fast, dry_run=dry_run))
+    policy = Policy.parse(
+        dict(time_limit=time_limit, retry=retry, refresh=refresh, fail_fast=fail_fast, dry_run=dry_run)
+    )
     store = Store.for_writing(dataset)
-    plan = Plan(cases if isinstance(cases, Design) else list(cases), store, retry)
+    plan = Plan(cases if isinstance(cases, Design) else list(cases), store, retry, refresh)
     design = cases.settings() if isinstance(cases, Design) else None
     if dry_run:
         plan.check_stored()
@@ -82,7 +87,7 @@ def solve_here(case: Case, dataset: str | Path, policy: Policy) -> Summary | Non
     wanted = False
     try:
         store = Store.for_writing(dataset)
-        plan = Plan([case], store, policy.retry)
+        plan = Plan([case], store, policy.retry, policy.refresh)
         plan.check_stored()
         if not policy.dry_run:
             _prepare_if_present(store)
@@ -95,7 +100,7 @@ def solve_here(case: Case, dataset: str | Path, policy: Policy) -> Summary | Non
                 result = attempt(case, progress.update)
             except ImportError as error:
                 raise InputError(missing_package(error)) from None
-        plan.finish(_add(store, case, result, versions(), None))
+        plan.finish(*_add(store, case, result, versions(), None))
     return plan.summary()
 
 
@@ -124,8 +129,7 @@ def _fan_out(
                     progress.advance()
             with Progress("Solving", plan.to_solve) as progress:
                 for case, result, made_by in pool.solve(plan.pending()):
-                    record = _add(store, case, result, made_by, design)
-                    plan.finish(record)
+                    record = plan.finish(*_add(store, case, result, made_by, design))
                     progress.update(before - plan.remaining)
                     if record.status == "failed":
                         progress.say(plan.describe(record))
@@ -145,8 +149,12 @@ def _prepare_if_present(store: Store) -> None:
 
 def _add(
     store: Store, case: Case, result: Result, made_by: Mapping[str, str], design: Mapping[str, Any] | None
-) -> Record:
+) -> tuple[Record, Record]:
+    """The case's new record, and the one that stands after it is offered to the store."""
+    with suppress(DamagedData):  # a case that is solved again keeps the design that drew it
+        design = design or (store.record(case.id).design if case.id in store else None)
+    record, payload = pack(case, result, made_by, design)
     try:
-        return store.add(*pack(case, result, made_by, design))
+        return record, store.add(record, payload)
     except OSError as error:
         raise SweepStopped(f"cannot write to {store.path}: {error.strerror}") from None

@@ -21,7 +21,16 @@ _ENDINGS: dict[str, tuple[Status, str]] = {
         "the iteration does not converge however short the step; "
         "cells may be folding at a sharp corner, so try another mesh or a milder load",
     ),
+    "too_many_steps": (
+        "failed",
+        "the steps stay too short to reach the next corner of the load; try a larger solver.tolerance",
+    ),
 }
+OUT_OF_MEMORY = Result(
+    "failed",
+    "out_of_memory",
+    "the solver ran out of memory; use a coarser mesh, fewer workers or a larger machine",
+)
 
 
 def stopped(result: Result, reason: str, time: float, voltage: float) -> Result:

@@ -48,7 +48,7 @@ def instant(
         C = (stretch**2, width**2, 1 / (stretch * width) ** 2, 0.0, 0.0, 0.0)
         direction = (1.0, 0.0, 0.0) if mode == UNIAXIAL else (0.0, 0.0, 1.0)
     state = law.advance(m, C, t.mix_vectors(voltage, direction, 0.0, direction), Cv, Ev, step, step, guess)
-    S, D = law.response(m, state, 0.0)
+    S, D = law.response(m, state, law.INCOMPRESSIBLE)
     # The pressure is whatever frees the faces normal to 3.
     force = S[3] + (stretch - 1) * S[1] if mode == SIMPLE_SHEAR else (C[0] * S[0] - C[2] * S[2]) / stretch
     return Instant(

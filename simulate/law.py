@@ -2,13 +2,14 @@
 
 With C̄ = J^(-2/3) C, I1 = tr C̄, I1e = C̄ : Cv⁻¹ and Ee = E - Ev (Ghosh and Shrimali, arXiv 2411.07900):
 
-    ψ = Σ 3μ/(2α) [(I1/3)^α - 1] + Σ 3ν/(2β) [(I1e/3)^β - 1] + p (J - 1) - p²/(2κ)
+    W = Σ 3μ/(2α) [(I1/3)^α - 1] + Σ 3ν/(2β) [(I1e/3)^β - 1]
+    ψ = W + p (J - 1) - p²/(2κ) + ½ γ (J - 1 - p/κ)²
         - ½ E·[(eps_eq - m_k) I + m_k C⁻¹] E - ½ Ee·[(eps_neq - n_k) I + n_k C⁻¹] Ee
     Ċv = c/η (C̄ - I1e/3 Cv),  c = Σ ν (I1e/3)^(β-1)
     η = η∞ + (η0 - η∞ + k1 [(tr Cv)^γ1 - 3^γ1]) / (1 + (k2 J2)^γ2),  J2 = ½ c² tr (dev C̄ Cv⁻¹)²
     Ėv = -[n_k I + (eps_neq - n_k) C] Ee / ζ
 
-`m` is one record of `parameters`.
+The term in γ vanishes for the exact solution; see `volumetric`. `m` is one record of `parameters`.
 """
 
 from math import exp, expm1, inf, log, nan, sqrt
@@ -22,6 +23,8 @@ from dielast.simulate.material import ELECTRIC_KEYS, EPSILON_0, Material
 from dielast.simulate.tensors import IDENTITY, Symmetric, Vector
 
 SETTLED = 1e30  # s; an electric step after which Ev equals E
+AUGMENTATION = 5.0  # γ over μ + ⅔ W; with 2, a free film's pull-in is within 0.1%
+_RELAXED = 1e-24  # the square of an elastic strain that is round-off
 _RECORD = np.dtype([(name, "f8") for name in (*Material.model_fields, "k1_at_rest")])
 # Never under voltage, but the potential's block of the tangent has to be regular.
 _VACUUM = {"eps_eq": 1.0, "m_k": 1.0, "eps_neq": 0.0, "n_k": 0.0, "zeta": 1.0}
@@ -49,6 +52,19 @@ class State(NamedTuple):
     Ee: Vector
     modulus: float  # c, kPa
     fluidity: float  # c/η, 1/s
+
+
+class Volumetric(NamedTuple):
+    """The terms of ψ in p and γ, with their derivatives."""
+
+    stress: float  # by J, kPa
+    constraint: float  # by p
+    compliance: float  # twice by p and negated, 1/kPa
+    stiffening: float  # ∂ψ/∂W
+    energy: float  # µJ/mm³
+
+
+INCOMPRESSIBLE = Volumetric(0.0, 0.0, 0.0, 1.0, 0.0)  # at J = 1, where the caller eliminates the pressure
 
 
 @inlined
@@ -148,14 +164,51 @@ def advance(
 
 
 @inlined
-def response(m: Any, s: State, p: float) -> tuple[Symmetric, Vector]:
+def _term(modulus: float, exponent: float, logarithm: float) -> float:
+    if modulus == 0:
+        return 0.0
+    return 1.5 * modulus * (logarithm if exponent == 0 else expm1(exponent * logarithm) / exponent)
+
+
+@inlined
+def _strain_energy(m: Any, s: State) -> float:
+    """W, µJ/mm³."""
+    total = log(s.isochoric * t.trace(s.C) / 3)
+    elastic = log(s.isochoric * t.contract(s.C, t.adjugate(s.Cv)) / 3)
+    equilibrium = _term(m.mu1, m.alpha1, total) + _term(m.mu2, m.alpha2, total)
+    return equilibrium + _term(m.nu1, m.beta1, elastic) + _term(m.nu2, m.beta2, elastic)
+
+
+@inlined
+def volumetric(m: Any, s: State, p: float) -> Volumetric:
+    """The augmented Lagrangian of the constraint J - 1 = p/κ.
+
+    Finite elements hold the constraint only weakly. Without γ, a change of volume that the pressure cannot
+    see costs nothing, and a field or a compression drives it. Those grow with the stress, so γ follows
+    μ + ⅔ W, which is μ I1/3 for neo-Hooke. It acts in series with κ, which keeps ψ concave in p.
+    """
+    spring = AUGMENTATION * (m.mu1 + m.mu2 + 2 * _strain_energy(m, s) / 3)
+    share, excess = m.kappa / (m.kappa + spring), s.J - 1 - p / m.kappa
+    gamma = share * spring
+    return Volumetric(
+        p + gamma * excess,
+        share * excess,
+        share / m.kappa,
+        1 + AUGMENTATION / 3 * (share * excess) ** 2,
+        p * p / (2 * m.kappa) + (p + gamma * excess / 2) * excess,
+    )
+
+
+@inlined
+def response(m: Any, s: State, v: Volumetric) -> tuple[Symmetric, Vector]:
     """The total second Piola-Kirchhoff stress in kPa, and the Lagrangian electric displacement in nC/mm²."""
     C_inverse, Cv_inverse = t.inverse(s.C), t.adjugate(s.Cv)
     I1, I1e = s.isochoric * t.trace(s.C), s.isochoric * t.contract(s.C, Cv_inverse)
     log_I1 = log(I1 / 3)
     modulus = m.mu1 * exp((m.alpha1 - 1) * log_I1) + m.mu2 * exp((m.alpha2 - 1) * log_I1)
     elastic = t.mix(modulus, IDENTITY, s.modulus, Cv_inverse)
-    mechanical = t.mix(s.isochoric, elastic, p * s.J - (modulus * I1 + s.modulus * I1e) / 3, C_inverse)
+    spherical = v.stress * s.J - v.stiffening * (modulus * I1 + s.modulus * I1e) / 3
+    mechanical = t.mix(v.stiffening * s.isochoric, elastic, spherical, C_inverse)
     electric = t.mix(m.m_k, t.dyad(t.apply(C_inverse, s.E)), m.n_k, t.dyad(t.apply(C_inverse, s.Ee)))
     relaxed = _polarisation(m.eps_eq, m.m_k, C_inverse, s.E)
     lagging = _polarisation(m.eps_neq, m.n_k, C_inverse, s.Ee)
@@ -171,31 +224,49 @@ def permittivity(m: Any, s: State, electric_step: float, field: Vector) -> Vecto
 
 
 @inlined
-def rates(m: Any, s: State) -> tuple[Symmetric, Vector, float]:
+def rates(m: Any, s: State, stiffening: float = 1.0) -> tuple[Symmetric, Vector, float]:
     """Ċv in 1/s, Ėv in kV/(mm s), and the dissipated power in µJ/(mm³ s)."""
     Cbar, Cv_inverse = t.scale(s.isochoric, s.C), t.adjugate(s.Cv)
-    Cv_rate = t.mix(s.fluidity, Cbar, -s.fluidity * t.contract(Cbar, Cv_inverse) / 3, s.Cv)
+    strain = t.second_invariant(t.deviator(t.product(t.rows(Cbar), Cv_inverse)))
+    # On a very long hold, the step would multiply round-off into a strain.
+    fluidity = 0.0 if strain < _RELAXED else s.fluidity
+    Cv_rate = t.mix(fluidity, Cbar, -fluidity * t.contract(Cbar, Cv_inverse) / 3, s.Cv)
     Ev_rate = t.apply(_relaxation_rate(m, s.C), s.Ee)
-    viscous = s.modulus * s.fluidity * t.second_invariant(t.deviator(t.product(t.rows(Cbar), Cv_inverse)))
+    viscous = stiffening * s.modulus * fluidity * strain
     return Cv_rate, Ev_rate, viscous + m.zeta * t.dot(Ev_rate, t.apply(t.inverse(s.C), Ev_rate))
 
 
 @inlined
-def _term(modulus: float, exponent: float, invariant: float) -> float:
-    logarithm = log(invariant / 3)
-    return 1.5 * modulus * (logarithm if exponent == 0 else expm1(exponent * logarithm) / exponent)
-
-
-@inlined
-def energies(m: Any, s: State, p: float) -> tuple[float, float, float]:
+def energies(m: Any, s: State, v: Volumetric) -> tuple[float, float, float]:
     """In µJ/mm³: the stored energy ψ + E·D, its mechanical part, and its electric part once relaxed."""
-    I1, I1e = s.isochoric * t.trace(s.C), s.isochoric * t.contract(s.C, t.adjugate(s.Cv))
-    mechanical = _term(m.mu1, m.alpha1, I1) + _term(m.mu2, m.alpha2, I1) + p * p / (2 * m.kappa)
-    mechanical += _term(m.nu1, m.beta1, I1e) + _term(m.nu2, m.beta2, I1e)
-    C_inverse = t.inverse(s.C)
+    mechanical, C_inverse = _strain_energy(m, s) + v.energy, t.inverse(s.C)
     relaxed = t.dot(s.E, _polarisation(m.eps_eq, m.m_k, C_inverse, s.E)) / 2
     lagging = t.dot(t.mix_vectors(1.0, s.E, -0.5, s.Ee), _polarisation(m.eps_neq, m.n_k, C_inverse, s.Ee))
     return mechanical + relaxed + lagging, mechanical, relaxed
+
+
+@inlined
+def is_electrically_soft(m: Any, s: State) -> bool:
+    """Whether the electric stress exceeds a quarter of the shear modulus: then an instability is a pull-in."""
+    return m.m_k * t.dot(s.E, t.apply(t.inverse(s.C), s.E)) > (m.mu1 + m.mu2) / 4
+
+
+@inlined
+def has_negative_permittivity(m: Any, s: State) -> bool:
+    """Whether the instantaneous permittivity fails to be positive definite."""
+    coupling = m.m_k + m.n_k
+    eps = t.mix(m.eps_eq + m.eps_neq - coupling, IDENTITY, coupling, t.inverse(s.C))
+    return not (eps[0] > 0 and t.adjugate(eps)[2] > 0 and t.determinant(t.rows(eps)) > 0)
+
+
+def growth_time(m: Any) -> float:
+    """The longest time in s, at any stretch, in which a field grows where `has_negative_permittivity`."""
+    c = np.geomspace(1e-3, 1e3, 400)  # the squared stretch along the field
+    relaxed = m["eps_eq"] - m["m_k"] + m["m_k"] / c
+    lagging = m["eps_neq"] - m["n_k"] + m["n_k"] / c
+    grows = (relaxed > 0) & (relaxed + lagging < 0)
+    times = m["zeta"] * (relaxed + lagging)[grows] / (relaxed * lagging * c)[grows]
+    return float(times.max(initial=0.0))
 
 
 @inlined

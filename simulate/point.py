@@ -1,8 +1,9 @@
 """Time integration of `specimen=point`."""
 
+from collections.abc import Callable
 from math import log
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,30 +33,56 @@ from dielast.simulate.solvers import Paper
 from dielast.simulate.specimens import Point, Sheet
 from dielast.simulate.tensors import IDENTITY, Symmetric, Vector
 
-_COMPLETED, _DIVERGED, _UNSTABLE = range(3)
+_RUNNING, _COMPLETED, _DIVERGED, _PULL_IN, _LIMIT_LOAD, _CRAWLING = range(6)
+_REASONS = {
+    _DIVERGED: "no_convergence",
+    _PULL_IN: "pull_in",
+    _LIMIT_LOAD: "limit_load",
+    _CRAWLING: "too_many_steps",
+}
 _ZERO = (0.0, 0.0, 0.0)
+_STEPS_AT_A_TIME = 20_000  # a tenth of a second or so; Python sees a signal only between compiled calls
+_PATIENCE = 100  # times `scheme.most_attempts`, since a point's steps are cheap
 
 
-def solve_point(case: Case) -> Result:
+class _March(NamedTuple):
+    """Where the integration stands."""
+
+    ending: int
+    rows: int  # of the table that are filled
+    piece: int
+    elapsed: float  # s since the piece's corner
+    proposed: float  # s
+    attempts: int  # in this piece
+    now: Instant
+    at_corner: Instant
+    speed: float  # 1/s, of the last step
+    peaks: tuple[float, float]  # µJ, mechanical and electric
+    energies: tuple[float, float]  # µJ, dissipated and work
+    statistics: tuple[int, int, float]  # steps, rejected steps, and the largest |det Cv - 1|
+
+
+def solve_point(case: Case, progress: Callable[[float], None] | None = None) -> Result:
     """Integrate the homogeneous test of `case`."""
     started = perf_counter()
     specimen = case.specimen
     assert isinstance(specimen, Point)
     test = Test(MODES.index(specimen.mode), specimen.control == "force", float(specimen.force), 1.0)
     count = case.solver.steps if isinstance(case.solver, Paper) else None
-    table, ending, time, voltage, (steps, rejected, drift) = _run(
-        case.material, test, case.loading.history(), case.output_times(), case.tolerance, count
+    history = case.loading.history()
+    table, march, time = _run(
+        case.material, test, history, case.output_times(), case.tolerance, count, progress
     )
+    steps, rejected, drift = march.statistics
     statistics = {"steps": steps, "rejected_steps": rejected, "det_cv_error": drift}
     result = Result(
         "ok",
         curves=dict(zip(CURVE_UNITS, table[:-1], strict=True)),
         statistics=statistics | {"seconds": perf_counter() - started},
     )
-    if ending == _COMPLETED:
+    if march.ending == _COMPLETED:
         return result
-    reason = "no_convergence" if ending == _DIVERGED else "pull_in" if voltage else "limit_load"
-    return endings.stopped(result, reason, time, voltage)
+    return endings.stopped(result, _REASONS[march.ending], time, march.now.voltage)
 
 
 def homogeneous_sheet(
@@ -69,8 +96,8 @@ def homogeneous_sheet(
     test = Test(PURE_SHEAR, False, 0.0, float(sheet.prestretch))
     cube = History(history.time, history.stretch / sheet.prestretch**0.5, history.voltage / sheet.thickness)
     asked, rows = np.unique(np.append(history.time[0], times), return_inverse=True)
-    table, ending, *_ = _run(material, test, cube, asked, 1e-6, None)
-    if ending != _COMPLETED:
+    table, march, _ = _run(material, test, cube, asked, 1e-6)
+    if march.ending != _COMPLETED:
         table = np.full((len(table), len(asked)), np.nan)
     _, stretch, _, force, charge, *_, lateral_force = table[:, rows[1:]]
     stress = np.zeros((len(times), 6))
@@ -80,17 +107,26 @@ def homogeneous_sheet(
 
 
 def _run(
-    material: Material, test: Test, history: History, times: NDArray, tolerance: float, steps: int | None
-) -> Any:
-    """`_integrate`, with the filled table (curve, time) in place of its count. The lateral force comes last."""
+    material: Material,
+    test: Test,
+    history: History,
+    times: NDArray,
+    tolerance: float,
+    steps: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> tuple[NDArray[np.float64], _March, float]:
+    """The table (curve, time) with the lateral force last, the end of the march, and its time in s."""
     loads = np.stack([history.stretch, history.voltage])
     corners = find_corners(history.time, loads, tolerance)
     fixed = corners[:0] if steps is None else even_steps(history.time, corners, steps)
     table = np.empty((len(times) + 1, len(CURVE_UNITS) + 1))
-    count, *rest = _integrate(
-        law.parameters(material), test, history.time, loads, corners, fixed, tolerance, times, table
-    )
-    return table[:count].T.copy(), *rest
+    records, time = law.parameters(material), history.time
+    march = _begin(records, test, time, loads, table)
+    while march.ending == _RUNNING:
+        march = _advance(records, test, time, loads, corners, fixed, tolerance, times, table, march)
+        if progress and march.ending == _RUNNING:
+            progress((time[corners[march.piece]] + march.elapsed - time[0]) / (time[-1] - time[0]))
+    return table[: march.rows].T.copy(), march, time[corners[march.piece]] + march.elapsed
 
 
 @inlined
@@ -112,23 +148,30 @@ def _hold(
     return equilibrium(m, test, stretch, voltage, near, Cv, t.mix_vectors(1.0, E, -1.0, Ee), 0.0)
 
 
+@inlined
+def _instability(m: Any, now: Instant) -> int:
+    return _PULL_IN if law.is_electrically_soft(m, now.state) else _LIMIT_LOAD
+
+
 @kernel
 def _switch_on(m: Any, test: Test, stretch: float, voltage: float) -> tuple[Instant, int]:
     """The first instant, reached from rest along stable equilibria."""
     Cv = (1 / test.prestretch, test.prestretch**2, 1 / test.prestretch, 0.0, 0.0, 0.0)
     now = instant(m, test.mode, 1.0, test.prestretch, 0.0, Cv, _ZERO, 0.0, 0.0)
     done, step = 0.0, 1.0
-    while done < 1:
+    for _ in range(_STEPS_AT_A_TIME):
         share = min(1.0, done + step)
         partial = Test(test.mode, test.force_controlled, share * test.force, test.prestretch)
         new, outcome = _hold(m, partial, 1 + share * (stretch - 1), share * voltage, now, Cv, _ZERO)
         if outcome == FOUND and (not has_unknowns(test) or _distance(now, new) < 0.05):
             now, done, step = new, share, 2 * step
+            if done == 1:
+                return now, _RUNNING
         elif step > 1e-9:
             step /= 4
         else:
-            return now, _UNSTABLE if has_unknowns(test) else _DIVERGED
-    return now, _COMPLETED
+            return now, _instability(m, now) if has_unknowns(test) else _DIVERGED
+    return now, _CRAWLING
 
 
 @kernel
@@ -181,7 +224,7 @@ def _euler_step(m: Any, test: Test, start: Instant, h: float, end_load: Any) -> 
 
 @inlined
 def _raise_peaks(m: Any, now: Instant, peaks: tuple[float, float]) -> tuple[float, float]:
-    _, mechanical, electric = law.energies(m, now.state, 0.0)
+    _, mechanical, electric = law.energies(m, now.state, law.INCOMPRESSIBLE)
     return max(peaks[0], mechanical), max(peaks[1], electric)
 
 
@@ -212,7 +255,7 @@ def _write(row: NDArray, m: Any, time: float, now: Instant, dissipated: float, w
         now.voltage,
         now.force,
         now.charge,
-        law.energies(m, now.state, 0.0)[0],
+        law.energies(m, now.state, law.INCOMPRESSIBLE)[0],
         dissipated,
         work,
         now.lateral_force,
@@ -225,60 +268,72 @@ def _loads_at(time: NDArray, loads: NDArray, first: int, last: int, elapsed: flo
 
 
 @kernel
-def _integrate(
-    records: Any, test: Test, time: NDArray, loads: NDArray, corners: NDArray,
-    fixed_steps: NDArray, tolerance: float, times: NDArray, table: NDArray,
-) -> Any:  # fmt: skip
-    """Fill `table` at `times`. Returns its rows, the ending, the last time and voltage, and statistics."""
+def _begin(records: Any, test: Test, time: NDArray, loads: NDArray, table: NDArray) -> _March:
+    """Find the first instant, and write it to `table` if there is one."""
     m = records[0]
     now, ending = _switch_on(m, test, loads[0, 0], loads[1, 0])
-    if ending != _COMPLETED:
-        return 0, ending, time[0], now.voltage, (0, 0, 0.0)
     _write(table[0], m, time[0], now, 0.0, 0.0)
     peaks = _raise_peaks(m, now, (scheme.RESTING_ENERGY * (m.mu1 + m.mu2), 0.0))
-    count, steps, rejected, drift, dissipated, work, proposed = 1, 0, 0, 0.0, 0.0, 0.0, np.inf
-    for piece in range(len(corners) - 1):
+    rows = 1 if ending == _RUNNING else 0
+    return _March(ending, rows, 0, 0.0, np.inf, 0, now, now, 0.0, peaks, (0.0, 0.0), (0, 0, 0.0))
+
+
+@kernel
+def _advance(
+    records: Any, test: Test, time: NDArray, loads: NDArray, corners: NDArray,
+    fixed_steps: NDArray, tolerance: float, times: NDArray, table: NDArray, march: _March,
+) -> _March:  # fmt: skip
+    """Go on from `march` for up to `_STEPS_AT_A_TIME` steps, and fill `table` at `times`."""
+    m, most_attempts = records[0], _PATIENCE * scheme.most_attempts(tolerance)
+    ending, count, piece, elapsed, proposed, attempts, now, at_corner, speed, peaks = march[:10]
+    (dissipated, work), (steps, rejected, drift) = march.energies, march.statistics
+    for _ in range(_STEPS_AT_A_TIME):
         first, last = corners[piece], corners[piece + 1]
-        length, elapsed, at_corner, speed, past_stability = time[last] - time[first], 0.0, now, 0.0, False
-        while elapsed < length:
-            h = scheme.fit_step(
-                length / fixed_steps[piece] if len(fixed_steps) else proposed, length - elapsed
-            )
-            until = length if h == length - elapsed else elapsed + h
-            end_load = _loads_at(time, loads, first, last, until)
-            if len(fixed_steps):
-                nodes, power, outcome, error = _euler_step(m, test, now, h, end_load)
-            else:
-                middle_load = _loads_at(time, loads, first, last, elapsed + GAMMA * h)
-                nodes, power, outcome, error = _step(m, test, now, h, middle_load, end_load, peaks, tolerance)
-            row = count
-            while error <= 1 and row < len(times) and times[row] - time[first] <= until:
-                at = times[row] - time[first]
-                s = (at - elapsed) / h
-                then, outcome = _between(m, test, nodes, s, _loads_at(time, loads, first, last, at))
-                so_far = dissipated + scheme.dissipated_until(s, h, power)
-                _write(table[row], m, times[row], then, so_far, work + _work_until(s, test, nodes))
-                row, error = row + 1, error if outcome == FOUND else np.inf
-            proposed = h * scheme.step_factor(error)
-            if error <= 1:
-                count = row
-                dissipated += scheme.dissipated_until(1.0, h, power)
-                work += _work_until(1.0, test, nodes)
-                speed, now, elapsed, steps = _distance(now, nodes[2]) / h, nodes[2], until, steps + 1
-                peaks = _raise_peaks(m, now, peaks)
-                drift = max(drift, abs(t.determinant(t.rows(now.state.Cv)) - 1))
-                if has_unknowns(test) and max(now.stretch, now.width) > scheme.RUNAWAY_STRETCH:
-                    ending = _UNSTABLE
-            else:
-                rejected, past_stability = rejected + 1, outcome == NOT_STABLE
-                if len(fixed_steps) or scheme.has_collapsed(proposed, elapsed, length, tolerance):
-                    folds = past_stability or scheme.is_running_away(
-                        speed, _distance(at_corner, now) / elapsed
-                    )
-                    ending = _UNSTABLE if has_unknowns(test) and folds else _DIVERGED
-            if ending != _COMPLETED:
-                if time[first] + elapsed > table[count - 1, 0]:
-                    _write(table[count], m, time[first] + elapsed, now, dissipated, work)
-                    count += 1
-                return count, ending, time[first] + elapsed, now.voltage, (steps, rejected, drift)
-    return count, _COMPLETED, time[-1], now.voltage, (steps, rejected, drift)
+        length = time[last] - time[first]
+        h = scheme.fit_step(length / fixed_steps[piece] if len(fixed_steps) else proposed, length - elapsed)
+        until = length if h == length - elapsed else elapsed + h
+        end_load = _loads_at(time, loads, first, last, until)
+        if len(fixed_steps):
+            nodes, power, outcome, error = _euler_step(m, test, now, h, end_load)
+        else:
+            middle_load = _loads_at(time, loads, first, last, elapsed + GAMMA * h)
+            nodes, power, outcome, error = _step(m, test, now, h, middle_load, end_load, peaks, tolerance)
+            attempts += 1
+        row = count
+        while error <= 1 and row < len(times) and times[row] - time[first] <= until:
+            at = times[row] - time[first]
+            s = (at - elapsed) / h
+            then, outcome = _between(m, test, nodes, s, _loads_at(time, loads, first, last, at))
+            so_far = dissipated + scheme.dissipated_until(s, h, power)
+            _write(table[row], m, times[row], then, so_far, work + _work_until(s, test, nodes))
+            row, error = row + 1, error if outcome == FOUND else np.inf
+        proposed = h * scheme.step_factor(error)
+        if error <= 1:
+            count = row
+            dissipated += scheme.dissipated_until(1.0, h, power)
+            work += _work_until(1.0, test, nodes)
+            speed, now, elapsed, steps = _distance(now, nodes[2]) / h, nodes[2], until, steps + 1
+            peaks = _raise_peaks(m, now, peaks)
+            drift = max(drift, abs(t.determinant(t.rows(now.state.Cv)) - 1))
+            if has_unknowns(test) and max(now.stretch, now.width) > scheme.RUNAWAY_STRETCH:
+                ending = _instability(m, now)
+        else:
+            rejected += 1
+            if len(fixed_steps) or scheme.has_collapsed(proposed, elapsed, length, tolerance):
+                runs_away = scheme.is_running_away(speed, _distance(at_corner, now) / elapsed)
+                folds = has_unknowns(test) and (outcome == NOT_STABLE or runs_away)
+                ending = _instability(m, now) if folds else _DIVERGED
+        if ending == _RUNNING and elapsed >= length:
+            piece, elapsed, attempts, at_corner, speed = piece + 1, 0.0, 0, now, 0.0
+            if piece == len(corners) - 1:
+                ending = _COMPLETED
+                break
+        if ending == _RUNNING and attempts > most_attempts:
+            ending = _CRAWLING
+        if ending != _RUNNING:
+            if time[first] + elapsed > table[count - 1, 0]:
+                _write(table[count], m, time[first] + elapsed, now, dissipated, work)
+                count += 1
+            break
+    totals = (dissipated, work), (steps, rejected, drift)
+    return _March(ending, count, piece, elapsed, proposed, attempts, now, at_corner, speed, peaks, *totals)

@@ -6,6 +6,9 @@ from dielast.simulate.case import Case
 from dielast.simulate.result import Result
 from dielast.simulate.specimens import Point
 
+# Raise it with any change that corrects finite element results, so that stored ones are known to be outdated.
+SOLVER_REVISION = 2
+
 
 def solve(case: Case, *, progress: Callable[[float], None] | None = None) -> Result:
     """Solve `case`. Instability and divergence are reported in the result's status, not raised.
@@ -16,7 +19,7 @@ def solve(case: Case, *, progress: Callable[[float], None] | None = None) -> Res
     if isinstance(case.specimen, Point):
         from dielast.simulate.point import solve_point
 
-        return solve_point(case)
+        return solve_point(case, progress)
     from dielast.simulate.fe.run import solve_fe
 
     return solve_fe(case, progress)

@@ -29,13 +29,19 @@ def step_factor(error: float) -> float:
 @kernel
 def fit_step(step: float, remaining: float) -> float:
     """About `step`, but such that equal steps end on the next corner and leave no sliver."""
-    return remaining / max(1.0, ceil(min(remaining / step, 1e15) - 0.1))
+    return step if remaining > 1e15 * step else remaining / max(1.0, ceil(remaining / step - 0.1))
 
 
 @kernel
 def has_collapsed(step: float, elapsed: float, length: float, tolerance: float) -> bool:
     """Whether steps are too short to go on, `elapsed` into a smooth piece of the load of this `length`."""
-    return step < max(min(1e-5, tolerance / 100) * elapsed, 1e-20 * length)
+    return step < max(min(1e-5, tolerance / 100) * elapsed, 1e-20 * min(length, 1.0))
+
+
+@kernel
+def most_attempts(tolerance: float) -> int:
+    """How many steps may be tried in one smooth piece of the load, so that no solve crawls on for ever."""
+    return int(1000 * max(1.0, 1e-3 / tolerance) ** (1 / 3))
 
 
 @kernel

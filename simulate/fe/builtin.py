@@ -15,11 +15,24 @@ from dielast.simulate.fe.space import Space
 from dielast.simulate.specimens import Block, Sheet
 
 COMPRESSION_THRESHOLD = 0.01  # of the shear modulus; a free edge has zero stress, give or take the mesh
+_GRIP_LAYER = (0.15, 0.5)  # distances from the grip, in thicknesses
+_FEWEST_ROWS_WITH_LAYER = 8
+
+
+def _rows(length: float, count: int, grading: float, thickness: float) -> NDArray[np.float64]:
+    """The count + 1 coordinates X2 of the mesh. A grip holds the thickness too, in a layer about as wide as
+    that. A graded mesh with rows to spare spends two of them on this layer."""
+    if grading > 1 and count >= _FEWEST_ROWS_WITH_LAYER:
+        rows, layer = meshes.graded(length, count - 2, grading), thickness * np.array(_GRIP_LAYER)
+        layer *= min(1.0, (length - rows[-2]) / (2 * layer.max()))
+        return np.union1d(rows, length - layer)
+    return meshes.graded(length, count, grading)
 
 
 @lru_cache(maxsize=1)
 def _eighth(size: tuple[float, float, float], cells: tuple[int, int, int], grading: float) -> Space:
-    mesh = meshes.box(*map(meshes.graded, size, cells, (grading, grading, 1.0)))
+    x, z = meshes.graded(size[0], cells[0], grading), meshes.graded(size[2], cells[2], 1.0)
+    mesh = meshes.box(x, _rows(size[1], cells[1], grading, 2 * size[2]), z)
     # Where the grip meets the free edge the strain is singular, and cells fold unless fully integrated.
     return Space(mesh, lambda centres: (centres[:, :2] < 0.9 * np.array(size[:2])).any(axis=1))
 
@@ -105,7 +118,6 @@ def block_problem(case: Case, block: Block) -> Problem:
     force, charge = np.zeros((2, space.size))
     gauges = {"force": Gauge("forces", force, "mN"), "charge": Gauge("forces", charge, "nC")}
 
-    free_faces = []
     field_axis = {"uniaxial": 0, "simple_shear": 1}.get(block.mode, 2)
     electrodes = near[field_axis] | far[field_axis]
     held[u[near[2], 2]] = True
@@ -117,15 +129,12 @@ def block_problem(case: Case, block: Block) -> Problem:
         held[u[near[0], 0]] = held[u[near[1], 1]] = True
         held[u[far[1], 1]] = block.mode == "pure_shear"
         force[u[:, 0]] = X[:, 0]
-        if block.mode == "strip":
-            free_faces.append(_face_shares(space, 1))
         for axis in (0, 1) if block.mode == "equibiaxial" else (0,):
             if block.control == "stretch":
                 held[u[far[axis], axis]] = True
                 motions[EXTENSION, u[:, axis]] = X[:, axis]
             else:
-                free_faces.append(_face_shares(space, axis))
-                loads[CONSTANT] += block.force * free_faces[-1]
+                loads[CONSTANT] += block.force * _face_shares(space, axis)
         if block.control == "force":
             gauges["stretch"] = Gauge("unknowns", _face_shares(space, 0), "1", offset=1.0)
     held[potential[electrodes]] = True
@@ -142,6 +151,4 @@ def block_problem(case: Case, block: Block) -> Problem:
         loads=loads,
         gauges=gauges,
         start=np.zeros(space.size),
-        # The free edges of a real cube buckle a little before pull-in, which is no part of this test.
-        homogeneous_loads=np.reshape(free_faces, (-1, space.size)),
     )

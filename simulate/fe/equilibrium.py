@@ -38,6 +38,7 @@ class Equilibrium:
     stored_energy: float  # µJ
     energy_scales: NDArray[np.float64]  # (2,), mechanical and electric, µJ
     det_cv_error: float
+    has_negative_permittivity: bool  # somewhere, for an instantaneous change of the field
 
     @classmethod
     def of(
@@ -46,10 +47,11 @@ class Equilibrium:
         """From the last residual's `forces` and `trial` state."""
         space = problem.space
         internal, rates, stress, totals, drift = kernels.inspect(space.elements, problem.materials, trial)
-        totals, drift = space.total(totals), max(space.comm.allgather(drift))
+        totals, drift = space.total(totals), space.largest(drift)
         reactions = forces - problem.applied(x, channels)
+        power, stored, scales, is_negative = totals[0], totals[1], totals[2:4], bool(totals[4] > 0)
         return cls(
-            channels, x, forces, reactions, internal, rates, stress, totals[0], totals[1], totals[2:], drift
+            channels, x, forces, reactions, internal, rates, stress, power, stored, scales, drift, is_negative
         )
 
 

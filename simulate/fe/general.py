@@ -1,5 +1,6 @@
 """The problem that a user's mesh and conditions pose."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -21,8 +22,12 @@ from dielast.simulate.mesh.specimen import Mesh
 
 
 @lru_cache(maxsize=1)
-def _space(geometry: Geometry, scale: float) -> Space:
-    return Space(meshes.from_arrays(scale * geometry.points, geometry.cells))
+def _space(geometry: Geometry, scale: float, interfaces: frozenset[tuple[int, int]]) -> Space:
+    joined = geometry.adjoining_cells(g for g in geometry.groups if (g.dimension, g.tag) in interfaces)
+    is_whole = len(joined) == len(geometry.adjoining_cells())
+    return Space(
+        meshes.from_arrays(scale * geometry.points, geometry.cells), joined=None if is_whole else joined
+    )
 
 
 def _entities(space: Space, group: Group) -> NDArray[np.int32]:
@@ -105,7 +110,7 @@ def _probe(space: Space, point: NDArray[np.float64]) -> NDArray[np.float64]:
 def mesh_problem(case: Case, specimen: Mesh) -> Problem:
     """The problem on the user's mesh, with a gauge for every reaction, electrode and probe."""
     space, history, time = (
-        _space(specimen.geometry, specimen.scale),
+        _space(specimen.geometry, specimen.scale, specimen.interfaces()),
         case.loading.history(),
         case.load_times(),
     )
@@ -114,6 +119,7 @@ def mesh_problem(case: Case, specimen: Mesh) -> Problem:
     histories = [*((history.time, values) for values in standard_channels(history)), *own_rows.values()]
     held, (motions, loads) = np.zeros(space.size, bool), np.zeros((2, len(drivers), space.size))
     gauges, following = {}, []
+    holders = Counter(i for c in specimen.conditions.values() if c.kind in HELD_KINDS for i in c.components)
 
     for name, condition in sorted(specimen.conditions.items()):
         channel, group = drivers.index(condition.follows), specimen.group(condition)
@@ -126,6 +132,9 @@ def mesh_problem(case: Case, specimen: Mesh) -> Problem:
             for component, value in condition.components.items():
                 dofs, weights = space.nodal_dofs[nodes, component], np.zeros(space.size)
                 held[dofs], motions[channel, dofs], weights[dofs] = True, value, 1.0
+                if holders[component] == 1:
+                    # A lone support carries the whole load. Summed over all nodes, that holds to round-off.
+                    weights[space.nodal_dofs[:, component]] = 1.0
                 if component == 3:
                     gauges[f"charge_{name}"] = Gauge("reactions", -weights, "nC")
                 else:

@@ -11,7 +11,8 @@ from dielast.simulate.fe.equilibrium import Equilibrium, Stage, Statistics, Step
 from dielast.simulate.fe.problem import VOLTAGE, Problem
 
 _LOOSE = 30.0  # stages on the way to the first instant only guide the next one
-_SHORT_SHARE, _SHORTEST_SHARE = 0.05, 1e-5
+_SHORT_SHARE = 0.05
+_LOCAL_STRAIN = 0.03  # a larger correction leaves a singular corner too far off for the next stage
 
 
 class Iteration(ABC):
@@ -60,20 +61,23 @@ class Iteration(ABC):
 
     def measure(
         self, change: NDArray[np.float64], peaks: NDArray[np.float64], looseness: float
-    ) -> NDArray[np.float32]:
-        """Strain, pressure and field of a correction, scaled so that a length below 1 is within tolerance."""
+    ) -> tuple[NDArray[np.float32], float]:
+        """Strain, pressure and field of a correction, scaled so that a length below 1 is within tolerance;
+        and its size in tolerances, which also counts its largest strain, however small that cell is."""
         limit = np.sqrt(max((looseness * self.tolerance) ** 2 * peaks[0], self._round_off))
         electric_weight = np.sqrt(peaks[0] / peaks[1]) if peaks[1] > 0 else 1.0
-        return kernels.error_measures(
+        measure, largest = kernels.error_measures(
             self.space.elements, self.problem.materials, change / limit, electric_weight
         )
+        return measure, max(self.length(measure), self.space.largest(largest) * limit / _LOCAL_STRAIN)
 
     def length(self, measure: NDArray[np.float32]) -> float:
-        return np.sqrt(self.space.total(float(measure @ measure)))
+        with np.errstate(over="ignore"):  # an infinite length ends the iteration
+            return np.sqrt(self.space.total(float(measure @ measure)))
 
     def distance(self, a: NDArray[np.float64], b: NDArray[np.float64]) -> float:
         """How far apart two vectors of unknowns are, in tolerances."""
-        return self.length(self.measure(a - b, self.peaks, 1.0))
+        return self.length(self.measure(a - b, self.peaks, 1.0)[0])
 
     def stop(self, x: NDArray, stage: Stage, time: float, runs_away: bool) -> Stop:
         """Name the reason why nothing follows the equilibrium `x` of `stage`."""
@@ -100,20 +104,25 @@ class Iteration(ABC):
             return Stage(share * problem.channels[:, 0], base, 0.0, law.SETTLED, (1 - share) * imbalance)
 
         done, x, slope, step = 0.0, problem.start, 0 * problem.start, 1.0
-        while step > _SHORTEST_SHARE:
+        for _ in range(scheme.most_attempts(self.tolerance)):
+            # Steps are judged against the share done: a thin film bends in the first millionth of its load.
+            if scheme.has_collapsed(step, done, 1.0, 1e-3):
+                break
             share = min(1.0, done + step)
-            if step > _SHORT_SHARE:
+            if step > _SHORT_SHARE * done:
                 looseness, self.modes_met = _LOOSE if share < 1 else 1.0, 0
             else:
                 looseness = 0.01  # a limit point may be near, and its place is a result
             try:
                 state = self.solve(stage(share), x + (share - done) * slope, looseness)
             except StepFailure:
-                step = (share - done) / 3
+                step = (share - done) / (3 if done or step > 0.01 else 30)
                 continue
             if share == 1:
                 return state
             done, x, slope, step = share, state.unknowns, (state.unknowns - x) / (share - done), 1.5 * step
+        else:
+            raise Stop("too_many_steps", problem.time[0], stage(done).channels[VOLTAGE])
         runs_away = scheme.is_running_away(
             done * self.distance(slope, 0 * x), self.distance(x, problem.start)
         )

@@ -82,7 +82,8 @@ def internal_forces(
             if not (t.determinant(F) > 0 and s.fluidity < np.inf):
                 return np.full(2, np.nan)
             _put(row, 0, (*F[0], *F[1], *F[2], *E, p, *s.Cv, *s.Ee, s.modulus, s.fluidity))
-            stress, D = law.response(m, s, p)
+            bulk = law.volumetric(m, s, p)
+            stress, D = law.response(m, s, bulk)
             S = t.product(F, stress)
             for n in range(nodes):
                 g = volume * gradients[q, n, 0], volume * gradients[q, n, 1], volume * gradients[q, n, 2]
@@ -91,7 +92,7 @@ def internal_forces(
                 local_forces[3 * n + 2] += t.dot(S[2], g)
                 local_forces[3 * nodes + n] += t.dot(D, g)
             for v in range(basis.shape[1]):
-                local_forces[4 * nodes + v] += volume * basis[q, v] * (s.J - 1 - p / m.kappa)
+                local_forces[4 * nodes + v] += volume * basis[q, v] * bulk.constraint
             shear_modulus = m.mu1 + m.mu2
             mechanical += volume * (
                 shear_modulus * (s.isochoric * t.trace(s.C) - 3) + p * p / (4 * shear_modulus)
@@ -103,10 +104,14 @@ def internal_forces(
 
 
 @kernel
-def error_measures(elements: Any, materials: NDArray, change: NDArray, electric_weight: float) -> NDArray:
-    """A vector whose squared length is the energy of a `change`, in the sense of `internal_forces`."""
+def error_measures(
+    elements: Any, materials: NDArray, change: NDArray, electric_weight: float
+) -> tuple[NDArray, float]:
+    """A vector whose squared length is the energy of a `change`, in the sense of `internal_forces`; and the
+    largest change of a component of F."""
     dofs, first_point, gradients, basis, volumes = elements
     local, measures = np.empty(dofs.shape[1]), np.empty((len(volumes), 13), np.float32)
+    largest = 0.0
     for c in range(len(dofs)):
         _gather(change, dofs, c, local)
         stiffness, permittivity = sqrt(materials[c].mu1 + materials[c].mu2), sqrt(materials[c].eps_eq)
@@ -116,9 +121,10 @@ def error_measures(elements: Any, materials: NDArray, change: NDArray, electric_
             for i in range(3):
                 for j in range(3):
                     measures[q, 3 * i + j] = root * stiffness * H[i][j]
+                    largest = max(largest, abs(H[i][j]))
                 measures[q, _E + i] = root * permittivity * electric_weight * E[i]
             measures[q, _P] = root * p / (2 * stiffness)
-    return measures.ravel()
+    return measures.ravel(), largest
 
 
 @kernel
@@ -130,7 +136,8 @@ def _point_tangent(m: Any, row: NDArray, old: NDArray, step: float, electric_ste
     """
     F, p, s = _recall(row)
     Cv, Ev = t.symmetric_at(old, 0), t.vector_at(old, 6)
-    stress, D = law.response(m, s, p)
+    bulk = law.volumetric(m, s, p)
+    stress, D = law.response(m, s, bulk)
     H[:] = 0.0
     for j in range(6):
         nudge = _NUDGE * sqrt(s.C[(0, 1, 2, 0, 1, 0)[j]] * s.C[(0, 1, 2, 1, 2, 2)[j]])
@@ -143,19 +150,20 @@ def _point_tangent(m: Any, row: NDArray, old: NDArray, step: float, electric_ste
             1.0 * (j == 5),
         )
         moved = law.advance(m, t.mix(1.0, s.C, nudge, unit), s.E, Cv, Ev, step, electric_step, s.fluidity)
-        moved_stress, moved_D = law.response(m, moved, p)
+        moved_bulk = law.volumetric(m, moved, p)
+        moved_stress, moved_D = law.response(m, moved, moved_bulk)
         for i in range(6):
             half = (moved_stress[i] - stress[i]) / nudge * (0.25 if i < 3 else 0.5)
             H[i, j] += half
             H[j, i] += half
         for i in range(3):
             H[6 + i, j] = H[j, 6 + i] = (D[i] - moved_D[i]) / nudge
-        H[9, j] = H[j, 9] = (moved.J - s.J) / nudge
+        H[9, j] = H[j, 9] = (moved_bulk.constraint - bulk.constraint) / nudge
     for j in range(3):
         column = law.permittivity(m, s, electric_step, (1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2)))
         for i in range(3):
             H[6 + i, 6 + j] = -column[i]
-    H[9, 9] = -1 / m.kappa
+    H[9, 9] = -bulk.compliance
     return F, stress
 
 
@@ -250,21 +258,23 @@ def multiply(dofs: NDArray, upper: NDArray, x: NDArray) -> NDArray:
 def inspect(
     elements: Any, materials: NDArray, trial: NDArray
 ) -> tuple[NDArray, NDArray, NDArray, NDArray, float]:
-    """What an accepted stage leaves: internal variables, their rates, Cauchy stress (point, 6), the
-    integrals of dissipated power and of `law.energies`, and the largest |det Cv - 1|."""
+    """What an accepted stage leaves: internal variables, their rates, Cauchy stress (point, 6), the integrals
+    of dissipated power, `law.energies` and `law.has_negative_permittivity`, and the largest |det Cv - 1|."""
     first_point, volumes = elements.first_point, elements.volumes
     internal, rates = np.empty((len(volumes), 9)), np.empty((len(volumes), 9))
-    cauchy, totals, drift = np.empty((len(volumes), 6)), np.zeros(4), 0.0
+    cauchy, totals, drift = np.empty((len(volumes), 6)), np.zeros(5), 0.0
     for c in range(len(first_point) - 1):
         m = materials[c]
         for q in range(first_point[c], first_point[c + 1]):
             F, p, s = _recall(trial[q])
-            Cv_rate, Ev_rate, power = law.rates(m, s)
+            bulk = law.volumetric(m, s, p)
+            Cv_rate, Ev_rate, power = law.rates(m, s, bulk.stiffening)
             _put(internal[q], 0, (*s.Cv, *t.mix_vectors(1.0, s.E, -1.0, s.Ee)))
             _put(rates[q], 0, (*Cv_rate, *Ev_rate))
-            _put(cauchy[q], 0, t.scale(1 / s.J, t.push_forward(F, law.response(m, s, p)[0])))
-            for i, density in enumerate((power, *law.energies(m, s, p))):
+            _put(cauchy[q], 0, t.scale(1 / s.J, t.push_forward(F, law.response(m, s, bulk)[0])))
+            for i, density in enumerate((power, *law.energies(m, s, bulk))):
                 totals[i] += volumes[q] * density
+            totals[4] += volumes[q] * law.has_negative_permittivity(m, s)
             drift = max(drift, abs(t.determinant(t.rows(s.Cv)) - 1))
     return internal, rates, cauchy, totals, drift
 
@@ -288,12 +298,10 @@ def error_energies(
 
 @kernel
 def electrically_soft_volume(elements: Any, materials: NDArray, trial: NDArray) -> float:
-    """The volume in which the electric stress exceeds a quarter of the relaxed shear modulus."""
+    """The volume in which `law.is_electrically_soft`."""
     volume = 0.0
     for c in range(len(materials)):
-        m = materials[c]
         for q in range(elements.first_point[c], elements.first_point[c + 1]):
-            s = _recall(trial[q])[2]
-            if m.m_k * t.dot(s.E, t.apply(t.inverse(s.C), s.E)) > (m.mu1 + m.mu2) / 4:
+            if law.is_electrically_soft(materials[c], _recall(trial[q])[2]):
                 volume += elements.volumes[q]
     return volume

@@ -1,6 +1,8 @@
 """A symmetric factorisation of the tangent on the free unknowns, kept for many solves."""
 
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +19,16 @@ _MUMPS_CONTROLS = {
     13: 1,  # no ScaLAPACK for the root, whose negative pivots it would not count
 }
 _OUT_OF_WORKSPACE = (-8, -9, -17, -20)
+_OUT_OF_MEMORY = (-5, -7, -13, -19)
 _MAX_WORKSPACE = 5000
+
+
+def mumps_error(solver: PETSc.PC) -> int:
+    """MUMPS's last error, or 0. Raises `MemoryError` if it could not allocate, which no shorter step mends."""
+    error = min(0, solver.getFactorMatrix().getMumpsInfog(1))
+    if error in _OUT_OF_MEMORY:
+        raise MemoryError
+    return error
 
 
 class Factorisation:
@@ -68,19 +79,22 @@ class Factorisation:
         self._matrix.setValuesCOO(self.upper.ravel())
         while True:
             self._solver.setUp()
-            error, negative_pivots = map(self._solver.getFactorMatrix().getMumpsInfog, (1, 12))
-            if error >= 0:
-                return negative_pivots - self._negative_when_stable
-            retry = error in _OUT_OF_WORKSPACE and self._workspace < _MAX_WORKSPACE
-            self._workspace *= 3 if retry else 1
+            error = mumps_error(self._solver)
+            if not error:
+                return self._solver.getFactorMatrix().getMumpsInfog(12) - self._negative_when_stable
+            if error in _OUT_OF_WORKSPACE:
+                if self._workspace > _MAX_WORKSPACE:
+                    raise MemoryError
+                self._workspace *= 3
             self._start_solver()  # PETSc keeps a failed factor failed
-            if not retry:
+            if error not in _OUT_OF_WORKSPACE:
                 return None
 
     def solve(self, residual: NDArray[np.float64]) -> NDArray[np.float64]:
         """The change of the free unknowns that would cancel `residual`."""
         self._load.array_w[:] = residual[self._free]
         self._solver.apply(self._load, self._solution)
+        mumps_error(self._solver)
         change = np.zeros(self.space.size)
         change[self._free] = -self._solution.array_r
         return self.space.update_ghosts(change)
@@ -95,9 +109,15 @@ class Factorisation:
 _kept: list[Factorisation] = []
 
 
-def factorisation_for(space: Space, held: NDArray[np.bool_]) -> Factorisation:
-    """The last one made if it fits, since a worker's cases mostly share a mesh; else a new one in its place."""
-    if not _kept or _kept[0].space is not space or space.total(int((_kept[0].held != held).sum())):
-        _kept.clear()
-        _kept.append(Factorisation(space, held))
-    return _kept[0]
+@contextmanager
+def borrowed_factorisation(space: Space, held: NDArray[np.bool_]) -> Iterator[Factorisation]:
+    """The last one used if it fits, since a worker's cases mostly share a mesh; else a new one in its place.
+
+    It is the caller's alone until the block ends, and is dropped if that raises.
+    """
+    linear = _kept.pop() if _kept else None
+    if linear is None or linear.space is not space or space.total(int((linear.held != held).sum())):
+        del linear  # its memory is free before the next is made
+        linear = Factorisation(space, held)
+    yield linear
+    _kept[:] = [linear]

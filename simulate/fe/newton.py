@@ -72,9 +72,6 @@ class Newton(Iteration):
             modes = self.linear.factorise()
         if modes is None:
             raise StepFailure
-        if (loads := self.problem.homogeneous_loads) is not None and modes >= 0:
-            compliance = [self.space.dot(loads, self.linear.solve(-load)) for load in loads]
-            modes = int((np.linalg.eigvalsh(np.reshape(compliance, (len(loads),) * 2)) < 0).sum())
         self._wasted, self._unstable_modes, self.stages_unchecked = 0, modes, 0
         if modes and self.modes_met <= 0:
             self.modes_met = modes
@@ -132,8 +129,8 @@ class Newton(Iteration):
             with self.statistics.timing("solve"):
                 change = self.linear.solve(forces - self.problem.applied(x, stage.channels) - stage.imbalance)
             with self.statistics.timing("accelerate"):
-                measure = self.measure(change, peaks, looseness)
-                sizes.append(self.length(measure))
+                measure, size = self.measure(change, peaks, looseness)
+                sizes.append(size)
                 if not np.isfinite(sizes[-1]):
                     break
                 step = anderson.mix(measure, x + change) - x

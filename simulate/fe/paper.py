@@ -17,14 +17,21 @@ import ufl
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from dielast.simulate import law
 from dielast.simulate.corners import even_steps, find_corners
 from dielast.simulate.fe import forms, kernels
 from dielast.simulate.fe.equilibrium import Equilibrium, Stage, Statistics, StepFailure, Stop
 from dielast.simulate.fe.iteration import Iteration
+from dielast.simulate.fe.linear import mumps_error
 from dielast.simulate.fe.problem import VOLTAGE, Problem
 from dielast.simulate.fe.recorder import STENCIL, Node, Recorder, work_pairs
 
 _MAX_ITERATIONS = 50
+
+
+def _term(modulus: Any, exponent: Any, invariant: Any) -> Any:
+    exponent = ufl.conditional(abs(exponent) < 1e-7, 1e-7, exponent)  # UFL has no expm1 for the limit at zero
+    return 1.5 * modulus * ((invariant / 3) ** exponent - 1) / exponent
 
 
 def _residual(unknowns: Any, internal: Any, electric_step: Any, m: dict[str, Any]) -> Any:
@@ -44,10 +51,14 @@ def _residual(unknowns: Any, internal: Any, electric_step: Any, m: dict[str, Any
     I1, I1e = isochoric * ufl.tr(C), isochoric * ufl.inner(C, Cv_inverse)
     equilibrium = sum(m[f"mu{r}"] * (I1 / 3) ** (m[f"alpha{r}"] - 1) for r in (1, 2))
     viscous = sum(m[f"nu{r}"] * (I1e / 3) ** (m[f"beta{r}"] - 1) for r in (1, 2))
+    W = sum(_term(m[f"mu{r}"], m[f"alpha{r}"], I1) + _term(m[f"nu{r}"], m[f"beta{r}"], I1e) for r in (1, 2))
+    spring = law.AUGMENTATION * (m["mu1"] + m["mu2"] + 2 * W / 3)
+    constraint = (J - 1 - p / m["kappa"]) * m["kappa"] / (m["kappa"] + spring)
+    stiffening = 1 + law.AUGMENTATION / 3 * constraint**2
     e, ee = F_inverse.T * E, F_inverse.T * Ee
     S = (
-        isochoric * (equilibrium * F + viscous * F * Cv_inverse)
-        + (p * J - (equilibrium * I1 + viscous * I1e) / 3) * F_inverse.T
+        stiffening * isochoric * (equilibrium * F + viscous * F * Cv_inverse)
+        + ((p + spring * constraint) * J - stiffening * (equilibrium * I1 + viscous * I1e) / 3) * F_inverse.T
         + m["m_k"] * ufl.outer(e, F_inverse * e)
         + m["n_k"] * ufl.outer(ee, F_inverse * ee)
     )
@@ -56,7 +67,7 @@ def _residual(unknowns: Any, internal: Any, electric_step: Any, m: dict[str, Any
         + (m["eps_neq"] - m["n_k"]) * Ee
         + F_inverse * (m["m_k"] * e + m["n_k"] * ee)
     )
-    return ufl.inner(S, ufl.grad(v)) + (J - 1 - p / m["kappa"]) * q + ufl.dot(D, ufl.grad(w))
+    return ufl.inner(S, ufl.grad(v)) + constraint * q + ufl.dot(D, ufl.grad(w))
 
 
 class Staggered(Iteration):
@@ -125,7 +136,10 @@ class Staggered(Iteration):
         with self.statistics.timing("factorise"):
             self.lu.setFailedReason(PETSc.PC.FailedReason.NOERROR)
             self.lu.setUp()
+            if mumps_error(self.lu):
+                raise StepFailure
             self.lu.apply(self.load, self.change)
+            mumps_error(self.lu)
         change = np.zeros(self.space.size)
         change[:owned] = self.change.array_r
         return self.space.update_ghosts(change)
@@ -138,7 +152,7 @@ class Staggered(Iteration):
             change = self._correction(residual, problem.mismatch(x, stage.channels))
             x = x + change
             forces, energies = self.assemble_forces(x, stage)
-            if self.length(self.measure(change, np.maximum(self.peaks, energies), looseness)) <= 1:
+            if self.measure(change, np.maximum(self.peaks, energies), looseness)[1] <= 1:
                 self.peaks = np.maximum(self.peaks, energies)
                 return Equilibrium.of(problem, stage.channels, x, forces, self.trial)
         raise StepFailure

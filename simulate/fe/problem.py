@@ -42,8 +42,6 @@ class Problem:
     copies: int = 1  # how many mirror images make the whole specimen
     # Applied loads that depend on the unknowns: functions of them and of the channels.
     following_loads: Sequence[Callable[[NDArray[np.float64], NDArray[np.float64]], NDArray[np.float64]]] = ()
-    # Loads (load, unknown) that deform the body homogeneously. If given, stability is judged by them alone.
-    homogeneous_loads: NDArray[np.float64] | None = None
     # Dimensionless curves that are not smooth in time: functions of the Cauchy stress (point, 6).
     indicators: Mapping[str, Callable[[NDArray[np.float64]], float]] = field(default_factory=dict)
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from dielast.simulate.fe.equilibrium import Equilibrium
 from dielast.simulate.fe.problem import EXTENSION, VOLTAGE, Problem
+from dielast.simulate.fe.stored_mesh import stored_mesh
 from dielast.simulate.result import CURVE_UNITS, Fields, Result
 
 STENCIL = 4  # nodes of the interpolating cubic
@@ -122,17 +123,16 @@ class Recorder:
         self.count = int(rows[-1]) + 1
 
     def _frame(self, nodes: Sequence[Node], weights: NDArray[np.float64]) -> NDArray[np.float32]:
-        space = self.problem.space
         x = weights @ np.array([node.state.unknowns for node in nodes])
         stress = np.tensordot(weights, np.array([node.state.stress for node in nodes]), 1)
-        columns = x[space.displacement_dofs], x[space.potential_dofs], -space.nodal_pressure(x)
-        return space.gather(np.column_stack([*columns, space.nodal_average(stress)]).astype(np.float32))
+        return stored_mesh(self.problem.space).frame(x, stress)
 
     def result(self) -> Result:
         """All that is recorded so far, with the status `ok`."""
         fields, rows = None, self._frame_rows[self._frame_rows < self.count]
         if len(rows):
-            points, cells = self.problem.space.whole_mesh
+            mesh = stored_mesh(self.problem.space)
+            points, cells = mesh.points.copy(), mesh.cells.copy()
             frames = np.stack([self._frames[row] for row in rows])
             parts = (frames[..., part].copy() for part in (slice(0, 3), 3, 4, slice(5, 11)))
             fields = Fields(

@@ -1,18 +1,20 @@
 """Solve a case by finite elements."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
 from numpy.typing import NDArray
+from petsc4py import PETSc
 
 from dielast.simulate import endings
 from dielast.simulate.case import Case
 from dielast.simulate.fe.builtin import block_problem, sheet_problem
 from dielast.simulate.fe.equilibrium import Statistics, Stop
 from dielast.simulate.fe.general import mesh_problem
-from dielast.simulate.fe.linear import factorisation_for
+from dielast.simulate.fe.linear import borrowed_factorisation
 from dielast.simulate.fe.newton import Newton
 from dielast.simulate.fe.problem import Problem
 from dielast.simulate.fe.recorder import Recorder
@@ -22,6 +24,10 @@ from dielast.simulate.mesh.specimen import Mesh
 from dielast.simulate.result import Result
 from dielast.simulate.solvers import Paper
 from dielast.simulate.specimens import Block, Sheet
+
+# PETSc and MUMPS keep global state, so the threads of a process take turns.
+_ONE_AT_A_TIME = threading.RLock()
+_PETSC_OUT_OF_MEMORY = 55
 
 
 def build_problem(case: Case) -> Problem:
@@ -36,16 +42,24 @@ def build_problem(case: Case) -> Problem:
 
 def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
     """Solve `case`, on all ranks under `mpiexec`. Each rank gets the whole result."""
-    started = perf_counter()
-    problem = build_problem(case)
-    setup = perf_counter() - started
     steps = case.solver.steps if isinstance(case.solver, Paper) else None
-    result = solve_problem(problem, case.output_times(), case.frame_times(), case.tolerance, steps, progress)
-    statistics = {**result.statistics, "seconds_setup": setup, "seconds": perf_counter() - started}
+    times, frame_times = case.output_times(), case.frame_times()
+    with _ONE_AT_A_TIME:
+        started = perf_counter()
+        try:
+            problem = build_problem(case)
+            setup = perf_counter() - started
+            result = solve_problem(problem, times, frame_times, case.tolerance, steps, progress)
+        except (MemoryError, PETSc.Error) as error:
+            if getattr(error, "ierr", _PETSC_OUT_OF_MEMORY) != _PETSC_OUT_OF_MEMORY:
+                raise
+            return endings.OUT_OF_MEMORY
+        statistics = {**result.statistics, "seconds_setup": setup, "seconds": perf_counter() - started}
+    notes = _lag_note(result), _compression_note(result), _unused_note(case)
     return replace(
         result,
         statistics=statistics,
-        message=result.message or _compression_note(result) or _unused_note(case),
+        message=result.message or "; ".join(filter(None, notes)),
     )
 
 
@@ -63,8 +77,8 @@ def solve_problem(
     progress = progress or (lambda share: None)
     try:
         if paper_steps is None:
-            linear = factorisation_for(problem.space, problem.held)
-            Stepper(Newton(problem, linear, tolerance, statistics), recorder, progress).run()
+            with borrowed_factorisation(problem.space, problem.held) as linear:
+                Stepper(Newton(problem, linear, tolerance, statistics), recorder, progress).run()
         else:
             from dielast.simulate.fe.paper import Staggered, march
 
@@ -73,6 +87,15 @@ def solve_problem(
         stop = raised.args
     result = replace(recorder.result(), statistics={name: float(value) for name, value in statistics.items()})
     return result if stop is None else endings.stopped(result, *stop)
+
+
+def _lag_note(result: Result) -> str:
+    if not (shortest := result.statistics.get("shortest_step")):
+        return ""
+    return (
+        f"the lag of the polarisation is not resolved below {1e6 * shortest:.2g} µs, because the model's "
+        "instantaneous permittivity is negative along a stretched direction"
+    )
 
 
 def _compression_note(result: Result) -> str:
@@ -97,9 +120,10 @@ def _unused_note(case: Case) -> str:
 
 def compile_fe(case: Case) -> None:
     """Compile the kernels, and the forms that `case` needs."""
-    solve_fe(Case(specimen=Block(), loading=Cycle(peak=1.01)), None)
-    problem = build_problem(case)
-    if isinstance(case.solver, Paper):
-        from dielast.simulate.fe.paper import Staggered
+    with _ONE_AT_A_TIME:
+        solve_fe(Case(specimen=Block(), loading=Cycle(peak=1.01)), None)
+        problem = build_problem(case)
+        if isinstance(case.solver, Paper):
+            from dielast.simulate.fe.paper import Staggered
 
-        Staggered(problem, case.tolerance, Statistics())
+            Staggered(problem, case.tolerance, Statistics())

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from dielast.simulate import law, scheme
 from dielast.simulate.corners import find_corners
 from dielast.simulate.fe import steps
+from dielast.simulate.fe.control import StepControl
 from dielast.simulate.fe.equilibrium import Stage, StepFailure, Stop
 from dielast.simulate.fe.newton import Newton
+from dielast.simulate.fe.problem import VOLTAGE
 from dielast.simulate.fe.recorder import Node, Recorder
 
-_MAX_FAILURES = 12  # in a row, each of which cuts the step to a third
-_MAX_FAILURES_IN_PIECE = 200  # so that a solve cannot crawl on for ever between them
 _UNCHECKED_AT_CORNER = 6  # stages; loads peak at corners, so stability is checked there if it is this overdue
 
 
@@ -28,6 +28,7 @@ class _Position:
     energy_peaks: NDArray[np.float64]
     output_peaks: NDArray[np.float64]
     recorded: int
+    is_unresolved: bool = False  # whether the last piece ended with its polarisation not resolved
 
 
 class Stepper:
@@ -44,44 +45,50 @@ class Stepper:
         self._unit_outputs = np.sqrt(
             space.total(np.array([space.cell_volumes @ moduli**2, np.square(arms).sum(), 0]))
         )
+        self.control = StepControl(
+            self.tolerance, max(map(law.growth_time, np.unique(self.problem.materials)))
+        )
 
     def run(self) -> None:
+        newton, control = self.newton, self.control
         position = stable = start = self._start()
-        proposed, failures, failures_in_piece = self._first_step(position, np.inf), 0, 0
+        control.begin(self.lengths[0])
         while position.piece < len(self.lengths):
-            length, elapsed = self.lengths[position.piece], position.nodes[-1].elapsed
-            h = scheme.fit_step(proposed, length - elapsed)
-            until = length if h == length - elapsed else elapsed + h
-            if h > 0.01 * elapsed and failures < 4:
-                self.newton.modes_met = 0
+            last = position.nodes[-1]
+            until = control.next_time(last.elapsed, self.lengths[position.piece])
+            if control.is_striding(last.elapsed):
+                newton.modes_met = 0
+            control.is_floored |= last.state.has_negative_permittivity
             try:
                 new, error, first_error = self._try(position, until)
             except StepFailure as failure:
-                self.statistics["rejected_steps"] += 1
-                proposed, failures = h / 3, failures + 1
-                failures_in_piece += 1
-                if failure.is_unstable and not self.newton.checks_stability:
+                if self._met_negative_permittivity():
+                    continue
+                control.fail(last.elapsed)
+                if failure.is_unstable and not newton.checks_stability:
                     # Stability may have been lost at any step since the last check.
-                    self.newton.checks_stability = True
+                    newton.checks_stability = True
                     position = self._start() if stable is start else stable
             else:
-                proposed = h * scheme.step_factor(error)
-                if first_error > 1:
-                    proposed = min(proposed, elapsed * scheme.step_factor(first_error))
-                    position = replace(position, nodes=(position.corner,))
-                if max(error, first_error) <= 1:
-                    if self.newton.stages_unchecked <= 2:
-                        stable = position
-                    failures = 0
-                    position = self._accept(position, new)
-                    if position.piece < len(self.lengths) and len(position.nodes) == 1:
-                        proposed, failures_in_piece = self._first_step(position, proposed), 0
+                if self._met_negative_permittivity(new.nodes[-1]):
                     continue
-                self.statistics["rejected_steps"] += 1
-            elapsed = position.nodes[-1].elapsed
-            is_stuck = failures > _MAX_FAILURES or failures_in_piece > _MAX_FAILURES_IN_PIECE
-            if is_stuck or scheme.has_collapsed(proposed, elapsed, length, self.tolerance):
+                if first_error > 1 and control.redo_first(last.elapsed, first_error, error):
+                    position = replace(position, nodes=(position.corner,))
+                elif control.judge(error):
+                    stable = position if newton.stages_unchecked <= 2 else stable
+                    position = self._accept(position, new)
+                    continue
+            self.statistics["rejected_steps"] += 1
+            if control.is_stuck(position.nodes[-1].elapsed, self.lengths[position.piece]):
                 raise self._stop(position)
+
+    def _met_negative_permittivity(self, end: Node | None = None) -> bool:
+        """Whether the step just tried must be tried again, now with the floor on its electric time."""
+        is_met = self.newton.modes_met < 0 or (end is not None and end.state.has_negative_permittivity)
+        if not (is_met and self.control.needs_floor):
+            return False
+        self.control.is_floored, self.newton.modes_met = True, 0
+        return True
 
     def _start(self) -> _Position:
         self.recorder.count = 0
@@ -95,18 +102,13 @@ class Stepper:
         strain = np.sqrt(self.newton.peaks[0] / self.newton.unit_energy)
         return np.maximum(steps.output_norms(self.problem, [node], [1.0]), strain * self._unit_outputs)
 
-    def _first_step(self, position: _Position, proposed: float) -> float:
-        """A corner starts a transient, so only a piece much shorter than the last steps is taken whole."""
-        length = self.lengths[position.piece]
-        if proposed == np.inf:
-            return length / 8 * (self.tolerance / 1e-3) ** (1 / 3)
-        return proposed if length < proposed / 4 else min(proposed, length) / 2
-
     def _try(self, position: _Position, until: float) -> tuple[_Position, float, float]:
         """The position after a step, its error, and that of the piece's first step where it can now be told."""
         newton, piece = self.newton, position.piece
         rows = self.corners[piece], self.corners[piece + 1]
-        nodes, stage = steps.take_step(newton, position.nodes, rows, until)
+        nodes, stage = steps.take_step(
+            newton, position.nodes, rows, until, self.control.floor, self.control.looseness
+        )
         energy_peaks = np.maximum(position.energy_peaks, nodes[-1].state.energy_scales)
         peaks = np.maximum(position.output_peaks, self._output_scales(nodes[-1]))
         error, first_error = steps.integration_error(newton, nodes[-3:], energy_peaks), 0.0
@@ -120,17 +122,27 @@ class Stepper:
         if len(position.nodes) == 3:
             first_error = steps.interpolation_error(nodes[:4], nodes[2].elapsed, peaks)
         overdue = 0 if piece == len(self.lengths) - 1 else _UNCHECKED_AT_CORNER
-        if is_last and max(error, first_error) <= self.tolerance and newton.stages_unchecked > overdue:
+        will_pass = self.control.is_at_floor or max(error, first_error) <= self.tolerance
+        if is_last and will_pass and newton.stages_unchecked > overdue:
             newton.check_stability(stage)
         new = replace(position, nodes=tuple(nodes[-5:]), energy_peaks=energy_peaks, output_peaks=peaks)
         return new, error / self.tolerance, first_error / self.tolerance
 
     def _accept(self, old: _Position, new: _Position) -> _Position:
-        node, time = new.nodes[-1], self.problem.time
+        node, time, control = new.nodes[-1], self.problem.time, self.control
+        is_last, is_final = node.elapsed == self.lengths[new.piece], new.piece == len(self.lengths) - 1
+        is_unresolved = control.is_unresolved and node.state.energy_scales[1] > 0
+        if is_unresolved:
+            self.statistics["shortest_step"] = control.floor
+            # One such piece is a jump, which the next outlasts. Two are a load that the model cannot follow.
+            if is_last and (old.is_unresolved or is_final):
+                raise self._stop(old, "negative_permittivity")
+        if control.attempts > scheme.most_attempts(self.tolerance):
+            raise self._stop(old, "too_many_steps")
+        control.is_floored = False
         self.statistics["steps"] += 1
         self.statistics["det_cv_error"] = max(self.statistics["det_cv_error"], node.state.det_cv_error)
         self.progress((node.origin + node.elapsed - time[0]) / (time[-1] - time[0]))
-        is_last = node.elapsed == self.lengths[new.piece]
         if len(new.nodes) > 3 or is_last:
             self.recorder.count = old.recorded
             with self.statistics.timing("record"):
@@ -139,14 +151,19 @@ class Stepper:
         if not is_last:
             return new
         corner = replace(node, origin=time[self.corners[new.piece + 1]], elapsed=0.0)
-        return replace(new, piece=new.piece + 1, nodes=(corner,), corner=corner)
+        if not is_final:
+            control.begin(self.lengths[new.piece + 1])
+        return replace(new, piece=new.piece + 1, nodes=(corner,), corner=corner, is_unresolved=is_unresolved)
 
-    def _stop(self, position: _Position) -> Stop:
+    def _stop(self, position: _Position, reason: str | None = None) -> Stop:
+        """End the record at `position`, for `reason` or for the one that its state shows."""
         nodes, distance = position.nodes, self.newton.distance
         last, state = nodes[-1], nodes[-1].state
         self.recorder.count = position.recorded
         self.recorder.cover(nodes)
         self.recorder.stop_at(last)
+        if reason is not None:
+            return Stop(reason, last.origin + last.elapsed, state.channels[VOLTAGE])
         runs_away = len(nodes) > 1 and scheme.is_running_away(
             distance(state.unknowns, nodes[-3].state.unknowns) / (last.elapsed - nodes[-3].elapsed),
             distance(state.unknowns, position.corner.state.unknowns) / last.elapsed,

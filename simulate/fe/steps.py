@@ -28,16 +28,22 @@ def _predict(nodes: Sequence[Node], elapsed: float) -> NDArray[np.float64]:
 
 
 def take_step(
-    solver: Iteration, past: Sequence[Node], rows: tuple[int, int], until: float
+    solver: Iteration,
+    past: Sequence[Node],
+    rows: tuple[int, int],
+    until: float,
+    shortest: float = 0.0,
+    looseness: float = 1.0,
 ) -> tuple[list[Node], Stage]:
     """The `past` nodes of the smooth piece between `rows` of the load, with the two of a step to `until` (s)
-    after them; and that step's last stage."""
+    after them; and that step's last stage. Polarisation is given no less than the time `shortest` (s)."""
     problem, start = solver.problem, past[-1]
     h, nodes = until - start.elapsed, list(past)
-    base = start.state.internal + DIAGONAL * h * start.state.rates
+    step, electric_step = DIAGONAL * h, DIAGONAL * max(h, shortest)
+    base = start.state.internal + np.repeat([step, electric_step], [6, 3]) * start.state.rates
     for elapsed in (start.elapsed + GAMMA * h, until):
-        stage = Stage(problem.channels_at(rows, elapsed), base, DIAGONAL * h, DIAGONAL * h)
-        state = solver.solve(stage, _predict(nodes, elapsed))
+        stage = Stage(problem.channels_at(rows, elapsed), base, step, electric_step)
+        state = solver.solve(stage, _predict(nodes, elapsed), looseness)
         nodes.append(Node(problem, start.origin, elapsed, state))
         base = FROM_MIDDLE * state.internal + (1 - FROM_MIDDLE) * start.state.internal
 

@@ -11,7 +11,7 @@ from dielast.simulate.spec import Real, Spec
 
 HELD_KINDS = ("displacement", "potential")
 SCALAR_KINDS = ("potential", "surface_charge", "space_charge")
-_VOLUME_KINDS = ("body_force", "space_charge")
+VOLUME_KINDS = ("body_force", "space_charge")
 DRIVERS = ("stretch", "voltage", "constant")
 
 
@@ -87,7 +87,7 @@ class Condition(Spec):
         """Those in which to look for the group, in order."""
         if self.kind in HELD_KINDS:
             return (2, 3, 1, 0) if self.dimension is None else (self.dimension,)
-        return (3,) if self.kind in _VOLUME_KINDS else (2,)
+        return (3,) if self.kind in VOLUME_KINDS else (2,)
 
     @property
     def components(self) -> dict[int, float]:

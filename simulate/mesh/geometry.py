@@ -101,25 +101,40 @@ class Geometry:
         same = np.flatnonzero((faces[order[1:]] == faces[order[:-1]]).all(axis=1))
         return faces, np.column_stack([order[same], order[same + 1]])
 
+    def adjoining_cells(self, barriers: Iterable[Group] = ()) -> NDArray[np.int64]:
+        """The pairs (pair, 2) of cells that share a face, unless it is in or around one of `barriers`."""
+        faces, pairs = self._faces
+        cells = pairs // (len(faces) // len(self.cells))
+        is_joined = np.ones(len(pairs), bool)
+        for group in barriers:
+            if group.dimension == 3:
+                is_joined &= np.equal(*np.isin(cells, group.members).T)
+            elif group.dimension == 2:
+                numbers, members = self._numbered(group)
+                is_joined &= ~np.isin(numbers[pairs[:, 0]], members)
+        return cells[is_joined]
+
     @cached_property
     def bodies(self) -> list[NDArray[np.int64]]:
         """The vertices of each set of cells that hang together by faces."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
-        faces, pairs = self._faces
-        cells = pairs.T // (len(faces) // len(self.cells))
-        graph = coo_array((np.ones(len(pairs)), tuple(cells)), shape=(len(self.cells),) * 2)
+        cells = self.adjoining_cells().T
+        graph = coo_array((np.ones(cells.shape[1]), tuple(cells)), shape=(len(self.cells),) * 2)
         count, labels = connected_components(graph, directed=False)
         return [np.unique(self.vertices[labels == label]) for label in range(count)]
 
     def neighbours(self, group: Group) -> NDArray[np.int64]:
         """How many cells (facet,) each facet of a surface group is a face of."""
+        numbers, members = self._numbered(group)
+        return np.bincount(numbers, minlength=members.max() + 1)[members]
+
+    def _numbered(self, group: Group) -> list[NDArray[np.int64]]:
+        """Numbers for every cell's faces and for the facets of `group`, equal where they coincide."""
         faces = self._faces[0]
-        _, numbers = np.unique(
-            np.vstack([faces, np.sort(group.members, axis=1)]), axis=0, return_inverse=True
-        )
-        return np.bincount(numbers[: len(faces)], minlength=numbers.max() + 1)[numbers[len(faces) :]]
+        both = np.vstack([faces, np.sort(group.members, axis=1)])
+        return np.split(np.unique(both, axis=0, return_inverse=True)[1], [len(faces)])
 
     def contains(self, point: NDArray[np.float64]) -> bool:
         """Whether `point` lies in a cell, give or take the bulge of a curved face."""

@@ -11,7 +11,7 @@ from pydantic import Field, InstanceOf, StringConstraints, computed_field, model
 
 from dielast.simulate.errors import InputError
 from dielast.simulate.material import Material
-from dielast.simulate.mesh.conditions import HELD_KINDS, Condition
+from dielast.simulate.mesh.conditions import HELD_KINDS, VOLUME_KINDS, Condition
 from dielast.simulate.mesh.files import read_geometry
 from dielast.simulate.mesh.geometry import Geometry, Group
 from dielast.simulate.spec import Positive, Real, Spec
@@ -82,6 +82,15 @@ class Mesh(Spec):
             materials.append(Material.parse({**dict(default), **changes}, f"specimen.materials.{key}"))
         used, index = np.unique(index, return_inverse=True)
         return [materials[i] for i in used], index
+
+    def interfaces(self) -> frozenset[tuple[int, int]]:
+        """Dimension and tag of the groups at whose faces the stress may jump, if these lie inside the body.
+
+        They follow the setup and not its numbers, so the cases of a sweep share their stored mesh.
+        """
+        groups = [self.volume(key) for key in self.materials]
+        groups += [self.group(c) for c in self.conditions.values() if c.kind not in VOLUME_KINDS]
+        return frozenset((group.dimension, group.tag) for group in groups)
 
     def held_vertices(self, component: int) -> NDArray[np.int64]:
         """The vertices at which a displacement component (0 to 2) or the potential (3) is prescribed."""
