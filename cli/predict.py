@@ -29,11 +29,11 @@ def main(config: Mapping[str, Any]) -> int:
 
     with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
         (prediction,) = load_model(path_of(config, "model")).predict([case])
-    bounds = {
-        f"{name}_{side}": getattr(prediction, side)[name]
-        for name in prediction.lower
-        for side in ("lower", "upper")
-    }
+    bounds, sides = {}, ("lower", "upper")
+    for name in prediction.lower:
+        # An electrode may be called `lower`. No curve's name has a dot.
+        joint = "." if any(f"{name}_{side}" in prediction.curves for side in sides) else "_"
+        bounds |= {f"{name}{joint}{side}": getattr(prediction, side)[name] for side in sides}
     columns = {"case": case.id, **prediction.curves, **bounds, "outside": "; ".join(prediction.outside)}
     with staging(out.parent) as stage:
         write_csv(stage / out.name, list(columns), [columns])

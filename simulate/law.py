@@ -23,9 +23,10 @@ from dielast.simulate.material import ELECTRIC_KEYS, EPSILON_0, Material
 from dielast.simulate.tensors import IDENTITY, Symmetric, Vector
 
 SETTLED = 1e30  # s; an electric step after which Ev equals E
-AUGMENTATION = 5.0  # γ over μ + ⅔ W; with 2, a free film's pull-in is within 0.1%
+AUGMENTATION = 10.0  # γ over μ + ⅔ W. A free film needs 2; with 5, coarse tetrahedra still err near a wrinkle
+NEVER = 1e30  # a value of I1
 _RELAXED = 1e-24  # the square of an elastic strain that is round-off
-_RECORD = np.dtype([(name, "f8") for name in (*Material.model_fields, "k1_at_rest")])
+_RECORD = np.dtype([(name, "f8") for name in (*Material.model_fields, "k1_at_rest", "stiffens_from")])
 # Never under voltage, but the potential's block of the tangent has to be regular.
 _VACUUM = {"eps_eq": 1.0, "m_k": 1.0, "eps_neq": 0.0, "n_k": 0.0, "zeta": 1.0}
 
@@ -37,6 +38,7 @@ def parameters(*materials: Material) -> Any:
         values = dict(material) | ({} if material.is_dielectric else _VACUUM)
         values |= {key: EPSILON_0 * values[key] for key in ELECTRIC_KEYS}
         values |= {"kappa": material.bulk_modulus, "k1_at_rest": material.k1 * 3**material.gamma1}
+        values["stiffens_from"] = NEVER
         records[index] = tuple(values[name] for name in _RECORD.names or ())
     return records
 
@@ -171,11 +173,21 @@ def _term(modulus: float, exponent: float, logarithm: float) -> float:
 
 
 @inlined
+def overstretch(m: Any, s: State) -> float:
+    """I1/I* - 1 where that is positive. W then gains ½ μ I* (I1/I* - 1)², with I* = `stiffens_from`.
+
+    This is no property of a rubber: a specimen sets I* in the cells around a singular corner.
+    """
+    return max(0.0, s.isochoric * t.trace(s.C) / m.stiffens_from - 1)
+
+
+@inlined
 def _strain_energy(m: Any, s: State) -> float:
     """W, µJ/mm³."""
     total = log(s.isochoric * t.trace(s.C) / 3)
     elastic = log(s.isochoric * t.contract(s.C, t.adjugate(s.Cv)) / 3)
     equilibrium = _term(m.mu1, m.alpha1, total) + _term(m.mu2, m.alpha2, total)
+    equilibrium += (m.mu1 + m.mu2) * m.stiffens_from * overstretch(m, s) ** 2 / 2
     return equilibrium + _term(m.nu1, m.beta1, elastic) + _term(m.nu2, m.beta2, elastic)
 
 
@@ -206,6 +218,7 @@ def response(m: Any, s: State, v: Volumetric) -> tuple[Symmetric, Vector]:
     I1, I1e = s.isochoric * t.trace(s.C), s.isochoric * t.contract(s.C, Cv_inverse)
     log_I1 = log(I1 / 3)
     modulus = m.mu1 * exp((m.alpha1 - 1) * log_I1) + m.mu2 * exp((m.alpha2 - 1) * log_I1)
+    modulus += 2 * (m.mu1 + m.mu2) * overstretch(m, s)
     elastic = t.mix(modulus, IDENTITY, s.modulus, Cv_inverse)
     spherical = v.stress * s.J - v.stiffening * (modulus * I1 + s.modulus * I1e) / 3
     mechanical = t.mix(v.stiffening * s.isochoric, elastic, spherical, C_inverse)

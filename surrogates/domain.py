@@ -19,6 +19,8 @@ from dielast.surrogates.loads import corners_only
 
 PRESTRETCH = "specimen.prestretch"
 _SETTLING = 1e4  # relaxation times; in longer histories polarisation keeps up with the voltage
+# A curve is round-off below this share of the largest of its unit, or below this many mN, nC, mm or kV.
+ROUND_OFF = 1e-9
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Example:
 
 
 class Output(Spec):
-    """A curve that is predicted: `rest` + `scale` times a network's output."""
+    """A curve that is predicted: `rest` + `scale` times a network's output. With no scale it is known."""
 
     unit: str
     scale: float
@@ -57,9 +59,7 @@ class Domain(Spec):
     ranges: dict[str, tuple[float, float]]  # of every number of the material and the specimen
     history_ranges: dict[str, tuple[float, float]]
     parameters: tuple[str, ...]  # the numbers that the network takes, in order
-    defaults: dict[
-        str, float
-    ]  # for those that a caller leaves out: the centre of the design, if there was one
+    defaults: dict[str, float]  # for those that a caller leaves out: from the design's base case, if any
     outputs: dict[str, Output]
     is_symmetric: bool  # reversing the voltage reverses the whole field
     rests_at_zero: bool  # with no pre-stretch, stretch or voltage, nothing happens
@@ -87,8 +87,8 @@ class Domain(Spec):
             ranges=ranges,
             history_ranges=history_ranges,
             parameters=tuple(key for key, (low, high) in ranges.items() if low < high or key == PRESTRETCH),
-            defaults=_design_centre([example.record for example in examples]),
-            outputs={name: _output(name, examples, is_symmetric) for name in _output_names(first)},
+            defaults=_design_base([example.record for example in examples]),
+            outputs=_outputs(examples, is_symmetric),
             is_symmetric=is_symmetric,
             rests_at_zero=not any(ranges.get("specimen.force", ()))
             and all(c["follows"] in ("stretch", "voltage") for c in loads),
@@ -108,8 +108,9 @@ class Domain(Spec):
     @property
     def load_scales(self) -> tuple[float, float]:
         """The largest extension, and the largest voltage in kV; 1 where there was none."""
-        extension = max(abs(stretch - 1) for stretch in self.history_ranges["highest stretch"])
-        return extension or 1.0, self.history_ranges["voltage"][1] or 1.0
+        ranges = self.history_ranges
+        extension = max(abs(ranges["lowest stretch"][0] - 1), abs(ranges["highest stretch"][1] - 1))
+        return extension or 1.0, ranges["voltage"][1] or 1.0
 
     def table(self, parameters: Sequence[Mapping[str, float]]) -> NDArray[np.float32]:
         """The numbers (case, parameter) that the network takes."""
@@ -118,32 +119,49 @@ class Domain(Spec):
 
     def outside(self, parameters: Mapping[str, float], history: History) -> dict[str, str]:
         """A sentence for each input that lies beyond the training set."""
-        known = {key: value for key, value in parameters.items() if key in self.ranges}
-        measures = inputs.measure_history(history)
-        return inputs.outside(known | measures, self.ranges | self.history_ranges)
+        ranges, measures = self.ranges | self.history_ranges, inputs.measure_history(history)
+        unchecked = {*inputs.SIGNED_VOLTAGE} if self.is_symmetric else set()
+        if (history.stretch == 1).all() and (
+            ranges["lowest stretch"][0] <= 1 <= ranges["highest stretch"][1]
+        ):
+            unchecked |= {"highest stretch", "lowest stretch", "stretch rate"}  # where every history starts
+        values = {**parameters, **measures}
+        return inputs.outside(
+            {key: value for key, value in values.items() if key in ranges and key not in unchecked}, ranges
+        )
 
 
 def _is_electric(condition: Mapping[str, Any]) -> bool:
     return condition["kind"] not in ("displacement", "traction", "body_force")
 
 
-def _output_names(example: Example) -> list[str]:
-    free = ["stretch"] if example.record.config["specimen"].get("control") == "force" else []
-    gauges = sorted(
-        name for name in example.result.curves if name.startswith(("force_", "charge_", "probe_"))
-    )
+def output_names(record: Record) -> list[str]:
+    """The curves of a case that a network learns."""
+    free = ["stretch"] if record.config["specimen"].get("control") == "force" else []
+    gauges = sorted(name for name in record.curves if name.startswith(("force_", "charge_", "probe_")))
     return [*free, "force", "charge", *gauges]
 
 
-def _output(name: str, examples: Sequence[Example], is_symmetric: bool) -> Output:
-    rest, unit = float(name == "stretch"), examples[0].result.units[name]
-    squares = [np.mean((example.result.curves[name] - rest) ** 2) for example in examples]
-    return Output(
-        unit=unit,
-        scale=float(np.sqrt(np.mean(squares))),
-        rest=rest,
-        is_odd=is_symmetric and unit in ("nC", "kV"),
-    )
+def _scale(name: str, examples: Sequence[Example]) -> float:
+    """The root mean square of a curve's departure from rest."""
+    squares = [np.mean((example.result.curves[name] - (name == "stretch")) ** 2) for example in examples]
+    return float(np.sqrt(np.mean(squares)))
+
+
+def _outputs(examples: Sequence[Example], is_symmetric: bool) -> dict[str, Output]:
+    """A curve that is only round-off, such as a reaction that symmetry cancels, gets the scale zero."""
+    units = examples[0].result.units
+    scales = {name: _scale(name, examples) for name in output_names(examples[0].record)}
+    largest = {units[name]: scales[name] for name in sorted(scales, key=scales.__getitem__)}
+    return {
+        name: Output(
+            unit=units[name],
+            scale=scale if scale > ROUND_OFF * max(1.0, largest[units[name]]) else 0.0,
+            rest=float(name == "stretch"),
+            is_odd=is_symmetric and units[name] in ("nC", "kV"),
+        )
+        for name, scale in scales.items()
+    }
 
 
 def main_design(records: Sequence[Record]) -> Mapping[str, Any] | None:
@@ -154,7 +172,7 @@ def main_design(records: Sequence[Record]) -> Mapping[str, Any] | None:
     )
 
 
-def _design_centre(records: Sequence[Record]) -> dict[str, float]:
+def _design_base(records: Sequence[Record]) -> dict[str, float]:
     if (design := main_design(records)) is None:
         return {}
     base = design["base"]

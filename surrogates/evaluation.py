@@ -1,7 +1,8 @@
 """Scoring surrogates against finite elements, on cases that they have never seen."""
 
 import json
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,18 @@ import numpy as np
 from dielast.datasets.dataset import Dataset, open_dataset
 from dielast.datasets.design import Design
 from dielast.datasets.progress import Progress
-from dielast.datasets.record import Record
+from dielast.datasets.record import Record, is_outdated
+from dielast.datasets.summary import count_of, describe_outdated
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import Fields
 from dielast.surrogates import scoring
 from dielast.surrogates.baselines import Answer, Classical, homogeneous_answer
-from dielast.surrogates.domain import Example
+from dielast.surrogates.domain import Example, output_names
 from dielast.surrogates.inputs import HISTORY_UNITS
 from dielast.surrogates.model import Surrogate, load_model
 from dielast.surrogates.page import write_page
 from dielast.surrogates.scoring import Scored
+from dielast.surrogates.twins import twins_among
 
 
 def evaluate(
@@ -32,8 +35,9 @@ def evaluate(
 ) -> dict[str, Any]:
     """Score `models` on the `split` ("test" or "all") of `dataset`; write `metrics.json` and `report.html`.
 
-    A case on which any model was trained, tuned or calibrated is never scored. The classical baselines are
-    fitted on the first model's training cases in `training_set`, by default `dataset`. Returns the metrics.
+    A case on which any model was trained, tuned or calibrated is never scored, nor is a twin of one
+    in `dataset` or `training_set`. The classical baselines are fitted on the first model's training cases in
+    `training_set`, by default `dataset`. Returns the metrics.
     """
     if split not in ("test", "all"):
         raise InputError(f"split={split!r}: choose from test, all")
@@ -47,19 +51,28 @@ def evaluate(
         raise InputError(
             f"{source.path} has no finished case in split={split} that the model has not seen{hint}"
         )
-    parameters = [
-        [model._numbers(example.record.config) for example in examples] for model in surrogates.values()
-    ]
+    for model in surrogates.values():
+        for example in examples:
+            model._numbers(example.record.config)  # refuses another kind of case
+    origin = source if training_set is None else open_dataset(training_set)
+    twins = twins_among(examples, _seen_examples({source, origin}, seen, examples[0]))
+    examples = [example for example in examples if example.record.id not in twins]
+    if not examples:
+        raise InputError(
+            f"every unseen case of {source.path} in split={split} repeats one that the model has seen, or its "
+            "beginning: sweep a key that changes the result"
+        )
+    if outdated := sum(is_outdated(example.record) for example in examples):
+        print(f"Scoring against {describe_outdated(outdated)}", file=sys.stderr)
+    parameters = [example.parameters for example in examples]
     histories, times = (
         [example.history for example in examples],
         [example.result.time for example in examples],
     )
-    predictions = {
-        name: model._predict(histories, parameters[0], times) for name, model in surrogates.items()
-    }
+    predictions = {name: model._predict(histories, parameters, times) for name, model in surrogates.items()}
     with_fields = any(model._description.has_fields for model in surrogates.values())
     first = next(iter(surrogates.values()))
-    classical = _classical(first, source if training_set is None else open_dataset(training_set), with_fields)
+    classical = _classical(first, origin, with_fields)
 
     cases = []
     with Progress("Scoring", len(examples)) as progress:
@@ -81,7 +94,7 @@ def evaluate(
             cases.append(Scored(example, errors, predicted))
             progress.advance()
 
-    metrics = _metrics(surrogates, cases, candidates, unseen)
+    metrics = _metrics(surrogates, cases, candidates, unseen, len(twins))
     folder = Path(out).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "metrics.json").write_text(json.dumps(metrics, indent=1) + "\n")
@@ -121,6 +134,18 @@ def field_answer(model: Surrogate, example: Example, fields: Fields | None) -> A
     return model._fields_at(example.history, example.parameters, fields.time, fields.points)
 
 
+def _seen_examples(datasets: Iterable[Dataset], seen: set[str], like: Example) -> list[Example]:
+    """The finished cases of the physics ids `seen` that have the curves of `like`."""
+    return [
+        Example.load(dataset, record)
+        for dataset in datasets
+        for record in dataset.records
+        if record.physics_id in seen
+        and record.status == "ok"
+        and output_names(record) == output_names(like.record)
+    ]
+
+
 def _classical(model: Surrogate, dataset: Dataset, with_fields: bool) -> Classical | None:
     data = model._description.data
     train, tuning = (
@@ -141,6 +166,7 @@ def _metrics(
     cases: Sequence[Scored],
     candidates: Sequence[Record],
     unseen: Sequence[Record],
+    twins: int,
 ) -> dict[str, Any]:
     inside = [case for case in cases if not case.outside]
     beyond = sorted(
@@ -158,7 +184,8 @@ def _metrics(
             "in_range": len(inside),
             "extrapolated": len(cases) - len(inside),
             "seen_in_training": len(candidates) - len(unseen),
-            "unfinished": len(unseen) - len(cases),
+            "unfinished": len(unseen) - len(cases) - twins,
+            "twins": twins,
         },
         "errors": scoring.statistics(inside),
         "coverage": scoring.coverage(inside),
@@ -177,7 +204,10 @@ def _metrics(
 
 def headline(metrics: Mapping[str, Any]) -> str:
     """The models' median errors, as lines to print."""
-    counts, lines = metrics["cases"], []
+    counts = metrics["cases"]
+    lines = [f"Left out {count_of(counts['twins'], 'twin')} of cases that a model has seen"] * (
+        counts["twins"] > 0
+    )
     groups = {f"{counts['in_range']} unseen cases": metrics["errors"]}
     groups |= {
         f"cases beyond the trained {name}": group["errors"]

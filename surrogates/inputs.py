@@ -14,7 +14,7 @@ from dielast.simulate.loading import JUMP_TIME, History
 DISCRETISATION = ("specimen.cells", "specimen.grading", "solver.kind", "solver.steps")
 _LABELS = (*DISCRETISATION, ".follows", ".dimension")
 _MARGIN = 0.05  # of a range: the sampled extremes fall a little short of a design's limits
-# Measures of a history. Holds and slow ramps are in every training set, so most have no lower limit.
+# Measures of a history, with their units.
 HISTORY_UNITS = {
     "highest stretch": "",
     "lowest stretch": "",
@@ -24,7 +24,13 @@ HISTORY_UNITS = {
     "voltage": " kV",
     "voltage rate": " kV/s",
     "duration": " s",
+    "highest voltage": " kV",
+    "lowest voltage": " kV",
 }
+SIGNED_VOLTAGE = ("highest voltage", "lowest voltage")  # they count only where its sign matters
+# The networks are causal, so a history may stop short of the training set's in these.
+_NO_LOWER_LIMIT = ("unloading", "stretch reversals", "duration")
+_LINEAR = ("highest stretch", "lowest stretch", "voltage", *SIGNED_VOLTAGE)
 
 
 def _leaves(values: Any, key: str) -> Iterator[tuple[str, Any]]:
@@ -98,15 +104,20 @@ def measure_history(history: History) -> dict[str, float]:
         "voltage": np.abs(voltage).max(),
         "voltage rate": np.abs(np.diff(voltage) / spans).max(),
         "duration": time[-1] - time[0],
+        "highest voltage": voltage.max(),
+        "lowest voltage": voltage.min(),
     }
 
 
 def history_ranges(histories: Sequence[History]) -> dict[str, tuple[float, float]]:
     """The range of each measure that these histories cover."""
     measures = [measure_history(history) for history in histories]
-    lowest, highest = min(m["lowest stretch"] for m in measures), max(m["highest stretch"] for m in measures)
-    ranges = {name: (0.0, float(max(m[name] for m in measures))) for name in HISTORY_UNITS}
-    return ranges | dict.fromkeys(("highest stretch", "lowest stretch"), (float(lowest), float(highest)))
+    ranges = {
+        name: (float(min(m[name] for m in measures)), float(max(m[name] for m in measures)))
+        for name in HISTORY_UNITS
+    }
+    ranges |= dict.fromkeys(SIGNED_VOLTAGE, (ranges["lowest voltage"][0], ranges["highest voltage"][1]))
+    return ranges | {name: (0.0, ranges[name][1]) for name in _NO_LOWER_LIMIT}
 
 
 def outside(values: Mapping[str, float], ranges: Mapping[str, tuple[float, float]]) -> dict[str, str]:
@@ -115,7 +126,10 @@ def outside(values: Mapping[str, float], ranges: Mapping[str, tuple[float, float
     for name, value in values.items():
         (low, high), unit = ranges[name], HISTORY_UNITS.get(name, "")
         margin = _MARGIN * (high - low) + 1e-6 * abs(high)
-        if low - margin <= value <= high + margin:
+        least = low - margin
+        if low > 0 and name not in _LINEAR:  # over decades, a share of the range would reach below zero
+            least = max(least, (1 - 1e-6) * low * (low / high) ** _MARGIN)
+        if least <= value <= high + margin:
             continue
         trained = f"only at {low:.4g}" if low == high else f"from {low:.4g} to {high:.4g}"
         ignored = " and ignores it" if low == high and name not in HISTORY_UNITS else ""

@@ -66,7 +66,8 @@ class Surrogate:
         """Force (mN), charge (nC) and any other curves, each (…, n), differentiable in all inputs.
 
         `time` (s), `stretch` and `voltage` (kV) broadcast to (…, n), and are linear between rows. Each of
-        `parameters` broadcasts to (…); one that is left out takes the centre of the training design.
+        `parameters` broadcasts to (…); one that is left out takes its value in the base case of the
+        training design, which for the shipped models is `VHB4910` at a pre-stretch of 2.
         """
         loads, table, shape = self._batch(time, stretch, voltage, parameters or {})
         curves = _guarded(self._network, loads, table, loads.time)

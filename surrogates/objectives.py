@@ -9,7 +9,7 @@ from torch import Tensor
 from dielast.datasets.dataset import Dataset
 from dielast.datasets.progress import Progress
 from dielast.surrogates.deeponet import FIELDS, DeepONet, Encoded
-from dielast.surrogates.domain import Example
+from dielast.surrogates.domain import ROUND_OFF, Example
 from dielast.surrogates.loads import Loads, padded, take
 from dielast.surrogates.network import Network
 from dielast.surrogates.norms import SHEAR_WEIGHTS, time_weights, volume_weights
@@ -30,6 +30,17 @@ def _pick(count: int, number: int, generator: torch.Generator | None, cases: Ten
 def _relative(squares: Tensor, norms: Tensor) -> Tensor:
     """The mean over cases of a relative error. The root keeps hard cases from crowding out the rest."""
     return (squares / norms + 1e-8).sqrt().mean(dim=0)
+
+
+def _scaled(values: Tensor, scales: Tensor) -> Tensor:
+    """`values` (…, k) over `scales` (k,), and zero where there is no scale."""
+    return values * torch.where(scales > 0, 1 / scales, 0.0)
+
+
+def _without_round_off(scales: Tensor) -> Tensor:
+    """The `scales` (10,) of the fields' components, with zero for any that is lost in the largest of its field."""
+    parts = (scales[part] for part in FIELDS.values())
+    return torch.cat([part * (part > ROUND_OFF * part.max().clamp(min=1.0)) for part in parts])
 
 
 def _evenly(length: int, count: int) -> np.ndarray:
@@ -68,8 +79,7 @@ class CurveObjective:
         return len(self.times)
 
     def _squares(self, differences: Tensor, weights: Tensor) -> Tensor:
-        scaled = differences / self.network.scales.clamp(min=1e-30)
-        return (weights[..., None] * scaled**2).mean(dim=1)
+        return (weights[..., None] * _scaled(differences, self.network.scales) ** 2).mean(dim=1)
 
     def loss(self, cases: Tensor, generator: torch.Generator | None) -> Tensor:
         """The summed relative errors of `cases`, on a random sample of times, or on all with no generator."""
@@ -128,15 +138,15 @@ class FieldObjective:
             values[..., :4] -= known[0]
             squares.append(torch.einsum("n,fnc->c", weights, values**2) / frames)
         if fits_scales:
-            network.field_scales.copy_(torch.stack(squares).mean(dim=0).sqrt())
-        self.values /= network.field_scales.clamp(min=1e-30)
+            network.field_scales.copy_(_without_round_off(torch.stack(squares).mean(dim=0).sqrt()))
+        self.values *= _scaled(torch.ones_like(network.field_scales), network.field_scales)
         # Components count as they do in the tensor's norm, but a thin one is not left unlearned.
         self.shares = (
             network.field_scales**2 * torch.tensor([1, 1, 1, 1, *SHEAR_WEIGHTS], device=device).float()
         )
         for part in FIELDS.values():
             self.shares[part] = self.shares[part] / self.shares[part].sum().clamp(min=1e-30) + 0.01
-        scaled = torch.stack(squares) / network.field_scales.clamp(min=1e-15) ** 2
+        scaled = _scaled(torch.stack(squares), network.field_scales**2)
         self.norms = self._by_field(scaled).clamp(min=_SMALLEST_NORM**2)
 
     def _place(self, points: Tensor, parameters: Tensor, fits_scales: bool) -> None:

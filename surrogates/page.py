@@ -25,7 +25,8 @@ def write_page(path: Path, metrics: Mapping[str, Any], cases: Sequence[Scored], 
     )
     page.text(
         f"{counts['in_range']} unseen cases lie within the trained ranges, and {counts['extrapolated']} beyond them. "
-        f"Left out: {counts['seen_in_training']} that a model has seen, and {counts['unfinished']} that are unstable "
+        f"Left out: {counts['seen_in_training']} that a model has seen, {counts['twins']} that repeat one "
+        f"of those, and {counts['unfinished']} that are unstable "
         "or failed. Errors are relative L2 norms over time, and for fields over the volume too."
     )
     if errors := metrics["errors"]:

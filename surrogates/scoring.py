@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.result import Fields
+from dielast.simulate.result import Fields, Result
 from dielast.surrogates.baselines import Answer
 from dielast.surrogates.deeponet import FIELDS
-from dielast.surrogates.domain import Example
+from dielast.surrogates.domain import ROUND_OFF, Example
 from dielast.surrogates.model import Prediction
 from dielast.surrogates.norms import curve_norm, field_norm, time_weights
 
@@ -47,13 +47,24 @@ def _loop_area(stretch: NDArray[np.float64], force: NDArray[np.floating]) -> flo
     return float(np.trapezoid(gap, at))
 
 
+def _is_round_off(result: Result, name: str) -> bool:
+    peaks = [
+        np.abs(values).max()
+        for other, values in result.curves.items()
+        if result.units[other] == result.units[name]
+    ]
+    return np.abs(result.curves[name]).max() <= ROUND_OFF * max(1.0, *peaks)
+
+
 def errors_of(
     answer: Answer, example: Example, fields: Fields | None, homogeneous: Answer
 ) -> dict[str, float]:
-    """Relative errors by quantity. One whose reference is zero throughout has none."""
+    """Relative errors by quantity. One whose reference is zero throughout, or round-off, has none."""
     result, ratios = example.result, {}
     for name, values in answer.items():
         if name not in FIELDS:
+            if _is_round_off(result, name):
+                continue
             expected = result.curves[name]
             signal = expected - (name == "stretch")
             ratios[name] = curve_norm(result.time, values - expected), curve_norm(result.time, signal)
@@ -63,12 +74,12 @@ def errors_of(
             if name == "displacement" and name in homogeneous:
                 ratios[INHOMOGENEOUS] = ratios[name][0], field_norm(fields, expected - homogeneous[name])
     peak = np.abs(result.force).max()
-    ratios["peak force"] = abs(np.abs(answer["force"]).max() - peak), peak
-    if example.record.config["loading"]["kind"] == "cycle":
+    ratios["peak force"] = abs(np.abs(answer["force"]).max() - peak), peak * ("force" in ratios)
+    if "force" in ratios and example.record.config["loading"]["kind"] == "cycle":
         found, area = (_loop_area(result.stretch, force) for force in (answer["force"], result.force))
         if found is not None and area is not None:
             ratios["hysteresis area"] = abs(found - area), abs(area)
-    return {name: float(error / norm) for name, (error, norm) in ratios.items() if norm > 0}
+    return {name: float(error / norm) for name, (error, norm) in ratios.items() if norm > ROUND_OFF}
 
 
 def statistics(cases: Sequence[Scored]) -> dict[str, dict[str, dict[str, float]]]:
@@ -102,7 +113,7 @@ def coverage(cases: Sequence[Scored]) -> dict[str, dict[str, float]]:
         result = case.example.result
         for model, prediction in case.predictions.items():
             for name, lower in prediction.lower.items():
-                if np.isfinite(lower).all() and result.curves[name].any():
+                if np.isfinite(lower).all() and not _is_round_off(result, name):
                     inside = (lower <= result.curves[name]) & (result.curves[name] <= prediction.upper[name])
                     shares.setdefault(model, {}).setdefault(name, []).append(
                         float(time_weights(result.time) @ inside)

@@ -14,18 +14,21 @@ import torch
 from dielast.datasets.dataset import Dataset, open_dataset
 from dielast.datasets.errors import DamagedData
 from dielast.datasets.payload import FIELD_ARRAYS
-from dielast.datasets.record import Record
+from dielast.datasets.record import Record, is_outdated
+from dielast.datasets.summary import describe_outdated
 from dielast.simulate.errors import InputError
 from dielast.surrogates import descent, intervals, storage
 from dielast.surrogates.deeponet import DeepONet
-from dielast.surrogates.domain import Domain, Example, main_design
+from dielast.surrogates.domain import Domain, Example, main_design, output_names
 from dielast.surrogates.inputs import check_one_family
 from dielast.surrogates.model import Surrogate, curves_of, load_model
 from dielast.surrogates.network import Network
 from dielast.surrogates.objectives import CurveObjective, FieldObjective
-from dielast.surrogates.settings import Settings
+from dielast.surrogates.settings import DeepONetSettings, Settings
+from dielast.surrogates.twins import twins_among
 
 MIN_CASES = 4
+_Roles = dict[str, list[Record]]
 
 
 def train(
@@ -44,21 +47,26 @@ def train(
     """
     folder, source, place = Path(model).expanduser(), open_dataset(dataset), device_named(device)
     roles = _roles(source)
-    data = _identity(roles)
+    has_fields = isinstance(settings, DeepONetSettings) and _has_fields(
+        source, roles["train"] + roles["tuning"]
+    )
+    data = _identity(roles, has_fields)
     job = hashlib.sha256((settings.model_dump_json() + data.sha256).encode()).hexdigest()
-    if _is_done(folder, settings, data, job, overwrite):
+    if _is_done(folder, settings, roles, has_fields, job, overwrite):
         return load_model(folder)
     examples = {role: [Example.load(source, record) for record in records] for role, records in roles.items()}
+    # The error on a twin of a training case says nothing about a new one.
+    twins = twins_among(examples["calibration"], examples["train"])
+    calibration = [example for example in examples["calibration"] if example.record.id not in twins]
     with torch.random.fork_rng(devices=[]), _threads(threads):
         torch.manual_seed(settings.seed)
         network = storage.build(settings, Domain.fit(examples["train"])).to(place)
-        has_fields = isinstance(network, DeepONet) and _has_fields(source, roles["train"] + roles["tuning"])
         training, tuning = (
             _objectives(network, source, examples[role], has_fields, role) for role in ("train", "tuning")
         )
         folder.mkdir(parents=True, exist_ok=True)
         summary = descent.descend(network, training, tuning, settings, folder, job)
-        half_widths = _calibrate(network.cpu(), examples["calibration"])
+        half_widths = _calibrate(network.cpu(), calibration)
     description = storage.Description(
         settings=settings,
         domain=network.domain,
@@ -94,10 +102,10 @@ def _threads(count: int) -> Iterator[None]:
         torch.set_num_threads(theirs)
 
 
-def _roles(dataset: Dataset) -> dict[str, list[Record]]:
+def _roles(dataset: Dataset) -> _Roles:
     """The validation split is shared out: a third stops the training, and the rest calibrates the intervals."""
     finished = [record for record in dataset.records if record.status == "ok"]
-    roles: dict[str, list[Record]] = {"train": [], "tuning": [], "calibration": []}
+    roles: _Roles = {"train": [], "tuning": [], "calibration": []}
     for record in finished:
         if record.split != "test":
             tunes = int(record.physics_id, 16) // 100 % 3 == 0
@@ -115,6 +123,8 @@ def _roles(dataset: Dataset) -> dict[str, list[Record]]:
         )
     if unfinished := len(dataset.records) - len(finished):
         print(f"Leaving out {unfinished:,} unstable or failed cases", file=sys.stderr)
+    if outdated := sum(map(is_outdated, dataset.records)):
+        print(f"{dataset.path} has {describe_outdated(outdated)}", file=sys.stderr)
     return roles
 
 
@@ -124,19 +134,49 @@ def _has_fields(dataset: Dataset, records: Sequence[Record]) -> bool:
         raise InputError(f"{dataset.path} has fields for only some cases; a DeepONet needs all or none")
     if stored == {False} and records[0].config["specimen"]["kind"] != "point":
         print(f"{dataset.path} lacks fields, so the DeepONet learns only curves", file=sys.stderr)
+    if stored == {True} and len({record.arrays["cells"]["sha256"] for record in records}) > 1:
+        raise InputError(
+            f"{dataset.path} has fields on different meshes, as two revisions of the solver store them; "
+            "a DeepONet needs one, so repeat the sweep with refresh=true"
+        )
     return stored == {True}
 
 
-def _identity(roles: dict[str, list[Record]]) -> storage.Data:
+def _digest(roles: _Roles, curves: Sequence[str], arrays: Sequence[str] = ()) -> str:
+    """A hash of the cases' ids and of the checksums of these variables."""
     results = [
-        [record.id, record.curves["force"]["sha256"]] for records in roles.values() for record in records
+        [
+            record.id,
+            *(
+                entry["sha256"]
+                for entry in (*map(record.curves.get, curves), *map(record.arrays.get, arrays))
+                if entry
+            ),
+        ]
+        for records in roles.values()
+        for record in records
     ]
+    return hashlib.sha256(json.dumps(results).encode()).hexdigest()
+
+
+def _identity(roles: _Roles, has_fields: bool) -> storage.Data:
     ids = {role: sorted({record.physics_id for record in records}) for role, records in roles.items()}
-    digest = hashlib.sha256(json.dumps(results).encode()).hexdigest()
+    digest = _digest(roles, output_names(roles["train"][0]), FIELD_ARRAYS if has_fields else ())
     return storage.Data.parse({**ids, "sha256": digest, "design": main_design(roles["train"])})
 
 
-def _is_done(folder: Path, settings: Settings, data: storage.Data, job: str, overwrite: bool) -> bool:
+def _learned_from(found: storage.Description, roles: _Roles, has_fields: bool) -> bool:
+    """Whether a stored model has learned just these data. The first release hashed only the force."""
+    has_same_outputs = list(found.domain.outputs) == output_names(roles["train"][0])
+    digests = [_identity(roles, has_fields).sha256]
+    if all(record.solver_revision == 1 for records in roles.values() for record in records):
+        digests.append(_digest(roles, ["force"]))
+    return has_same_outputs and found.has_fields == has_fields and found.data.sha256 in digests
+
+
+def _is_done(
+    folder: Path, settings: Settings, roles: _Roles, has_fields: bool, job: str, overwrite: bool
+) -> bool:
     """Whether `folder` holds this very model. Raises if training there would lose something."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"model={folder} is a file, not a folder")
@@ -146,7 +186,7 @@ def _is_done(folder: Path, settings: Settings, data: storage.Data, job: str, ove
     if saved_job is None:
         with suppress(*([InputError, DamagedData] if overwrite else [])):
             found, _ = storage.load(folder)
-            if (found.settings, found.data.sha256) == (settings, data.sha256):
+            if found.settings == settings and _learned_from(found, roles, has_fields):
                 return True
     if not overwrite:
         raise InputError(

@@ -1,6 +1,7 @@
 """The problems of the block and the sheet."""
 
 from functools import lru_cache
+from typing import Any
 
 import dolfinx
 import numpy as np
@@ -12,11 +13,14 @@ from dielast.simulate.case import Case
 from dielast.simulate.fe import forms, meshes
 from dielast.simulate.fe.problem import CONSTANT, EXTENSION, VOLTAGE, Gauge, Problem, standard_channels
 from dielast.simulate.fe.space import Space
+from dielast.simulate.loading import History
+from dielast.simulate.material import Material
 from dielast.simulate.specimens import Block, Sheet
 
 COMPRESSION_THRESHOLD = 0.01  # of the shear modulus; a free edge has zero stress, give or take the mesh
 _GRIP_LAYER = (0.15, 0.5)  # distances from the grip, in thicknesses
 _FEWEST_ROWS_WITH_LAYER = 8
+_CONCENTRATION = 1.3  # of I1 over the body's; below it nothing is stiffened, so the body can still pull in
 
 
 def _rows(length: float, count: int, grading: float, thickness: float) -> NDArray[np.float64]:
@@ -44,6 +48,25 @@ def _cube(cells: tuple[int, int, int]) -> Space:
 
 def _face(space: Space, axis: int, at: float, size: float = 1.0) -> NDArray[np.bool_]:
     return np.abs(space.points[:, axis] - at) < 1e-9 * size
+
+
+def _with_stiff_corner(space: Space, material: Material, sheet: Sheet, history: History) -> Any:
+    """Materials (cell,) that stiffen where the quarter at the corner could pull in; None with no field.
+
+    A neo-Hookean film necks once m_k E² λ² exceeds μ, and λ has no bound where the grip meets the free edge.
+    """
+    (m,) = law.parameters(material)
+    softening = m["m_k"] * (np.abs(history.voltage).max() / sheet.thickness) ** 2
+    if not softening:
+        return None
+    area = history.stretch * sheet.prestretch**0.5
+    body = (sheet.prestretch**2 + (area / sheet.prestretch) ** 2 + area**-2).max()  # its I1
+    centres, stiffened = space.points[space.cell_nodes].mean(axis=1), np.repeat(m, len(space.cell_volumes))
+    corner = (centres[:, 0] > sheet.width / 4) & (centres[:, 1] > sheet.length / 4)
+    stiffened["stiffens_from"][corner] = np.clip(
+        (m["mu1"] + m["mu2"]) / softening, _CONCENTRATION * body, law.NEVER
+    )
+    return stiffened
 
 
 def sheet_problem(case: Case, sheet: Sheet) -> Problem:
@@ -86,6 +109,7 @@ def sheet_problem(case: Case, sheet: Sheet) -> Problem:
     return Problem(
         space=space,
         materials=law.parameters(material).repeat(len(volumes)),
+        stiffened=_with_stiff_corner(space, material, sheet, history),
         time=history.time,
         channels=standard_channels(history),
         held=held,

@@ -39,6 +39,7 @@ class Equilibrium:
     energy_scales: NDArray[np.float64]  # (2,), mechanical and electric, µJ
     det_cv_error: float
     has_negative_permittivity: bool  # somewhere, for an instantaneous change of the field
+    stiffened_share: float  # of the volume; see `law.overstretch`
 
     @classmethod
     def of(
@@ -49,10 +50,12 @@ class Equilibrium:
         internal, rates, stress, totals, drift = kernels.inspect(space.elements, problem.materials, trial)
         totals, drift = space.total(totals), space.largest(drift)
         reactions = forces - problem.applied(x, channels)
-        power, stored, scales, is_negative = totals[0], totals[1], totals[2:4], bool(totals[4] > 0)
         return cls(
-            channels, x, forces, reactions, internal, rates, stress, power, stored, scales, drift, is_negative
-        )
+            channels, x, forces, reactions, internal, rates, stress,
+            power=totals[0], stored_energy=totals[1], energy_scales=totals[2:4], det_cv_error=drift,
+            has_negative_permittivity=bool(totals[4] > 0),
+            stiffened_share=totals[5] / space.total(space.cell_volumes.sum()),
+        )  # fmt: skip
 
 
 class StepFailure(Exception):
@@ -76,6 +79,10 @@ class Statistics(dict[str, float]):
 
     def __missing__(self, name: str) -> float:
         return 0.0
+
+    def note_peaks(self, state: Equilibrium) -> None:
+        for name in ("det_cv_error", "stiffened_share"):
+            self[name] = max(self[name], getattr(state, name))
 
     @contextmanager
     def timing(self, phase: str) -> Iterator[None]:

@@ -259,10 +259,11 @@ def inspect(
     elements: Any, materials: NDArray, trial: NDArray
 ) -> tuple[NDArray, NDArray, NDArray, NDArray, float]:
     """What an accepted stage leaves: internal variables, their rates, Cauchy stress (point, 6), the integrals
-    of dissipated power, `law.energies` and `law.has_negative_permittivity`, and the largest |det Cv - 1|."""
+    of dissipated power and `law.energies` with the volumes of negative permittivity and of overstretch, and the
+    largest |det Cv - 1|."""
     first_point, volumes = elements.first_point, elements.volumes
     internal, rates = np.empty((len(volumes), 9)), np.empty((len(volumes), 9))
-    cauchy, totals, drift = np.empty((len(volumes), 6)), np.zeros(5), 0.0
+    cauchy, totals, drift = np.empty((len(volumes), 6)), np.zeros(6), 0.0
     for c in range(len(first_point) - 1):
         m = materials[c]
         for q in range(first_point[c], first_point[c + 1]):
@@ -275,6 +276,7 @@ def inspect(
             for i, density in enumerate((power, *law.energies(m, s, bulk))):
                 totals[i] += volumes[q] * density
             totals[4] += volumes[q] * law.has_negative_permittivity(m, s)
+            totals[5] += volumes[q] * (law.overstretch(m, s) > 0)
             drift = max(drift, abs(t.determinant(t.rows(s.Cv)) - 1))
     return internal, rates, cauchy, totals, drift
 

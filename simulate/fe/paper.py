@@ -187,6 +187,7 @@ def march(solver: Staggered, recorder: Recorder, steps: int, progress: Callable[
             node = Node(problem, origin, elapsed, state, node.dissipated + h * state.power, work)
             nodes = [*nodes[1 - STENCIL :], node]
             solver.statistics["steps"] += 1
+            solver.statistics.note_peaks(state)
             progress((origin + elapsed - time[0]) / (time[-1] - time[0]))
             if len(nodes) == STENCIL or elapsed == length:
                 recorder.cover(nodes)

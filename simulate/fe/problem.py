@@ -42,6 +42,8 @@ class Problem:
     copies: int = 1  # how many mirror images make the whole specimen
     # Applied loads that depend on the unknowns: functions of them and of the channels.
     following_loads: Sequence[Callable[[NDArray[np.float64], NDArray[np.float64]], NDArray[np.float64]]] = ()
+    # `materials` with a singular corner stiffened, to be tried if that corner may be what ends the solve.
+    stiffened: Any = None
     # Dimensionless curves that are not smooth in time: functions of the Cauchy stress (point, 6).
     indicators: Mapping[str, Callable[[NDArray[np.float64]], float]] = field(default_factory=dict)
 

@@ -28,6 +28,7 @@ from dielast.simulate.specimens import Block, Sheet
 # PETSc and MUMPS keep global state, so the threads of a process take turns.
 _ONE_AT_A_TIME = threading.RLock()
 _PETSC_OUT_OF_MEMORY = 55
+_FROM_A_CORNER = ("pull_in", "limit_load", "no_convergence")  # endings that a singular one can cause
 
 
 def build_problem(case: Case) -> Problem:
@@ -50,17 +51,28 @@ def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
             problem = build_problem(case)
             setup = perf_counter() - started
             result = solve_problem(problem, times, frame_times, case.tolerance, steps, progress)
+            if problem.stiffened is not None and result.reason in _FROM_A_CORNER and steps is None:
+                stiffened = replace(problem, materials=problem.stiffened)
+                result = _further(
+                    result, solve_problem(stiffened, times, frame_times, case.tolerance, None, progress)
+                )
         except (MemoryError, PETSc.Error) as error:
             if getattr(error, "ierr", _PETSC_OUT_OF_MEMORY) != _PETSC_OUT_OF_MEMORY:
                 raise
             return endings.OUT_OF_MEMORY
         statistics = {**result.statistics, "seconds_setup": setup, "seconds": perf_counter() - started}
-    notes = _lag_note(result), _compression_note(result), _unused_note(case)
-    return replace(
-        result,
-        statistics=statistics,
-        message=result.message or "; ".join(filter(None, notes)),
-    )
+    notes = [result.message] if result.message else [_compression_note(result), _unused_note(case)]
+    message = "; ".join(filter(None, [*notes, _corner_note(result), _lag_note(result)]))
+    return replace(result, statistics=statistics, message=message)
+
+
+def _further(plain: Result, stiffened: Result) -> Result:
+    """The one that got further. With no history, the voltage tells how much of the first load was carried."""
+
+    def reach(result: Result) -> tuple[bool, float, float]:
+        return result.status == "ok", result.time.max(initial=-np.inf), abs(result.critical_voltage or 0.0)
+
+    return max(plain, stiffened, key=reach)
 
 
 def solve_problem(
@@ -89,8 +101,17 @@ def solve_problem(
     return result if stop is None else endings.stopped(result, *stop)
 
 
+def _corner_note(result: Result) -> str:
+    if not (share := result.statistics.get("stiffened_share")):
+        return ""
+    return (
+        "the rubber pulls in where the grip meets the free edge, so it was stiffened there, "
+        f"in up to {share:.2%} of the sheet"
+    )
+
+
 def _lag_note(result: Result) -> str:
-    if not (shortest := result.statistics.get("shortest_step")):
+    if not (shortest := result.statistics.get("shortest_step")) or result.reason == "negative_permittivity":
         return ""
     return (
         f"the lag of the polarisation is not resolved below {1e6 * shortest:.2g} µs, because the model's "

@@ -94,6 +94,7 @@ class Stepper:
         self.recorder.count = 0
         node = Node(self.problem, self.problem.time[0], 0.0, self.newton.switch_on())
         self.recorder.cover([node])
+        self.statistics.note_peaks(node.state)
         energy_peaks = np.maximum(node.state.energy_scales, [self.newton.resting_energy, 0.0])
         return _Position(0, (node,), node, energy_peaks, self._output_scales(node), self.recorder.count)
 
@@ -141,7 +142,7 @@ class Stepper:
             raise self._stop(old, "too_many_steps")
         control.is_floored = False
         self.statistics["steps"] += 1
-        self.statistics["det_cv_error"] = max(self.statistics["det_cv_error"], node.state.det_cv_error)
+        self.statistics.note_peaks(node.state)
         self.progress((node.origin + node.elapsed - time[0]) / (time[-1] - time[0]))
         if len(new.nodes) > 3 or is_last:
             self.recorder.count = old.recorded

@@ -1,9 +1,11 @@
+from itertools import combinations, permutations
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from dielast.simulate import NITRILE, VHB4910, Table
+from dielast.simulate import NITRILE, VHB4910, Mesh, Table
+from dielast.simulate.mesh.geometry import Block, assemble
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 MODES = ("uniaxial", "pure_shear", "equibiaxial", "simple_shear")
@@ -53,3 +55,45 @@ def ideal():
 @pytest.fixture(scope="session")
 def meshes():
     return Path(__file__).parent / "meshes"
+
+
+@pytest.fixture(scope="session")
+def grid():
+    """Makes a specimen on the grid of three lists of coordinates, which `bend` may map to another shape.
+
+    The surfaces `x0`, `x1`, … are its planes in order, and `xmax`, … the last ones. The volumes `layer0`, …
+    lie between the planes of z. `patches` adds the parts of surfaces whose centres pass a test.
+    """
+
+    def make(x, y, z, shape, bend=None, patches=(), **settings):
+        index = np.stack(np.meshgrid(*(range(len(a)) for a in (x, y, z)), indexing="ij"), -1).reshape(-1, 3)
+        points = np.column_stack([np.asarray(a, float)[i] for a, i in zip((x, y, z), index.T, strict=True)])
+        origins = np.flatnonzero((index < index.max(axis=0)).all(axis=1))
+        i, j, k = len(y) * len(z), len(z), 1
+        if shape == "hexahedron":
+            offsets = [[0, i, i + j, j, k, i + k, i + j + k, j + k]]
+            sides = [[0, 1, 2, 3], [4, 5, 6, 7], [0, 1, 5, 4], [3, 2, 6, 7], [0, 3, 7, 4], [1, 2, 6, 5]]
+        else:
+            offsets = [np.cumsum([0, *order]) for order in permutations((i, j, k))]
+            sides = list(combinations(range(4), 3))
+        cells = (origins[:, None, None] + offsets).reshape(-1, len(offsets[0]))
+        faces = cells[:, sides].reshape(-1, len(sides[0]))
+        faces = faces[np.unique(np.sort(faces), axis=0, return_index=True)[1]]
+        groups = {f"layer{n}": cells[index[cells[:, 0], 2] == n] for n in range(len(z) - 1)}
+        for axis, letter in enumerate("xyz"):
+            for n in range(index[:, axis].max() + 1):
+                groups[f"{letter}{n}"] = groups[f"{letter}max"] = faces[(index[faces, axis] == n).all(axis=1)]
+        for name, surface, test in patches:
+            groups[name] = groups[surface][test(*points[groups[surface]].mean(axis=1).T)]
+        facet = "quadrilateral" if shape == "hexahedron" else "triangle"
+        tags = {(3 if "layer" in name else 2, tag): name for tag, name in enumerate(groups, 1)}
+        blocks = [Block(shape if d == 3 else facet, groups[name], tag) for (d, tag), name in tags.items()]
+        bent = points if bend is None else np.column_stack(bend(*points.T))
+        return Mesh(geometry=assemble(bent, blocks, tags, oriented=False), **settings)
+
+    return make
+
+
+@pytest.fixture(params=["tetrahedron", "hexahedron"])
+def shape(request):
+    return request.param

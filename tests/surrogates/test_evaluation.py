@@ -68,7 +68,13 @@ def test_a_seen_case_is_not_scored_even_on_another_mesh(trained, sheets, store, 
     fast = Case(specimen=Sheet(cells=(2, 2, 1), prestretch=1.5), loading=Cycle(rate=1, peak=1.4, trough=1.2))
     metrics = evaluate([trained["node"]], store([fast], other), tmp_path, split="all")
     assert metrics["scored"] == [fast.id]
-    assert metrics["cases"] == {"in_range": 0, "extrapolated": 1, "seen_in_training": 4, "unfinished": 0}
+    assert metrics["cases"] == {
+        "in_range": 0,
+        "extrapolated": 1,
+        "seen_in_training": 4,
+        "unfinished": 0,
+        "twins": 0,
+    }
     assert list(metrics["extrapolation"]) == ["stretch rate"]
 
 
