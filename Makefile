@@ -7,7 +7,7 @@ PACKAGES := calibration cli conf datasets report simulate studies surrogates
 PYTHON ?= python3.12 python3.13 python3 $(wildcard $(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/3.1[23]*/bin/python)
 IS_SUITABLE := import ensurepip, sys; sys.exit(sys.version_info[:2] not in ((3, 12), (3, 13)))
 
-.PHONY: install compiler demo test test-docs lint bench bench-large bench-sweeps
+.PHONY: install compiler demo test test-docs lint bench bench-large bench-sweeps bench-rubbers
 
 install: compiler $(INSTALLED)
 
@@ -57,3 +57,6 @@ bench-large: install
 
 bench-sweeps: install
 	$(BIN)/python benchmarks/sweeps.py
+
+bench-rubbers: install
+	$(BIN)/python benchmarks/rubbers.py out/rubbers.zarr

@@ -29,7 +29,7 @@ def main(config: Mapping[str, Any]) -> int:
 
     with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
         (prediction,) = load_model(path_of(config, "model")).predict([case])
-    bounds, sides = {}, ("lower", "upper")
+    bounds, sides = dict[str, Any](), ("lower", "upper")
     for name in prediction.lower:
         # An electrode may be called `lower`. No curve's name has a dot.
         joint = "." if any(f"{name}_{side}" in prediction.curves for side in sides) else "_"

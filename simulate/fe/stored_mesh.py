@@ -27,23 +27,21 @@ class StoredMesh:
         if space.joined is not None:
             nodes = numbering.sides(nodes, space.joined)
         _, first_use, inverse = np.unique(nodes.ravel(), return_index=True, return_inverse=True)
-        nodes = np.argsort(np.argsort(first_use))[inverse].reshape(nodes.shape)
+        count = space.cell_nodes.shape[1]
+        nodes = np.argsort(np.argsort(first_use))[inverse].reshape(-1, count)
         self.points = numbering.of_all_cells(mesh, space.points[space.cell_nodes]).reshape(-1, 3)[
             np.sort(first_use)
         ]
         self._nodes = nodes[mesh.topology.original_cell_index].ravel()
-        volumes = space.cell_volumes.repeat(nodes.shape[1])
+        volumes = space.cell_volumes.repeat(count)
         self._shares = volumes / space.total(np.bincount(self._nodes, volumes, len(self.points)))[self._nodes]
 
-        vtk = dolfinx.io.utils.cell_perm_vtk(mesh.topology.cell_type, nodes.shape[1])
+        vtk = dolfinx.io.utils.cell_perm_vtk(mesh.topology.cell_type, count)
         cells = nodes[:, np.argsort(vtk)].astype(np.int32)
         # ParaView wants positive volumes, which DOLFINx does not; so mirror the cells that are left-handed.
-        edges = (
-            self.points[cells[:, [1, 2, 3] if cells.shape[1] == 10 else [1, 3, 4]]]
-            - self.points[cells[:, :1]]
-        )
+        edges = self.points[cells[:, [1, 2, 3] if count == 10 else [1, 3, 4]]] - self.points[cells[:, :1]]
         mirrored = np.linalg.det(edges) < 0
-        cells[mirrored] = cells[mirrored][:, _MIRROR[cells.shape[1]]]
+        cells[mirrored] = cells[mirrored][:, _MIRROR[count]]
         self.cells = cells
 
     def frame(self, x: NDArray[np.float64], stress: NDArray[np.float64]) -> NDArray[np.float32]:

@@ -28,7 +28,7 @@ packed = pack(case_from_config(store.record(name).config), open_dataset(path).lo
 def count(event, arguments):
     global left
     left -= event == "os.rename"
-    if left < 0:
+    if left < 0 and event == "os.rename":
         os.kill(os.getpid(), signal.SIGKILL)
 
 sys.addaudithook(count)

@@ -43,6 +43,28 @@ def test_a_singular_corner_does_not_end_a_sheet(material, prestretch):
     assert result.status == "ok", result.message
 
 
+def test_a_corner_that_pulls_in_is_stiffened_and_the_result_says_so():
+    sheet, material = Sheet(prestretch=2.7, cells=(10, 8, 1)), NEARLY_ELASTIC.replace(nu2=0)
+    results = [
+        solve(
+            Case(
+                material=material,
+                specimen=sheet,
+                loading=Relaxation(peak=1.3, hold=1, voltage=v),
+                solver=CURVES_ONLY,
+            )
+        )
+        for v in (3, 6, 9)
+    ]
+    assert [result.status for result in results] == ["ok"] * 3
+    assert ["stiffened" in result.message for result in results] == [False, False, True]
+    # The body goes on as it did: the force that the field takes away is nearly quadratic in it.
+    first, second = -np.diff([result.force[-1] for result in results])
+    assert second / first == pytest.approx((81 - 36) / (36 - 9), rel=0.1)
+    stored, work = results[-1].curves["stored_energy"], results[-1].curves["work"]
+    np.testing.assert_allclose(stored - stored[0], work, atol=0.005 * np.abs(work).max())
+
+
 @pytest.mark.parametrize("rise", [1e-3, 0.0])
 def test_a_fast_voltage_on_prestretched_vhb_gives_what_no_lag_gives(rise):
     conditions = {
