@@ -112,16 +112,18 @@ class FieldObjective:
             2, min(max(shape[0] for shape in stored), _FIELD_BYTES // (40 * stored[0][1] * len(examples)))
         )
         self.values = torch.empty(len(examples), frames, stored[0][1], 10, device=device)
-        times = []
+        times, units = [], []
         with Progress("Reading fields", len(examples)) as progress:
             for case, example in enumerate(examples):
                 fields = dataset.load(example.record.id).fields
                 assert fields is not None
+                points = torch.from_numpy(fields.points).float().to(device)
                 if case == 0:
-                    self._place(
-                        torch.from_numpy(fields.points).float().to(device), parameters[:1], fits_scales
-                    )
                     self.node_weights = torch.from_numpy(volume_weights(fields)).float()
+                    if fits_scales:
+                        low, high = (points / network.size(parameters[:1])).aminmax(dim=0)
+                        network.box.copy_(torch.stack([low, high - low]))
+                units.append(network.unit_points(points[None], parameters[case, None]))
                 # Cases take turns at the frames that are left out.
                 kept = np.sort((_evenly(len(fields.time), frames) + case) % len(fields.time))
                 parts = fields.displacement[kept], fields.potential[kept, :, None], fields.stress[kept]
@@ -130,13 +132,16 @@ class FieldObjective:
                 progress.advance()
         loads = Loads.of([example.history for example in examples]).to(device)
         self.encoded = network.encoded(loads, parameters, padded(times).to(device))
-        squares, weights = [], self.node_weights.to(device)
+        # Mostly the cases share their nodes. The layer at a sheet's grip moves with its proportions.
+        self.is_shared = all(torch.allclose(unit, units[0], atol=1e-6) for unit in units)
+        self.unit = units[0] if self.is_shared else torch.cat(units)
+        squares, masks, weights = [], [], self.node_weights.to(device)
         for case, values in enumerate(self.values):
-            known, self.mask = network.known(
-                self.encoded.values[case, None], parameters[case, None], self.unit
-            )
+            known, mask = network.known(self.encoded.values[case, None], parameters[case, None], units[case])
+            masks.append(mask)
             values[..., :4] -= known[0]
             squares.append(torch.einsum("n,fnc->c", weights, values**2) / frames)
+        self.mask = masks[0] if self.is_shared else torch.cat(masks)
         if fits_scales:
             network.field_scales.copy_(_without_round_off(torch.stack(squares).mean(dim=0).sqrt()))
         self.values *= _scaled(torch.ones_like(network.field_scales), network.field_scales)
@@ -148,12 +153,6 @@ class FieldObjective:
             self.shares[part] = self.shares[part] / self.shares[part].sum().clamp(min=1e-30) + 0.01
         scaled = _scaled(torch.stack(squares), network.field_scales**2)
         self.norms = self._by_field(scaled).clamp(min=_SMALLEST_NORM**2)
-
-    def _place(self, points: Tensor, parameters: Tensor, fits_scales: bool) -> None:
-        if fits_scales:
-            low, high = (points / self.network.size(parameters)).aminmax(dim=0)
-            self.network.box.copy_(torch.stack([low, high - low]))
-        self.unit = self.network.unit_points(points[None], parameters)
 
     def _by_field(self, squares: Tensor) -> Tensor:
         return torch.stack([squares[:, part] @ self.shares[part] for part in FIELDS.values()], dim=1)
@@ -170,7 +169,10 @@ class FieldObjective:
         weights, nodes = (self.node_weights / chances)[nodes].to(cases.device), nodes.to(cases.device)
         even, rest, odd, values, parameters = (part[cases] for part in self.encoded)
         encoded = Encoded(take(even, frames), rest, take(odd, frames), take(values, frames), parameters)
-        predicted = self.network.learned(encoded, self.unit[:, nodes], self.mask[:, nodes])
+        unit, mask = (
+            part[:, nodes][slice(None) if self.is_shared else cases] for part in (self.unit, self.mask)
+        )
+        predicted = self.network.learned(encoded, unit, mask)
         expected = self.values[cases[:, None, None], frames[..., None], nodes]
         squares = (weights @ ((predicted - expected) ** 2).mean(dim=1)) / count
         displacement, potential, stress = _relative(self._by_field(squares), self.norms[cases])

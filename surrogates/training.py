@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -134,9 +135,9 @@ def _has_fields(dataset: Dataset, records: Sequence[Record]) -> bool:
         raise InputError(f"{dataset.path} has fields for only some cases; a DeepONet needs all or none")
     if stored == {False} and records[0].config["specimen"]["kind"] != "point":
         print(f"{dataset.path} lacks fields, so the DeepONet learns only curves", file=sys.stderr)
-    if stored == {True} and len({record.arrays["cells"]["sha256"] for record in records}) > 1:
+    if stored == {True} and len({record.solver_revision for record in records}) > 1:
         raise InputError(
-            f"{dataset.path} has fields on different meshes, as two revisions of the solver store them; "
+            f"{dataset.path} has fields from several revisions of the solver, whose meshes differ; "
             "a DeepONet needs one, so repeat the sweep with refresh=true"
         )
     return stored == {True}
@@ -144,18 +145,12 @@ def _has_fields(dataset: Dataset, records: Sequence[Record]) -> bool:
 
 def _digest(roles: _Roles, curves: Sequence[str], arrays: Sequence[str] = ()) -> str:
     """A hash of the cases' ids and of the checksums of these variables."""
-    results = [
-        [
-            record.id,
-            *(
-                entry["sha256"]
-                for entry in (*map(record.curves.get, curves), *map(record.arrays.get, arrays))
-                if entry
-            ),
+    results = []
+    for record in chain.from_iterable(roles.values()):
+        entries = [record.curves[name] for name in curves] + [
+            record.arrays[name] for name in arrays if name in record.arrays
         ]
-        for records in roles.values()
-        for record in records
-    ]
+        results.append([record.id, *(entry["sha256"] for entry in entries)])
     return hashlib.sha256(json.dumps(results).encode()).hexdigest()
 
 
@@ -169,7 +164,7 @@ def _learned_from(found: storage.Description, roles: _Roles, has_fields: bool) -
     """Whether a stored model has learned just these data. The first release hashed only the force."""
     has_same_outputs = list(found.domain.outputs) == output_names(roles["train"][0])
     digests = [_identity(roles, has_fields).sha256]
-    if all(record.solver_revision == 1 for records in roles.values() for record in records):
+    if all(record.solver_revision == 1 for record in chain.from_iterable(roles.values())):
         digests.append(_digest(roles, ["force"]))
     return has_same_outputs and found.has_fields == has_fields and found.data.sha256 in digests
 

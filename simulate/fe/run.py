@@ -43,19 +43,12 @@ def build_problem(case: Case) -> Problem:
 
 def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
     """Solve `case`, on all ranks under `mpiexec`. Each rank gets the whole result."""
-    steps = case.solver.steps if isinstance(case.solver, Paper) else None
-    times, frame_times = case.output_times(), case.frame_times()
     with _ONE_AT_A_TIME:
         started = perf_counter()
         try:
             problem = build_problem(case)
             setup = perf_counter() - started
-            result = solve_problem(problem, times, frame_times, case.tolerance, steps, progress)
-            if problem.stiffened is not None and result.reason in _FROM_A_CORNER and steps is None:
-                stiffened = replace(problem, materials=problem.stiffened)
-                result = _further(
-                    result, solve_problem(stiffened, times, frame_times, case.tolerance, None, progress)
-                )
+            result = _solve_case(case, problem, progress)
         except (MemoryError, PETSc.Error) as error:
             if getattr(error, "ierr", _PETSC_OUT_OF_MEMORY) != _PETSC_OUT_OF_MEMORY:
                 raise
@@ -66,13 +59,21 @@ def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
     return replace(result, statistics=statistics, message=message)
 
 
-def _further(plain: Result, stiffened: Result) -> Result:
-    """The one that got further. With no history, the voltage tells how much of the first load was carried."""
+def _solve_case(case: Case, problem: Problem, progress: Callable[[float], None] | None) -> Result:
+    """Solve `problem`; if a singular corner may have ended it, solve it again with that stiffened."""
+    steps = case.solver.steps if isinstance(case.solver, Paper) else None
+    settings = case.output_times(), case.frame_times(), case.tolerance, steps, progress
+    if not case.is_electric:  # with no field nothing lags, and the steps need not allow for it
+        problem.materials["eps_neq"] = problem.materials["n_k"] = 0.0
+    result = solve_problem(problem, *settings)
+    if problem.stiffened is None or steps is not None or result.reason not in _FROM_A_CORNER:
+        return result
+    return max(result, solve_problem(replace(problem, materials=problem.stiffened), *settings), key=_reach)
 
-    def reach(result: Result) -> tuple[bool, float, float]:
-        return result.status == "ok", result.time.max(initial=-np.inf), abs(result.critical_voltage or 0.0)
 
-    return max(plain, stiffened, key=reach)
+def _reach(result: Result) -> tuple[bool, float, float]:
+    """How far a solve got. With no history, the voltage tells how much of the first load was carried."""
+    return result.status == "ok", result.time.max(initial=-np.inf), abs(result.critical_voltage or 0.0)
 
 
 def solve_problem(

@@ -54,6 +54,8 @@ class Stepper:
         position = stable = start = self._start()
         control.begin(self.lengths[0])
         while position.piece < len(self.lengths):
+            if control.attempts > scheme.most_attempts(self.tolerance):
+                raise self._stop(position, "too_many_steps")
             last = position.nodes[-1]
             until = control.next_time(last.elapsed, self.lengths[position.piece])
             if control.is_striding(last.elapsed):
@@ -132,14 +134,12 @@ class Stepper:
     def _accept(self, old: _Position, new: _Position) -> _Position:
         node, time, control = new.nodes[-1], self.problem.time, self.control
         is_last, is_final = node.elapsed == self.lengths[new.piece], new.piece == len(self.lengths) - 1
-        is_unresolved = control.is_unresolved and node.state.energy_scales[1] > 0
-        if is_unresolved:
+        if control.is_unresolved:
             self.statistics["shortest_step"] = control.floor
-            # One such piece is a jump, which the next outlasts. Two are a load that the model cannot follow.
-            if is_last and (old.is_unresolved or is_final):
-                raise self._stop(old, "negative_permittivity")
-        if control.attempts > scheme.most_attempts(self.tolerance):
-            raise self._stop(old, "too_many_steps")
+        # One such piece is a jump, which the next outlasts. Two are a load that the model cannot follow.
+        is_unresolved = is_last and control.is_unresolved and node.state.energy_scales[1] > 0
+        if is_unresolved and (old.is_unresolved or is_final):
+            raise self._stop(old, "negative_permittivity")
         control.is_floored = False
         self.statistics["steps"] += 1
         self.statistics.note_peaks(node.state)

@@ -6,16 +6,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 
 from dielast.cli.main import main
 from dielast.datasets import open_dataset
 from dielast.datasets.outcome import versions
 from dielast.datasets.payload import pack
 from dielast.datasets.store import Store
-from dielast.simulate import VHB4910, Adaptive, Case, Cycle, InputError, Mesh, Relaxation, Sine
+from dielast.simulate import VHB4910, Adaptive, Case, Cycle, InputError, Mesh, Relaxation, Sheet, Sine
 from dielast.simulate.config import case_from_config
 from dielast.surrogates import DeepONetSettings, ExtrapolationWarning, evaluate, load_model, train
-from dielast.surrogates.domain import Example
+from dielast.surrogates.deeponet import DeepONet
+from dielast.surrogates.domain import Domain, Example
+from dielast.surrogates.objectives import FieldObjective
 from dielast.surrogates.twins import twins_among
 
 TINY = DeepONetSettings(steps=3, width=8, basis=2, depth=1)
@@ -70,8 +73,8 @@ def test_fields_that_were_not_there_before_give_a_new_model(sheets, tmp_path):
 def test_training_says_that_cases_are_outdated_and_notices_their_refresh(sheets, tmp_path, capsys):
     dataset, first = open_dataset(sheets), {"dielast": "0.1.0"}
 
-    def fill(made_by, gain):
-        for record in dataset.records:
+    def fill(made_by, gain, count=None):
+        for record in dataset.records[:count]:
             result = dataset.load(record.id)
             result.curves["charge"][:] *= gain
             Store.for_writing(tmp_path / "d").add(*pack(case_from_config(record.config), result, made_by))
@@ -79,9 +82,30 @@ def test_training_says_that_cases_are_outdated_and_notices_their_refresh(sheets,
     fill(first, 2.0)
     train(tmp_path / "d", tmp_path / "m", TINY)
     assert "40 finite element cases from an earlier revision" in capsys.readouterr().err
+    fill(versions(), 1.0, 20)
+    with pytest.raises(InputError, match="several revisions"):
+        train(tmp_path / "d", tmp_path / "m", TINY)
     fill(versions(), 1.0)
     with pytest.raises(InputError, match="other settings or data"):
         train(tmp_path / "d", tmp_path / "m", TINY)
+
+
+def test_fields_are_learned_at_each_cases_own_nodes(store):
+    sheets = [Sheet(cells=(1, 8, 1), prestretch=1, thickness=thickness) for thickness in (0.2, 1.0)]
+    dataset = open_dataset(
+        store(Case(specimen=s, loading=Cycle(peak=1.1, voltage=1), solver=FEW) for s in sheets)
+    )
+    examples = [Example.load(dataset, record) for record in dataset.records]
+    network = DeepONet(Domain.fit(examples), TINY)
+    objective = FieldObjective(network, dataset, examples, fits_scales=True)
+    for example, unit in zip(examples, objective.unit, strict=True):
+        size = [50, 35, example.parameters["specimen.thickness"] / 2]
+        np.testing.assert_allclose(
+            unit.numpy() * size, dataset.load(example.record.id).fields.points, atol=1e-4
+        )
+    cases = torch.arange(2)
+    apart = [objective.loss(case[None], None).item() for case in cases]
+    assert objective.loss(cases, None).item() == pytest.approx(np.mean(apart), rel=1e-4)
 
 
 @pytest.fixture(scope="module")
