@@ -21,7 +21,9 @@ def find_corners(
     spread = np.ptp(loads, axis=1)
     varying = spread > 0
     scaled = (loads[varying] - loads[varying, :1]) / spread[varying, None]
-    return np.flatnonzero(_split(time, np.ascontiguousarray(scaled), max(tolerance / 3, _SMALLEST_FEATURE)))
+    is_corner = np.zeros(len(time), bool)
+    _split(time, np.ascontiguousarray(scaled), max(tolerance / 3, _SMALLEST_FEATURE), is_corner)
+    return np.flatnonzero(is_corner)
 
 
 def even_steps(time: NDArray[np.float64], corners: NDArray[np.int64], steps: int) -> NDArray[np.int64]:
@@ -45,8 +47,7 @@ def _is_smooth(time: NDArray, values: NDArray, first: int, last: int, tolerance:
 
 
 @kernel
-def _split(time: NDArray, loads: NDArray, tolerance: float) -> NDArray:
-    is_corner = np.zeros(len(time), np.bool_)
+def _split(time: NDArray, loads: NDArray, tolerance: float, is_corner: NDArray) -> None:
     is_corner[0] = is_corner[-1] = True
     pending = [(0, len(time) - 1, 0)]
     while pending:
@@ -73,4 +74,3 @@ def _split(time: NDArray, loads: NDArray, tolerance: float) -> NDArray:
         for values in loads:
             is_corner[rows[i]] |= not _is_smooth(time, values, first, rows[i + 1], tolerance)
         first = rows[i] if is_corner[rows[i]] else first
-    return is_corner

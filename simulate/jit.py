@@ -49,7 +49,11 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` on its first call."""
+    """Compile `function` on its first call.
+
+    One that Python calls must return only numbers and plain tuples, and fill arrays that it is given. Numba
+    runs Python code to hand back anything else, and crashes if a signal that came meanwhile raises there.
+    """
     return _compile(function)
 
 

@@ -54,8 +54,8 @@ class _March(NamedTuple):
     elapsed: float  # s since the piece's corner
     proposed: float  # s
     attempts: int  # in this piece
-    now: Instant
-    at_corner: Instant
+    now: Any  # an `Instant`, as `_plain` tuples
+    at_corner: Any
     speed: float  # 1/s, of the last step
     peaks: tuple[float, float]  # µJ, mechanical and electric
     energies: tuple[float, float]  # µJ, dissipated and work
@@ -82,7 +82,7 @@ def solve_point(case: Case, progress: Callable[[float], None] | None = None) -> 
     )
     if march.ending == _COMPLETED:
         return result
-    return endings.stopped(result, _REASONS[march.ending], time, march.now.voltage)
+    return endings.stopped(result, _REASONS[march.ending], time, Instant(*march.now).voltage)
 
 
 def homogeneous_sheet(
@@ -121,9 +121,9 @@ def _run(
     fixed = corners[:0] if steps is None else even_steps(history.time, corners, steps)
     table = np.empty((len(times) + 1, len(CURVE_UNITS) + 1))
     records, time = law.parameters(material), history.time
-    march = _begin(records, test, time, loads, table)
+    march = _March(*_begin(records, test, time, loads, table))
     while march.ending == _RUNNING:
-        march = _advance(records, test, time, loads, corners, fixed, tolerance, times, table, march)
+        march = _March(*_advance(records, test, time, loads, corners, fixed, tolerance, times, table, march))
         if progress and march.ending == _RUNNING:
             progress((time[corners[march.piece]] + march.elapsed - time[0]) / (time[-1] - time[0]))
     return table[: march.rows].T.copy(), march, time[corners[march.piece]] + march.elapsed
@@ -267,25 +267,40 @@ def _loads_at(time: NDArray, loads: NDArray, first: int, last: int, elapsed: flo
     return load_at(time, loads[0], first, last, elapsed), load_at(time, loads[1], first, last, elapsed)
 
 
+@inlined
+def _plain(now: Instant) -> Any:
+    return (*now[:6], now.state[:8])
+
+
+@inlined
+def _named(plain: Any) -> Instant:
+    stretch, width, voltage, force, charge, lateral_force, state = plain
+    return Instant(stretch, width, voltage, force, charge, lateral_force, law.State(*state))
+
+
 @kernel
-def _begin(records: Any, test: Test, time: NDArray, loads: NDArray, table: NDArray) -> _March:
-    """Find the first instant, and write it to `table` if there is one."""
+def _begin(records: Any, test: Test, time: NDArray, loads: NDArray, table: NDArray) -> Any:
+    """The fields of the `_March` at the first instant, which is written to `table` if there is one."""
     m = records[0]
     now, ending = _switch_on(m, test, loads[0, 0], loads[1, 0])
     _write(table[0], m, time[0], now, 0.0, 0.0)
     peaks = _raise_peaks(m, now, (scheme.RESTING_ENERGY * (m.mu1 + m.mu2), 0.0))
     rows = 1 if ending == _RUNNING else 0
-    return _March(ending, rows, 0, 0.0, np.inf, 0, now, now, 0.0, peaks, (0.0, 0.0), (0, 0, 0.0))
+    return ending, rows, 0, 0.0, np.inf, 0, _plain(now), _plain(now), 0.0, peaks, (0.0, 0.0), (0, 0, 0.0)
 
 
 @kernel
 def _advance(
     records: Any, test: Test, time: NDArray, loads: NDArray, corners: NDArray,
     fixed_steps: NDArray, tolerance: float, times: NDArray, table: NDArray, march: _March,
-) -> _March:  # fmt: skip
-    """Go on from `march` for up to `_STEPS_AT_A_TIME` steps, and fill `table` at `times`."""
+) -> Any:  # fmt: skip
+    """Go on from `march` for up to `_STEPS_AT_A_TIME` steps, and fill `table` at `times`.
+
+    Returns the fields of the next `_March`.
+    """
     m, most_attempts = records[0], _PATIENCE * scheme.most_attempts(tolerance)
-    ending, count, piece, elapsed, proposed, attempts, now, at_corner, speed, peaks = march[:10]
+    ending, count, piece, elapsed, proposed, attempts = march[:6]
+    now, at_corner, speed, peaks = _named(march.now), _named(march.at_corner), march.speed, march.peaks
     (dissipated, work), (steps, rejected, drift) = march.energies, march.statistics
     for _ in range(_STEPS_AT_A_TIME):
         first, last = corners[piece], corners[piece + 1]
@@ -335,5 +350,7 @@ def _advance(
                 _write(table[count], m, time[first] + elapsed, now, dissipated, work)
                 count += 1
             break
-    totals = (dissipated, work), (steps, rejected, drift)
-    return _March(ending, count, piece, elapsed, proposed, attempts, now, at_corner, speed, peaks, *totals)
+    return (
+        ending, count, piece, elapsed, proposed, attempts, _plain(now), _plain(at_corner),
+        speed, peaks, (dissipated, work), (steps, rejected, drift),
+    )  # fmt: skip

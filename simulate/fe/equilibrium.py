@@ -47,7 +47,9 @@ class Equilibrium:
     ) -> "Equilibrium":
         """From the last residual's `forces` and `trial` state."""
         space = problem.space
-        internal, rates, stress, totals, drift = kernels.inspect(space.elements, problem.materials, trial)
+        internal, rates, stress = (np.empty((len(trial), size)) for size in (9, 9, 6))
+        totals = np.zeros(6)
+        drift = kernels.inspect(space.elements, problem.materials, trial, internal, rates, stress, totals)
         totals, drift = space.total(totals), space.largest(drift)
         reactions = forces - problem.applied(x, channels)
         return cls(

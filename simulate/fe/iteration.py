@@ -57,7 +57,7 @@ class Iteration(ABC):
                 self.trial,
                 forces,
             )
-            return self.space.accumulate(forces), self.space.total(energies)
+            return self.space.accumulate(forces), self.space.total(np.array(energies))
 
     def measure(
         self, change: NDArray[np.float64], peaks: NDArray[np.float64], looseness: float
@@ -66,9 +66,11 @@ class Iteration(ABC):
         and its size in tolerances, which also counts its largest strain, however small that cell is."""
         limit = np.sqrt(max((looseness * self.tolerance) ** 2 * peaks[0], self._round_off))
         electric_weight = np.sqrt(peaks[0] / peaks[1]) if peaks[1] > 0 else 1.0
-        measure, largest = kernels.error_measures(
-            self.space.elements, self.problem.materials, change / limit, electric_weight
+        parts = np.empty((len(self.trial), kernels.MEASURE_SIZE), np.float32)
+        largest = kernels.error_measures(
+            self.space.elements, self.problem.materials, change / limit, electric_weight, parts
         )
+        measure = parts.ravel()
         return measure, max(self.length(measure), self.space.largest(largest) * limit / _LOCAL_STRAIN)
 
     def length(self, measure: NDArray[np.float32]) -> float:

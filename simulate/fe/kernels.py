@@ -14,7 +14,7 @@ from dielast.simulate import law
 from dielast.simulate import tensors as t
 from dielast.simulate.jit import inlined, kernel
 
-TRIAL_SIZE = 24
+TRIAL_SIZE, MEASURE_SIZE = 24, 13
 _E, _P, TRIAL_CV, _EE, _MODULUS, _FLUIDITY = 9, 12, 13, 19, 22, 23
 _NUDGE = 1e-7
 
@@ -63,7 +63,7 @@ def _recall(row: NDArray) -> tuple[t.Matrix, float, law.State]:
 def internal_forces(
     elements: Any, materials: NDArray, x: NDArray, base: NDArray,
     step: float, electric_step: float, trial: NDArray, forces: NDArray,
-) -> NDArray:  # fmt: skip
+) -> tuple[float, float]:  # fmt: skip
     """Fill `trial` and add ∂ψ/∂x to `forces`. Returns rough mechanical and electric energies, or NaN."""
     dofs, first_point, gradients, basis, volumes = elements
     nodes = gradients.shape[1]
@@ -80,7 +80,7 @@ def internal_forces(
             Cv, Ev = t.symmetric_at(old, 0), t.vector_at(old, 6)
             s = law.advance(m, t.right_cauchy_green(F), E, Cv, Ev, step, electric_step, row[_FLUIDITY])
             if not (t.determinant(F) > 0 and s.fluidity < np.inf):
-                return np.full(2, np.nan)
+                return np.nan, np.nan
             _put(row, 0, (*F[0], *F[1], *F[2], *E, p, *s.Cv, *s.Ee, s.modulus, s.fluidity))
             bulk = law.volumetric(m, s, p)
             stress, D = law.response(m, s, bulk)
@@ -100,18 +100,17 @@ def internal_forces(
             electric += volume * m.eps_eq * t.dot(E, E)
         for i in range(len(local)):
             forces[dofs[c, i]] += local_forces[i]
-    return np.array([mechanical, electric])
+    return mechanical, electric
 
 
 @kernel
 def error_measures(
-    elements: Any, materials: NDArray, change: NDArray, electric_weight: float
-) -> tuple[NDArray, float]:
-    """A vector whose squared length is the energy of a `change`, in the sense of `internal_forces`; and the
-    largest change of a component of F."""
+    elements: Any, materials: NDArray, change: NDArray, electric_weight: float, measures: NDArray
+) -> float:
+    """Fill `measures` (point, MEASURE_SIZE), whose squares sum to the energy of a `change` in the sense of
+    `internal_forces`. Returns the largest change of a component of F."""
     dofs, first_point, gradients, basis, volumes = elements
-    local, measures = np.empty(dofs.shape[1]), np.empty((len(volumes), 13), np.float32)
-    largest = 0.0
+    local, largest = np.empty(dofs.shape[1]), 0.0
     for c in range(len(dofs)):
         _gather(change, dofs, c, local)
         stiffness, permittivity = sqrt(materials[c].mu1 + materials[c].mu2), sqrt(materials[c].eps_eq)
@@ -124,7 +123,7 @@ def error_measures(
                     largest = max(largest, abs(H[i][j]))
                 measures[q, _E + i] = root * permittivity * electric_weight * E[i]
             measures[q, _P] = root * p / (2 * stiffness)
-    return measures.ravel(), largest
+    return largest
 
 
 @kernel
@@ -236,9 +235,9 @@ def stiffness(
 
 
 @kernel
-def multiply(dofs: NDArray, upper: NDArray, x: NDArray) -> NDArray:
-    """K x, from the cells' upper triangles."""
-    product, local = np.zeros_like(x), np.empty(dofs.shape[1])
+def multiply(dofs: NDArray, upper: NDArray, x: NDArray, product: NDArray) -> None:
+    """Add K x to `product`, from the cells' upper triangles."""
+    local = np.empty(dofs.shape[1])
     for c in range(len(dofs)):
         _gather(x, dofs, c, local)
         if not local.any():
@@ -251,19 +250,17 @@ def multiply(dofs: NDArray, upper: NDArray, x: NDArray) -> NDArray:
                 product[dofs[c, j]] += upper[c, entry + j - i] * local[i]
             product[dofs[c, i]] += row
             entry += len(local) - i
-    return product
 
 
 @kernel
 def inspect(
-    elements: Any, materials: NDArray, trial: NDArray
-) -> tuple[NDArray, NDArray, NDArray, NDArray, float]:
-    """What an accepted stage leaves: internal variables, their rates, Cauchy stress (point, 6), the integrals
-    of dissipated power and `law.energies` with the volumes of negative permittivity and of overstretch, and the
-    largest |det Cv - 1|."""
-    first_point, volumes = elements.first_point, elements.volumes
-    internal, rates = np.empty((len(volumes), 9)), np.empty((len(volumes), 9))
-    cauchy, totals, drift = np.empty((len(volumes), 6)), np.zeros(6), 0.0
+    elements: Any, materials: NDArray, trial: NDArray,
+    internal: NDArray, rates: NDArray, cauchy: NDArray, totals: NDArray,
+) -> float:  # fmt: skip
+    """Fill in what an accepted stage leaves: internal variables and their rates (point, 9), and Cauchy stress
+    (point, 6). Add to `totals` (6,) the integrals of dissipated power and of `law.energies`, and the volumes
+    of negative permittivity and of overstretch. Returns the largest |det Cv - 1|."""
+    first_point, volumes, drift = elements.first_point, elements.volumes, 0.0
     for c in range(len(first_point) - 1):
         m = materials[c]
         for q in range(first_point[c], first_point[c + 1]):
@@ -278,13 +275,13 @@ def inspect(
             totals[4] += volumes[q] * law.has_negative_permittivity(m, s)
             totals[5] += volumes[q] * (law.overstretch(m, s) > 0)
             drift = max(drift, abs(t.determinant(t.rows(s.Cv)) - 1))
-    return internal, rates, cauchy, totals, drift
+    return drift
 
 
 @kernel
 def error_energies(
     elements: Any, materials: NDArray, trial: NDArray, errors: NDArray, step: float
-) -> NDArray:
+) -> tuple[float, float]:
     """The integrals of `law.error_energies`, for `errors` (point, 9) in the internal variables."""
     first_point, volumes, totals = elements.first_point, elements.volumes, np.zeros(2)
     for c in range(len(first_point) - 1):
@@ -295,7 +292,7 @@ def error_energies(
             )
             totals[0] += volumes[q] * mechanical
             totals[1] += volumes[q] * electric
-    return totals
+    return totals[0], totals[1]
 
 
 @kernel

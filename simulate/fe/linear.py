@@ -101,9 +101,9 @@ class Factorisation:
 
     def follow(self, moved: NDArray[np.float64]) -> NDArray[np.float64]:
         """`moved`, a change of the held unknowns, with the linear answer of the free ones added."""
-        return moved + self.solve(
-            self.space.accumulate(kernels.multiply(self.space.elements.dofs, self.upper, moved))
-        )
+        forces = np.zeros(self.space.size)
+        kernels.multiply(self.space.elements.dofs, self.upper, moved, forces)
+        return moved + self.solve(self.space.accumulate(forces))
 
 
 _kept: list[Factorisation] = []

@@ -136,9 +136,9 @@ class Stepper:
         is_last, is_final = node.elapsed == self.lengths[new.piece], new.piece == len(self.lengths) - 1
         if control.is_unresolved:
             self.statistics["shortest_step"] = control.floor
-        # One such piece is a jump, which the next outlasts. Two are a load that the model cannot follow.
+        # One such piece is a jump, beside a slower one. More are a load that the model cannot follow.
         is_unresolved = is_last and control.is_unresolved and node.state.energy_scales[1] > 0
-        if is_unresolved and (old.is_unresolved or is_final):
+        if is_unresolved and (old.is_unresolved or len(self.lengths) == 1):
             raise self._stop(old, "negative_permittivity")
         control.is_floored = False
         self.statistics["steps"] += 1

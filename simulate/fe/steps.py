@@ -65,7 +65,7 @@ def integration_error(solver: Iteration, step: Sequence[Node], energy_peaks: NDA
         space.elements, solver.problem.materials, solver.trial, errors, DIAGONAL * h
     )
     dissipation = h * np.dot(ERROR, [node.state.power for node in step])
-    return scheme.relative_error(dissipation, *space.total(energies), tuple(energy_peaks))
+    return scheme.relative_error(dissipation, *space.total(np.array(energies)), tuple(energy_peaks))
 
 
 def output_norms(problem: Problem, nodes: Sequence[Node], weights: Sequence[float]) -> NDArray[np.float64]:

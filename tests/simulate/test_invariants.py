@@ -94,7 +94,9 @@ def test_the_tangent_is_the_derivative_of_the_forces(strained):
         solver.trial,
         upper,
     )
-    tangent = np.array([multiply(space.elements.dofs, upper, column) for column in np.eye(space.size)])
+    tangent = np.zeros((space.size, space.size))
+    for column, product in zip(np.eye(space.size), tangent, strict=True):
+        multiply(space.elements.dofs, upper, column, product)
     # Dissipation makes the true tangent slightly unsymmetric. The kernel keeps the charges' derivatives.
     expected, potential = (differences + differences.T) / 2, space.potential_dofs
     expected[:, potential], expected[potential] = differences[:, potential], differences[:, potential].T

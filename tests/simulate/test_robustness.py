@@ -1,6 +1,5 @@
 """Every solve ends, and a body that is stable runs to its end."""
 
-import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -110,21 +109,26 @@ def test_steps_that_get_nowhere_end_with_a_reason(monkeypatch):
     assert 0 < result.time[-1] < 1e6
 
 
-@pytest.mark.parametrize("specimen", ["Point(mode='strip')", "Block()"])
-def test_a_long_solve_stops_on_a_signal(specimen):
-    script = (
-        "import signal; from dielast.simulate import *; signal.signal(signal.SIGINT, signal.default_int_handler);"
-        f"case = Case(specimen={specimen}, loading=Cycle(cycles=10_000), solver=Adaptive(tolerance=1e-10));"
-        "solve(case, progress=lambda share: print(share, flush=True))"
-    )
-    with subprocess.Popen(
-        [sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE
-    ) as run:
-        assert float(run.stdout.readline()) < 0.5
-        run.send_signal(signal.SIGINT)
-        shares, errors = run.communicate(timeout=600)
-    assert b"KeyboardInterrupt" in errors
-    assert all(float(share) < 0.5 for share in shares.split())
+INTERRUPTED_OFTEN = """
+import signal
+from dielast.simulate import *
+
+signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+solve(Case(specimen={0}))
+for moment in range(25):
+    signal.setitimer(signal.ITIMER_VIRTUAL, 0.02 + 0.007 * moment)
+    try:
+        solve(Case(specimen={0}, loading=Cycle(cycles=10_000), solver=Adaptive(tolerance=1e-10)))
+    except KeyboardInterrupt:
+        print("stopped")
+"""
+
+
+@pytest.mark.parametrize("specimen", ["Point(mode='strip')", "Block(cells=(3, 3, 2))"])
+def test_a_long_solve_stops_on_a_signal_at_any_moment(specimen):
+    command = [sys.executable, "-P", "-c", INTERRUPTED_OFTEN.format(specimen)]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=900)
+    assert (run.returncode, run.stdout) == (0, "stopped\n" * 25), run.stderr
 
 
 def test_threads_and_nested_calls_do_not_disturb_each_other():
