@@ -60,17 +60,22 @@ def rates(time: float, state: Array, records: Any, wave: Wave) -> State:
     return _rates(records[0], wave, time, (state[0], state[1], state[2]))
 
 
-@kernel
 def nominal_stress(records: Any, stretch: Array, field: Array, states: Array) -> Array:
     """S11 (n,) in kPa, for `stretch` (n,), `field` (n,) in kV/mm and `states` (n, 3)."""
-    m, stress = records[0], np.empty(len(stretch))
+    stress = np.empty(len(stretch))
+    _fill_stress(records, stretch, field, states, stress)
+    return stress
+
+
+@kernel
+def _fill_stress(records: Any, stretch: Array, field: Array, states: Array, stress: Array) -> None:
+    m = records[0]
     for row in range(len(stretch)):
         C1, C2 = stretch[row] ** 2, 1 / stretch[row]
         Ce1, Ce2, mean = C1 / states[row, 0], C2 / states[row, 1], (C1 + 2 * C2) / 3
         elastic = (m.mu1 * _power(mean, m.alpha1 - 1) + m.mu2 * _power(mean, m.alpha2 - 1)) * (C1 - C2)
         electric = (m.m_k * field[row] ** 2 + m.n_k * (field[row] - states[row, 2]) ** 2) / C1
         stress[row] = (elastic + _modulus(m, Ce1 + 2 * Ce2) * (Ce1 - Ce2) + electric) / stretch[row]
-    return stress
 
 
 @inlined
