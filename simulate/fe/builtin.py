@@ -20,6 +20,7 @@ from dielast.simulate.specimens import Block, Sheet
 COMPRESSION_THRESHOLD = 0.01  # of the shear modulus; a free edge has zero stress, give or take the mesh
 _GRIP_LAYER = (0.15, 0.5)  # distances from the grip, in thicknesses
 _FEWEST_ROWS_WITH_LAYER = 8
+_ONSET = 0.7  # of the I1 at which necking can begin; any later, a thinned corner can snap back
 _CONCENTRATION = 1.3  # of I1 over the body's; below it nothing is stiffened, so the body can still pull in
 
 
@@ -64,7 +65,7 @@ def _with_stiff_corner(space: Space, material: Material, sheet: Sheet, history: 
     centres, stiffened = space.points[space.cell_nodes].mean(axis=1), np.repeat(m, len(space.cell_volumes))
     corner = (centres[:, 0] > sheet.width / 4) & (centres[:, 1] > sheet.length / 4)
     stiffened["stiffens_from"][corner] = np.clip(
-        (m["mu1"] + m["mu2"]) / softening, _CONCENTRATION * body, law.NEVER
+        _ONSET * (m["mu1"] + m["mu2"]) / softening, _CONCENTRATION * body, law.NEVER
     )
     return stiffened
 
