@@ -66,7 +66,9 @@ class DeepONet(Network):
 
     def unit_points(self, points: Tensor, parameters: Tensor) -> Tensor:
         """Points (case or 1, point, 3) in mm, as shares of the bounding box."""
-        return (points / self.size(parameters)[:, None] - self.box[0]) / self.box[1]
+        scaled = points / self.size(parameters)[:, None]
+        # A sheet's box is the unit cube. The stored one has round-off, which would blur its boundary values.
+        return scaled if self.domain.is_sheet else (scaled - self.box[0]) / self.box[1]
 
     def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
         # Release from a pre-stretch, or any constant load, is a step at the first instant.

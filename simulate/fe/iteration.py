@@ -34,6 +34,12 @@ class Iteration(ABC):
         self._round_off = 1e-28 * self.space.total(
             volumes @ (problem.materials["kappa"] ** 2 / shear_modulus)
         )
+        volume, stiffness = (
+            self.space.lumped_on_pressure(each) for each in (volumes, volumes * shear_modulus)
+        )
+        self._constraint_weights = np.divide(
+            stiffness, 4 * volume**2, out=np.zeros_like(volume), where=volume > 0
+        )
         # Unstable modes of any tangent since the last long step. Within a vanishing step of an equilibrium,
         # they show that it is on the edge of stability, even if no iteration converges to prove it.
         self.modes_met = 0
@@ -64,7 +70,7 @@ class Iteration(ABC):
     ) -> tuple[NDArray[np.float32], float]:
         """Strain, pressure and field of a correction, scaled so that a length below 1 is within tolerance;
         and its size in tolerances, which also counts its largest strain, however small that cell is."""
-        limit = np.sqrt(max((looseness * self.tolerance) ** 2 * peaks[0], self._round_off))
+        limit = self._limit(peaks, looseness)
         electric_weight = np.sqrt(peaks[0] / peaks[1]) if peaks[1] > 0 else 1.0
         parts = np.empty((len(self.trial), kernels.MEASURE_SIZE), np.float32)
         largest = kernels.error_measures(
@@ -72,6 +78,20 @@ class Iteration(ABC):
         )
         measure = parts.ravel()
         return measure, max(self.length(measure), self.space.largest(largest) * limit / _LOCAL_STRAIN)
+
+    def holds_volume(
+        self, residual: NDArray[np.float64], peaks: NDArray[np.float64], looseness: float
+    ) -> bool:
+        """Whether the pressure that γ makes of the constraint's `residual` (unknown,) is within tolerance.
+
+        A correction can be small, and still leave a change of volume that so stiff a term magnifies.
+        """
+        magnification = law.AUGMENTATION * (1 + peaks[0] / (3 * self.unit_energy))
+        energy = magnification**2 * self.space.dot(self._constraint_weights * residual, residual)
+        return energy <= self._limit(peaks, looseness) ** 2
+
+    def _limit(self, peaks: NDArray[np.float64], looseness: float) -> float:
+        return np.sqrt(max((looseness * self.tolerance) ** 2 * peaks[0], self._round_off))
 
     def length(self, measure: NDArray[np.float32]) -> float:
         with np.errstate(over="ignore"):  # an infinite length ends the iteration

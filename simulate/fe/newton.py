@@ -14,6 +14,7 @@ _MAX_ITERATIONS = 50
 _MAX_FACTORISATIONS = 5
 _FACTORISATION_COST = 10  # in iterations
 _USUAL_ITERATIONS = 3  # of a stage with a recent factorisation
+_LARGEST_CORNER = 0.1  # of the volume; if more needs stiffening, it is the body that pulls in
 _SMALL_PROBLEM = 1500  # unknowns; below this a factorisation costs about one iteration
 
 
@@ -94,7 +95,11 @@ class Newton(Iteration):
             self.check_stability(stage)
         self.peaks = np.maximum(self.peaks, energies)
         with self.statistics.timing("inspect"):
-            return Equilibrium.of(self.problem, stage.channels, x, forces, self.trial)
+            state = Equilibrium.of(self.problem, stage.channels, x, forces, self.trial)
+        if state.stiffened_share > _LARGEST_CORNER:
+            self.modes_met = 1
+            raise StepFailure
+        return state
 
     def _predict(self, stage: Stage, guess: NDArray[np.float64]) -> NDArray[np.float64]:
         """`guess` with the prescribed values in place. The rest follows them, or cells at a grip would invert."""
@@ -145,7 +150,11 @@ class Newton(Iteration):
             if energies[0] > 100 * peaks[0] or energies[1] > 100 * peaks[1]:
                 peaks, anderson, sizes, renew = np.maximum(peaks, energies), _Anderson(self.space), [], False
                 continue
-            if share == 1 and sizes[-1] <= 1:
+            if (
+                share == 1
+                and sizes[-1] <= 1
+                and self.holds_volume(forces - stage.imbalance, peaks, looseness)
+            ):
                 self._wasted = (self._wasted or 0) + max(0, len(sizes) - _USUAL_ITERATIONS)
                 return x, forces, energies
             renew = share < 1 or _is_too_slow(sizes)

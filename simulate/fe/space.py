@@ -84,6 +84,12 @@ class Space:
             values[:] = self._vector.array
         return values
 
+    def lumped_on_pressure(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """`values` (cell,), shared out among each cell's pressure unknowns: (unknown,)."""
+        dofs = self.elements.dofs[:, 4 * self.cell_nodes.shape[1] :]
+        shares = values.repeat(dofs.shape[1]) / dofs.shape[1]
+        return self.accumulate(np.bincount(dofs.ravel(), shares, self.size).astype(float))
+
     def cell_average(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """(cell, k) from (point, k)."""
         integrals = np.add.reduceat(self.elements.volumes[:, None] * values, self.elements.first_point[:-1])

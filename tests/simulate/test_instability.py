@@ -52,7 +52,7 @@ def test_creep_brings_pull_in_at_the_same_time_to_the_block_and_the_point():
 
 
 def test_a_sheet_pulls_in_and_keeps_its_fields():
-    result = solve(Case(specimen=Sheet(cells=(4, 3, 1)), loading=Relaxation(peak=1, voltage=30, rise=100)))
+    result = solve(Case(specimen=Sheet(cells=(6, 5, 1)), loading=Relaxation(peak=1, voltage=30, rise=100)))
     assert result.reason == "pull_in"
     assert result.fields.time[-1] == result.time[-1] < 100
 

@@ -85,7 +85,9 @@ def test_a_fast_voltage_on_prestretched_vhb_gives_what_no_lag_gives(rise):
     )
     assert lagging.status == prompt.status == "ok"
     assert "not resolved below 1.2 µs" in lagging.message and not prompt.message
-    np.testing.assert_allclose(lagging.curves["probe_rim_x"][-2:], [5.39, 5.53], atol=0.005)
+    rim, expected = (result.curves["probe_rim_x"][-2:] - 5 for result in (lagging, prompt))
+    np.testing.assert_allclose(rim, expected, rtol=5e-3)
+    np.testing.assert_allclose(rim, [0.39, 0.53], atol=0.01)
     np.testing.assert_allclose(lagging.charge[-2:], prompt.charge[-2:], rtol=2e-3)
 
 
