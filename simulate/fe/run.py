@@ -107,7 +107,7 @@ def _corner_note(result: Result) -> str:
         return ""
     return (
         "the rubber pulls in where the grip meets the free edge, so it was stiffened there, "
-        f"in up to {share:.2%} of the sheet"
+        f"in up to {share:.2%} of the sheet, which raises the force a little"
     )
 
 

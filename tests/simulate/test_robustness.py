@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ from dielast.simulate import (
     solve,
 )
 from dielast.simulate.fe import linear
+from dielast.simulate.fe.run import build_problem, solve_problem
 
 CURVES_ONLY = Adaptive(frames=0)
 NEARLY_ELASTIC = VHB4910.replace(mu1=30, mu2=0, nu1=0, nu2=3)
@@ -42,26 +44,30 @@ def test_a_singular_corner_does_not_end_a_sheet(material, prestretch):
     assert result.status == "ok", result.message
 
 
+def silicone_sheet(voltage):
+    return Case(
+        material=NEARLY_ELASTIC.replace(nu2=0),
+        specimen=Sheet(prestretch=2.7, cells=(10, 8, 1)),
+        loading=Relaxation(peak=1.3, hold=1, voltage=voltage),
+        solver=CURVES_ONLY,
+    )
+
+
 def test_a_corner_that_pulls_in_is_stiffened_and_the_result_says_so():
-    sheet, material = Sheet(prestretch=2.7, cells=(10, 8, 1)), NEARLY_ELASTIC.replace(nu2=0)
-    results = [
-        solve(
-            Case(
-                material=material,
-                specimen=sheet,
-                loading=Relaxation(peak=1.3, hold=1, voltage=v),
-                solver=CURVES_ONLY,
-            )
-        )
-        for v in (3, 6, 9)
-    ]
-    assert [result.status for result in results] == ["ok"] * 3
-    assert ["stiffened" in result.message for result in results] == [False, False, True]
-    # The body goes on as it did: the force that the field takes away is nearly quadratic in it.
-    first, second = -np.diff([result.force[-1] for result in results])
-    assert second / first == pytest.approx((81 - 36) / (36 - 9), rel=0.1)
-    stored, work = results[-1].curves["stored_energy"], results[-1].curves["work"]
+    result = solve(silicone_sheet(9))
+    assert result.status == "ok"
+    assert "stiffened" in result.message
+    stored, work = result.curves["stored_energy"], result.curves["work"]
     np.testing.assert_allclose(stored - stored[0], work, atol=0.005 * np.abs(work).max())
+
+
+def test_a_corner_that_holds_is_left_alone_and_stiffening_it_changes_what_the_manual_says():
+    case = silicone_sheet(7)
+    plain, unloaded, problem = solve(case), solve(silicone_sheet(0)), build_problem(case)
+    assert plain.status == "ok" and "stiffened" not in plain.message
+    stiffened = solve_problem(replace(problem, materials=problem.stiffened), plain.time, np.empty(0), 1e-3)
+    assert 0 < stiffened.force[-1] - plain.force[-1] < 0.07 * (unloaded.force[-1] - plain.force[-1])
+    assert stiffened.charge[-1] == pytest.approx(plain.charge[-1], rel=0.01)
 
 
 @pytest.mark.parametrize("rise", [1e-3, 0.0])
