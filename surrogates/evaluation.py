@@ -204,10 +204,9 @@ def _metrics(
 
 def headline(metrics: Mapping[str, Any]) -> str:
     """The models' median errors, as lines to print."""
-    counts = metrics["cases"]
-    lines = [f"Left out {count_of(counts['twins'], 'twin')} of cases that a model has seen"] * (
-        counts["twins"] > 0
-    )
+    counts, lines = metrics["cases"], []
+    if counts["twins"]:
+        lines.append(f"Left out {count_of(counts['twins'], 'twin')} of cases that a model has seen")
     groups = {f"{counts['in_range']} unseen cases": metrics["errors"]}
     groups |= {
         f"cases beyond the trained {name}": group["errors"]

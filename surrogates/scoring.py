@@ -73,8 +73,9 @@ def errors_of(
             ratios[name] = field_norm(fields, values - expected), field_norm(fields, expected)
             if name == "displacement" and name in homogeneous:
                 ratios[INHOMOGENEOUS] = ratios[name][0], field_norm(fields, expected - homogeneous[name])
-    peak = np.abs(result.force).max()
-    ratios["peak force"] = abs(np.abs(answer["force"]).max() - peak), peak * ("force" in ratios)
+    if "force" in ratios:
+        peak = np.abs(result.force).max()
+        ratios["peak force"] = abs(np.abs(answer["force"]).max() - peak), peak
     if "force" in ratios and example.record.config["loading"]["kind"] == "cycle":
         found, area = (_loop_area(result.stretch, force) for force in (answer["force"], result.force))
         if found is not None and area is not None:

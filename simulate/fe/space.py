@@ -46,7 +46,7 @@ class Space:
         self.potential_dofs = np.empty(len(self.points), np.int32)
         self.potential_dofs[self.cell_nodes] = potential
         self.nodal_dofs = np.column_stack([self.displacement_dofs, self.potential_dofs])
-        self.pressure_dofs = np.unique(p)
+        self.cell_pressure_dofs, self.pressure_dofs = p, np.unique(p)
 
         reduced = (
             np.zeros(len(u), bool) if is_mild is None else is_mild(self.points[self.cell_nodes].mean(axis=1))
@@ -86,7 +86,7 @@ class Space:
 
     def lumped_on_pressure(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """`values` (cell,), shared out among each cell's pressure unknowns: (unknown,)."""
-        dofs = self.elements.dofs[:, 4 * self.cell_nodes.shape[1] :]
+        dofs = self.cell_pressure_dofs
         shares = values.repeat(dofs.shape[1]) / dofs.shape[1]
         return self.accumulate(np.bincount(dofs.ravel(), shares, self.size).astype(float))
 

@@ -52,9 +52,7 @@ class StoredMesh:
         space = self._space
         values = np.empty((*space.cell_nodes.shape, 11))
         values[..., :4] = x[space.nodal_dofs][space.cell_nodes]
-        values[..., 4] = (
-            -x[space.elements.dofs[:, 4 * space.cell_nodes.shape[1] :]] @ space.vertices_to_nodes.T
-        )
+        values[..., 4] = -x[space.cell_pressure_dofs] @ space.vertices_to_nodes.T
         for rule in space.rules:
             values[rule.cells, :, 5:] = space.vertices_to_nodes @ rule.to_vertices @ stress[rule.points]
         sums = [
