@@ -18,19 +18,16 @@ dependencies:
   - h5py
   - hydra-core=1.3
   - matplotlib-base
-  - meshio
-  - numba=0.68
+  - numba>=0.61
   - numcodecs
   - numpy>=2
   - openpyxl
   - psutil
-  - pydantic>=2.7
+  - pydantic>=2.12
   - pytorch
   - pyyaml
   - rich
   - safetensors
   - scipy>=1.15
-  - threadpoolctl
   - torchdiffeq
-  - xarray
   - zarr>=3

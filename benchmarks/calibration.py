@@ -51,7 +51,7 @@ def hossain() -> None:
 
 def machine() -> None:
     """A tensile machine's file, computed from the published parameters: the error before should vanish."""
-    path = ROOT / "tests" / "tables" / "machine_export.csv"
+    path = ROOT / "tests" / "simulate" / "readers" / "machine_export.csv"
     run("machine", [{"file": str(path), "mode": "uniaxial", "length": 60, "area": 15}], "fit=[mu1,nu2]")
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from dielast.datasets import open_dataset, sweep
 from dielast.simulate import VHB4910, Adaptive, Case, Cycle, Random, Relaxation, Sheet
-from dielast.simulate.material import EPSILON_0
+from dielast.simulate.constitutive.terms import EPSILON_0
 
 SECOND_MESH = (18, 16, 1)
 

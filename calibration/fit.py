@@ -1,4 +1,4 @@
-"""The whole fit: many starts on quick stand-ins for the tests, then the best one on the tests themselves."""
+"""The whole fit: a multi-start on simplified tests, and then the best result refined on the full tests."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,22 +11,22 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
+from dielast.calibration.coordinates import FITTABLE, Coordinates
+from dielast.calibration.identifiability import Estimate, Sensitivity
+from dielast.calibration.least_squares import LeastSquares
 from dielast.calibration.measurements import Measurement, Tension
-from dielast.calibration.parameters import FITTABLE, Coordinates
-from dielast.calibration.problem import Problem
-from dielast.calibration.stages import Stages, stages_on
 from dielast.calibration.tests_file import read_tests
-from dielast.calibration.uncertainty import Estimate, Sensitivity
-from dielast.datasets.cluster import Cluster
+from dielast.calibration.workers import Workers, workers_on
 from dielast.datasets.errors import SweepStopped
-from dielast.simulate import VHB4910, InputError, Material, Sheet
-from dielast.simulate.material import ELECTRIC_KEYS
-from dielast.simulate.spec import Count, Spec
+from dielast.datasets.sweeps.cluster import Cluster
+from dielast.simulate import VHB4910, InputError, Material
+from dielast.simulate.constitutive.terms import ELECTRIC_KEYS
+from dielast.simulate.settings import Count, Settings
 
 REFINING_EVALUATIONS = 20
 
 
-class Search(Spec):
+class Search(Settings):
     """The parameters to `fit` (by default, all that the tests bear on), from `starts` seeded starts."""
 
     fit: tuple[str, ...] | None = None
@@ -45,7 +45,7 @@ class Search(Spec):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Comparison:
     """A test, and the model's values (n,) for it before and after the fit, and under the homogeneous fit."""
 
     test: Measurement
@@ -63,7 +63,7 @@ class Calibration:
     homogeneous: Material | None
     estimates: Sequence[Estimate]
     determinable: Sequence[str]
-    outcomes: Sequence[Outcome]
+    comparisons: Sequence[Comparison]
     converged: bool
     start_errors: Sequence[float]
 
@@ -81,20 +81,20 @@ def calibrate(
     names = set(search.fit or _informed(fitted))
     _check_electric(start, names | _informed(measurements))
     coordinates = Coordinates(start, names)
-    exact = Problem(fitted, coordinates)
-    quick = Problem([test.simplified() for test in fitted], coordinates)
-    has_sheets = any(isinstance(test, Tension) and isinstance(test.specimen, Sheet) for test in fitted)
+    exact = LeastSquares(fitted, coordinates)
+    quick = LeastSquares([test.simplified() for test in fitted], coordinates)
+    has_sheets = any(isinstance(test, Tension) and test.film for test in fitted)
 
-    def predictions(stages: Stages, name: str, material: Material) -> list[NDArray[np.float64]]:
-        return stages.map(f"Solving with the {name}", partial(_predict, material), measurements)
+    def predictions(workers: Workers, name: str, material: Material) -> list[NDArray[np.float64]]:
+        return workers.map(f"Solving with the {name}", partial(_predict, material), measurements)
 
     # Solved here, so that the workers find the kernels and forms compiled.
-    before = predictions(Stages(), "starting material", start)
-    with stages_on(cluster) as stages:
-        minima = stages.map("Fitting from each start", quick.descend, _starts(coordinates, search))
+    before = predictions(Workers(), "starting material", start)
+    with workers_on(cluster) as workers:
+        minima = workers.map("Fitting from each start", quick.descend, _starts(coordinates, search))
         first = best = min(minima, key=lambda minimum: minimum.cost)
-        if any(stand_in is not test for stand_in, test in zip(quick.tests, fitted, strict=True)):
-            refining = partial(stages.map, "Refining on the full tests")
+        if any(simplified is not test for simplified, test in zip(quick.tests, fitted, strict=True)):
+            refining = partial(workers.map, "Refining on the full tests")
             best = exact.descend(first.point, REFINING_EVALUATIONS, refining)
             if best.cost == np.inf:
                 best = exact.descend(coordinates.origin, REFINING_EVALUATIONS, refining)
@@ -102,10 +102,12 @@ def calibrate(
             raise SweepStopped("the tests cannot be solved from any start: check their units and voltages")
         material = coordinates.material(best.point)
         homogeneous = coordinates.material(first.point) if has_sheets else None
-        after = predictions(stages, "fitted material", material)
-        biased = predictions(stages, "homogeneous fit", homogeneous) if homogeneous else repeat(None)
+        after = predictions(workers, "fitted material", material)
+        biased = predictions(workers, "homogeneous fit", homogeneous) if homogeneous else repeat(None)
         misfit = exact.misfit(best.point)
-        slopes = exact.slopes(best.point, misfit, partial(stages.map, "Probing each parameter"), central=True)
+        slopes = exact.slopes(
+            best.point, misfit, partial(workers.map, "Probing each parameter"), central=True
+        )
     sensitivity = Sensitivity(coordinates, best.point, slopes, float(np.linalg.norm(misfit)))
     return Calibration(
         material,
@@ -113,7 +115,7 @@ def calibrate(
         homogeneous,
         sensitivity.estimates(),
         sensitivity.determinable(),
-        [Outcome(*values) for values in zip(measurements, before, after, biased, strict=False)],
+        [Comparison(*values) for values in zip(measurements, before, after, biased, strict=False)],
         best.converged,
         [float(np.sqrt(minimum.cost)) for minimum in minima],
     )

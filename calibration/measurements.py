@@ -7,13 +7,16 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate import Adaptive, Case, Material, Point, Sheet, Table, solve
-from dielast.simulate.point import homogeneous_sheet
-from dielast.simulate.spectrum import complex_permittivity
+from dielast.simulate import Adaptive, Case, Material, Table, solve
+from dielast.simulate.cases.specimens import Specimen
+from dielast.simulate.cases.specimens.specimen import Baseline
+from dielast.simulate.constitutive.spectrum import complex_permittivity
+from dielast.simulate.constitutive.terms import Hyperelastic, ViscousBranch
+from dielast.simulate.point.baseline import homogeneous_response
 
 AVERAGED_ROWS = 500
 # A fit magnifies the error of time steps: at the default of 1e-3, it moved mu1 by 2%.
-SHEET_TOLERANCE = 1e-4
+FE_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +38,7 @@ class Measurement(ABC):
         """The parameters that this kind of test can say something about."""
 
     def simplified(self) -> Self:
-        """A stand-in that is quick to predict, or the test itself if it is."""
+        """A simplified test that is quick to predict, or the test itself if it is."""
         return self
 
     def residuals(self, predicted: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -55,34 +58,39 @@ class Tension(Measurement):
     The loading's first rows may lead up to the measured ones.
     """
 
-    specimen: Point | Sheet
+    specimen: Specimen
     loading: Table
     homogeneous: bool = False
 
+    @property
+    def film(self) -> Baseline | None:
+        """The homogeneous idealisation of a specimen that needs finite elements."""
+        return self.specimen.baseline(dict(self.specimen))
+
     def _case(self, material: Material) -> Case:
-        solver = Adaptive(frames=0, tolerance=SHEET_TOLERANCE if isinstance(self.specimen, Sheet) else None)
+        solver = Adaptive(frames=0, tolerance=FE_TOLERANCE if self.specimen.fe_problem else None)
         return Case.parse(
             {"material": material, "specimen": self.specimen, "loading": self.loading, "solver": solver}
         )
 
     def predict(self, material: Material) -> NDArray[np.float64]:
-        history = self.loading.history()
-        if isinstance(self.specimen, Sheet) and self.homogeneous:
-            force = homogeneous_sheet(material, self.specimen, history, history.time)["force"]
+        history, film = self.loading.history(), self.film
+        if film and self.homogeneous:
+            force = homogeneous_response(material, film, history, history.time).force
         else:
             reached = solve(self._case(material))
             force = np.full(len(history.time), np.nan)
             rows = len(force) if reached.status == "ok" else max(0, len(reached.force) - 1)
             force[:rows] = reached.force[:rows]
-        area = self.specimen.width * self.specimen.thickness if isinstance(self.specimen, Sheet) else 1.0
+        area = film.width * film.thickness if film else 1.0
         return force[-len(self.measured) :] / area
 
     def informs(self) -> set[str]:
-        mechanical = {name for name, field in Material.model_fields.items() if field.is_required()}
+        mechanical = {*Hyperelastic.model_fields, *ViscousBranch.model_fields}
         return mechanical | ({"m_k"} if self.loading.history().voltage.any() else set())
 
     def simplified(self) -> Self:
-        return replace(self, homogeneous=True) if isinstance(self.specimen, Sheet) else self.averaged()
+        return replace(self, homogeneous=True) if self.film else self.averaged()
 
     def averaged(self) -> Self:
         """A long log as the means of its consecutive rows, and a short one as it is."""

@@ -10,20 +10,22 @@ import yaml
 from dielast.calibration.fit import Calibration
 from dielast.calibration.page import report_page
 from dielast.calibration.summary import mean_error, warnings_of
+from dielast.datasets.staging import write_atomically
 
 
 def write_calibration(calibration: Calibration, folder: str | Path) -> None:
     """Write the three files into `folder`, which is made if need be."""
     folder = Path(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / "material.yaml").write_text(_material_text(calibration), "utf-8")
-    (folder / "metrics.json").write_text(json.dumps(_metrics(calibration), indent=2, allow_nan=False) + "\n")
+    write_atomically(folder / "material.yaml", _material_text(calibration))
+    write_atomically(
+        folder / "metrics.json", json.dumps(_metrics(calibration), indent=2, allow_nan=False) + "\n"
+    )
     report_page(calibration).write(folder / "report.html")
 
 
 def _material_text(calibration: Calibration) -> str:
     notes = {
-        estimate.name: "fitted" if estimate.determined else f"fitted, but not determined: {estimate.remark}"
+        estimate.name: "fitted" if estimate.determined else f"fitted, but not identifiable: {estimate.remark}"
         for estimate in calibration.estimates
     }
     kept = "not fitted: as in the starting material"
@@ -40,12 +42,12 @@ def _metrics(calibration: Calibration) -> dict[str, Any]:
     return {
         "tests": [
             {
-                "file": outcome.test.file,
-                "held_out": outcome.test.held_out,
-                "error_before": outcome.test.error(outcome.before),
-                "error_after": outcome.test.error(outcome.after),
+                "file": comparison.test.file,
+                "held_out": comparison.test.held_out,
+                "error_before": comparison.test.error(comparison.before),
+                "error_after": comparison.test.error(comparison.after),
             }
-            for outcome in calibration.outcomes
+            for comparison in calibration.comparisons
         ],
         "mean_error": {
             group: {stage: mean_error(calibration, held_out, stage) for stage in ("before", "after")}

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from dielast.calibration.fit import Calibration, Outcome
+from dielast.calibration.fit import Calibration, Comparison
+from dielast.calibration.identifiability import ERROR_FLOOR, ERROR_GROWTH
 from dielast.calibration.measurements import Spectrum, Tension
 from dielast.calibration.summary import headlines, percent, warnings_of
-from dielast.calibration.uncertainty import ERROR_FLOOR, ERROR_GROWTH
 from dielast.report import Page, literal, new_figure
 
 _COLUMNS = 3
@@ -27,16 +27,18 @@ def report_page(calibration: Calibration) -> Page:
     for line in [*headlines(calibration), *(f"Warning: {text}" for text in warnings_of(calibration))]:
         page.text(line)
     for heading, held_out in (("Fitted tests", False), ("Held-out tests", True)):
-        if outcomes := [outcome for outcome in calibration.outcomes if outcome.test.held_out == held_out]:
+        if comparisons := [
+            comparison for comparison in calibration.comparisons if comparison.test.held_out == held_out
+        ]:
             page.heading(heading)
-            _add_tests(page, outcomes)
+            _add_tests(page, comparisons)
     page.heading("Parameters")
     _add_parameters(page, calibration)
     return page
 
 
-def _add_tests(page: Page, outcomes: Sequence[Outcome]) -> None:
-    stages = [stage for stage in _LINES if getattr(outcomes[0], stage) is not None]
+def _add_tests(page: Page, comparisons: Sequence[Comparison]) -> None:
+    stages = [stage for stage in _LINES if getattr(comparisons[0], stage) is not None]
     page.table(
         ["test", "read as", *(_LINES[stage]["label"] for stage in stages)],
         [
@@ -45,24 +47,24 @@ def _add_tests(page: Page, outcomes: Sequence[Outcome]) -> None:
                 o.test.description,
                 *(percent(o.test.error(getattr(o, stage))) for stage in stages),
             ]
-            for o in outcomes
+            for o in comparisons
         ],
         "Relative L2 error over the rows of each test."
         + " With every material, a sheet is solved by finite elements." * ("homogeneous" in stages),
     )
-    for first in range(0, len(outcomes), _PANELS):
-        shown = outcomes[first : first + _PANELS]
+    for first in range(0, len(comparisons), _PANELS):
+        shown = comparisons[first : first + _PANELS]
         figure, grid = new_figure(-(-len(shown) // _COLUMNS), min(len(shown), _COLUMNS))
-        for axes, outcome in zip(grid.flat, shown, strict=False):
-            _plot(axes, outcome, stages)
+        for axes, comparison in zip(grid.flat, shown, strict=False):
+            _plot(axes, comparison, stages)
         for axes in grid.flat[len(shown) :]:
             axes.remove()
         grid[0, 0].legend(fontsize="small")
         page.figure(figure, "Measurements, and the model before and after the fit.")
 
 
-def _plot(axes: Axes, outcome: Outcome, stages: Sequence[str]) -> None:
-    test = outcome.test
+def _plot(axes: Axes, comparison: Comparison, stages: Sequence[str]) -> None:
+    test = comparison.test
     if isinstance(test, Spectrum):
         order = test.frequency.argsort()
         abscissa = test.frequency[order]
@@ -84,7 +86,7 @@ def _plot(axes: Axes, outcome: Outcome, stages: Sequence[str]) -> None:
         )
         for stage in stages:
             style: dict[str, Any] = _LINES[stage] | ({"label": ""} if part else {})
-            axes.plot(abscissa, getattr(outcome, stage).reshape(-1, len(order))[part, order], **style)
+            axes.plot(abscissa, getattr(comparison, stage).reshape(-1, len(order))[part, order], **style)
     axes.set_title(literal(test.label if len(test.label) < 40 else f"…{test.label[-38:]}"), fontsize="medium")
 
 
@@ -105,7 +107,7 @@ def _add_parameters(page: Page, calibration: Calibration) -> None:
             "fit",
             *["homogeneous fit", "its bias"] * bool(homogeneous),
             "spread",
-            "determined",
+            "identifiable",
         ],
         rows,
         "In kPa, s and ε0. The spread is how far a parameter can move, with the other fitted ones following, "
@@ -114,7 +116,7 @@ def _add_parameters(page: Page, calibration: Calibration) -> None:
     )
     if not all(estimate.determined for estimate in calibration.estimates):
         page.text(
-            "Parameters that are not determined still reproduce these tests together, but other values would "
+            "Parameters that are not identifiable still reproduce these tests together, but other values would "
             "too, and would differ under other loads. Add rates, holds or modes, or fit fewer parameters."
         )
     fitted = {estimate.name for estimate in calibration.estimates}

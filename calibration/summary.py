@@ -10,8 +10,10 @@ POOR_ERROR = 0.2
 
 def mean_error(calibration: Calibration, held_out: bool, stage: str) -> float | None:
     """The mean error `before` or `after` the fit. None if there is no such test, or one was not solved."""
-    outcomes = (outcome for outcome in calibration.outcomes if outcome.test.held_out == held_out)
-    errors = [outcome.test.error(getattr(outcome, stage)) for outcome in outcomes]
+    comparisons = (
+        comparison for comparison in calibration.comparisons if comparison.test.held_out == held_out
+    )
+    errors = [comparison.test.error(getattr(comparison, stage)) for comparison in comparisons]
     return None if not errors or None in errors else float(np.mean(np.array(errors)))
 
 
@@ -21,17 +23,19 @@ def percent(error: float | None) -> str:
 
 
 def headlines(calibration: Calibration) -> list[str]:
-    """The mean errors, and the parameters that are not determined."""
+    """The mean errors, and the parameters that are not identifiable."""
     lines = [
         f"Mean error of the {group} tests: {percent(mean_error(calibration, held_out, 'before'))} before, "
         f"{percent(mean_error(calibration, held_out, 'after'))} after."
         for group, held_out in (("fitted", False), ("held-out", True))
-        if any(outcome.test.held_out == held_out for outcome in calibration.outcomes)
+        if any(comparison.test.held_out == held_out for comparison in calibration.comparisons)
     ]
     if loose := [estimate.name for estimate in calibration.estimates if not estimate.determined]:
-        lines.append(f"The data does not determine {', '.join(loose)}.")
+        lines.append(f"These are not identifiable from the data: {', '.join(loose)}.")
         if set(calibration.determinable) & set(loose):
-            lines.append(f"With the rest held, it determines {', '.join(calibration.determinable)}.")
+            lines.append(
+                f"With the rest fixed, these would be identifiable: {', '.join(calibration.determinable)}."
+            )
     return lines
 
 
@@ -46,9 +50,9 @@ def warnings_of(calibration: Calibration) -> list[str]:
             "m_k exceeds eps_eq, so the permittivity turns negative where the material is stretched "
             f"along the field by more than {(m_k / (m_k - eps_eq)) ** 0.5:.3g}."
         )
-    for outcome in calibration.outcomes:
-        test, error = outcome.test, outcome.test.error(outcome.after)
-        sizes = np.array([np.linalg.norm(test.measured), np.linalg.norm(outcome.before)])
+    for comparison in calibration.comparisons:
+        test, error = comparison.test, comparison.test.error(comparison.after)
+        sizes = np.array([np.linalg.norm(test.measured), np.linalg.norm(comparison.before)])
         if sizes.max() > IMPLAUSIBLE_RATIO * sizes.min():
             found.append(
                 f"{test.label} is over {IMPLAUSIBLE_RATIO} times off the starting material: check its units. "

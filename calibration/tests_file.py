@@ -10,9 +10,10 @@ from pydantic import StrictBool, model_validator
 
 from dielast.calibration.measurements import Measurement, Spectrum, Tension
 from dielast.simulate import InputError, Point, Sheet, Table
-from dielast.simulate.spec import Count, Positive, Real
-from dielast.simulate.tables import Columns, TableFormat
-from dielast.simulate.yaml_file import read_yaml
+from dielast.simulate.readers.columns import Columns
+from dielast.simulate.readers.table_format import TableFormat
+from dielast.simulate.readers.yaml_file import read_yaml
+from dielast.simulate.settings import Count, Positive, Real
 
 MAX_FIELD = 1000.0  # kV/mm; above the breakdown of any elastomer
 REVERSAL = 0.05  # of the range of the stretch; a smaller turn is noise
@@ -22,7 +23,7 @@ _MODE_KEYS = {"sheet": _LOAD_KEYS | {"prestretch", "cells"}, "permittivity": {"p
 _POINT_KEYS = _LOAD_KEYS | {"area"}
 
 
-class Entry(TableFormat):
+class ListedTest(TableFormat):
     """One item of `tests`; docs/calibration.md explains each key."""
 
     file: str
@@ -69,7 +70,7 @@ def read_tests(path: Path) -> list[Measurement]:
 def _read_test(item: Any, folder: Path) -> Measurement:
     if not isinstance(item, dict):
         raise InputError(f"expected {{file: …, mode: …}}, not {item!r}")
-    entry = Entry.parse(item)
+    entry = ListedTest.parse(item)
     path = folder / Path(entry.file).expanduser()
     if not path.exists():
         path = folder / entry.file.replace("\\", "/")  # as typed on Windows
@@ -82,7 +83,7 @@ def _read_test(item: Any, folder: Path) -> Measurement:
     return test
 
 
-def _identity(entry: Entry, columns: Columns) -> dict[str, Any]:
+def _identity(entry: ListedTest, columns: Columns) -> dict[str, Any]:
     selection = "".join(f", {name} {value}" for name, value in (entry.select or {}).items())
     read = ", ".join(
         name if unit == "1" else f"{name} in {unit}" for name, unit in columns.units_used.items()
@@ -95,7 +96,7 @@ def _identity(entry: Entry, columns: Columns) -> dict[str, Any]:
     }
 
 
-def _read_spectrum(entry: Entry, columns: Columns) -> Spectrum:
+def _read_spectrum(entry: ListedTest, columns: Columns) -> Spectrum:
     frequency, measured = columns["frequency"], columns["permittivity"]
     columns.refuse(frequency <= 0, "the frequency must be positive")
     columns.refuse(measured < 0.5, "the permittivity is far below that of a vacuum: set `units`")
@@ -109,7 +110,7 @@ def _read_spectrum(entry: Entry, columns: Columns) -> Spectrum:
     )
 
 
-def _read_tension(entry: Entry, path: Path) -> Tension:
+def _read_tension(entry: ListedTest, path: Path) -> Tension:
     specimen: Point | Sheet
     if entry.mode == "sheet":
         dimensions = {key: getattr(entry, key) for key in ("width", "length", "thickness", "prestretch")}
@@ -133,10 +134,10 @@ def _read_tension(entry: Entry, path: Path) -> Tension:
     loading = Table.from_arrays(time, stretch, voltage)
     test = Tension(specimen=specimen, loading=loading, measured=measured, **_identity(entry, columns))
     # Finite elements would take a step for every noisy row.
-    return test.averaged() if isinstance(specimen, Sheet) else test
+    return test.averaged() if specimen.fe_problem else test
 
 
-def _time_and_stretch(entry: Entry, columns: Columns) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _time_and_stretch(entry: ListedTest, columns: Columns) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Both (n,), after any rows that lead from rest to the first measured one."""
     stretch = columns.stretch()
     if stretch is not None and entry.stretch is not None:
@@ -181,7 +182,7 @@ def travel(stretch: NDArray[np.float64]) -> NDArray[np.float64]:
     return distance
 
 
-def _voltage(entry: Entry, columns: Columns) -> NDArray[np.float64]:
+def _voltage(entry: ListedTest, columns: Columns) -> NDArray[np.float64]:
     if "voltage" in columns and entry.voltage is not None:
         raise InputError(f"{columns.path}: the voltage is given twice, as a column and as `voltage`")
     voltage = columns["voltage"] if "voltage" in columns else np.full(len(columns), entry.voltage or 0.0)
@@ -197,7 +198,7 @@ def _voltage(entry: Entry, columns: Columns) -> NDArray[np.float64]:
     return voltage
 
 
-def _stress(entry: Entry, columns: Columns) -> NDArray[np.float64]:
+def _stress(entry: ListedTest, columns: Columns) -> NDArray[np.float64]:
     area = entry.area or (entry.width and entry.thickness and entry.width * entry.thickness)
     if "force" in columns and area:
         return columns["force"] / area

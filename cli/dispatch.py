@@ -73,7 +73,7 @@ class Job:
         if self.only_show:
             print(yaml.safe_dump(values, sort_keys=False, allow_unicode=True, explicit_start=True), end="")
             return 0
-        return exit_status_of(lambda: import_module(f"dielast.cli.{self.verb}").main(values))
+        return exit_status_of(lambda: import_module(f"dielast.cli.verbs.{self.verb}").main(values))
 
     def check(self, jobs: Sequence[dict[str, Any]]) -> None:
         """Refuse a multirun before any job starts. A verb may add a `check(config)` of its own."""
@@ -86,7 +86,7 @@ class Job:
                 f"several jobs would write to the same {key}: put a swept key in its name, "
                 f"as in '{key}=runs/${{KEY}}', or number them with '{key}=runs/${{hydra:job.num}}'"
             )
-        if check := getattr(import_module(f"dielast.cli.{self.verb}"), "check", None):
+        if check := getattr(import_module(f"dielast.cli.verbs.{self.verb}"), "check", None):
             for values in jobs:
                 check(values)
 
@@ -94,7 +94,7 @@ class Job:
         """Run all jobs as one sweep through dask."""
         if self.verb != "simulate":
             raise InputError("hydra/launcher=dask runs only `dielast simulate`")
-        return import_module("dielast.cli.simulate").multirun(jobs)
+        return import_module("dielast.cli.verbs.simulate").multirun(jobs)
 
 
 def _multirun(hydra: Hydra, name: str, job: Job) -> int:

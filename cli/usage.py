@@ -52,7 +52,7 @@ def overview() -> str:
 
 def of_verb(verb: str, overrides: Sequence[str] = ()) -> str:
     """The text of `dielast VERB --help`. An override that chooses from a group shows that choice's keys."""
-    source = (files("dielast.cli") / f"{verb}.py").read_text(encoding="utf-8")
+    source = (files("dielast.cli") / "verbs" / f"{verb}.py").read_text(encoding="utf-8")
     lines = [f"Usage: dielast {verb} [key=value ...]", "", ast.get_docstring(ast.parse(source)) or ""]
     sections = _sections(verb, overrides)
     for group, (choice, keys) in sections.items():

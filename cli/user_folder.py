@@ -6,8 +6,8 @@ from hydra._internal.core_plugins.file_config_source import FileConfigSource
 from hydra.plugins.config_source import ConfigLoadError, ConfigResult
 from omegaconf import OmegaConf
 
-from dielast.simulate.text_file import decode, read_bytes
-from dielast.simulate.yaml_file import MAX_MEGABYTES, read_yaml
+from dielast.simulate.readers.text_file import decode, read_bytes
+from dielast.simulate.readers.yaml_file import MAX_MEGABYTES, read_yaml
 
 
 class UserFolder(FileConfigSource):

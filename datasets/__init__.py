@@ -1,12 +1,12 @@
 """Sweeps through dask, and the Zarr datasets that they fill."""
 
-from dielast.datasets.cluster import Cluster
-from dielast.datasets.dataset import Dataset, open_dataset
-from dielast.datasets.design import Design
 from dielast.datasets.errors import DamagedData, SweepStopped
-from dielast.datasets.record import Record
-from dielast.datasets.summary import Summary
-from dielast.datasets.sweeps import sweep
+from dielast.datasets.storage.dataset import Dataset, open_dataset
+from dielast.datasets.storage.record import Record
+from dielast.datasets.sweeps.cluster import Cluster
+from dielast.datasets.sweeps.design import Design
+from dielast.datasets.sweeps.run import sweep
+from dielast.datasets.sweeps.summary import Summary
 
 __all__ = [
     "Cluster",

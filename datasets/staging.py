@@ -1,4 +1,4 @@
-"""Scratch folders beside a destination, from which finished work is renamed into place."""
+"""Writing atomically: work is done in a scratch folder beside its destination, and renamed into place."""
 
 import hashlib
 import os
@@ -29,11 +29,35 @@ def staging(folder: Path) -> Iterator[Path]:
         shutil.rmtree(stage, ignore_errors=True)
 
 
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, which replaces `path` when the block ends, so that a kill leaves the old or the new.
+
+    The draft may be a file or a folder. Files written beside it move along, and arrive before it does.
+    """
+    remove_abandoned(path.parent)
+    with staging(path.parent) as stage:
+        draft = stage / "new" / path.name
+        draft.parent.mkdir()
+        yield draft
+        if draft.is_dir() and path.is_dir():
+            path.rename(stage / "old")
+        for finished in sorted(draft.parent.iterdir(), key=lambda each: each == draft):
+            finished.replace(path.with_name(finished.name))
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Write one file through `replacing`. Text is UTF-8."""
+    with replacing(path) as draft:
+        # A path that is not valid UTF-8 reaches Python, and so a report, with lone surrogates in it.
+        draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+
+
 def remove_abandoned(folder: Path) -> None:
     """Remove the scratch folders that killed processes left in `folder`."""
-    import psutil
-
     for stage in folder.glob(".dielast-partial-*"):
+        import psutil  # slow to load, and there is seldom anything to remove
+
         if match := _NAME.fullmatch(stage.name):
             with suppress(FileNotFoundError):
                 is_dead = match[1] == _HOST and not psutil.pid_exists(int(match[2]))

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from dielast.datasets.staging import write_atomically
+
 _DOTS_PER_INCH = 150
 _CSS_PIXELS_PER_INCH = 96
 _NUMBER = re.compile(r"[-+−±<>×≤≥ ]*[\d.,]+(e[-+]?\d+)?( ?[%×])?|–|")
@@ -71,15 +73,12 @@ class Page:
 
     def write(self, path: str | Path) -> None:
         """Write the page, and make its folder if need be."""
-        path = Path(path)
-        path.parent.mkdir(parents=True, exist_ok=True)
         head = (
             '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
             '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
             f"<title>{self._title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{self._title}</h1>"
         )
-        # A path that is not valid UTF-8 reaches Python with lone surrogates in it.
-        path.write_text("\n".join([head, *self._parts, "</body>\n</html>\n"]), "utf-8", errors="replace")
+        write_atomically(Path(path), "\n".join([head, *self._parts, "</body>\n</html>\n"]))
 
     def _add_captioned(self, content: str, caption: str) -> None:
         below = f"<figcaption>{escape(caption)}</figcaption>" if caption else ""

@@ -1,14 +1,15 @@
 """The material model and its solvers. Units are mm, s, kPa and kV, hence mN, nC and µJ."""
 
-from dielast.simulate.case import Case
+from dielast.simulate.cases.case import Case
+from dielast.simulate.cases.loading import Cycle, Random, Relaxation, Sine, Table
+from dielast.simulate.cases.solvers import Adaptive, Paper
+from dielast.simulate.cases.specimens.cube import Block, Point
+from dielast.simulate.cases.specimens.mesh import Mesh
+from dielast.simulate.cases.specimens.sheet import Sheet
+from dielast.simulate.constitutive.material import NITRILE, VHB4910, Material
 from dielast.simulate.errors import InputError
-from dielast.simulate.loading import Cycle, Random, Relaxation, Sine, Table
-from dielast.simulate.material import NITRILE, VHB4910, Material
-from dielast.simulate.mesh.specimen import Mesh
 from dielast.simulate.result import Fields, Result
 from dielast.simulate.run import solve
-from dielast.simulate.solvers import Adaptive, Paper
-from dielast.simulate.specimens import Block, Point, Sheet
 
 __all__ = [
     "NITRILE",

@@ -23,7 +23,7 @@ _ENDINGS: dict[str, tuple[Status, str]] = {
     ),
     "too_many_steps": (
         "failed",
-        "the steps stay too short to reach the next corner of the load; try a larger solver.tolerance",
+        "the steps stay too short to reach the next breakpoint of the load; try a larger solver.tolerance",
     ),
 }
 OUT_OF_MEMORY = Result(

@@ -1,4 +1,4 @@
-"""Compilation of numerical kernels, cached on disk."""
+"""Compilation of numerical kernels by numba, with a cache on disk."""
 
 import hashlib
 import os
@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
-_SHARED_KERNELS = ("jit.py", "tensors.py", "law.py", "scheme.py", "homogeneous.py", "fe/quadrature.py")
+# A kernel may call the kernels in these folders, and those in its own.
+_SHARED_FOLDERS = ("constitutive", "integration")
+# Full fast-math would assume away the NaNs by which a failed update is reported.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
 
 
 def cache_folder() -> Path:
@@ -20,43 +21,40 @@ def cache_folder() -> Path:
 
 
 @cache
-def _kernel_folder() -> str:
+def _kernel_folder(source_folder: Path) -> str:
     # Numba notices a change only in a kernel's own file, and would keep a stale copy of those it calls.
-    source = b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED_KERNELS)
-    return str(cache_folder() / f"kernels-{hashlib.sha256(source).hexdigest()[:12]}")
+    here = Path(__file__)
+    folders = (source_folder, *(here.with_name(name) for name in _SHARED_FOLDERS))
+    sources = [here, *(path for folder in folders for path in sorted(folder.glob("*.py")))]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    return str(cache_folder() / f"kernels-{digest[:12]}")
 
 
-class _Cache(FunctionCache):
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # Numba would first import its whole compiler, which takes longer than a solve. Cached code needs
-        # only the runtime, and a compilation does that import itself.
-        rtsys.initialize(target_context)
-        return self._load_overload(sig, target_context)
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile `function` on its first call, or load it from the cache.
 
-
-def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    # Numba reads the folder once, as it wraps the function. Other users of numba keep theirs.
+    A kernel that Python calls must return only numbers and plain tuples, and fill the arrays that it is given.
+    Numba runs Python code to return anything else, and crashes if a pending signal raises an exception there.
+    """
+    # Numba reads the folder once, as it wraps the function. Other users of numba keep their own folder.
     settings: Any = numba.config
-    theirs, settings.CACHE_DIR = settings.CACHE_DIR, _kernel_folder()
+    theirs, settings.CACHE_DIR = (
+        settings.CACHE_DIR,
+        _kernel_folder(Path(function.__code__.co_filename).parent),
+    )
     try:
-        # Full fast-math would assume away the NaNs by which a failed update is reported.
-        relaxed = {"contract", "arcp", "nsz"}
-        compiled = numba.njit(nogil=True, error_model="numpy", fastmath=relaxed, **options)(function)
-        compiled._cache = _Cache(function)
-        return compiled
+        return numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         settings.CACHE_DIR = theirs
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` on its first call.
-
-    One that Python calls must return only numbers and plain tuples, and fill arrays that it is given. Numba
-    runs Python code to hand back anything else, and crashes if a signal that came meanwhile raises there.
-    """
-    return _compile(function)
+def routine(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile a `function` that only kernels call. It must not allocate an array."""
+    # Numba would count the references to each array argument atomically, which costs a point a third of its time.
+    options["_nrt"] = False
+    return numba.njit(**_OPTIONS, **options)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """Compile `function` into the kernels that call it, so that its tuples stay in registers."""
-    return _compile(function, forceinline=True)
+    """Compile a `routine` into its callers, so that its tuples stay in registers."""
+    return routine(function, forceinline=True)

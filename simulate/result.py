@@ -44,7 +44,7 @@ class Result:
 
     `curves` maps a name to an (n,) array in `units[name]`. A case that is `unstable` or `failed` keeps
     its history up to there, which may be empty. `reason` names the cause and `message` explains it.
-    `work` and `dissipated_energy` count from the first time.
+    `work` and `dissipated_energy` count from the start of the history, t = 0.
     """
 
     status: Status

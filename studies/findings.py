@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from pydantic import Field
 
 from dielast.datasets.errors import SweepStopped
+from dielast.datasets.staging import replacing
 from dielast.report import Page
 from dielast.simulate import Case, Material, Result, solve
-from dielast.simulate.spec import Positive, Spec
+from dielast.simulate.settings import Positive, Settings
 
 Values = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=8)]
 
@@ -46,15 +47,19 @@ class Findings:
         """Write report.html, the figures and the tables."""
         self.page.write(folder / "report.html")
         for name, figure in self._figures.items():
-            figure.savefig(folder / f"{name}.png", dpi=200)
+            with replacing(folder / f"{name}.png") as draft:
+                figure.savefig(draft, dpi=200)
         for name, rows in self.tables.items():
-            with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
+            with (
+                replacing(folder / f"{name}.csv") as draft,
+                draft.open("w", encoding="utf-8", newline="") as file,
+            ):
                 writer = csv.DictWriter(file, list(rows[0]))
                 writer.writeheader()
                 writer.writerows(rows)
 
 
-class Study(Spec):
+class Study(Settings):
     """The settings of one study; its file under `conf/study/` explains them."""
 
     @abstractmethod

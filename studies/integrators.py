@@ -10,12 +10,12 @@ from pydantic import Field
 
 from dielast.datasets.progress import Progress
 from dielast.report import new_figure
-from dielast.simulate import Case, InputError, Material, law
-from dielast.simulate.spec import Positive
-from dielast.simulate.spectrum import relaxation_time
-from dielast.studies import schemes
+from dielast.simulate import Case, InputError, Material
+from dielast.simulate.constitutive.spectrum import relaxation_time
+from dielast.simulate.settings import Positive
+from dielast.studies import paper_integrators
 from dielast.studies.findings import Findings, gap, solved
-from dielast.studies.schemes import Array
+from dielast.studies.paper_integrators import Array
 from dielast.studies.triangle import INTERVALS, TriangleStudy
 
 RK5_STABILITY = 5.60  # the step over τ at which RK5's stability polynomial reaches one
@@ -49,8 +49,8 @@ class Integrators(TriangleStudy):
     def run(self, material: Material) -> Findings:
         tau = min(relaxation_time(material, stretch) for stretch in (1.0, self.peak))
         self._check_cost(RK5_MARGIN * RK5_STABILITY * tau)
-        records = law.parameters(material)
-        limit = schemes.rk5_limit(records, self.peak)
+        records = paper_integrators.records_of(material)
+        limit = paper_integrators.rk5_limit(records, self.peak)
         findings = Findings("Time integrators on the paper's 1-D problem")
         findings.page.text(
             f"Stretch and field rise together to {self.peak:g} and {self.field:g} kV/mm, and fall again. "
@@ -63,8 +63,8 @@ class Integrators(TriangleStudy):
         rows = []
         for rate, axes in zip(rates, grid.T, strict=True):
             time, stretch, field = self.loads(rate)
-            states, _ = schemes.adaptive(records, self.wave(rate), time, "Radau", 1e-10)
-            exact = schemes.nominal_stress(records, stretch, field, states)
+            states, _ = paper_integrators.adaptive(records, self.wave(rate), time, "Radau", 1e-10)
+            exact = paper_integrators.nominal_stress(records, stretch, field, states)
             for run in self._runs(material, rate, RK5_MARGIN * limit):
                 case = {"rate (1/s)": rate, "scheme": run.scheme}
                 cost = {"steps": run.steps, "time to solution (s)": run.seconds}
@@ -107,7 +107,7 @@ class Integrators(TriangleStudy):
                 )
 
     def _runs(self, material: Material, rate: float, rk5_step: float) -> Iterator[_Run]:
-        records, wave = law.parameters(material), self.wave(rate)
+        records, wave = paper_integrators.records_of(material), self.wave(rate)
         time, stretch, field = self.loads(rate)
 
         def timed(scheme: str, integrate: Callable[[], tuple[Array, int]]) -> _Run:
@@ -116,18 +116,24 @@ class Integrators(TriangleStudy):
             seconds = perf_counter() - started
             drift = np.abs(states[:, 0] * states[:, 1] ** 2 - 1)
             return _Run(
-                scheme, schemes.nominal_stress(records, stretch, field, states), drift, steps, seconds
+                scheme,
+                paper_integrators.nominal_stress(records, stretch, field, states),
+                drift,
+                steps,
+                seconds,
             )
 
         if rate in self.rk5_rates:
             with Progress(f"RK5 at {rate:g} /s", INTERVALS, counted=False) as progress:
-                run = timed("RK5", lambda: schemes.rk5(records, wave, time, rk5_step, progress.advance))
+                run = timed(
+                    "RK5", lambda: paper_integrators.rk5(records, wave, time, rk5_step, progress.advance)
+                )
             yield run
         with Progress(f"Backward Euler at {rate:g} /s", INTERVALS, counted=False) as progress:
             arguments = (records, wave, time, self.euler_step, progress.advance)
-            run = timed("backward Euler", lambda: schemes.backward_euler(*arguments))
+            run = timed("backward Euler", lambda: paper_integrators.backward_euler(*arguments))
         yield run
-        yield timed("BDF", lambda: schemes.adaptive(records, wave, time, "BDF", 1e-6))
+        yield timed("BDF", lambda: paper_integrators.adaptive(records, wave, time, "BDF", 1e-6))
         case = Case(material=material, loading=self.loading(rate))
         solved(case)  # loads the compiled kernels
         result = solved(case)

@@ -10,8 +10,8 @@ from pydantic import Field
 from dielast.datasets.progress import Progress
 from dielast.report import new_figure, plot_surface
 from dielast.simulate import Adaptive, Case, Cycle, Fields, Material, Result, Sheet
-from dielast.simulate.point import homogeneous_sheet
-from dielast.simulate.spec import Count
+from dielast.simulate.point.baseline import homogeneous_response
+from dielast.simulate.settings import Count
 from dielast.studies.findings import Findings, Study, gap, solved
 
 PEAK = 2.25
@@ -70,7 +70,9 @@ def _add_forces(findings: Findings, material: Material, sheet: Sheet, results: l
     figure, grid = new_figure(1, len(CASES))
     rows = []
     for loading, result, axes in zip(CASES, results, grid[0], strict=True):
-        homogeneous = homogeneous_sheet(material, sheet, loading.history(), result.time)["force"]
+        homogeneous = homogeneous_response(
+            material, sheet.baseline(dict(sheet)), loading.history(), result.time
+        ).force
         case = {"rate (1/s)": loading.rate, "voltage (kV)": loading.voltage}
         findings.add_curves(
             "curves",
@@ -95,7 +97,7 @@ def _add_forces(findings: Findings, material: Material, sheet: Sheet, results: l
     findings.table(
         "summary",
         rows,
-        "The error is the largest difference in force, over the peak. Where a share is in compression "
+        "The error is the largest difference in force, over the peak. Where the sheet is in compression "
         "a real sheet would wrinkle, which the symmetry planes of this model forbid.",
     )
 

@@ -9,9 +9,9 @@ from scipy.signal.windows import hann
 from dielast.datasets.progress import Progress
 from dielast.report import new_figure
 from dielast.simulate import Case, Material, Point, Sine
-from dielast.simulate.material import EPSILON_0
-from dielast.simulate.spec import Count, Positive
-from dielast.simulate.spectrum import complex_permittivity, relaxation_time
+from dielast.simulate.constitutive.spectrum import complex_permittivity, relaxation_time
+from dielast.simulate.constitutive.terms import EPSILON_0
+from dielast.simulate.settings import Count, Positive
 from dielast.studies.findings import Findings, Study, Values, gap, solved
 
 _CYCLES = 12  # the first half lets the start die away

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from dielast.simulate import Table
-from dielast.simulate.spec import Positive, Real
+from dielast.simulate.settings import Positive, Real
 from dielast.studies.findings import Study, Values
 
 INTERVALS = 200  # between reported times; even, so that the peak is one of them

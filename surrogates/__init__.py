@@ -1,9 +1,10 @@
 """Neural ODE and DeepONet surrogates: the only package that imports torch."""
 
-from dielast.surrogates.evaluation import evaluate
+from dielast.surrogates.evaluation.run import evaluate
 from dielast.surrogates.model import ExtrapolationWarning, Prediction, Surrogate, load_model
-from dielast.surrogates.settings import DeepONetSettings, NodeSettings
-from dielast.surrogates.training import train
+from dielast.surrogates.networks.deeponet import DeepONetSettings
+from dielast.surrogates.networks.node import NodeSettings
+from dielast.surrogates.training.run import train
 
 __all__ = [
     "DeepONetSettings",

@@ -7,21 +7,21 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from dielast.surrogates.domain import Output
-from dielast.surrogates.norms import time_weights
+from dielast.surrogates.data.domain import Output
+from dielast.surrogates.data.norms import time_weights
 
 LEVEL = 0.9
 
 
 def spread(values: Tensor, output: Output) -> Tensor:
-    """What the error of predicted `values` (…, time) is taken to grow with: their peak so far."""
+    """The scale of the error of predicted `values` (…, time), which is taken to be their peak so far."""
     peak = torch.cummax((values - output.rest).abs(), dim=-1).values
     # An odd output and its error vanish together. Others pass through zero with an error that does not.
     return peak if output.is_odd else peak + output.scale
 
 
 def half_width(times: Sequence[NDArray[np.float64]], scores: Sequence[NDArray[np.float64]]) -> float | None:
-    """The multiple of `spread` that holds the truth for `LEVEL` of the time of a new case, on average.
+    """The multiple of `spread` that contains the true value for `LEVEL` of a new case's time, on average.
 
     `scores` are errors over spreads, of cases kept apart for this. Cases are exchangeable and times are not,
     so the finite-sample correction counts cases (Angelopoulos and others, Conformal Risk Control, 2024).

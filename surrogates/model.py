@@ -11,13 +11,14 @@ import torch
 from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 
-from dielast.simulate.case import Case
+from dielast.simulate.cases.case import Case
+from dielast.simulate.cases.loading import History, Sine
 from dielast.simulate.errors import InputError
-from dielast.simulate.loading import History, Sine
-from dielast.surrogates import inputs, intervals, storage
-from dielast.surrogates.deeponet import DeepONet
-from dielast.surrogates.loads import MAX_STEPS, Loads, padded
-from dielast.surrogates.network import Network
+from dielast.surrogates import intervals, storage
+from dielast.surrogates.data import inputs
+from dielast.surrogates.data.loads import MAX_STEPS, Loads, padded
+from dielast.surrogates.networks.fields import FieldNetwork
+from dielast.surrogates.networks.network import Network
 
 _Values = ArrayLike | Tensor
 _ROWS_PER_BATCH = 30_000
@@ -87,7 +88,7 @@ class Surrogate:
         (…, n, point, 6) in kPa, as in `Fields`. On a sheet the points lie in the eighth X1, X2, X3 ≥ 0.
         """
         network = self._network
-        if not (isinstance(network, DeepONet) and self._description.has_fields):
+        if not (isinstance(network, FieldNetwork) and self._description.has_fields):
             raise InputError(
                 "this model has no fields: they need a DeepONet that was trained on finite elements"
             )
@@ -166,7 +167,7 @@ class Surrogate:
     ) -> dict[str, NDArray[np.floating]]:
         """One case's fields, at times that need not be rows of its history."""
         network, table = self._network, torch.from_numpy(self._domain.table([parameters]))
-        assert isinstance(network, DeepONet)
+        assert isinstance(network, FieldNetwork)
         unit = network.unit_points(torch.from_numpy(points).float()[None], table)
         fields = network.fields(Loads.of([history]), table, padded([times]), unit)
         return {name: values[0].squeeze(-1).numpy() for name, values in fields.items()}

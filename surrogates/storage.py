@@ -8,25 +8,24 @@ from pathlib import Path
 from typing import Any
 
 import safetensors.torch
-from pydantic import Field
+from pydantic import SerializeAsAny
 from safetensors import SafetensorError
 from torch import Tensor
 
 from dielast.datasets.errors import DamagedData
+from dielast.datasets.staging import write_atomically
 from dielast.simulate.errors import InputError
-from dielast.simulate.spec import Spec
-from dielast.surrogates.deeponet import DeepONet
-from dielast.surrogates.domain import Domain
-from dielast.surrogates.network import Network
-from dielast.surrogates.node import NeuralODE
-from dielast.surrogates.settings import NodeSettings, Settings
+from dielast.simulate.settings import Settings
+from dielast.surrogates.data.domain import Domain
+from dielast.surrogates.networks import NETWORKS, settings_of
+from dielast.surrogates.networks.network import Network, NetworkSettings
 
 FORMAT = 1
 DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
 SHIPPED = ("vhb4910-node", "vhb4910-deeponet")
 
 
-class Data(Spec):
+class Data(Settings):
     """The identity of what a model has seen: physics ids by their use, and a hash of their results."""
 
     sha256: str
@@ -40,11 +39,11 @@ class Data(Spec):
         return {*self.train, *self.tuning, *self.calibration}
 
 
-class Description(Spec):
+class Description(Settings):
     """The content of `model.json`, apart from its checksum."""
 
     format_version: int = FORMAT
-    settings: Settings = Field(discriminator="kind")
+    settings: SerializeAsAny[NetworkSettings]
     domain: Domain
     has_fields: bool
     half_widths: dict[str, float | None]  # of the intervals, in multiples of `intervals.spread`
@@ -53,15 +52,8 @@ class Description(Spec):
     data: Data
 
 
-def build(settings: Settings, domain: Domain) -> Network:
-    return NeuralODE(domain, settings) if isinstance(settings, NodeSettings) else DeepONet(domain, settings)
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """Replace `path` at once, so that a kill leaves the old file or the new one."""
-    partial = path.with_name(f".{path.name}.partial")
-    partial.write_bytes(content)
-    partial.replace(path)
+def build(settings: NetworkSettings, domain: Domain) -> Network:
+    return NETWORKS[settings.kind](domain, settings)
 
 
 def serialise(tensors: Mapping[str, Tensor], metadata: dict[str, str] | None = None) -> bytes:
@@ -76,8 +68,8 @@ def _checksum(values: Mapping[str, Any], weights: bytes) -> str:
 
 def save(folder: Path, description: Description, network: Network) -> None:
     weights, values = serialise(network.state_dict()), description.model_dump(mode="json")
-    write_whole(folder / WEIGHTS, weights)
-    write_whole(
+    write_atomically(folder / WEIGHTS, weights)
+    write_atomically(
         folder / DESCRIPTION, json.dumps({**values, "sha256": _checksum(values, weights)}, indent=1).encode()
     )
 
@@ -103,7 +95,8 @@ def load(model: str | Path) -> tuple[Description, Network]:
         )
     if checksum != _checksum(values, weights):
         raise DamagedData(f"model {folder}: its files are cut or altered")
-    description = Description.parse(values, DESCRIPTION)
+    settings = settings_of(values.get("settings", {}), f"{DESCRIPTION}.settings")
+    description = Description.parse(values | {"settings": settings}, DESCRIPTION)
     network = build(description.settings, description.domain)
     try:
         network.load_state_dict(safetensors.torch.load(weights))

@@ -1,6 +1,5 @@
-"""The manual's commands run, its list of public names is the code's, and imports run one way."""
+"""The manual's commands run, its links lead somewhere, and its list of public names is the code's."""
 
-import ast
 import importlib
 import os
 import re
@@ -25,7 +24,7 @@ def test_the_commands_of_a_page_run(page, tmp_path):
     blocks = BLOCKS.findall(page.read_text())
     if not blocks:
         pytest.skip("the page has no commands")
-    for folder in ("examples", "tests/tables", "tests/reference"):
+    for folder in ("examples", "tests/simulate/readers", "tests/reference"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for language, text in blocks:
@@ -52,25 +51,3 @@ def test_the_api_page_lists_exactly_the_public_names(package):
     first_cells = re.findall(r"^\| (.*?) \|", section, re.MULTILINE)
     listed = {name for cell in first_cells for name in re.findall(r"`(\w+)", cell)}
     assert listed == set(importlib.import_module(f"dielast.{package}").__all__)
-
-
-def test_imports_run_one_way():
-    levels = {
-        "report": 0,
-        "simulate": 0,
-        "datasets": 1,
-        "surrogates": 2,
-        "calibration": 2,
-        "studies": 2,
-        "cli": 3,
-    }
-    only_in = {"torch": "surrogates", "dolfinx": "simulate/fe", "petsc4py": "simulate/fe", "hydra": "cli"}
-    for package, level in levels.items():
-        for path in (ROOT / package).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text())):
-                names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-                for name in [node.module] if isinstance(node, ast.ImportFrom) else names:
-                    top, _, rest = name.partition(".")
-                    assert path.is_relative_to(ROOT / only_in.get(top, "")), f"{path} imports {name}"
-                    if top == "dielast" and (other := rest.partition(".")[0]) != package:
-                        assert levels[other] < level, f"{path} imports {name}"

@@ -2,15 +2,15 @@
 cases: 1200  # number of cases; raising it keeps the earlier ones
 seed: 0  # another seed gives other cases
 kinds: [cycle, relaxation, random]  # histories, in equal shares
-rate: [0.01, 0.1]  # stretch rate, even in the logarithm, 1/s
+rate: [0.01, 0.1]  # stretch rate, log-uniform, 1/s
 peak: [1.2, 2.5]  # highest stretch
 voltage: [0.0, 5.0]  # constant, or the limit of a random history, kV
 prestretch: [1.0, 2.0]  # of a sheet; null keeps specimen.prestretch
 duration: [30.0, 300.0]  # of a history, s; cycles may be shorter
 cycles: [1, 3]  # number of cycles, as far as they fit in the longest duration
-trough: [0.3334, 0.6]  # share of the extension that a cycle keeps; a sheet goes slack below a third
+trough: [0.3334, 0.6]  # fraction of the extension that a cycle keeps; a sheet goes slack below a third
 segments: [3, 8]  # ramps and holds in a random history
-factors:  # on the material's parameters, even in the logarithm; null fixes one, +design.factors.KEY adds one
+factors:  # on the material's parameters, log-uniform; null fixes one, +design.factors.KEY adds one
   mu1: [0.7, 1.3]  # equilibrium modulus
   nu2: [0.7, 1.3]  # non-equilibrium modulus
   eta0: [0.5, 2.0]  # viscosity at rest

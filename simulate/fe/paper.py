@@ -17,16 +17,20 @@ import ufl
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from dielast.simulate import law
-from dielast.simulate.corners import even_steps, find_corners
-from dielast.simulate.fe import forms, kernels
-from dielast.simulate.fe.equilibrium import Equilibrium, Stage, Statistics, StepFailure, Stop
-from dielast.simulate.fe.iteration import Iteration
-from dielast.simulate.fe.linear import mumps_error
-from dielast.simulate.fe.problem import VOLTAGE, Problem
-from dielast.simulate.fe.recorder import STENCIL, Node, Recorder, work_pairs
+from dielast.simulate.constitutive import law
+from dielast.simulate.constitutive.layout import BRANCH, ELECTRIC, FLOW
+from dielast.simulate.fe.discretisation import forms
+from dielast.simulate.fe.equilibrium.iteration import Iteration
+from dielast.simulate.fe.equilibrium.linear import mumps_error
+from dielast.simulate.fe.equilibrium.stage import Equilibrium, Stage, Statistics, StepFailure, Stop
+from dielast.simulate.fe.kernels.cells import TRIAL
+from dielast.simulate.fe.problems.problem import VOLTAGE, Problem
+from dielast.simulate.fe.stepping.level import TimeLevel, work_pairs
+from dielast.simulate.fe.stepping.recorder import STENCIL, Recorder
+from dielast.simulate.integration.breakpoints import even_steps, find_breakpoints
 
 _MAX_ITERATIONS = 50
+_SYMMETRIC = ((0, 3, 5), (3, 1, 4), (5, 4, 2))
 
 
 def _term(modulus: Any, exponent: Any, invariant: Any) -> Any:
@@ -34,31 +38,47 @@ def _term(modulus: Any, exponent: Any, invariant: Any) -> Any:
     return 1.5 * modulus * ((invariant / 3) ** exponent - 1) / exponent
 
 
-def _residual(unknowns: Any, internal: Any, electric_step: Any, m: dict[str, Any]) -> Any:
-    """The integrand of the weak form. `internal` holds Cv and the last step's Ev."""
+def _coefficients(mesh: Any, records: Any) -> dict[str, Any]:
+    """The numbers of `records` (cell,) by name, as functions that are constant in each cell."""
+    names = records.dtype.names
+    values = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0, (len(names),))))
+    cells = values.function_space.dofmap.list[:, 0]
+    values.x.array.reshape(-1, len(names))[cells] = np.column_stack([records[name] for name in names])
+    return {name: values[i] for i, name in enumerate(names)}
+
+
+def _residual(
+    unknowns: Any, internal: Any, electric_step: Any, m: dict[str, Any], branches: list[dict[str, Any]]
+) -> Any:
+    """The integrand of the weak form. `internal` holds the last step's Ev, and each branch's current Cv."""
     (u, p, potential), (v, q, w) = ufl.split(unknowns), ufl.TestFunctions(unknowns.function_space)
     identity = ufl.Identity(3)
-    Cv = ufl.as_matrix([[internal[i] for i in row] for row in ((0, 3, 5), (3, 1, 4), (5, 4, 2))])
     F, E = identity + ufl.grad(u), -ufl.grad(potential)
-    J, C, F_inverse, Cv_inverse = ufl.det(F), F.T * F, ufl.inv(F), ufl.inv(Cv)
-    # Ev is linear in itself, so its update stands inside the tangent; staggered, it would diverge.
+    J, C, F_inverse = ufl.det(F), F.T * F, ufl.inv(F)
+    # Ev is linear in itself, so its update is part of the tangent. A staggered one would diverge.
     relaxation = -(m["n_k"] * identity + (m["eps_neq"] - m["n_k"]) * C) / m["zeta"]
-    Ee = ufl.inv(identity + electric_step * relaxation) * (
-        E - ufl.as_vector([internal[i] for i in (6, 7, 8)])
-    )
+    Ev = ufl.as_vector([internal[ELECTRIC.Ev + i] for i in range(3)])
+    Ee = ufl.inv(identity + electric_step * relaxation) * (E - Ev)
 
     isochoric = J ** (-2 / 3)
-    I1, I1e = isochoric * ufl.tr(C), isochoric * ufl.inner(C, Cv_inverse)
-    equilibrium = sum(m[f"mu{r}"] * (I1 / 3) ** (m[f"alpha{r}"] - 1) for r in (1, 2))
-    viscous = sum(m[f"nu{r}"] * (I1e / 3) ** (m[f"beta{r}"] - 1) for r in (1, 2))
-    W = sum(_term(m[f"mu{r}"], m[f"alpha{r}"], I1) + _term(m[f"nu{r}"], m[f"beta{r}"], I1e) for r in (1, 2))
-    spring = law.AUGMENTATION * (m["mu1"] + m["mu2"] + 2 * W / 3)
-    constraint = (J - 1 - p / m["kappa"]) * m["kappa"] / (m["kappa"] + spring)
-    stiffening = 1 + law.AUGMENTATION / 3 * constraint**2
+    I1 = isochoric * ufl.tr(C)
+    W = sum(_term(m[f"mu{r}"], m[f"alpha{r}"], I1) for r in (1, 2))
+    modulus = sum(m[f"mu{r}"] * (I1 / 3) ** (m[f"alpha{r}"] - 1) for r in (1, 2))
+    fictitious, trace = modulus * F, modulus * I1
+    for number, b in enumerate(branches):
+        start = ELECTRIC.size + number * BRANCH.size + BRANCH.Cv
+        Cv_inverse = ufl.inv(ufl.as_matrix([[internal[start + i] for i in row] for row in _SYMMETRIC]))
+        I1e = isochoric * ufl.inner(C, Cv_inverse)
+        W += sum(_term(b[f"nu{r}"], b[f"beta{r}"], I1e) for r in (1, 2))
+        c = sum(b[f"nu{r}"] * (I1e / 3) ** (b[f"beta{r}"] - 1) for r in (1, 2))
+        fictitious, trace = fictitious + c * F * Cv_inverse, trace + c * I1e
+    penalty = law.AUGMENTATION * (m["shear_modulus"] + 2 * W / 3)
+    constraint = (J - 1 - p / m["kappa"]) * m["kappa"] / (m["kappa"] + penalty)
+    energy_factor = 1 + law.AUGMENTATION / 3 * constraint**2
     e, ee = F_inverse.T * E, F_inverse.T * Ee
     S = (
-        stiffening * isochoric * (equilibrium * F + viscous * F * Cv_inverse)
-        + ((p + spring * constraint) * J - stiffening * (equilibrium * I1 + viscous * I1e) / 3) * F_inverse.T
+        energy_factor * isochoric * fictitious
+        + ((p + penalty * constraint) * J - energy_factor * trace / 3) * F_inverse.T
         + m["m_k"] * ufl.outer(e, F_inverse * e)
         + m["n_k"] * ufl.outer(ee, F_inverse * ee)
     )
@@ -71,26 +91,24 @@ def _residual(unknowns: Any, internal: Any, electric_step: Any, m: dict[str, Any
 
 
 class Staggered(Iteration):
-    """The paper's solver of a step. It stops iterating by the same test as the default solver."""
+    """The paper's solver of a step. It measures a correction in the same norm as the default solver."""
 
     def __init__(self, problem: Problem, tolerance: float, statistics: Statistics) -> None:
         super().__init__(problem, tolerance, statistics)
-        space, mesh, names = self.space, self.space.mesh, problem.materials.dtype.names
+        space, mesh, materials = self.space, self.space.mesh, problem.materials
         self.unknowns, self.electric_step = dolfinx.fem.Function(space.mixed), dolfinx.fem.Constant(mesh, 0.0)
-        materials = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0, (len(names),))))
-        cells = materials.function_space.dofmap.list[:, 0]
-        materials.x.array.reshape(-1, len(names))[cells] = problem.materials.view(float).reshape(
-            -1, len(names)
-        )
-        m = {name: materials[i] for i, name in enumerate(names)}
+        m = _coefficients(mesh, materials.constants)
+        branches = [_coefficients(mesh, column) for column in materials.branches.T]
 
         self.internals, residual = [], 0
         regions = [(rule.degree, rule.cells.astype(np.int32)) for rule in space.rules]
         for rule in space.rules:
-            element = basix.ufl.quadrature_element(mesh.basix_cell(), (9,), degree=rule.degree)
+            element = basix.ufl.quadrature_element(
+                mesh.basix_cell(), (materials.internal_size,), degree=rule.degree
+            )
             self.internals.append(dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element)))
             dx = ufl.dx(rule.degree, domain=mesh, subdomain_data=regions, degree=rule.degree)
-            residual += _residual(self.unknowns, self.internals[-1], self.electric_step, m) * dx
+            residual += _residual(self.unknowns, self.internals[-1], self.electric_step, m, branches) * dx
         self.residual = forms.compile_form(space, residual)
         self.jacobian = forms.compile_form(space, ufl.derivative(residual, self.unknowns))
 
@@ -112,18 +130,21 @@ class Staggered(Iteration):
         if not np.isfinite(energies).all():
             raise StepFailure
         with self.statistics.timing("residual"):
-            values = np.hstack([self.trial[:, kernels.TRIAL_CV : kernels.TRIAL_CV + 6], stage.base[:, 6:]])
+            values = stage.base.copy()
+            for number in range(self.problem.materials.branches.shape[1]):
+                source = TRIAL.size + number * FLOW.size + FLOW.Cv
+                target = ELECTRIC.size + number * BRANCH.size + BRANCH.Cv
+                values[:, target : target + 6] = self.trial[:, source : source + 6]
             for rule, internal in zip(self.space.rules, self.internals, strict=True):
-                internal.x.array.reshape(-1, 9)[internal.function_space.dofmap.list[rule.cells]] = values[
-                    rule.points
-                ]
+                points = internal.function_space.dofmap.list[rule.cells]
+                internal.x.array.reshape(-1, values.shape[1])[points] = values[rule.points]
             self.unknowns.x.array[:], self.electric_step.value = x, stage.electric_step
             return forms.assemble(self.space, self.residual), energies
 
     def _correction(
         self, residual: NDArray[np.float64], mismatch: NDArray[np.float64]
     ) -> NDArray[np.float64]:
-        owned, held = self.space.owned, self.problem.held
+        owned, is_dirichlet = self.space.owned, self.problem.is_dirichlet
         self.statistics["iterations"] += 1
         self.statistics["factorisations"] += 1
         with self.statistics.timing("tangent"):
@@ -131,7 +152,10 @@ class Staggered(Iteration):
             dolfinx.fem.petsc.assemble_matrix(self.matrix, self.jacobian)
             self.matrix.assemble()
             self.load.array_w[:], self.change.array_w[:] = -residual[:owned], mismatch[:owned]
-            rows = np.flatnonzero(held[:owned]).astype(PETSc.IntType) + self.matrix.getOwnershipRange()[0]
+            rows = (
+                np.flatnonzero(is_dirichlet[:owned]).astype(PETSc.IntType)
+                + self.matrix.getOwnershipRange()[0]
+            )
             self.matrix.zeroRowsColumns(rows, 1.0, self.change, self.load)
         with self.statistics.timing("factorise"):
             self.lu.setFailedReason(PETSc.PC.FailedReason.NOERROR)
@@ -148,46 +172,50 @@ class Staggered(Iteration):
         problem, x = self.problem, guess
         forces, energies = self.assemble_forces(x, stage)
         for _ in range(_MAX_ITERATIONS):
-            residual = forces - problem.applied(x, stage.channels) - stage.imbalance
-            change = self._correction(residual, problem.mismatch(x, stage.channels))
+            residual = forces - problem.applied(x, stage.load_factors) - stage.imbalance
+            change = self._correction(residual, problem.mismatch(x, stage.load_factors))
             x = x + change
             forces, energies = self.assemble_forces(x, stage)
             if self.measure(change, np.maximum(self.peaks, energies), looseness)[1] <= 1:
                 self.peaks = np.maximum(self.peaks, energies)
-                return Equilibrium.of(problem, stage.channels, x, forces, self.trial)
+                return Equilibrium.of(problem, stage.load_factors, x, forces, self.trial)
         raise StepFailure
 
 
 def march(solver: Staggered, recorder: Recorder, steps: int, progress: Callable[[float], None]) -> None:
     """Take about `steps` steps through the load history into `recorder`, or raise `Stop`."""
     problem, time = solver.problem, solver.problem.time
-    corners = find_corners(time, problem.channels, solver.tolerance)
-    node = Node(problem, time[0], 0.0, solver.switch_on())
-    recorder.cover([node])
-    for rows, count in zip(pairwise(corners), even_steps(time, corners, steps), strict=True):
+    breakpoints = find_breakpoints(time, problem.load_factors, solver.tolerance)
+    level = TimeLevel(problem, time[0], 0.0, solver.initial_equilibrium())
+    recorder.cover([level])
+    for rows, count in zip(pairwise(breakpoints), even_steps(time, breakpoints, steps), strict=True):
         origin, length = time[rows[0]], time[rows[1]] - time[rows[0]]
-        nodes, h = [Node(problem, origin, 0.0, node.state, node.dissipated, node.work)], length / count
+        levels, h = (
+            [TimeLevel(problem, origin, 0.0, level.state, level.dissipated, level.work)],
+            length / count,
+        )
         for elapsed in np.linspace(0, length, count + 1)[1:]:
-            node = nodes[-1]
+            level = levels[-1]
             try:
                 state = solver.solve(
-                    Stage(problem.channels_at(rows, elapsed), node.state.internal, h, h), node.state.unknowns
+                    Stage(problem.load_factors_at(rows, elapsed), level.state.internal, h, h),
+                    level.state.unknowns,
                 )
             except StepFailure:
-                recorder.cover(nodes)
-                recorder.stop_at(node)
+                recorder.cover(levels)
+                recorder.stop_at(level)
                 raise Stop(
-                    "fixed_step_diverged", origin + node.elapsed, node.state.channels[VOLTAGE]
+                    "fixed_step_diverged", origin + level.elapsed, level.state.load_factors[VOLTAGE]
                 ) from None
             (old_effort, old_move), (effort, move) = (
-                work_pairs(problem, node.state),
+                work_pairs(problem, level.state),
                 work_pairs(problem, state),
             )
-            work = node.work + solver.space.dot(old_effort + effort, move - old_move) / 2
-            node = Node(problem, origin, elapsed, state, node.dissipated + h * state.power, work)
-            nodes = [*nodes[1 - STENCIL :], node]
+            work = level.work + solver.space.dot(old_effort + effort, move - old_move) / 2
+            level = TimeLevel(problem, origin, elapsed, state, level.dissipated + h * state.power, work)
+            levels = [*levels[1 - STENCIL :], level]
             solver.statistics["steps"] += 1
             solver.statistics.note_peaks(state)
             progress((origin + elapsed - time[0]) / (time[-1] - time[0]))
-            if len(nodes) == STENCIL or elapsed == length:
-                recorder.cover(nodes)
+            if len(levels) == STENCIL or elapsed == length:
+                recorder.cover(levels)

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 from time import perf_counter
 
 import numpy as np
@@ -10,35 +11,27 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from dielast.simulate import endings
-from dielast.simulate.case import Case
-from dielast.simulate.fe.builtin import block_problem, sheet_problem
-from dielast.simulate.fe.equilibrium import Statistics, Stop
-from dielast.simulate.fe.general import mesh_problem
-from dielast.simulate.fe.linear import borrowed_factorisation
-from dielast.simulate.fe.newton import Newton
-from dielast.simulate.fe.problem import Problem
-from dielast.simulate.fe.recorder import Recorder
-from dielast.simulate.fe.stepping import Stepper
-from dielast.simulate.loading import Cycle
-from dielast.simulate.mesh.specimen import Mesh
+from dielast.simulate.cases.case import Case
+from dielast.simulate.cases.loading import Cycle
+from dielast.simulate.cases.solvers import Paper
+from dielast.simulate.cases.specimens.cube import Block
+from dielast.simulate.fe.equilibrium.linear import borrowed_factorisation
+from dielast.simulate.fe.equilibrium.newton import Newton
+from dielast.simulate.fe.equilibrium.stage import Statistics, Stop
+from dielast.simulate.fe.problems.problem import Problem
+from dielast.simulate.fe.stepping.march import March
+from dielast.simulate.fe.stepping.recorder import Recorder
 from dielast.simulate.result import Result
-from dielast.simulate.solvers import Paper
-from dielast.simulate.specimens import Block, Sheet
 
 # PETSc and MUMPS keep global state, so the threads of a process take turns.
 _ONE_AT_A_TIME = threading.RLock()
 _PETSC_OUT_OF_MEMORY = 55
-_FROM_A_CORNER = ("pull_in", "limit_load", "no_convergence")  # endings that a singular one can cause
+_FROM_A_CORNER = ("pull_in", "limit_load", "no_convergence")  # the endings that a singular corner can cause
 
 
 def build_problem(case: Case) -> Problem:
     """The problem that the specimen of `case` poses."""
-    if isinstance(case.specimen, Sheet):
-        return sheet_problem(case, case.specimen)
-    if isinstance(case.specimen, Block):
-        return block_problem(case, case.specimen)
-    assert isinstance(case.specimen, Mesh)
-    return mesh_problem(case, case.specimen)
+    return import_module(f"dielast.simulate.fe.problems.{case.specimen.fe_problem}").build(case)
 
 
 def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
@@ -54,9 +47,8 @@ def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
                 raise
             return endings.OUT_OF_MEMORY
         statistics = {**result.statistics, "seconds_setup": setup, "seconds": perf_counter() - started}
-    notes = [result.message] if result.message else [_compression_note(result), _unused_note(case)]
-    message = "; ".join(filter(None, [*notes, _corner_note(result), _lag_note(result)]))
-    return replace(result, statistics=statistics, message=message)
+    notes = [result.message, *case.specimen.remarks(case.loading.history(), result), _lag_note(result)]
+    return replace(result, statistics=statistics, message="; ".join(filter(None, notes)))
 
 
 def _solve_case(case: Case, problem: Problem, progress: Callable[[float], None] | None) -> Result:
@@ -64,7 +56,7 @@ def _solve_case(case: Case, problem: Problem, progress: Callable[[float], None] 
     steps = case.solver.steps if isinstance(case.solver, Paper) else None
     settings = case.output_times(), case.frame_times(), case.tolerance, steps, progress
     if not case.is_electric:  # with no field nothing lags, and the steps need not allow for it
-        problem.materials["eps_neq"] = problem.materials["n_k"] = 0.0
+        problem.materials.constants["eps_neq"] = problem.materials.constants["n_k"] = 0.0
     result = solve_problem(problem, *settings)
     if problem.stiffened is None or steps is not None or result.reason not in _FROM_A_CORNER:
         return result
@@ -90,8 +82,8 @@ def solve_problem(
     progress = progress or (lambda share: None)
     try:
         if paper_steps is None:
-            with borrowed_factorisation(problem.space, problem.held) as linear:
-                Stepper(Newton(problem, linear, tolerance, statistics), recorder, progress).run()
+            with borrowed_factorisation(problem.space, problem.is_dirichlet) as linear:
+                March(Newton(problem, linear, tolerance, statistics), recorder, progress).run()
         else:
             from dielast.simulate.fe.paper import Staggered, march
 
@@ -102,15 +94,6 @@ def solve_problem(
     return result if stop is None else endings.stopped(result, *stop)
 
 
-def _corner_note(result: Result) -> str:
-    if not (share := result.statistics.get("stiffened_share")):
-        return ""
-    return (
-        "the rubber pulls in where the grip meets the free edge, so it was stiffened there, "
-        f"in up to {share:.2%} of the sheet, which raises the force a little"
-    )
-
-
 def _lag_note(result: Result) -> str:
     if not (shortest := result.statistics.get("shortest_step")) or result.reason == "negative_permittivity":
         return ""
@@ -118,26 +101,6 @@ def _lag_note(result: Result) -> str:
         f"the lag of the polarisation is not resolved below {1e6 * shortest:.2g} µs, because the model's "
         "instantaneous permittivity is negative along a stretched direction"
     )
-
-
-def _compression_note(result: Result) -> str:
-    share = result.curves.get("compressed_area", np.empty(0))
-    times = result.time[share > 0.01] if len(share) else share
-    if not len(times):
-        return ""
-    return (
-        f"up to {share.max():.0%} of the sheet is under compression between t = {times[0]:.4g} and "
-        f"{times[-1]:.4g} s, where a real one may wrinkle"
-    )
-
-
-def _unused_note(case: Case) -> str:
-    if not isinstance(case.specimen, Mesh):
-        return ""
-    history, followed = case.loading.history(), {c.follows for c in case.specimen.conditions.values()}
-    applied = {"stretch": (history.stretch != 1).any(), "voltage": history.voltage.any()}
-    unused = [name for name in applied if applied[name] and name not in followed]
-    return f"no condition follows the loading's {' or '.join(unused)}, so it has no effect" if unused else ""
 
 
 def compile_fe(case: Case) -> None:

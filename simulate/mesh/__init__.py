@@ -1,1 +1,1 @@
-"""A user's own geometry: reading it, and checking the conditions on it before any solve."""
+"""A user's mesh with its physical groups, and the readers of its file formats."""

@@ -29,7 +29,7 @@ _SIX_TETRAHEDRA = [[0, 6, a, b] for a, b in ((1, 2), (2, 3), (3, 7), (7, 4), (4,
 MAX_CELLS = 500_000
 
 
-class Block(NamedTuple):
+class CellBlock(NamedTuple):
     """Elements of one shape, as a file lists them."""
 
     shape: str
@@ -163,7 +163,7 @@ class Geometry:
 
 
 def assemble(
-    points: NDArray[np.float64], blocks: list[Block], names: Mapping[tuple[int, int], str], oriented: bool
+    points: NDArray[np.float64], blocks: list[CellBlock], names: Mapping[tuple[int, int], str], oriented: bool
 ) -> Geometry:
     """A checked geometry from a file's contents. `names` maps dimension and tag to a name."""
     blocks = [block for block in blocks if len(block.nodes)]

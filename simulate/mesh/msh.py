@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.errors import InputError
-from dielast.simulate.mesh.geometry import Block, Geometry, assemble
+from dielast.simulate.mesh.geometry import CellBlock, Geometry, assemble
 
 # Element type: shape, and the file's nodes in VTK's order.
 _TYPES: dict[int, tuple[str, list[int]]] = {
@@ -65,7 +65,7 @@ def _element_type(number: int) -> tuple[str, list[int]]:
     return _TYPES[number]
 
 
-def _read_2(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[Block]]:
+def _read_2(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[CellBlock]]:
     count, body = re.split(rb"\r\n|\n|\r", _section(data, "Nodes").lstrip(), maxsplit=1)
     if binary:
         nodes = np.frombuffer(body, [("tag", _INT), ("at", _REAL, 3)], int(count))
@@ -85,13 +85,13 @@ def _read_2(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[Block]]:
             rows.setdefault((kind, int(row[int(binary)]) if tag_count else 0), []).append(row[-size:])
         left -= run
     blocks = [
-        Block(_TYPES[kind][0], np.array(elements)[:, _TYPES[kind][1]], tag or None)
+        CellBlock(_TYPES[kind][0], np.array(elements)[:, _TYPES[kind][1]], tag or None)
         for (kind, tag), elements in rows.items()
     ]
     return tags, points, blocks
 
 
-def _read_4(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[Block]]:
+def _read_4(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[CellBlock]]:
     physical: dict[tuple[int, int], list[int | None]] = {}
     if b"$PartitionedEntities" in data:
         raise InputError("it is partitioned; save it whole")
@@ -115,7 +115,7 @@ def _read_4(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[Block]]:
         (dimension, entity, kind), count = numbers.take(3, _INT), numbers.one(_SIZE)
         shape, order = _element_type(kind)
         nodes = numbers.take(count * (1 + len(order)), _SIZE).reshape(count, 1 + len(order))[:, 1:][:, order]
-        blocks += [Block(shape, nodes, tag) for tag in physical.get((dimension, entity)) or [None]]
+        blocks += [CellBlock(shape, nodes, tag) for tag in physical.get((dimension, entity)) or [None]]
     return np.concatenate(tags), np.vstack(points), blocks
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.errors import InputError
-from dielast.simulate.mesh.geometry import Block, Geometry, assemble
+from dielast.simulate.mesh.geometry import CellBlock, Geometry, assemble
 
 # Topology: shape, nodes, and its number in a mixed topology.
 _TOPOLOGIES = {
@@ -95,10 +95,11 @@ def read_xdmf(paths: list[Path]) -> Geometry:
             tags = _tags(grid, path.parent)
             for shape, places, nodes in _elements(topology, path.parent):
                 if tags is None:
-                    blocks.append(Block(shape, nodes, None))
+                    blocks.append(CellBlock(shape, nodes, None))
                 else:
                     blocks += [
-                        Block(shape, nodes[tags[places] == tag], int(tag)) for tag in np.unique(tags[places])
+                        CellBlock(shape, nodes[tags[places] == tag], int(tag))
+                        for tag in np.unique(tags[places])
                     ]
     if points is None:
         raise InputError("it has no points")

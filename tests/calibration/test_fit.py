@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dielast.calibration import Search, calibrate
-from dielast.calibration.parameters import FITTABLE, Coordinates
+from dielast.calibration.coordinates import FITTABLE, Coordinates
 from dielast.calibration.summary import mean_error, warnings_of
 from dielast.cli.main import main
 from dielast.simulate import NITRILE, VHB4910, Case, InputError, Table, solve
-from dielast.simulate.config import material_from_config
+from dielast.simulate.cases.files import material_from_config
 
 PERTURBED = VHB4910.replace(mu1=1.3 * VHB4910.mu1, nu2=0.7 * VHB4910.nu2)
 MODULI = Search(fit=("mu1", "nu2"), starts=1)
@@ -155,6 +155,6 @@ def test_measured_coupled_curves_and_a_spectrum(tests_file, lab):
     spectrum |= {"columns": {"permittivity": "dielec"}, "select": {"description": "BDS, 20ºC"}}
     path = tests_file(cycle | {"select": {"id": 701}}, cycle | {"select": {"id": 703}}, spectrum)
     calibration = calibrate(path, search=Search(starts=1))
-    assert [len(outcome.test.measured) for outcome in calibration.outcomes] == [73, 72, 40]
-    assert calibration.outcomes[1].test.loading.history().voltage == pytest.approx(12)
-    assert all(outcome.test.error(outcome.after) < 0.03 for outcome in calibration.outcomes)
+    assert [len(comparison.test.measured) for comparison in calibration.comparisons] == [73, 72, 40]
+    assert calibration.comparisons[1].test.loading.history().voltage == pytest.approx(12)
+    assert all(comparison.test.error(comparison.after) < 0.03 for comparison in calibration.comparisons)

@@ -5,7 +5,7 @@ import pytest
 
 from dielast.calibration.tests_file import read_tests, travel
 from dielast.simulate import VHB4910, InputError, Relaxation, Sheet, Table
-from dielast.simulate.point import homogeneous_sheet
+from dielast.simulate.point.baseline import homogeneous_response
 
 EPSILON_0 = 8.8541878128e-3
 CURVE = {"stretch": [1, 1.5, 2], "stress": [0, 20, 30]}
@@ -18,7 +18,7 @@ def error_of(path, material=VHB4910):
 
 
 def test_the_published_parameters_match_the_machines_file(tests_file):
-    file = Path(__file__).parents[1] / "tables" / "machine_export.csv"
+    file = Path(__file__).parents[1] / "simulate" / "readers" / "machine_export.csv"
     test = {"file": file, "mode": "uniaxial", "length": 60, "area": 15}
     assert error_of(tests_file(test)) < 1e-3
     assert error_of(tests_file(test | {"columns": ["time", "displacement", "force"]})) < 1e-3
@@ -84,15 +84,19 @@ def test_a_sheets_long_log_is_averaged(tests_file):
     assert test.measured == pytest.approx(30 * (test.loading.history().stretch[1:] - 1))
 
 
+def homogeneous_sheet(material, sheet, history):
+    return homogeneous_response(material, sheet.baseline(dict(sheet)), history, history.time).force
+
+
 def test_the_homogeneous_sheet(reference):
     cube = reference("point_pure_shear_hold")
     history = Table.from_arrays(cube["time"], cube["stretch"], 2 * cube["voltage"]).history()
-    force = homogeneous_sheet(VHB4910, Sheet(thickness=2, prestretch=1), history, history.time)["force"]
+    force = homogeneous_sheet(VHB4910, Sheet(thickness=2, prestretch=1), history)
     assert force == pytest.approx(200 * cube["force"], abs=1e-4 * 200 * cube["force"].max())
 
     # With a pre-stretch of 4 it starts relaxed at (4, 1/2, 1/2), and ends relaxed at (4, 1, 1/4).
     history = Relaxation(peak=2, hold=1e6).history()
-    force = homogeneous_sheet(VHB4910.replace(mu2=0), Sheet(prestretch=4), history, history.time)["force"]
+    force = homogeneous_sheet(VHB4910.replace(mu2=0), Sheet(prestretch=4), history)
     assert force[[0, -1]] == pytest.approx([0, 100 * 13.54 * (1 - 1 / 16)], abs=0.01)
 
 

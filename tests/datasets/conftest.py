@@ -11,9 +11,9 @@ import psutil
 import pytest
 
 from dielast.cli.main import main
-from dielast.datasets.outcome import versions
-from dielast.datasets.payload import pack
-from dielast.datasets.store import Store
+from dielast.datasets.storage.arrays import pack
+from dielast.datasets.storage.store import Store
+from dielast.datasets.storage.versions import versions
 from dielast.simulate import Adaptive, Case, Cycle, Point, Relaxation, Result, Sheet, Table, solve
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from dielast.simulate import NITRILE, VHB4910, Mesh, Table
-from dielast.simulate.mesh.geometry import Block, assemble
+from dielast.simulate.mesh.geometry import CellBlock, assemble
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 MODES = ("uniaxial", "pure_shear", "equibiaxial", "simple_shear")
@@ -87,7 +87,7 @@ def grid():
             groups[name] = groups[surface][test(*points[groups[surface]].mean(axis=1).T)]
         facet = "quadrilateral" if shape == "hexahedron" else "triangle"
         tags = {(3 if "layer" in name else 2, tag): name for tag, name in enumerate(groups, 1)}
-        blocks = [Block(shape if d == 3 else facet, groups[name], tag) for (d, tag), name in tags.items()]
+        blocks = [CellBlock(shape if d == 3 else facet, groups[name], tag) for (d, tag), name in tags.items()]
         bent = points if bend is None else np.column_stack(bend(*points.T))
         return Mesh(geometry=assemble(bent, blocks, tags, oriented=False), **settings)
 

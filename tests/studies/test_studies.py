@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 
 from dielast.cli.main import main
-from dielast.simulate import VHB4910, Fields, law
-from dielast.studies import schemes
+from dielast.simulate import VHB4910, Fields
+from dielast.simulate.constitutive import reference as law
+from dielast.studies import paper_integrators
 from dielast.studies.sheet import stretch_across
 from dielast.studies.spectroscopy import measure_permittivity
 
 EPSILON_0 = 8.8541878128e-3
-RECORDS = law.parameters(VHB4910)
+RECORDS = paper_integrators.records_of(VHB4910)
 
 
 def reference(name):
@@ -58,23 +59,23 @@ def test_the_spectroscopy_study(tmp_path):
 @pytest.mark.parametrize("stretch", [1.0, 3.0])
 def test_the_stability_limit_of_rk5(stretch):
     tau = 3.69e-6 / (0.2788 + (2.68 - 0.2788) * stretch**2)
-    assert schemes.rk5_limit(RECORDS, stretch) == pytest.approx(5.60 * tau, rel=0.05)
+    assert paper_integrators.rk5_limit(RECORDS, stretch) == pytest.approx(5.60 * tau, rel=0.05)
 
 
 @pytest.mark.parametrize(("step", "is_stable"), [(0.9e-6, True), (1.0e-6, False)])
 def test_rk5_diverges_on_a_wave_just_past_its_limit(step, is_stable):
-    states, _ = schemes.rk5(RECORDS, (0.1, 3.0, 20.0), np.array([0, 0.1]), step, lambda: None)
+    states, _ = paper_integrators.rk5(RECORDS, (0.1, 3.0, 20.0), np.array([0, 0.1]), step, lambda: None)
     assert (abs(states[-1, 2] - 20) < 0.01) == is_stable
 
 
 @pytest.mark.parametrize(
-    ("scheme", "step", "order"), [(schemes.rk5, 0.5, 5), (schemes.backward_euler, 0.1, 1)]
+    ("scheme", "step", "order"), [(paper_integrators.rk5, 0.5, 5), (paper_integrators.backward_euler, 0.1, 1)]
 )
 def test_orders_of_convergence(scheme, step, order):
     # Slow polarisation and no thinning, whose slope is infinite at rest, make the problem smooth.
-    records = law.parameters(VHB4910.replace(zeta=100, k2=0))
+    records = paper_integrators.records_of(VHB4910.replace(zeta=100, k2=0))
     wave, times = (20.0, 2.0, 20.0), np.linspace(0, 40, 5)
-    exact, _ = schemes.adaptive(records, wave, times, "DOP853", 1e-13)
+    exact, _ = paper_integrators.adaptive(records, wave, times, "DOP853", 1e-13)
     errors = [
         np.abs(scheme(records, wave, times, h, lambda: None)[0] - exact).max() for h in (step, step / 2)
     ]
@@ -82,12 +83,13 @@ def test_orders_of_convergence(scheme, step, order):
 
 
 def test_the_one_dimensional_rates_are_those_of_the_law():
-    Cv = (2.25, 1 / 1.5, 1 / 1.5, 0.0, 0.0, 0.0)
-    C = (4.0, 0.5, 0.5, 0.0, 0.0, 0.0)
-    state = law.advance(RECORDS[0], C, (10.0, 0.0, 0.0), Cv, (7.0, 0.0, 0.0), 0.0, 0.0, 0.0)
-    Cv_rate, Ev_rate, _ = law.rates(RECORDS[0], state)
-    rates = schemes.rates(1.0, np.array([*Cv[:2], 7.0]), RECORDS, (2.0, 3.0, 20.0))
-    assert rates == pytest.approx((*Cv_rate[:2], Ev_rate[0]), rel=1e-10)
+    F, Cv, axis = np.diag([2, 0.5**0.5, 0.5**0.5]), np.diag([2.25, 1 / 1.5, 1 / 1.5]), np.eye(3)[0]
+    Cv_rate, Ev_rate = (
+        law.viscous_rate(VHB4910, F, Cv),
+        law.polarisation_rate(VHB4910, F, 10 * axis, 7 * axis),
+    )
+    rates = paper_integrators.rates(1.0, np.array([2.25, 1 / 1.5, 7.0]), RECORDS, (2.0, 3.0, 20.0))
+    assert rates == pytest.approx((*Cv_rate.diagonal()[:2], Ev_rate[0]), rel=1e-10)
 
 
 def test_every_integrator_follows_the_reference(tmp_path):

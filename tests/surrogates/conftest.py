@@ -1,7 +1,7 @@
 import pytest
 
 from dielast.datasets import Design
-from dielast.datasets.sweeps import Policy, solve_here
+from dielast.datasets.sweeps.run import Policy, solve_here
 from dielast.simulate import Adaptive, Case, Sheet
 from dielast.surrogates import DeepONetSettings, NodeSettings, load_model, train
 

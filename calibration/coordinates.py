@@ -1,0 +1,73 @@
+"""The coordinates of a fit, as the terms of the law declare them.
+
+Every point of their box is a valid material, and a step of one unit is a large change.
+"""
+
+from collections.abc import Iterable
+from math import exp, inf, log
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, logit
+
+from dielast.simulate import Material
+from dielast.simulate.constitutive.terms import Exponent, Fit, FractionOf, Logarithm
+
+_FITS = {name: fit for name in Material.model_fields if (fit := Material.marker(name, Fit))}
+FITTABLE = tuple(_FITS)
+_LOGIT_BOUND = 18.0
+
+
+class Coordinates:
+    """The map between a vector (k,) and materials that differ from `start` only in the `names` given."""
+
+    def __init__(self, start: Material, names: Iterable[str]) -> None:
+        self.start = start
+        self.names = tuple(sorted(names, key=FITTABLE.index))  # so a whole is decoded before its fraction
+        self.fits = {name: _FITS[name] for name in self.names}
+        self.lower, self.upper = np.array([self._bounds(name) for name in self.names]).T
+        self.origin = np.clip([self._encode(name) for name in self.names], self.lower, self.upper)
+
+    def material(self, point: NDArray[np.float64]) -> Material:
+        """The material at `point` (k,)."""
+        values = dict(self.start)
+        for name, coordinate in zip(self.names, point.tolist(), strict=True):
+            if isinstance(fit := self.fits[name], Exponent):
+                values[name] = coordinate * fit.scale
+                continue
+            least, most = self._room(name, values)
+            size = least + (exp(coordinate) if most == inf else (most - least) * float(expit(coordinate)))
+            values[name] = fit.sign * size if isinstance(fit, FractionOf) else size
+        return Material.parse(values)
+
+    def values(self, point: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The fitted parameters (k,) at `point` (k,)."""
+        material = self.material(point)
+        return np.array([getattr(material, name) for name in self.names])
+
+    def _room(self, name: str, values: dict[str, float]) -> tuple[float, float]:
+        """The least and the greatest magnitude that the other parameters allow for this one."""
+        fit = _FITS[name]
+        return self._least(name, values), abs(values[fit.whole]) if isinstance(fit, FractionOf) else inf
+
+    def _least(self, name: str, values: dict[str, float]) -> float:
+        """The magnitude of the largest fixed parameter that is a fraction of this one, directly or in turn."""
+        parts = [part for part, fit in _FITS.items() if isinstance(fit, FractionOf) and fit.whole == name]
+        sizes = (self._least(part, values) if part in self.names else abs(values[part]) for part in parts)
+        return max(sizes, default=0.0)
+
+    def _bounds(self, name: str) -> tuple[float, float]:
+        match self.fits[name]:
+            case Exponent(lowest, highest, scale):
+                return lowest / scale, highest / scale
+            case Logarithm(lowest, highest):
+                return log(lowest), log(highest)
+        return -_LOGIT_BOUND, _LOGIT_BOUND
+
+    def _encode(self, name: str) -> float:
+        value = getattr(self.start, name)
+        if isinstance(fit := self.fits[name], Exponent):
+            return value / fit.scale
+        least, most = self._room(name, dict(self.start))
+        excess = max(abs(value) - least, 1e-300)
+        return log(excess) if most == inf else float(logit(min(1.0, excess / max(most - least, 1e-300))))

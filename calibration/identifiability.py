@@ -1,0 +1,83 @@
+"""Which parameters are identifiable from the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.calibration.coordinates import Coordinates
+from dielast.simulate.constitutive.terms import Exponent
+
+# A fit counts as equally good until its error has grown by this fraction, or by this much in quadrature.
+ERROR_GROWTH = 0.1
+ERROR_FLOOR = 0.005
+LOOSE = 0.5  # of a parameter's value, or of an exponent's unit
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fitted parameter. `spread` is how far it can move, the others following, for an equally good fit."""
+
+    name: str
+    value: float
+    spread: float
+    determined: bool
+    remark: str
+
+
+class Sensitivity:
+    """The fit near `point` (k,), from the misfit's `slopes` (n, k) and its norm `error`.
+
+    The misfit is mostly model error and not noise, so more rows must not shrink a spread as they would a variance.
+    """
+
+    def __init__(
+        self, coordinates: Coordinates, point: NDArray[np.float64], slopes: NDArray[np.float64], error: float
+    ) -> None:
+        self._names, self._values = coordinates.names, coordinates.values(point)
+        self._at_bound = np.minimum(point - coordinates.lower, coordinates.upper - point) < 0.01
+        units = np.array(
+            [fit.scale if isinstance(fit, Exponent) else 0.0 for fit in coordinates.fits.values()]
+        )
+        self._scales = np.where(units > 0, units, np.maximum(np.abs(self._values), 1e-300))
+        moved = np.array([coordinates.values(point + 1e-5 * axis) for axis in np.eye(len(point))])
+        growth = ((moved - self._values) / self._scales).T / 1e-5
+        allowed = max(error * np.sqrt((1 + ERROR_GROWTH) ** 2 - 1), ERROR_FLOOR)
+        # A change of the parameters, each over its scale, fits as well while `effects @ change` is below 1.
+        self._effects = np.linalg.qr(slopes, mode="r") @ np.linalg.pinv(growth, rcond=1e-6) / allowed
+
+    def estimates(self) -> list[Estimate]:
+        """A verdict on each fitted parameter."""
+        spreads = self._spreads(list(range(len(self._names))))
+        remarks = [self._remark(index, spread) for index, spread in enumerate(spreads)]
+        rows = zip(
+            self._names, self._values.tolist(), (spreads * self._scales).tolist(), remarks, strict=True
+        )
+        return [Estimate(name, value, spread, not remark, remark) for name, value, spread, remark in rows]
+
+    def determinable(self) -> list[str]:
+        """A set of parameters that is identifiable if the rest are fixed. The most influential are taken first."""
+        chosen: list[int] = []
+        for index in np.argsort(-np.linalg.norm(self._effects, axis=0)).tolist():
+            if not self._at_bound[index] and self._spreads([*chosen, index]).max() <= LOOSE:
+                chosen.append(index)
+        return [self._names[index] for index in sorted(chosen)]
+
+    def _spreads(self, free: list[int]) -> NDArray[np.float64]:
+        # The ridge keeps a direction without any effect finite, and far beyond `LOOSE`.
+        _, strengths, directions = np.linalg.svd(
+            np.vstack([self._effects[:, free], 1e-9 * np.eye(len(free))])
+        )
+        return np.linalg.norm(directions.T / strengths, axis=1)
+
+    def _remark(self, index: int, spread: float) -> str:
+        sizes = np.linalg.norm(self._effects, axis=0)
+        if self._at_bound[index]:
+            return "at a bound"
+        if spread <= LOOSE:
+            return ""
+        if sizes[index] * LOOSE < 1:
+            return "has little effect on these tests"
+        likeness = np.abs(self._effects[:, index] @ self._effects) / np.maximum(sizes, 1 / LOOSE)
+        likeness[index] = -1
+        return f"trades off against others, such as {self._names[likeness.argmax()]}"

@@ -1,0 +1,82 @@
+"""The least-squares problem, and its solution from one start."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import least_squares
+
+from dielast.calibration.coordinates import Coordinates
+from dielast.calibration.measurements import Measurement
+
+# Tikhonov regularisation: moving a parameter by one unit must lower the error by this much.
+ANCHOR = 0.002
+# The step of the finite differences. It must be far larger than the noise of the adaptive time steps.
+STEP = 0.02
+
+Vector = NDArray[np.float64]
+Mapper = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """Where a descent ended: the `point` (k,), its `cost`, and whether it had settled there."""
+
+    point: Vector
+    cost: float
+    converged: bool
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    """Minimise the mean over `tests` of the squared relative L2 error."""
+
+    tests: Sequence[Measurement]
+    coordinates: Coordinates
+
+    def misfit(self, point: Vector) -> Vector:
+        """The residuals (n,) of all tests at `point` (k,)."""
+        material = self.coordinates.material(point)
+        residuals = [test.residuals(test.predict(material)) for test in self.tests]
+        return np.concatenate(residuals) / np.sqrt(len(self.tests))
+
+    def slopes(self, point: Vector, misfit: Vector, mapper: Mapper = map, *, central: bool = False) -> Vector:
+        """The derivatives (n, k) of the `misfit` (n,) at `point`. A side where a solve fails is left out."""
+        steps = np.where(point + STEP <= self.coordinates.upper, STEP, -STEP)
+        steps = np.array([steps, -steps] if central else [steps])
+        shifted = [point + shift for side in steps for shift in np.diag(side)]
+        shifted = [np.clip(there, self.coordinates.lower, self.coordinates.upper) for there in shifted]
+        moves = (np.array(shifted) - point).sum(axis=1).reshape(steps.shape)
+        changes = (np.array(list(mapper(self.misfit, shifted))) - misfit).reshape(*steps.shape, -1)
+        solved = np.isfinite(changes).all(axis=2)
+        moves, changes = moves * solved, np.where(solved[..., None], changes, 0.0)
+        return np.einsum("sk,skn->nk", moves, changes) / np.maximum((moves**2).sum(axis=0), 1e-12)
+
+    def descend(self, start: Vector, evaluations: int = 60, mapper: Mapper = map) -> Minimum:
+        """Run SciPy's trust-region method from `start` (k,), with at most that many trial points."""
+        latest: dict[bytes, Vector] = {}
+
+        def misfit(point: Vector) -> Vector:
+            if (key := point.tobytes()) not in latest:
+                latest.clear()
+                latest[key] = self.misfit(point)
+            return latest[key]
+
+        def residuals(move: Vector) -> Vector:
+            return np.append(misfit(start + move), ANCHOR * (start + move - self.coordinates.origin))
+
+        def jacobian(move: Vector) -> Vector:
+            slopes = self.slopes(start + move, misfit(start + move), mapper)
+            return np.vstack([slopes, ANCHOR * np.eye(len(start))])
+
+        start = np.clip(start, self.coordinates.lower + 1e-6, self.coordinates.upper - 1e-6)
+        if not np.isfinite(misfit(start)).all():
+            return Minimum(start, np.inf, False)
+        # SciPy's first trust region is as wide as the start is far from zero; from zero, it is one unit.
+        bounds = (self.coordinates.lower - start, self.coordinates.upper - start)
+        found = least_squares(
+            residuals, np.zeros(len(start)), jacobian, bounds, ftol=1e-3, xtol=1e-3, max_nfev=evaluations
+        )
+        return Minimum(start + found.x, 2 * found.cost, found.status > 0)

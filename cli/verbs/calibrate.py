@@ -1,0 +1,45 @@
+"""Fit material parameters to measured curves.
+
+`tests` is a YAML file that lists them, with paths relative to itself:
+
+  tests:
+    - {file: a.txt, mode: uniaxial, columns: [stretch, stress], rate: 0.01}
+    - {file: b.csv, mode: uniaxial, length: 60, area: 15, held_out: true}
+
+Modes are uniaxial, pure_shear, equibiaxial, simple_shear, sheet and permittivity; docs/calibration.md has
+their keys. The fit starts from `material`, and its result serves as material=file material.file=PATH.
+
+  dielast calibrate tests=tests.yaml out=fit 'fit=[mu1,nu2,eta0]'
+"""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from dielast.calibration import Search, calibrate, write_calibration
+from dielast.calibration.summary import headlines, warnings_of
+from dielast.cli.folders import output_folder
+from dielast.cli.paths import path_of
+from dielast.datasets.sweeps.cluster import Cluster
+from dielast.simulate.cases.files import material_from_config
+
+
+def main(config: Mapping[str, Any]) -> int:
+    """Fit and write the three files. The status is 1 if the fitted material cannot solve some test."""
+    out = output_folder(config)
+    calibration = calibrate(
+        path_of(config, "tests"),
+        material_from_config(config["material"]),
+        Search.parse({key: config[key] for key in Search.model_fields}),
+        cluster=Cluster.parse(config["cluster"], "cluster"),
+    )
+    write_calibration(calibration, out)
+    print(
+        *headlines(calibration),
+        f"Material: {out / 'material.yaml'}",
+        f"Report: {out / 'report.html'}",
+        sep="\n",
+    )
+    for warning in warnings_of(calibration):
+        print(f"dielast: warning: {warning}", file=sys.stderr)
+    return int(any(comparison.test.error(comparison.after) is None for comparison in calibration.comparisons))

@@ -1,0 +1,34 @@
+"""Write a dataset, or a part of it, in a form that needs no dielast, with a data card beside it.
+
+The suffix of `out` chooses the format:
+  .csv                   curves, one row for each case and time
+  .zarr, .zarr.zip, .nc  everything, as one flat dataset for xarray; dielast reads these too
+  .xdmf                  fields as time series for ParaView, with a .h5 file beside it
+
+Examples:
+  dielast export dataset=first.zarr out=first.csv
+  dielast export dataset=first.zarr out=first.nc card.licence=CC-BY-4.0
+  dielast export dataset=first.zarr out=slow.csv status=ok 'where.loading.rate=[0,0.02]'
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dielast.cli.paths import path_of
+from dielast.datasets.exports.card import Credits, card_file
+from dielast.datasets.exports.run import export
+from dielast.datasets.exports.selection import Selection
+from dielast.datasets.storage.tally import count_of
+
+
+def main(config: Mapping[str, Any]) -> int:
+    selection = Selection.parse({key: config[key] for key in Selection.model_fields})
+    out = path_of(config, "out")
+    selected = export(path_of(config, "dataset"), out, selection, Credits.parse(config["card"], "card"))
+    print(f"{out}: {count_of(len(selected.names), 'case')}, described in {card_file(out).name}")
+    counts = selected.inventory.tally.counts
+    if counts["unstable"] or counts["failed"]:
+        print(f"{counts['unstable']} unstable and {counts['failed']} failed end early; status=ok omits them")
+    if selected.without_fields:
+        print(f"{count_of(selected.without_fields, 'case')} without fields left out")
+    return 0

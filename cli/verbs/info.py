@@ -1,0 +1,80 @@
+"""Describe a dataset: its cases, splits, variables, the ranges of its parameters and what stopped early.
+
+It reads only the cases' descriptions; `dielast verify` reads the numbers.
+
+Examples:
+  dielast info dataset=first.zarr
+  dielast info dataset=first.zarr list=true
+"""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import yaml
+from pydantic import StrictBool
+
+from dielast.cli.paths import path_of
+from dielast.datasets.exports.selection import names_of
+from dielast.datasets.storage.dataset import open_source, readable_records
+from dielast.datasets.storage.inventory import Inventory
+from dielast.datasets.storage.parameters import flatten, shown
+from dielast.datasets.storage.record import FORMAT, Record
+from dielast.datasets.storage.tally import describe_ending
+from dielast.simulate.settings import Settings
+
+
+class _Options(Settings):
+    case: str | None
+    list: StrictBool
+
+
+def main(config: Mapping[str, Any]) -> int:
+    options = _Options.parse({key: config[key] for key in _Options.model_fields})
+    path = path_of(config, "dataset")
+    source = open_source(path)
+    if options.case is not None:
+        (name,) = names_of(source, (options.case,))
+        shown_keys = {key: value for key, value in vars(source.record(name)).items() if value is not None}
+        print(
+            yaml.safe_dump(shown_keys, sort_keys=False, allow_unicode=True, default_flow_style=None), end=""
+        )
+        return 0
+    inventory, damage = Inventory(), list[str]()
+    for record in readable_records(source, damage):
+        inventory.add(record)
+    if options.list:
+        varied = [parameter.key for parameter in inventory.parameters() if parameter.varies]
+        for record in readable_records(source, []):
+            print(_one_line(record, varied))
+    else:
+        print(f"{path}: format {FORMAT}\n{_overview(inventory)}")
+    for line in damage:
+        print(f"damaged: {line}", file=sys.stderr)
+    return int(bool(damage))
+
+
+def _overview(inventory: Inventory) -> str:
+    lines = [f"  {name:<14} {text}" for name, text in inventory.facts().items()]
+    parameters = inventory.parameters()
+    width = max((len(parameter.key) for parameter in parameters), default=0)
+    for heading, varies in (("Varied", True), ("Fixed", False)):
+        rows = [
+            f"  {each.key:<{width}}  {each.values} {'' if each.units == '1' else each.units}".rstrip()
+            for each in parameters
+            if each.varies == varies
+        ]
+        lines += ["", f"{heading}:", *rows] if rows else []
+    for status, records in inventory.tally.examples.items():
+        lines += ["", *map(describe_ending, records)] if records else []
+        if more := inventory.tally.counts[status] - len(records):
+            lines.append(f"and {more:,} more {status}; list=true shows every case")
+    return "\n".join(lines)
+
+
+def _one_line(record: Record, varied: list[str]) -> str:
+    values = flatten(record.config)
+    settings = [f"{key}={shown(values[key])}" for key in varied if key in values]
+    if record.critical_voltage is not None:
+        settings.insert(0, f"critical_voltage={shown(record.critical_voltage)}")
+    return f"{record.id} {record.split:<10} {record.status:<8} {record.reason} {' '.join(settings)}".rstrip()

@@ -1,0 +1,35 @@
+"""Train a surrogate on a dataset. Run the same command again to resume after a kill.
+
+Examples:
+  dielast train surrogate=node dataset=demo.zarr model=models/node
+  dielast train -m surrogate=deeponet surrogate.width=64,128 dataset=demo.zarr 'model=models/w${surrogate.width}'
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dielast.cli.paths import path_of
+from dielast.datasets.staging import check_writable
+from dielast.datasets.storage.dataset import open_dataset
+from dielast.simulate.errors import InputError
+from dielast.surrogates.networks import settings_of
+from dielast.surrogates.training.run import train
+
+
+def check(config: Mapping[str, Any]) -> None:
+    """Raise `InputError` if `config` could not be trained."""
+    settings_of(config["surrogate"], "surrogate")
+    open_dataset(path_of(config, "dataset"))
+    check_writable(path_of(config, "model"), "model")
+    if not isinstance(config["overwrite"], bool):
+        raise InputError(f"overwrite={config['overwrite']!r}: should be true or false")
+
+
+def main(config: Mapping[str, Any]) -> int:
+    check(config)
+    options = {key: config[key] for key in ("device", "threads", "overwrite")}
+    model = train(
+        config["dataset"], config["model"], settings_of(config["surrogate"], "surrogate"), **options
+    )
+    print(f"{config['model']}: {model}")
+    return 0

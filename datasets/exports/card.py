@@ -1,0 +1,99 @@
+"""The data card that travels with an export. It names no folder, machine or user."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from dielast.datasets.exports.declaration import Format
+from dielast.datasets.storage.inventory import Inventory
+from dielast.datasets.storage.record import FORMAT
+from dielast.datasets.storage.versions import versions
+from dielast.simulate.settings import Settings
+
+_MODEL = (
+    "Ghosh and Shrimali, Hybrid finite element implementation of two-potential constitutive modeling "
+    "of dielectric elastomers, arXiv 2411.07900"
+)
+
+
+class Credits(Settings):
+    """What only the maker of a dataset can say about it."""
+
+    title: str | None = None
+    licence: str | None = None
+    citation: str | None = None
+
+
+def card_file(export: Path) -> Path:
+    """Where the card of an export is."""
+    return export.with_name(f"{export.name}.README.md")
+
+
+def write_up(name: str, form: Format, inventory: Inventory, credits: Credits) -> str:
+    """The card, in Markdown, of the export called `name`."""
+    facts = inventory.facts()
+    if form.only:
+        facts.pop("fields" if form.only == "curves" else "curves", None)
+    curve = "force" if "force" in inventory.curves else "stretch"
+    parameters = sorted(inventory.parameters(), key=lambda parameter: not parameter.varies)
+    designs = [{key: value for key, value in design.items() if key != "base"} for design in inventory.designs]
+    parts = [
+        f"# {_as_text(credits.title or 'Simulated dielectric elastomers')}",
+        _table(("contents", ""), facts.items()),
+        "## Loading it",
+        _code("python", form.loader.format(name=name, curve=curve)),
+        form.layout,
+        "A case that is `unstable` or `failed` holds its history only up to where it stopped. `force` is "
+        "positive in tension and `pressure` in compression. `stress` is the total Cauchy stress. A sheet's "
+        "force and charge are those of the whole sheet; its fields cover the eighth with X1, X2, X3 ≥ 0. A "
+        "point or a block is a 1 mm cube, so its force is the nominal stress and its voltage is the field.",
+        "## Parameters",
+        _table(("key", "values", "units"), ((each.key, each.values, each.units) for each in parameters)),
+        "## How it was made",
+        "The numbers are computed, not measured: they are solutions of the two-potential model cited below. "
+        f"dielast {versions()['dielast']} exported them in format {FORMAT}. A case's split is a hash "
+        "of its material, specimen and loading.",
+        *(
+            f"Drawn by a scrambled Sobol sequence from:\n\n{_code('json', json.dumps(each))}"
+            for each in designs
+        ),
+        "## Licence",
+        _as_text(credits.licence or "None was given: ask whoever made this dataset before you pass it on."),
+        "## Citation",
+        *([f"The data: {_as_text(credits.citation)}"] if credits.citation else []),
+        f"The model: {_MODEL}.",
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def checksum_section(export: Path, files: Sequence[Path]) -> str:
+    """The card's last section, for the finished `files` that make up `export`."""
+    lines = []
+    for file in files:
+        with file.open("rb") as stream:
+            digest = hashlib.file_digest(stream, "sha256").hexdigest()
+        lines.append(f"{digest}  {file.relative_to(export.parent).as_posix()}\n")
+    if export.is_dir():
+        listing = hashlib.sha256("".join(sorted(lines)).encode()).hexdigest()
+        method = (
+            "In the export's folder, `find NAME -type f -exec sha256sum {} + | LC_ALL=C sort | sha256sum`"
+        )
+        return f"\n## Checksums\n\n{method}, with its name for NAME, gives:\n\n{_code('text', listing)}\n"
+    return f"\n## Checksums\n\nAs `sha256sum` prints them:\n\n{_code('text', ''.join(lines).rstrip())}\n"
+
+
+def _code(language: str, text: str) -> str:
+    return f"```{language}\n{text}\n```"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *([_as_text(cell) for cell in row] for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _as_text(text: str) -> str:
+    """`text` on one line, so that Markdown makes no link, markup or HTML of it."""
+    escaped = re.sub(r"[\\`*\[\]|#~]|\b_|_\b", r"\\\g<0>", " ".join(text.split()))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")

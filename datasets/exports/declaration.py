@@ -1,0 +1,21 @@
+"""What an export format declares."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from dielast.datasets.exports.selection import Selected
+
+
+@dataclass(frozen=True)
+class Format:
+    """How to write a format, and what its data card says about it."""
+
+    # Writes a path from the selected cases. The mapping holds the card and the credits, for formats with room.
+    write: Callable[[Path, Selected, Mapping[str, str]], None]
+    layout: str  # a paragraph of the card
+    loader: str  # Python code that reads it, with {name!r} for the file and {curve} for one of its curves
+    only: Literal["curves", "fields"] | None = None
+    is_folder: bool = False
+    companions: Callable[[Path], list[Path]] = lambda path: []  # other files that `write` makes

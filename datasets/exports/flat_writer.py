@@ -1,0 +1,121 @@
+"""What the Zarr and the netCDF export share: the flat layout, written a block of cases at a time."""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dielast.datasets.exports.declaration import Format
+from dielast.datasets.exports.selection import Selected
+from dielast.datasets.storage import flat_layout as layout
+from dielast.datasets.storage.arrays import ARRAYS
+from dielast.datasets.storage.inventory import Inventory
+from dielast.datasets.storage.record import FORMAT
+
+_CASES_PER_CHUNK = 128
+_ROWS_PER_CHUNK = 1024
+_VALUES_PER_BLOCK = 2**21  # of one variable, in memory at once
+_LAYOUT = (
+    "Every variable has the dimension `case` and the attribute `units`. Curves run along `row`. Shorter "
+    "cases are padded with NaN (`cells` with -1); `row_count`, `frame_count`, `node_count` and `cell_count` "
+    "give the true sizes. The parameter `loading.rate` is the variable `loading_rate`, NaN or empty where a "
+    "case has none. `record` holds each case's configuration and the SHA-256 of each of its variables."
+)
+_USE = """
+first = data.isel(case=0)
+first = first.isel(row=slice(int(first.row_count)))
+print(first.time.values, first.{curve}.values, first.{curve}.units)"""
+
+
+@dataclass(frozen=True)
+class Variable:
+    dimensions: tuple[str, ...]
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    dtype: str
+    units: str
+    long_name: str
+
+
+Create = Callable[[str, Variable], Any]
+# Opens a new file with the attributes of the whole dataset, and gives the function that adds a variable to it.
+Container = Callable[[Path, Mapping[str, Any]], AbstractContextManager[Create]]
+
+
+def flat_format(container: Container, opener: str, *, is_folder: bool = False) -> Format:
+    """The flat layout in a `container`. `opener` is the code that opens it as the xarray dataset `data`."""
+    return Format(partial(_export, container), _LAYOUT, opener + _USE, is_folder=is_folder)
+
+
+def _export(container: Container, path: Path, selected: Selected, attributes: Mapping[str, str]) -> None:
+    variables = _variables(selected.inventory)
+    described = {
+        name: [variable.dimensions, variable.shape, variable.units, variable.long_name]
+        for name, variable in variables.items()
+    }
+    marked = {"dielast": "export", "format_version": FORMAT, **attributes}
+    marked["description_sha256"] = layout.description_checksum(marked, described)
+    with container(path, marked) as create:
+        _fill({name: create(name, variable) for name, variable in variables.items()}, variables, selected)
+
+
+def _variables(inventory: Inventory) -> dict[str, Variable]:
+    # xarray cannot open a dimension of length zero in every format, so there is always a row.
+    cases, rows = inventory.cases, max(1, inventory.sizes["row"])
+    block = max(1, min(cases, _CASES_PER_CHUNK, _VALUES_PER_BLOCK // rows))
+    parameters = {parameter.key: parameter for parameter in inventory.parameters()}
+    columns = layout.COLUMNS | {
+        name: (layout.TEXT if parameters[key].is_text else "<f8", parameters[key].units, key)
+        for name, key in layout.parameter_variables(parameters).items()
+    }
+    variables = {
+        layout.curve_variable(name): Variable(
+            ("case", "row"), (cases, rows), (block, min(rows, _ROWS_PER_CHUNK)), "<f8", units, name
+        )
+        for name, (units,) in inventory.curves.items()
+    }
+    for name in inventory.arrays:
+        dimensions, dtype, units, long_name = ARRAYS[name]
+        first, *others = (inventory.sizes[dimension] for dimension in dimensions)
+        chunks = (1, max(1, min(first, _VALUES_PER_BLOCK // int(np.prod(others)))), *others)
+        variables[name] = Variable(
+            ("case", *dimensions), (cases, first, *others), chunks, dtype, units, long_name
+        )
+    return variables | {
+        name: Variable(("case",), (cases,), (block,), *kind) for name, kind in columns.items()
+    }
+
+
+def _fill(targets: Mapping[str, Any], variables: Mapping[str, Variable], selected: Selected) -> None:
+    block: list[tuple[dict[str, Any], Mapping[str, Any]]] = []
+    for index, (record, numbers) in enumerate(selected):
+        for name, values in numbers.arrays.items():
+            targets[name][(index, *map(slice, values.shape))] = values
+        block.append((layout.column_values(record), numbers.curves))
+        if len(block) == variables["case"].chunks[0] or index + 1 == len(selected.names):
+            _write_block(targets, variables, slice(index + 1 - len(block), index + 1), block)
+            block = []
+
+
+def _write_block(
+    targets: Mapping[str, Any],
+    variables: Mapping[str, Variable],
+    cases: slice,
+    block: list[tuple[dict[str, Any], Mapping[str, Any]]],
+) -> None:
+    width = max(1, *(columns["row_count"] for columns, _ in block))
+    for name, variable in variables.items():
+        if variable.dimensions == ("case",):
+            key = name if name in layout.COLUMNS else variable.long_name
+            cells = [layout.cell_of(columns.get(key), variable.dtype) for columns, _ in block]
+            targets[name][cases] = np.array(cells, dtype=variable.dtype)
+        elif variable.dimensions == ("case", "row"):
+            padded = np.full((len(block), width), np.nan)
+            for row, (_, curves) in zip(padded, block, strict=True):
+                values = curves.get(variable.long_name, ())
+                row[: len(values)] = values
+            targets[name][cases, :width] = padded

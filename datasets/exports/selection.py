@@ -1,0 +1,151 @@
+"""Which cases and variables go into an export."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from dielast.datasets.progress import Progress
+from dielast.datasets.storage.arrays import MESH_AND_FRAMES, CaseArrays
+from dielast.datasets.storage.dataset import Source, read_checked
+from dielast.datasets.storage.inventory import Inventory
+from dielast.datasets.storage.parameters import flatten
+from dielast.datasets.storage.record import Record, Split
+from dielast.simulate.errors import InputError
+from dielast.simulate.result import FIELD_UNITS, Status
+from dielast.simulate.settings import Settings
+
+_ALWAYS = ("time", "stretch", "voltage", "table")
+
+
+class Selection(Settings):
+    """What to keep; None keeps all. `where` maps a dotted key to a value, or to [lowest, highest]."""
+
+    case: tuple[str, ...] | None = None
+    split: tuple[Split, ...] | None = None
+    status: tuple[Status, ...] | None = None
+    variables: tuple[str, ...] | None = None
+    where: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("case", "split", "status", "variables", mode="before")
+    @classmethod
+    def _listed(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
+    @field_validator("where")
+    @classmethod
+    def _dotted(cls, where: dict[str, Any]) -> dict[str, Any]:
+        return dict(_conditions(where, ""))
+
+    def admits(self, record: Record) -> bool:
+        """Whether the case is selected, `case` apart. One that lacks a key of `where` is not."""
+        if self.split is not None and record.split not in self.split:
+            return False
+        if self.status is not None and record.status not in self.status:
+            return False
+        values = flatten(record.config) if self.where else {}
+        return all(_holds(values.get(key), wanted) for key, wanted in self.where.items())
+
+    def narrowed(self, record: Record) -> Record:
+        """The record with only the selected variables, and what they cannot do without."""
+        if self.variables is None:
+            return record
+        kept = {*self.variables, *_ALWAYS}
+        if kept & FIELD_UNITS.keys():
+            kept.update(MESH_AND_FRAMES)
+        return replace(
+            record,
+            curves={name: entry for name, entry in record.curves.items() if name in kept},
+            arrays={name: entry for name, entry in record.arrays.items() if name in kept},
+        )
+
+
+class Selected:
+    """The selected part of a dataset. Iterating reads and checks one case at a time."""
+
+    def __init__(self, source: Source, selection: Selection, *, only_with_fields: bool = False) -> None:
+        self._source, self._selection = source, selection
+        self.names: list[str] = []
+        self.inventory = Inventory()
+        self.without_fields = 0
+        available = Inventory()
+        for name in names_of(source, selection.case):
+            record = source.record(name)
+            available.add(record)
+            if not selection.admits(record):
+                continue
+            record = selection.narrowed(record)
+            if only_with_fields and "points" not in record.arrays:
+                self.without_fields += 1
+            else:
+                self.names.append(name)
+                self.inventory.add(record)
+        _check_names(selection, available)
+        if not self.names:
+            lack = " has fields" if self.without_fields else ""
+            raise InputError(
+                f"none of the {available.cases:,} cases is selected{' and' if lack else ''}{lack}"
+            )
+        for name, units in self.inventory.curves.items():
+            if len(units) > 1:
+                raise InputError(f"{name} is in {' and in '.join(sorted(units))}: export those cases apart")
+
+    def __iter__(self) -> Iterator[tuple[Record, CaseArrays]]:
+        with Progress("Exporting", len(self.names)) as progress:
+            for name in self.names:
+                whole = self._source.record(name)
+                numbers = read_checked(self._source, whole, whole.arrays)
+                record = self._selection.narrowed(whole)
+                curves = {name: numbers.curves[name] for name in record.curves}
+                yield record, CaseArrays(curves, {name: numbers.arrays[name] for name in record.arrays})
+                progress.advance()
+
+
+def names_of(source: Source, beginnings: tuple[str, ...] | None) -> list[str]:
+    """The ids that these beginnings stand for, or with None all ids."""
+    names = source.names()
+    if beginnings is None:
+        return names
+    chosen = set()
+    for beginning in beginnings:
+        matches = [name for name in names if name.startswith(beginning)]
+        if len(matches) != 1:
+            raise InputError(f"case={beginning}: {len(matches) or 'no'} cases have an id that begins so")
+        chosen.update(matches)
+    return sorted(chosen)
+
+
+def _conditions(where: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, wanted in where.items():
+        if isinstance(wanted, Mapping):
+            yield from _conditions(wanted, f"{prefix}{name}.")
+            continue
+        if isinstance(wanted, list | tuple):
+            limits = [limit for limit in wanted if limit is not None]
+            if len(wanted) != 2 or any(type(limit) not in (int, float) for limit in limits):
+                raise ValueError(f"{prefix}{name}={wanted} must be one value, or [lowest,highest] in numbers")
+            if limits != sorted(limits):
+                raise ValueError(f"{prefix}{name}={wanted} must be [lowest,highest]")
+        yield f"{prefix}{name}", wanted
+
+
+def _holds(value: Any, wanted: Any) -> bool:
+    if not isinstance(wanted, list | tuple):
+        return value == wanted
+    if value is None or isinstance(value, str):
+        return False
+    lowest, highest = wanted
+    return (lowest is None or lowest <= value) and (highest is None or value <= highest)
+
+
+def _check_names(selection: Selection, available: Inventory) -> None:
+    keys = [parameter.key for parameter in available.parameters()]
+    for key in selection.where:
+        if key not in keys:
+            near = [known for known in keys if known.split(".")[0] == key.split(".")[0]] or keys
+            raise InputError(f"where.{key}: no case has this key; choose from {', '.join(near)}")
+    known = [*available.curves, *available.arrays]
+    for name in selection.variables or ():
+        if name not in known:
+            raise InputError(f"variables: no case has {name}; choose from {', '.join(known)}")

@@ -1,0 +1,43 @@
+"""A case's configuration as dotted keys with plain values, and the units of those keys."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from dielast.simulate.cases.config import KINDS
+from dielast.simulate.cases.specimens import conditions
+from dielast.simulate.constitutive.material import Material
+
+_UNSTATED = "mm-s-kPa-kV system"
+
+
+def flatten(config: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """Numbers and text by dotted key. A list's item has its index as the last part; nulls are left out."""
+    flat = {}
+    for key, value in config.items():
+        if type(value) is dict:
+            flat.update(flatten(value, f"{prefix}{key}."))
+        elif type(value) is list and value and type(value[0]) is list:
+            flat[f"{prefix}{key}"] = str(value)  # rows of a history, which may be thousands
+        elif type(value) is list:
+            flat.update(flatten(dict(enumerate(value)), f"{prefix}{key}."))
+        elif value is not None:
+            flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def units_of(key: str, kinds: Collection[str] = ()) -> str:
+    """The units that a numeric key declares. Those of a mesh's condition follow from the `kinds` it has."""
+    group, name, *rest = key.split(".")
+    if (group, name) == ("specimen", "materials"):
+        group, name = "material", rest[-1]
+    if (group, name) == ("specimen", "conditions"):
+        if rest[-1] == "dimension":
+            return "1"
+        return " or ".join(sorted({conditions.UNITS.get(kind, _UNSTATED) for kind in kinds}))
+    owners = [Material] if group == "material" else KINDS[group].values()
+    return next((owner.unit_of(name) for owner in owners if name in owner.model_fields), _UNSTATED)
+
+
+def shown(value: Any) -> str:
+    """A parameter's value as people read it."""
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

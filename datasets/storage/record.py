@@ -1,0 +1,112 @@
+"""What a dataset says about one case, apart from its numbers."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, TypedDict
+
+from pydantic_core import from_json
+
+from dielast.datasets.errors import DamagedData
+from dielast.simulate.cases.specimens import SPECIMENS
+from dielast.simulate.errors import InputError
+from dielast.simulate.result import Status
+from dielast.simulate.run import SOLVER_REVISION
+
+FORMAT = 1
+Split = Literal["train", "validation", "test"]
+SPLITS: tuple[Split, ...] = ("train", "validation", "test")
+STATUSES: tuple[Status, ...] = ("ok", "unstable", "failed")
+_canonical_json = json.JSONEncoder(sort_keys=True, check_circular=False).encode
+
+
+class StoredVariable(TypedDict):
+    """One stored variable. `sha256` is that of its little-endian values in row-major order."""
+
+    shape: list[int]
+    units: str
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Record:
+    """One case: what was solved, how it ended, and which variables are stored.
+
+    `config` is `Case.config()`. `design` is `Design.settings()` if a design drew the case, else None.
+    `curves` and `arrays` (mesh, fields and loading table) give each variable's shape, units and checksum.
+    """
+
+    id: str
+    physics_id: str
+    split: Split
+    status: Status
+    reason: str
+    message: str
+    critical_voltage: float | None  # kV
+    config: Mapping[str, Any] = field(repr=False)
+    statistics: Mapping[str, float] = field(repr=False)
+    versions: Mapping[str, str] = field(repr=False)
+    design: Mapping[str, Any] | None = field(repr=False)
+    curves: Mapping[str, StoredVariable] = field(repr=False)
+    arrays: Mapping[str, StoredVariable] = field(repr=False)
+
+    def __hash__(self) -> int:
+        return hash(self.id)
+
+    @property
+    def rows(self) -> int:
+        """The length of the curves."""
+        return self.curves["time"]["shape"][0]
+
+    @property
+    def solver_revision(self) -> int:
+        """The revision of the solver that made it."""
+        return int(self.versions.get("solver_revision", 1))
+
+
+def has_mesh(record: Record) -> bool:
+    """Whether finite elements solved the case. A kind of specimen from a later release is taken to need them."""
+    specimen = SPECIMENS.get(record.config["specimen"]["kind"])
+    return specimen is None or specimen.fe_problem is not None
+
+
+def is_outdated(record: Record) -> bool:
+    """Whether finite elements solved the case before their last correction."""
+    return record.solver_revision < SOLVER_REVISION and has_mesh(record)
+
+
+def split_of(physics_id: str) -> Split:
+    """The split of a case: 70% train, 15% validation and 15% test. It depends on no other case."""
+    percentile = int(physics_id, 16) % 100
+    return "train" if percentile < 70 else "validation" if percentile < 85 else "test"
+
+
+def sealed(record: Record) -> dict[str, Any]:
+    """The record as JSON types, with a `sha256` of all the rest."""
+    return {**vars(record), "sha256": _digest(vars(record))}
+
+
+def unsealed(text: str | bytes, name: str, *, within: str | None = None) -> Record:
+    """The record of case `name` from its JSON, or from the member `within` of it, if its checksum holds."""
+    try:
+        values = from_json(text)[within] if within else from_json(text)  # faster than json.loads
+        if values.pop("sha256") == _digest(values):
+            return Record(**values)
+    except (ValueError, KeyError, TypeError, AttributeError):
+        pass
+    raise DamagedData(f"case {name}: its description is cut or altered")
+
+
+def check_format(attributes: Mapping[str, Any], path: Path) -> None:
+    """Refuse a dataset that a later release wrote."""
+    found = attributes["format_version"]
+    if found != FORMAT:
+        raise InputError(
+            f"{path} has format version {found}, and this dielast reads up to {FORMAT}: upgrade dielast"
+        )
+
+
+def _digest(values: Mapping[str, Any]) -> str:
+    return hashlib.sha256(_canonical_json(values).encode()).hexdigest()

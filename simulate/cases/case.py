@@ -1,0 +1,104 @@
+"""A case: everything that determines one result."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import model_validator
+
+from dielast.simulate.cases.loading import Cycle, Loading, Sine, Table
+from dielast.simulate.cases.solvers import Adaptive, Solver
+from dielast.simulate.cases.specimens import AnySpecimen, Point
+from dielast.simulate.constitutive.material import VHB4910, Material
+from dielast.simulate.constitutive.terms import ELECTRIC_KEYS
+from dielast.simulate.settings import Settings
+
+SAMPLES_PER_PERIOD = 32
+
+
+class Case(Settings):
+    """A material, a specimen, a loading and a solver. It holds the content of its files, not their paths."""
+
+    material: Material = VHB4910
+    specimen: AnySpecimen = Point()
+    loading: Loading = Cycle()
+    solver: Solver = Adaptive()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        materials = self.specimen.materials_in_use(self.material)
+        self.specimen.check_loading(self.loading.history())
+        if not all(material.is_dielectric for material in materials) and self.is_electric:
+            keys = ", ".join(f"material.{key}" for key in ELECTRIC_KEYS)
+            raise ValueError(
+                f"the case has a voltage, but a material has no electric parameters: give {keys}"
+            )
+        return self
+
+    @property
+    def is_electric(self) -> bool:
+        """Whether there is a voltage, or another source of a field, at any time."""
+        return self.specimen.has_own_field or bool(self.loading.history().voltage.any())
+
+    @property
+    def tolerance(self) -> float:
+        """The tolerance in force: the solver's own, or the default for this specimen."""
+        return getattr(self.solver, "tolerance", None) or self.specimen.default_tolerance
+
+    def config(self) -> dict[str, Any]:
+        """The resolved configuration as JSON types. A table or a mesh appears as its SHA-256.
+
+        Keys that later releases have added appear only where they are not at their defaults.
+        """
+        config = self.model_dump(mode="json")
+        config["material"]["kappa"] = self.material.bulk_modulus
+        if isinstance(self.solver, Adaptive):
+            config["solver"]["tolerance"] = self.tolerance
+        return config
+
+    @property
+    def id(self) -> str:
+        """Sixteen hexadecimal digits of the hash of `config()`."""
+        return _digest(self.config())
+
+    @property
+    def physics_id(self) -> str:
+        """Like `id`, but shared by cases that differ only in solver settings or in a built-in mesh."""
+        config = self.config()
+        del config["solver"]
+        for key in self.specimen.mesh_keys:
+            del config["specimen"][key]
+        return _digest(config)
+
+    def load_times(self) -> NDArray[np.float64]:
+        """The times (n,) in s between which every load is linear. The loading sets the first and the last."""
+        rows = self.loading.history().time
+        own = self.specimen.own_load_times()
+        return np.union1d(rows, own.clip(rows[0], rows[-1])) if len(own) else rows
+
+    def output_times(self) -> NDArray[np.float64]:
+        """The times (n,) of the result's curves, in s."""
+        if isinstance(self.loading, Table):
+            return self.loading.history().time
+        rows = self.load_times()
+        if isinstance(self.loading, Sine):
+            per_period = max(SAMPLES_PER_PERIOD, -(-(self.solver.samples - 1) // self.loading.cycles))
+            return np.linspace(0, rows[-1], per_period * self.loading.cycles + 1)
+        even = np.linspace(0, rows[-1], self.solver.samples)
+        after = np.searchsorted(rows, even).clip(1, len(rows) - 1)
+        distance = np.minimum(even - rows[after - 1], rows[after] - even)
+        return np.union1d(rows, even[distance > 1e-9 * rows[-1]])
+
+    def frame_times(self) -> NDArray[np.float64]:
+        """The times (frame,) of the result's fields, in s: output times, evenly spread by their index."""
+        times = self.output_times()
+        return times[np.unique(np.linspace(len(times) - 1, 0, self.solver.frames).round().astype(int))]
+
+
+def _digest(config: Mapping[str, Any]) -> str:
+    # Adding zero turns -0.0 into 0.0, which is the same case.
+    canonical = json.loads(json.dumps(config), parse_float=lambda text: float(text) + 0.0)
+    return hashlib.sha256(json.dumps(canonical, sort_keys=True).encode()).hexdigest()[:16]

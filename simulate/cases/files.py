@@ -1,0 +1,100 @@
+"""The parts of a case that come from a user's files. The readers are imported late, to keep start-up short."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from dielast.simulate.cases.loading import Table
+from dielast.simulate.constitutive.material import MATERIALS, Material
+from dielast.simulate.errors import InputError
+
+
+def path_at(value: Any, key: str) -> Path:
+    """The path that the configuration gives under `key`."""
+    if value is None:
+        raise InputError(f"{key} is missing: give {key}=PATH")
+    return Path(str(value)).expanduser()
+
+
+def material_from_config(values: Mapping[str, Any], where: str = "material") -> Material:
+    """Build a material from its keys. With a `file`, keys that are not null override the file's."""
+    given = {key: value for key, value in values.items() if value is not None}
+    if "file" not in values:
+        return Material.parse(given, where)
+    from dielast.simulate.readers.yaml_file import read_yaml
+
+    path = path_at(given.pop("file", None), f"{where}.file")
+    try:
+        return Material.parse({**read_yaml(path), **given}, where)
+    except InputError as error:
+        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+
+
+def read_loading(path: Path, options: Mapping[str, Any]) -> Table:
+    """The loading in the file `path`. `options` are the keys of `TableFormat`."""
+    from dielast.simulate.readers.columns import Columns
+    from dielast.simulate.readers.table_format import TableFormat
+
+    form = TableFormat.parse(options, "loading")
+    columns = Columns(path, form)
+    time, stretch = columns.time(), columns.stretch()
+    absent = [
+        name
+        for name, there in (("stretch", stretch is not None), ("voltage", "voltage" in columns))
+        if not there
+    ]
+    if len(absent) == 2:
+        raise columns.missing("stretch or voltage")
+    # A misspelt name must not pass for a load that is absent.
+    is_declared = isinstance(form.columns, tuple) or all(name in (form.columns or {}) for name in absent)
+    if not is_declared and columns.has_unnamed_columns():
+        name = absent[0]
+        raise InputError(f"{columns.missing(name)}: {{{name}: NAME}}, or {{{name}: null}} if there is none")
+    voltage = 0.0 if "voltage" in absent else columns["voltage"]
+    return Table.from_arrays(time, 1.0 if stretch is None else stretch, voltage)
+
+
+def mesh_settings(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of `specimen=mesh`, merged over those of its setup file, with each volume's material read."""
+    settings = {key: value for key, value in values.items() if value is not None}
+    if "setup" in settings:
+        settings = _merged(_read_setup(path_at(settings.pop("setup"), "specimen.setup")), settings)
+    if isinstance(materials := settings.get("materials"), Mapping):
+        settings["materials"] = {key: _volume_changes(key, changes) for key, changes in materials.items()}
+    return settings | {"file": path_at(settings.get("file"), "specimen.file")}
+
+
+def _read_setup(path: Path) -> dict[str, Any]:
+    """The keys of a setup file, with the paths in it made relative to that file."""
+    from dielast.simulate.readers.yaml_file import read_yaml
+
+    def anchored(values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        return {
+            str(key): path.parent / value
+            if key in ("file", "facet_file") and isinstance(value, str)
+            else anchored(value)
+            for key, value in values.items()
+        }
+
+    return anchored(read_yaml(path))
+
+
+def _merged(base: Any, changes: Any) -> Any:
+    if not (isinstance(base, Mapping) and isinstance(changes, Mapping)):
+        return changes
+    return {**base, **{str(key): _merged(base.get(str(key)), value) for key, value in changes.items()}}
+
+
+def _volume_changes(group: Any, values: Any) -> Any:
+    """A volume's parameters: whole if they start from a `base` or a `file`, else only those that differ."""
+    where = f"specimen.materials.{group}"
+    if not isinstance(values, Mapping):
+        return values
+    if "base" not in values:
+        return dict(material_from_config(values, where)) if "file" in values else values
+    changes = dict(values)
+    if (base := str(changes.pop("base"))) not in MATERIALS:
+        raise InputError(f"{where}.base={base!r}: choose from {', '.join(MATERIALS)}")
+    return dict(MATERIALS[base]) | changes

@@ -1,0 +1,35 @@
+"""Settings of the time integration, and of where its results are sampled."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from dielast.simulate.settings import Count, Real, Settings, by_kind
+
+
+class _Sampling(Settings):
+    samples: Annotated[Count, Field(ge=2, le=1_000_000)] = 101
+    frames: Annotated[int, Field(strict=True, ge=0, le=10_000)] = 21
+
+
+class Adaptive(_Sampling):
+    """Second-order, L-stable steps with error control.
+
+    `tolerance` is the error allowed in one step, relative to the peak so far; left out, it is 1e-6 for
+    a point and 1e-3 for finite elements. Curves come at `samples` evenly spaced times and at the breakpoints
+    of the load (for a table, at its times), and fields at `frames` of those times.
+    """
+
+    kind: Literal["adaptive"] = "adaptive"
+    tolerance: Annotated[Real, Field(ge=1e-10, le=0.1)] | None = None
+
+
+class Paper(_Sampling):
+    """The paper's Algorithm 1: about `steps` equal backward Euler steps that land on the load's breakpoints."""
+
+    kind: Literal["paper"] = "paper"
+    steps: Annotated[Count, Field(le=10_000_000)] = 90
+
+
+Solver = Adaptive | Paper
+SOLVERS = by_kind(Solver)

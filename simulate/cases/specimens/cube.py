@@ -1,0 +1,66 @@
+"""The 1 mm cube under a homogeneous test, as a material point and as a block of finite elements."""
+
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import model_validator
+
+from dielast.simulate.cases.loading import History
+from dielast.simulate.cases.specimens.specimen import Boxes, Specimen, Symmetries
+from dielast.simulate.settings import Real, Unit
+
+Mode = Literal["uniaxial", "pure_shear", "equibiaxial", "simple_shear", "strip"]
+
+
+class _Cube(Specimen):
+    mode: Mode = "uniaxial"
+    control: Literal["stretch", "force"] = "stretch"
+    force: Annotated[Real, Unit("mN")] = 0.0
+
+    @model_validator(mode="after")
+    def _check_control(self) -> Self:
+        if self.control == "stretch" and self.force:
+            raise ValueError("force is a dead load, which needs control=force")
+        if self.control == "force" and self.mode == "simple_shear":
+            raise ValueError("control=force needs another mode: a voltage does not actuate simple_shear")
+        return self
+
+    def check_loading(self, history: History) -> None:
+        if self.control == "force" and (history.stretch != 1).any():
+            raise ValueError(
+                "with specimen.control=force the stretch is a result, so the loading must keep it at 1 "
+                "(try loading=relaxation loading.peak=1, or loading=sine)"
+            )
+
+    def form_signature(self) -> tuple[Any, ...]:
+        return (self.control,)
+
+    @classmethod
+    def outputs(cls, config: Mapping[str, Any], curves: Collection[str]) -> list[str]:
+        return ["stretch", "force", "charge"] if config["control"] == "force" else ["force", "charge"]
+
+    @classmethod
+    def symmetries(cls, config: Mapping[str, Any]) -> Symmetries:
+        return Symmetries(rests_at_zero=not config["force"])
+
+
+class Point(_Cube):
+    """A homogeneous, exactly incompressible 1 mm cube. Its force is a nominal stress, and its voltage a field.
+
+    With `control="force"` it carries the dead load `force` (mN), and the stretch is a result.
+    """
+
+    fe_problem = None
+    default_tolerance = 1e-6
+
+    kind: Literal["point"] = "point"
+
+
+class Block(_Cube):
+    """The test of `Point` by finite elements, on `cells` boxes of six tetrahedra."""
+
+    fe_problem = "block"
+    mesh_keys = ("cells",)
+
+    kind: Literal["block"] = "block"
+    cells: Boxes = (1, 1, 1)

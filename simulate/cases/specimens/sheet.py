@@ -1,0 +1,73 @@
+"""The paper's pre-stretched sheet between two grips."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from dielast.simulate.cases.loading import History
+from dielast.simulate.cases.specimens.specimen import Baseline, Boxes, Numbers, Specimen
+from dielast.simulate.result import Result
+from dielast.simulate.settings import Positive, Real, Unit
+
+_GRIP_LAYER = 0.03  # the fraction of the half length over which the lifting leaves its value at the grip
+
+
+class Sheet(Specimen):
+    """A sheet pre-stretched across its width (X1), gripped at both X2 edges, with electrodes on its faces.
+
+    Dimensions are those of the whole sheet at rest, in mm. One eighth is meshed with `cells` boxes of six
+    tetrahedra. Boxes at the centre are about `grading` times as long as those at the grip and the free edge.
+    """
+
+    fe_problem = "sheet"
+    mesh_keys = ("cells", "grading")
+    has_boundary_values = True
+
+    kind: Literal["sheet"] = "sheet"
+    width: Annotated[Positive, Unit("mm")] = 100.0
+    length: Annotated[Positive, Unit("mm")] = 70.0
+    thickness: Annotated[Positive, Unit("mm")] = 1.0
+    prestretch: Annotated[Real, Field(ge=1)] = 2.0
+    cells: Boxes = (14, 12, 1)
+    grading: Annotated[Real, Field(ge=1, le=1000)] = 5.0
+
+    def remarks(self, history: History, result: Result) -> list[str]:
+        found, area = [], result.curves["compressed_area"]
+        if result.status == "ok" and len(times := result.time[area > 0.01]):
+            found.append(
+                f"up to {area.max():.0%} of the sheet is under compression between t = {times[0]:.4g} and "
+                f"{times[-1]:.4g} s, where a real one may wrinkle"
+            )
+        if share := result.statistics.get("stiffened_share"):
+            found.append(
+                "the rubber pulls in where the grip meets the free edge, so it was stiffened there, "
+                f"in up to {share:.2%} of the sheet, which raises the force a little"
+            )
+        return found
+
+    @classmethod
+    def baseline(cls, config: Mapping[str, Any]) -> Baseline:
+        """Pure shear: all of the sheet keeps the width that it has in the grips."""
+        return Baseline(
+            config["length"], config["width"], config["thickness"], config["prestretch"], axes=(1, 0, 2)
+        )
+
+    @classmethod
+    def lengths(cls, number: Numbers) -> tuple[Any, Any, Any]:
+        return number("width") / 2, number("length") / 2, number("thickness") / 2
+
+    @classmethod
+    def boundary_values(
+        cls, xp: Any, number: Numbers, stretch: Any, voltage: Any, position: tuple[Any, Any, Any]
+    ) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        (x, y, z), size, prestretch = position, cls.lengths(number), number("prestretch")
+        ungripped = xp.tanh((1 - y) / _GRIP_LAYER)
+        thinning = 1 + (1 / stretch - 1) * ungripped
+        lifting = (
+            size[0] * x * (prestretch - 1),
+            size[1] * y * (stretch * prestretch**-0.5 - 1),
+            size[2] * z * (thinning * prestretch**-0.5 - 1),
+            voltage * (1 + z) / 2,
+        )
+        return lifting, (x * ungripped, 4 * y * (1 - y), z * ungripped, 4 * z * (1 - z))

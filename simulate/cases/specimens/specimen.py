@@ -1,0 +1,129 @@
+"""What a specimen declares to the solvers, the sweeps and the surrogates. Lengths are in mm."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator
+
+from dielast.simulate.cases.loading import History
+from dielast.simulate.constitutive.material import Material
+from dielast.simulate.result import Result
+from dielast.simulate.settings import Count, Settings
+
+MAX_TETRAHEDRA = 500_000  # a direct solver needs about 100 GiB for this many
+
+
+def _within_limit(cells: tuple[int, int, int]) -> tuple[int, int, int]:
+    count = 6 * cells[0] * cells[1] * cells[2]
+    if count > MAX_TETRAHEDRA:
+        raise ValueError(f"{list(cells)} makes {count:,} tetrahedra; the limit is {MAX_TETRAHEDRA:,}")
+    return cells
+
+
+# The number of boxes along each axis of a structured mesh. Each box is cut into six tetrahedra.
+Boxes = Annotated[tuple[Count, Count, Count], AfterValidator(_within_limit)]
+# Gives a number of the specimen by its key, for a batch of cases, as a NumPy array or a torch tensor.
+type Numbers = Callable[[str], Any]
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """A specimen idealised as one homogeneous piece of film, whose mid-plane passes through the origin.
+
+    The film is in pure shear: it is pulled along its length, keeps its width, and has a field across its thickness.
+    """
+
+    length: float  # at rest, like the next two
+    width: float
+    thickness: float
+    prestretch: float  # across the width; the film has relaxed under it before t = 0
+    axes: tuple[int, int, int]  # the specimen's axes along the length, the width and the thickness
+
+
+class Symmetries(NamedTuple):
+    """Properties of the exact solution, which a surrogate builds into its architecture."""
+
+    is_symmetric: bool = True  # reversing the voltage reverses the electric field, and changes nothing else
+    rests_at_zero: bool = True  # without pre-stretch, stretch and voltage, nothing happens
+    is_autonomous: bool = True  # no load has a history of its own
+
+
+class Specimen(Settings):
+    """A body with its boundary conditions. The defaults below suit a body of one material.
+
+    A dataset keeps only a specimen's keys, and not the mesh of a user. So what the surrogates need is given by
+    class methods, which take those keys as `config`.
+    """
+
+    if TYPE_CHECKING:
+        kind: str
+
+    # The module of `fe.problems` that poses its boundary value problem, or None if it needs no mesh.
+    fe_problem: ClassVar[str | None]
+    default_tolerance: ClassVar[float] = 1e-3
+    # The keys that set the density of its mesh. They change the result only by the discretisation error.
+    mesh_keys: ClassVar[tuple[str, ...]] = ()
+    has_boundary_values: ClassVar[bool] = False  # whether it implements `boundary_values`
+
+    @classmethod
+    def from_config(cls, values: Mapping[str, Any]) -> Self:
+        """The specimen for the keys of the configuration group `specimen`."""
+        return cls.parse(values, "specimen")
+
+    def check_loading(self, history: History) -> None:
+        """Raise `ValueError` if this loading does not pose a problem with one solution."""
+
+    def materials_in_use(self, default: Material) -> list[Material]:
+        """The materials of the body, where `default` is the material of the case."""
+        return [default]
+
+    @property
+    def has_own_field(self) -> bool:
+        """Whether it has a source of an electric field besides the loading's voltage."""
+        return False
+
+    def own_load_times(self) -> NDArray[np.float64]:
+        """The times (n,) in s of the rows of any loads that do not follow the loading."""
+        return np.empty(0)
+
+    def form_signature(self) -> tuple[Any, ...]:
+        """A value that is equal for specimens of this kind which need the same compiled forms."""
+        return ()
+
+    def remarks(self, history: History, result: Result) -> list[str]:
+        """What a user should know about `result`, as clauses for its message."""
+        return []
+
+    @classmethod
+    def baseline(cls, config: Mapping[str, Any]) -> Baseline | None:
+        """The homogeneous idealisation that calibration starts from and that surrogates must beat, if any."""
+        return None
+
+    @classmethod
+    def outputs(cls, config: Mapping[str, Any], curves: Collection[str]) -> list[str]:
+        """Those of a result's `curves` that are responses to the loading, which a surrogate learns."""
+        return ["force", "charge"]
+
+    @classmethod
+    def symmetries(cls, config: Mapping[str, Any]) -> Symmetries:
+        return Symmetries()
+
+    @classmethod
+    def lengths(cls, number: Numbers) -> tuple[Any, Any, Any]:
+        """The lengths by which the coordinates of its stored mesh scale along the three axes."""
+        return 1.0, 1.0, 1.0
+
+    @classmethod
+    def boundary_values(
+        cls, xp: Any, number: Numbers, stretch: Any, voltage: Any, position: tuple[Any, Any, Any]
+    ) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        """A lifting of the Dirichlet conditions, and a mask that vanishes wherever those conditions hold.
+
+        Both have the components u1, u2, u3 and φ, so that lifting + mask × anything meets the conditions
+        exactly. The mask depends on `position` alone, which is X over `lengths` and runs from 0 to 1. `xp` is
+        the module `numpy` or `torch`, and all arrays broadcast against each other.
+        """
+        raise NotImplementedError

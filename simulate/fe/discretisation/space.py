@@ -1,0 +1,100 @@
+"""The mixed function space on a mesh, laid out as plain arrays for the kernels."""
+
+from collections.abc import Callable
+from typing import Any
+
+import basix.ufl
+import dolfinx
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from dielast.simulate.fe.discretisation import numbering, quadrature
+
+
+class Space:
+    """Taylor–Hood elements (quadratic displacement, linear pressure) with a quadratic potential.
+
+    Vectors of unknowns hold this rank's `owned` entries first, and its ghosts after them.
+    `is_mild` tells from their centres (cell, 3) which cells deform mildly enough for reduced quadrature.
+    `joined` (pair, 2) lists the cells, by their original numbers, between which the pressure is continuous;
+    left out, it is continuous everywhere.
+    """
+
+    def __init__(
+        self,
+        mesh: Any,
+        is_mild: Callable[[NDArray], NDArray[np.bool_]] | None = None,
+        joined: NDArray[np.int64] | None = None,
+    ) -> None:
+        self.mesh, self.comm, cell = mesh, mesh.comm, mesh.basix_cell()
+        quadratic, linear = (basix.ufl.element("Lagrange", cell, degree) for degree in (2, 1))
+        vector = basix.ufl.element("Lagrange", cell, 2, shape=(3,))
+        self.mixed = dolfinx.fem.functionspace(mesh, basix.ufl.mixed_element([vector, linear, quadratic]))
+        self.nodal = dolfinx.fem.functionspace(mesh, quadratic)
+        self.joined = joined
+        if joined is not None:
+            self.mixed = numbering.torn(self.mixed, 1, joined)
+        self._vector = dolfinx.la.vector(self.mixed.dofmap.index_map)
+        self.owned, self.size = self.mixed.dofmap.index_map.size_local, len(self._vector.array)
+
+        self.cell_nodes = self.nodal.dofmap.list
+        self.points = self.nodal.tabulate_dof_coordinates()
+        u, p, potential = (self.mixed.sub(part).dofmap.list for part in range(3))
+        self.displacement_dofs = np.empty((len(self.points), 3), np.int32)
+        self.displacement_dofs[self.cell_nodes] = u.reshape(*self.cell_nodes.shape, 3)
+        self.potential_dofs = np.empty(len(self.points), np.int32)
+        self.potential_dofs[self.cell_nodes] = potential
+        self.nodal_dofs = np.column_stack([self.displacement_dofs, self.potential_dofs])
+        self.cell_pressure_dofs, self.pressure_dofs = p, np.unique(p)
+
+        reduced = (
+            np.zeros(len(u), bool) if is_mild is None else is_mild(self.points[self.cell_nodes].mean(axis=1))
+        )
+        self.rules, self.elements = quadrature.tabulate(mesh, np.hstack([u, potential, p]), reduced)
+        self.cell_volumes = np.add.reduceat(self.elements.volumes, self.elements.first_point[:-1])
+        self.vertices_to_nodes = linear.tabulate(0, quadratic.basix_element.points)[0]
+
+    def on_plane(self, axis: int, at: float, size: float = 1.0) -> NDArray[np.bool_]:
+        """Which nodes (node,) have the coordinate `at` along `axis`, in a body of about this `size`."""
+        return np.abs(self.points[:, axis] - at) < 1e-9 * size
+
+    def total(self, values: Any) -> Any:
+        """The sum of a number or an array over the ranks."""
+        return values if self.comm.size == 1 else self.comm.allreduce(values, MPI.SUM)
+
+    def largest(self, value: float) -> float:
+        """The largest of a number over the ranks."""
+        return value if self.comm.size == 1 else self.comm.allreduce(value, MPI.MAX)
+
+    def dot(self, a: NDArray[np.float64], b: NDArray[np.float64]) -> Any:
+        """a · b over the last axis of vectors of unknowns, counting each unknown once."""
+        return self.total(a[..., : self.owned] @ b[: self.owned])
+
+    def update_ghosts(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Copy the owners' entries to the ghosts, in place."""
+        if self.comm.size > 1:
+            self._vector.array[:] = values
+            self._vector.scatter_forward()
+            values[:] = self._vector.array
+        return values
+
+    def accumulate(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Add the ghosts' entries to the owners', and share the sums, in place."""
+        if self.comm.size > 1:
+            self._vector.array[:] = values
+            self._vector.scatter_reverse(dolfinx.la.InsertMode.add)
+            self._vector.scatter_forward()
+            values[:] = self._vector.array
+        return values
+
+    def lumped_on_pressure(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """`values` (cell,), shared out among each cell's pressure unknowns: (unknown,)."""
+        dofs = self.cell_pressure_dofs
+        shares = values.repeat(dofs.shape[1]) / dofs.shape[1]
+        return self.accumulate(np.bincount(dofs.ravel(), shares, self.size).astype(float))
+
+    def cell_average(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """(cell, k) from (point, k)."""
+        integrals = np.add.reduceat(self.elements.volumes[:, None] * values, self.elements.first_point[:-1])
+        return integrals / self.cell_volumes[:, None]

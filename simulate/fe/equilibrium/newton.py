@@ -1,0 +1,168 @@
+"""A modified Newton method. It reuses its factorisation, and makes up for that by Anderson acceleration."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.fe.discretisation.space import Space
+from dielast.simulate.fe.equilibrium.iteration import Iteration
+from dielast.simulate.fe.equilibrium.linear import Factorisation
+from dielast.simulate.fe.equilibrium.stage import Equilibrium, Stage, Statistics, StepFailure
+from dielast.simulate.fe.kernels.tangent import stiffness
+from dielast.simulate.fe.problems.problem import Problem
+
+_MAX_ITERATIONS = 50
+_MAX_FACTORISATIONS = 5
+_FACTORISATION_COST = 10  # in iterations
+_USUAL_ITERATIONS = 3  # of a stage with a recent factorisation
+
+
+class _Anderson:
+    """Mixes the corrections made with one factorisation, so that their combination has the least norm."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.measures: list[NDArray[np.float32]] = []
+        self.targets: list[NDArray[np.float64]] = []
+        self.gram = np.zeros((_MAX_ITERATIONS, _MAX_ITERATIONS))
+
+    def mix(self, measure: NDArray[np.float32], target: NDArray[np.float64]) -> NDArray[np.float64]:
+        self.measures.append(measure)
+        self.targets.append(target)
+        count = len(self.targets)
+        products = self.space.total(np.array([float(earlier @ measure) for earlier in self.measures]))
+        self.gram[count - 1, :count] = self.gram[:count, count - 1] = products
+        if count == 1 or products[-1] == 0:
+            return target
+        gram = self.gram[:count, :count]
+        weights = np.linalg.solve(gram + 1e-5 * np.diag(np.diag(gram)), np.ones(count))
+        return target + (weights[:-1] / weights.sum()) @ (np.array(self.targets[:-1]) - target)
+
+
+class Newton(Iteration):
+    """The default solver of a stage. It decides by counts and never by clocks, so that results are repeatable."""
+
+    def __init__(
+        self, problem: Problem, linear: Factorisation, tolerance: float, statistics: Statistics
+    ) -> None:
+        super().__init__(problem, tolerance, statistics)
+        self.linear = linear
+        # Iterations that a newer factorisation would have saved, or None if there is no usable one.
+        self._wasted: int | None = None
+
+    def _factorise(self, stage: Stage) -> None:
+        """Factorise the tangent at `trial`."""
+        self.statistics["factorisations"] += 1
+        with self.statistics.timing("tangent"):
+            elements, materials = self.space.elements, self.problem.materials
+            stiffness(
+                elements,
+                materials,
+                stage.base,
+                stage.step,
+                stage.electric_step,
+                self.trial,
+                self.linear.upper,
+            )
+        with self.statistics.timing("factorise"):
+            modes = self.linear.factorise()
+        if modes is None:
+            raise StepFailure
+        self._wasted = 0
+        self.stability.note_factorisation(modes)
+
+    def check_stability(self, stage: Stage) -> None:
+        """Raise `StepFailure` unless the equilibrium just found for `stage` is stable."""
+        self._factorise(stage)
+        if self.stability.is_unstable:
+            self._wasted = None
+            raise StepFailure(is_unstable=True)
+
+    def solve(self, stage: Stage, guess: NDArray[np.float64], looseness: float = 1.0) -> Equilibrium:
+        try:
+            x, forces, energies = self._iterate(stage, self._predict(stage, guess), looseness)
+        except StepFailure:
+            self._wasted = None
+            raise
+        self.stability.note_stage()
+        if self.stability.is_due:
+            self.check_stability(stage)
+        self.peaks = np.maximum(self.peaks, energies)
+        with self.statistics.timing("inspect"):
+            state = Equilibrium.of(self.problem, stage.load_factors, x, forces, self.trial)
+        if state.stiffened_share > self.problem.most_stiffened:
+            self.stability.note_instability()
+            raise StepFailure
+        return state
+
+    def _predict(self, stage: Stage, guess: NDArray[np.float64]) -> NDArray[np.float64]:
+        """`guess` with the Dirichlet values imposed. The other unknowns follow, or cells at a grip would invert."""
+        if self._wasted is None:
+            if not np.isfinite(self.forces(guess, stage)[1]).all():
+                raise StepFailure
+            self._factorise(stage)
+        mismatch = self.problem.mismatch(guess, stage.load_factors)
+        if self.space.dot(mismatch, mismatch) <= 1e-20 * self.space.dot(
+            guess * self.problem.is_dirichlet, guess
+        ):
+            return guess + mismatch
+        with self.statistics.timing("solve"):
+            return guess + self.linear.follow(mismatch)
+
+    def _iterate(
+        self, stage: Stage, x: NDArray[np.float64], looseness: float
+    ) -> tuple[NDArray, NDArray, NDArray]:
+        forces, energies = self.forces(x, stage)
+        if not np.isfinite(energies).all():
+            raise StepFailure
+        peaks = np.maximum(self.peaks, energies)
+        renew, renewals = (self._wasted or 0) >= _FACTORISATION_COST, 0
+        anderson = _Anderson(self.space)
+        sizes: list[float] = []
+        for _ in range(_MAX_ITERATIONS):
+            if renew:
+                renewals += 1
+                if renewals > _MAX_FACTORISATIONS:
+                    break
+                self._factorise(stage)
+                anderson, sizes = _Anderson(self.space), []
+            self.statistics["iterations"] += 1
+            with self.statistics.timing("solve"):
+                change = self.linear.solve(
+                    forces - self.problem.applied(x, stage.load_factors) - stage.imbalance
+                )
+            with self.statistics.timing("accelerate"):
+                measure, size = self.measure(change, peaks, looseness)
+                sizes.append(size)
+                if not np.isfinite(sizes[-1]):
+                    break
+                step = anderson.mix(measure, x + change) - x
+            for share in (1.0, 0.5, 0.2):
+                forces, energies = self.forces(x + share * step, stage)
+                if np.isfinite(energies).all():
+                    break
+            else:
+                break
+            x = x + share * step
+            # From rest, the first iterate is the first to show the size of the solution.
+            if energies[0] > 100 * peaks[0] or energies[1] > 100 * peaks[1]:
+                peaks, anderson, sizes, renew = np.maximum(peaks, energies), _Anderson(self.space), [], False
+                continue
+            if (
+                share == 1
+                and sizes[-1] <= 1
+                and self.meets_constraint(forces - stage.imbalance, peaks, looseness)
+            ):
+                self._wasted = (self._wasted or 0) + max(0, len(sizes) - _USUAL_ITERATIONS)
+                return x, forces, energies
+            renew = share < 1 or _is_too_slow(sizes)
+        raise StepFailure
+
+
+def _is_too_slow(sizes: list[float]) -> bool:
+    """Whether corrections of these sizes, in tolerances, would cost more to finish than a new factorisation."""
+    if len(sizes) < 3:
+        return sizes[-1] > 4 * sizes[0]
+    rate = (min(sizes[-2:]) / sizes[0]) ** (1 / (len(sizes) - 1))
+    if rate > 1 or len(sizes) > 1.5 * _FACTORISATION_COST:
+        return True
+    return len(sizes) > 3 and min(sizes[-2:]) * rate**_FACTORISATION_COST > 1

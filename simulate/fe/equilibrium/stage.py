@@ -1,0 +1,97 @@
+"""An implicit stage, its solution, the ways in which it fails, and the statistics of a solve."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.fe.kernels.outputs import TOTALS, inspect
+from dielast.simulate.fe.problems.problem import Problem
+
+
+class Stage(NamedTuple):
+    """One implicit solve: y = base + step ẏ for the internal variables, under these load factors."""
+
+    load_factors: NDArray[np.float64]  # (factor,)
+    base: NDArray[np.float64]  # (point, component)
+    step: float  # s
+    electric_step: float  # s
+    # (unknown,): what is left of the forces that keep `Problem.start` in equilibrium before it is released.
+    imbalance: NDArray[np.float64] | float = 0.0
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """A converged stage. It never changes, so a rejected step leaves no trace."""
+
+    load_factors: NDArray[np.float64]  # (factor,)
+    unknowns: NDArray[np.float64]  # (unknown,)
+    forces: NDArray[np.float64]  # (unknown,), internal forces in mN and negated charges in nC
+    reactions: NDArray[np.float64]  # (unknown,), `forces` less the applied loads
+    internal: NDArray[np.float64]  # (point, component)
+    rates: NDArray[np.float64]  # (point, component)
+    stress: NDArray[np.float64]  # (point, 6), Cauchy, kPa
+    power: float  # µJ/s, dissipated
+    stored_energy: float  # µJ
+    energy_scales: NDArray[np.float64]  # (2,), mechanical and electric, µJ
+    det_cv_error: float
+    has_negative_permittivity: bool  # somewhere, for an instantaneous change of the field
+    stiffened_share: float  # of the volume; see `hyperelastic.overstretch`
+
+    @classmethod
+    def of(
+        cls, problem: Problem, load_factors: NDArray, x: NDArray, forces: NDArray, trial: NDArray
+    ) -> "Equilibrium":
+        """From the last residual's `forces` and `trial` state."""
+        space, count = problem.space, problem.materials.internal_size
+        internal, rates, stress = (np.empty((len(trial), size)) for size in (count, count, 6))
+        totals = np.zeros(TOTALS.size)
+        drift = inspect(space.elements, problem.materials, trial, internal, rates, stress, totals)
+        totals, drift = space.total(totals), space.largest(drift)
+        reactions = forces - problem.applied(x, load_factors)
+        return cls(
+            load_factors, x, forces, reactions, internal, rates, stress,
+            power=totals[TOTALS.power], stored_energy=totals[TOTALS.stored],
+            energy_scales=totals[[TOTALS.mechanical, TOTALS.electric]], det_cv_error=drift,
+            has_negative_permittivity=bool(totals[TOTALS.negative_permittivity] > 0),
+            stiffened_share=totals[TOTALS.overstretched] / space.total(space.cell_volumes.sum()),
+        )  # fmt: skip
+
+
+class StepFailure(Exception):
+    """A stage has no acceptable solution: none was found, or the one found `is_unstable`."""
+
+    def __init__(self, is_unstable: bool = False) -> None:
+        super().__init__(is_unstable)
+        self.is_unstable = is_unstable
+
+
+class Stop(Exception):
+    """The solve cannot go on, for a reason of `endings`."""
+
+    def __init__(self, reason: str, time: float, voltage: float) -> None:
+        super().__init__(reason, time, voltage)
+        self.reason, self.time, self.voltage = reason, time, voltage
+
+
+class Statistics(dict[str, float]):
+    """Counts of a solve, and the time of each of its phases."""
+
+    def __missing__(self, name: str) -> float:
+        return 0.0
+
+    def note_peaks(self, state: Equilibrium) -> None:
+        for name in ("det_cv_error", "stiffened_share"):
+            self[name] = max(self[name], getattr(state, name))
+
+    @contextmanager
+    def timing(self, phase: str) -> Iterator[None]:
+        started = perf_counter()
+        try:
+            yield
+        finally:
+            self[f"seconds_{phase}"] += perf_counter() - started

@@ -1,0 +1,71 @@
+"""What is computed from a converged stage: internal variables, stress, energies and their errors."""
+
+from numpy.typing import NDArray
+
+from dielast.simulate.constitutive import dielectric, hyperelastic, law
+from dielast.simulate.constitutive import tensors as t
+from dielast.simulate.constitutive.layout import Materials, offsets
+from dielast.simulate.fe.kernels.cells import TRIAL, Elements, recall
+from dielast.simulate.jit import kernel
+
+# The integrals that `inspect` sums: the dissipated power, `law.energies`, and two volumes.
+TOTALS = offsets(power=1, stored=1, mechanical=1, electric=1, negative_permittivity=1, overstretched=1)
+
+
+@kernel
+def inspect(
+    elements: Elements, materials: Materials, trial: NDArray,
+    internal: NDArray, rates: NDArray, cauchy: NDArray, totals: NDArray,
+) -> float:  # fmt: skip
+    """Fill the internal variables and their rates (point, component), and the Cauchy stress (point, 6).
+
+    Adds to `totals` (TOTALS.size,), and returns the largest |det Cv - 1|.
+    """
+    first_point, volumes, drift = elements.first_point, elements.volumes, 0.0
+    for c in range(len(first_point) - 1):
+        m, branches = materials.constants[c], materials.branches[c]
+        for q in range(first_point[c], first_point[c + 1]):
+            (F, p, s), flows, volume = recall(m, branches, trial[q]), trial[q, TRIAL.size :], volumes[q]
+            bulk = law.constraint(m, s, p)
+            law.fill_internal(m, s, flows, internal[q])
+            t.put(cauchy[q], 0, t.scale(1 / s.J, t.push_forward(F, law.response(m, s, bulk)[0])))
+            stored, mechanical, electric = law.energies(m, s, bulk)
+            totals[TOTALS.power] += volume * law.fill_rates(m, s, bulk, flows, rates[q])
+            totals[TOTALS.stored] += volume * stored
+            totals[TOTALS.mechanical] += volume * mechanical
+            totals[TOTALS.electric] += volume * electric
+            totals[TOTALS.negative_permittivity] += volume * dielectric.has_negative_permittivity(m, s.C)
+            totals[TOTALS.overstretched] += volume * (
+                hyperelastic.overstretch(m, s.isochoric * t.trace(s.C)) > 0
+            )
+            drift = max(drift, law.volume_drift(m, flows))
+    return drift
+
+
+@kernel
+def error_energies(
+    elements: Elements, materials: Materials, trial: NDArray, errors: NDArray, step: float
+) -> tuple[float, float]:
+    """The integrals of `law.error_energies`, for `errors` (point, component) in the internal variables."""
+    first_point, volumes, mechanical, electric = elements.first_point, elements.volumes, 0.0, 0.0
+    for c in range(len(first_point) - 1):
+        m, branches = materials.constants[c], materials.branches[c]
+        for q in range(first_point[c], first_point[c + 1]):
+            state = recall(m, branches, trial[q])[2]
+            densities = law.error_energies(m, state, trial[q, TRIAL.size :], errors[q], step)
+            mechanical += volumes[q] * densities[0]
+            electric += volumes[q] * densities[1]
+    return mechanical, electric
+
+
+@kernel
+def softened_volume(elements: Elements, materials: Materials, trial: NDArray) -> float:
+    """The volume in mm³ in which `dielectric.is_softening`."""
+    volume = 0.0
+    for c in range(len(materials.constants)):
+        m, branches = materials.constants[c], materials.branches[c]
+        for q in range(elements.first_point[c], elements.first_point[c + 1]):
+            state = recall(m, branches, trial[q])[2]
+            if dielectric.is_softening(m, state.C, state.E):
+                volume += elements.volumes[q]
+    return volume

@@ -1,0 +1,1 @@
+"""The boundary value problems. Each specimen names one module here, which has a function `build(case)`."""

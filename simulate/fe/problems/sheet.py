@@ -1,0 +1,132 @@
+"""The boundary value problem of the sheet, on the eighth that its three planes of symmetry leave."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.cases.case import Case
+from dielast.simulate.cases.loading import History
+from dielast.simulate.cases.specimens.sheet import Sheet
+from dielast.simulate.constitutive.layout import NEVER, Materials, tabulate
+from dielast.simulate.constitutive.material import Material
+from dielast.simulate.constitutive.reference import equilibrium_modulus
+from dielast.simulate.fe.discretisation import meshes
+from dielast.simulate.fe.discretisation.space import Space
+from dielast.simulate.fe.problems.problem import (
+    EXTENSION,
+    VOLTAGE,
+    Functional,
+    Problem,
+    standard_factors,
+)
+
+COMPRESSION_THRESHOLD = (
+    0.01  # times the shear modulus; the stress at a free edge is zero only up to the mesh error
+)
+_GRIP_LAYER = (0.15, 0.5)  # distances from the grip, in thicknesses
+_FEWEST_ROWS_WITH_LAYER = 8
+_ONSET = 0.7  # times the I1 at which necking can begin. If stiffening began later, the corner could snap back
+_CONCENTRATION = 1.3  # times the body's I1. Below that nothing is stiffened, so the body can still pull in
+_LARGEST_CORNER = 0.1  # of the volume
+
+
+def _rows(length: float, count: int, grading: float, thickness: float) -> NDArray[np.float64]:
+    """The count + 1 coordinates X2 of the mesh.
+
+    A grip also fixes the thickness, which causes a boundary layer about as wide as the sheet is thick. A graded
+    mesh with enough rows spends two of them on this layer.
+    """
+    if grading > 1 and count >= _FEWEST_ROWS_WITH_LAYER:
+        rows, layer = meshes.graded(length, count - 2, grading), thickness * np.array(_GRIP_LAYER)
+        layer *= min(1.0, (length - rows[-2]) / (2 * layer.max()))
+        return np.union1d(rows, length - layer)
+    return meshes.graded(length, count, grading)
+
+
+@lru_cache(maxsize=1)
+def _eighth(size: tuple[float, float, float], cells: tuple[int, int, int], grading: float) -> Space:
+    x, z = meshes.graded(size[0], cells[0], grading), meshes.graded(size[2], cells[2], 1.0)
+    mesh = meshes.box(x, _rows(size[1], cells[1], grading, 2 * size[2]), z)
+    # Where the grip meets the free edge the strain is singular, and cells fold unless fully integrated.
+    return Space(mesh, lambda centres: (centres[:, :2] < 0.9 * np.array(size[:2])).any(axis=1))
+
+
+def _with_stiff_corner(space: Space, material: Material, sheet: Sheet, history: History) -> Materials | None:
+    """The cells' materials, stiffened where the quarter at the corner could pull in; None without a field.
+
+    A neo-Hookean film necks once m_k E² λ² exceeds μ, and λ has no bound where the grip meets the free edge.
+    """
+    stiffened = tabulate(material).take(np.zeros(len(space.cell_volumes), int))
+    (m,) = tabulate(material).constants
+    softening = m["m_k"] * (np.abs(history.voltage).max() / sheet.thickness) ** 2
+    if not softening:
+        return None
+    area = history.stretch * sheet.prestretch**0.5
+    body = (sheet.prestretch**2 + (area / sheet.prestretch) ** 2 + area**-2).max()  # its I1
+    centres = space.points[space.cell_nodes].mean(axis=1)
+    corner = (centres[:, 0] > sheet.width / 4) & (centres[:, 1] > sheet.length / 4)
+    stiffened.constants["stiffens_from"][corner] = np.clip(
+        _ONSET * material.shear_modulus / softening, _CONCENTRATION * body, NEVER
+    )
+    return stiffened
+
+
+def build(case: Case) -> Problem:
+    """One eighth of the sheet, relaxed at its pre-stretch and about to be released."""
+    sheet = case.specimen
+    assert isinstance(sheet, Sheet)
+    size = (sheet.width / 2, sheet.length / 2, sheet.thickness / 2)
+    space = _eighth(size, sheet.cells, sheet.grading)
+    u, potential, material = space.displacement_dofs, space.potential_dofs, case.material
+    grip, top, middle = (
+        space.on_plane(1, size[1], size[1]),
+        space.on_plane(2, size[2], size[2]),
+        space.on_plane(2, 0, size[2]),
+    )
+
+    stretches = np.array([sheet.prestretch, sheet.prestretch**-0.5, sheet.prestretch**-0.5])
+    mean = (stretches**2).mean()
+    modulus = equilibrium_modulus(material, 3 * mean)
+    start = np.zeros(space.size)
+    start[u] = space.points * (stretches - 1)
+    start[space.pressure_dofs] = modulus * (mean - stretches[1] ** 2)
+
+    is_dirichlet, dirichlet_values = np.zeros(space.size, bool), np.zeros((3, space.size))
+    for axis in range(3):
+        is_dirichlet[u[space.on_plane(axis, 0, size[axis]), axis]] = True
+    is_dirichlet[u[grip]] = is_dirichlet[potential[top | middle]] = True
+    dirichlet_values[EXTENSION, u[grip, 1]] = size[1] * stretches[1]
+    # The lower face is earthed, so the plane of symmetry is at half the voltage.
+    dirichlet_values[VOLTAGE, potential[top]], dirichlet_values[VOLTAGE, potential[middle]] = 1.0, 0.5
+    force, charge = np.zeros((2, space.size))
+    force[u[grip, 1]], charge[potential[top]] = 4.0, -4.0
+
+    volumes = space.cell_volumes
+
+    def compressed_area(stress: NDArray[np.float64]) -> float:
+        xx, yy, xy = space.cell_average(stress[:, [0, 1, 3]]).T
+        lowest = (xx + yy) / 2 - np.hypot((xx - yy) / 2, xy)
+        compressed = lowest < -COMPRESSION_THRESHOLD * material.shear_modulus
+        return space.total(volumes[compressed].sum()) / space.total(volumes.sum())
+
+    history = case.loading.history()
+    return Problem(
+        space=space,
+        materials=tabulate(material).take(np.zeros(len(volumes), int)),
+        stiffened=_with_stiff_corner(space, material, sheet, history),
+        most_stiffened=_LARGEST_CORNER,
+        time=history.time,
+        load_factors=standard_factors(history),
+        is_dirichlet=is_dirichlet,
+        dirichlet_values=dirichlet_values,
+        loads=np.zeros_like(dirichlet_values),
+        functionals={
+            "force": Functional("reactions", force, "mN"),
+            "charge": Functional("reactions", charge, "nC"),
+        },
+        start=start,
+        start_Cv=(*stretches**2, 0.0, 0.0, 0.0),
+        copies=8,
+        indicators={"compressed_area": compressed_area},
+    )

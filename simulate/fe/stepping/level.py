@@ -1,0 +1,45 @@
+"""A time level: an accepted equilibrium, with the work and the dissipation up to it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.fe.equilibrium.stage import Equilibrium
+from dielast.simulate.fe.problems.problem import Problem
+
+
+@dataclass(frozen=True)
+class TimeLevel:
+    """An accepted equilibrium, `elapsed` (s) after the breakpoint at `origin` (s). Energies are in µJ."""
+
+    problem: Problem
+    origin: float
+    elapsed: float
+    state: Equilibrium
+    dissipated: float = 0.0
+    work: float = 0.0
+
+    @cached_property
+    def smooth(self) -> NDArray[np.float64]:
+        """The outputs that are smooth in time: stored energy, work and the functionals."""
+        copies, dot = self.problem.copies, self.problem.space.dot
+        functionals = (
+            g.offset + dot(g.weights, getattr(self.state, g.source))
+            for g in self.problem.functionals.values()
+        )
+        return np.array([copies * self.state.stored_energy, copies * self.work, *functionals])
+
+    @cached_property
+    def indicators(self) -> list[float]:
+        return [indicator(self.state.stress) for indicator in self.problem.indicators.values()]
+
+
+def work_pairs(problem: Problem, state: Equilibrium) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The work conjugate vectors (unknown,): forces with potentials, and displacements with charges."""
+    u, potential = problem.space.displacement_dofs, problem.space.potential_dofs
+    efforts, moves = np.zeros((2, problem.space.size))
+    efforts[u], moves[u] = state.forces[u], state.unknowns[u]
+    efforts[potential], moves[potential] = state.unknowns[potential], -state.forces[potential]
+    return efforts, moves

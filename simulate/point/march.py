@@ -1,0 +1,191 @@
+"""The compiled march of the cube through a load history. It pauses now and then, so that Python sees signals."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.constitutive import dielectric, law
+from dielast.simulate.integration import step_size, tr_bdf2
+from dielast.simulate.integration.breakpoints import load_at
+from dielast.simulate.jit import inlined, kernel, routine
+from dielast.simulate.point import step
+from dielast.simulate.point.cube import FOUND, NOT_STABLE, Instant, Support, has_unknowns, instant
+from dielast.simulate.point.step import END, SPARE, START, Workspace
+
+RUNNING, COMPLETED, DIVERGED, PULL_IN, LIMIT_LOAD, TOO_MANY_STEPS = range(6)
+_STEPS_AT_A_TIME = 20_000  # about a tenth of a second
+_PATIENCE = 100  # times `step_size.most_attempts`, because a point's steps are cheap
+_RUNAWAY_STRETCH = 30.0  # no rubber survives it
+
+
+class March(NamedTuple):
+    """Where the integration stands. The internal variables of `now` are in the workspace's row `START`."""
+
+    ending: int
+    rows: int  # how many rows of the table are filled
+    segment: int
+    elapsed: float  # s since the start of the segment
+    proposed: float  # the next step, s
+    attempts: int  # the steps tried in this segment
+    now: Any  # an `Instant`, as plain tuples
+    at_breakpoint: Any  # the same at the start of the segment
+    speed: float  # the rate of logarithmic stretch in the last step, 1/s
+    peaks: tuple[float, float]  # of the mechanical and the electric energy, µJ
+    energies: tuple[float, float]  # the dissipated energy and the work, µJ
+    statistics: tuple[int, int, float]  # steps, rejected steps, and the largest |det Cv - 1|
+
+
+@inlined
+def _plain(now: Instant) -> Any:
+    return (*now[:-1], now.state[:])
+
+
+@inlined
+def _named(plain: Any) -> Instant:
+    stretch, width, voltage, force, charge, lateral_force, state = plain
+    return Instant(stretch, width, voltage, force, charge, lateral_force, law.State(*state))
+
+
+@inlined
+def _instability(m: Any, now: Instant) -> int:
+    return PULL_IN if dielectric.is_softening(m, now.state.C, now.state.E) else LIMIT_LOAD
+
+
+@routine
+def _initial_equilibrium(
+    m: Any, branches: NDArray, support: Support, stretch: float, voltage: float, work: Workspace
+) -> tuple[Instant, int]:
+    """The cube at t = 0, reached from rest by continuation along stable equilibria."""
+    base, flows = work.internal[SPARE], work.flows[START]
+    now = instant(m, branches, support.mode, 1.0, support.prestretch, 0.0, base, 0.0, flows)
+    done, increment = 0.0, 1.0
+    for _ in range(_STEPS_AT_A_TIME):
+        share = min(1.0, done + increment)
+        partial = Support(support.mode, support.force_controlled, share * support.force, support.prestretch)
+        load = 1 + share * (stretch - 1), share * voltage
+        new, verdict = step.frozen(m, branches, partial, load, now, (0.0, 0.0, 0.0), work)
+        if verdict == FOUND and (not has_unknowns(support) or step.distance(now, new) < 0.05):
+            now, done, increment = new, share, 2 * increment
+            step.copy_row(work.flows, SPARE, START)
+            if done == 1:
+                return now, RUNNING
+        elif increment > 1e-9:
+            increment /= 4
+        else:
+            return now, _instability(m, now) if has_unknowns(support) else DIVERGED
+    return now, TOO_MANY_STEPS
+
+
+@routine
+def _write(row: NDArray, m: Any, time: float, now: Instant, dissipated: float, work: float) -> None:
+    stored = law.energies(m, now.state, law.INCOMPRESSIBLE)[0]
+    row[:] = (
+        time,
+        now.stretch,
+        now.voltage,
+        now.force,
+        now.charge,
+        stored,
+        dissipated,
+        work,
+        now.lateral_force,
+    )
+
+
+@routine
+def _loads_at(time: NDArray, loads: NDArray, first: int, last: int, elapsed: float) -> tuple[float, float]:
+    return load_at(time, loads[0], first, last, elapsed), load_at(time, loads[1], first, last, elapsed)
+
+
+@kernel
+def begin(
+    constants: NDArray, branches: NDArray, conditions: Any, arrays: Any,
+    time: NDArray, loads: NDArray, table: NDArray,
+) -> Any:  # fmt: skip
+    """The fields of the `March` at t = 0. The state at that time, if there is one, is written to `table`.
+
+    `conditions` and `arrays` are a `Support` and a `Workspace` as plain tuples, which numba takes faster.
+    The row `SPARE` of the internal variables holds those before t = 0.
+    """
+    m, support, work = constants[0], Support(*conditions), Workspace(*arrays)
+    now, ending = _initial_equilibrium(m, branches, support, loads[0, 0], loads[1, 0], work)
+    _write(table[0], m, time[0], now, 0.0, 0.0)
+    peaks = step.raised_peaks(m, now, (step_size.RESTING_ENERGY * m.shear_modulus, 0.0))
+    rows = 1 if ending == RUNNING else 0
+    return ending, rows, 0, 0.0, np.inf, 0, _plain(now), _plain(now), 0.0, peaks, (0.0, 0.0), (0, 0, 0.0)
+
+
+@kernel
+def advance(
+    constants: NDArray, branches: NDArray, conditions: Any, arrays: Any, time: NDArray, loads: NDArray,
+    table: NDArray, breakpoints: NDArray, fixed_steps: NDArray, tolerance: float, times: NDArray, march: Any,
+) -> Any:  # fmt: skip
+    """Go on from the fields of a `march` for a while, fill `table` at `times`, and return the new fields.
+
+    `fixed_steps` holds the number of backward Euler steps in each segment, or is empty for adaptive steps.
+    """
+    m, support, work = constants[0], Support(*conditions), Workspace(*arrays)
+    ending, count, segment, elapsed, proposed, attempts = march[:6]
+    now, at_breakpoint, speed, peaks = _named(march[6]), _named(march[7]), march[8], march[9]
+    (dissipated, done), (steps, rejected, drift) = march[10:]
+    most_attempts = _PATIENCE * step_size.most_attempts(tolerance)
+    for _ in range(_STEPS_AT_A_TIME):
+        first, last = breakpoints[segment], breakpoints[segment + 1]
+        length = time[last] - time[first]
+        h = step_size.fit_step(
+            length / fixed_steps[segment] if len(fixed_steps) else proposed, length - elapsed
+        )
+        until = length if h == length - elapsed else elapsed + h
+        end_load = _loads_at(time, loads, first, last, until)
+        if len(fixed_steps):
+            levels, power, verdict, error = step.euler_step(m, branches, support, now, h, end_load, work)
+        else:
+            middle_load = _loads_at(time, loads, first, last, elapsed + tr_bdf2.GAMMA * h)
+            levels, power, verdict, error = step.adaptive_step(
+                m, branches, support, now, h, middle_load, end_load, peaks, work
+            )
+            attempts += 1
+        row, error = count, error / tolerance
+        while error <= 1 and row < len(times) and times[row] - time[first] <= until:
+            at = times[row] - time[first]
+            s, load = (at - elapsed) / h, _loads_at(time, loads, first, last, at)
+            then, verdict = step.between(m, branches, support, levels, tr_bdf2.weights(s), load, work)
+            so_far = dissipated + tr_bdf2.dissipated_until(s, h, power)
+            _write(table[row], m, times[row], then, so_far, done + step.work_until(s, support, levels))
+            row, error = row + 1, error if verdict == FOUND else np.inf
+        proposed = h * step_size.step_factor(error)
+        if error <= 1:
+            count = row
+            dissipated += tr_bdf2.dissipated_until(1.0, h, power)
+            done += step.work_until(1.0, support, levels)
+            speed, now, elapsed, steps = step.distance(now, levels[2]) / h, levels[2], until, steps + 1
+            step.copy_row(work.flows, END, START)
+            peaks, drift = (
+                step.raised_peaks(m, now, peaks),
+                max(drift, law.volume_drift(m, work.flows[START])),
+            )
+            if has_unknowns(support) and max(now.stretch, now.width) > _RUNAWAY_STRETCH:
+                ending = _instability(m, now)
+        else:
+            rejected += 1
+            if len(fixed_steps) or step_size.has_collapsed(proposed, elapsed, length, tolerance):
+                runs_away = step_size.is_running_away(speed, step.distance(at_breakpoint, now) / elapsed)
+                folds = has_unknowns(support) and (verdict == NOT_STABLE or runs_away)
+                ending = _instability(m, now) if folds else DIVERGED
+        if ending == RUNNING and elapsed >= length:
+            segment, elapsed, attempts, at_breakpoint, speed = segment + 1, 0.0, 0, now, 0.0
+            if segment == len(breakpoints) - 1:
+                ending = COMPLETED
+                break
+        if ending == RUNNING and attempts > most_attempts:
+            ending = TOO_MANY_STEPS
+        if ending != RUNNING:
+            if time[first] + elapsed > table[count - 1, 0]:
+                _write(table[count], m, time[first] + elapsed, now, dissipated, done)
+                count += 1
+            break
+    return (
+        ending, count, segment, elapsed, proposed, attempts, _plain(now), _plain(at_breakpoint),
+        speed, peaks, (dissipated, done), (steps, rejected, drift),
+    )  # fmt: skip

@@ -1,0 +1,81 @@
+"""Solve a case whose specimen is a material point."""
+
+from collections.abc import Callable
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate import endings
+from dielast.simulate.cases.case import Case
+from dielast.simulate.cases.loading import History
+from dielast.simulate.cases.solvers import Paper
+from dielast.simulate.cases.specimens import Point
+from dielast.simulate.constitutive.layout import tabulate
+from dielast.simulate.constitutive.material import Material
+from dielast.simulate.integration.breakpoints import even_steps, find_breakpoints
+from dielast.simulate.point import march, step
+from dielast.simulate.point.cube import MODES, Instant, Support
+from dielast.simulate.point.march import March
+from dielast.simulate.result import CURVE_UNITS, Result
+
+_REASONS = {
+    march.DIVERGED: "no_convergence",
+    march.PULL_IN: "pull_in",
+    march.LIMIT_LOAD: "limit_load",
+    march.TOO_MANY_STEPS: "too_many_steps",
+}
+
+
+def solve_point(case: Case, progress: Callable[[float], None] | None = None) -> Result:
+    """Integrate the homogeneous test of `case`."""
+    started, specimen = perf_counter(), case.specimen
+    assert isinstance(specimen, Point)
+    support = Support(MODES[specimen.mode], specimen.control == "force", float(specimen.force), 1.0)
+    count = case.solver.steps if isinstance(case.solver, Paper) else None
+    curves, end, time = integrate(
+        case.material, support, case.loading.history(), case.output_times(), case.tolerance, count, progress
+    )
+    steps, rejected, drift = end.statistics
+    statistics = {"steps": steps, "rejected_steps": rejected, "det_cv_error": drift}
+    result = Result(
+        "ok",
+        curves={name: curves[name] for name in CURVE_UNITS},
+        statistics=statistics | {"seconds": perf_counter() - started},
+    )
+    if end.ending == march.COMPLETED:
+        return result
+    return endings.stopped(result, _REASONS[end.ending], time, Instant(*end.now).voltage)
+
+
+def integrate(
+    material: Material,
+    support: Support,
+    history: History,
+    times: NDArray[np.float64],
+    tolerance: float,
+    steps: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> tuple[dict[str, NDArray[np.float64]], March, float]:
+    """The curves and `lateral_force` at `times` (n,) in s, the end of the march, and the time of that end.
+
+    With a number of `steps` the method is backward Euler, and otherwise adaptive TR-BDF2.
+    """
+    time, loads, names = (
+        history.time,
+        np.stack([history.stretch, history.voltage]),
+        [*CURVE_UNITS, "lateral_force"],
+    )
+    breakpoints = find_breakpoints(time, loads, tolerance)
+    fixed = breakpoints[:0] if steps is None else even_steps(time, breakpoints, steps)
+    materials, table = tabulate(material), np.empty((len(times) + 1, len(names)))
+    work, across = step.workspace(materials), support.prestretch
+    work.internal[step.SPARE] = materials.relaxed((1 / across, across**2, 1 / across, 0.0, 0.0, 0.0))
+    given = materials.constants, materials.branches[0], tuple(support), tuple(work), time, loads, table
+    now = March(*march.begin(*given))
+    while now.ending == march.RUNNING:
+        now = March(*march.advance(*given, breakpoints, fixed, tolerance, times, tuple(now)))
+        if progress and now.ending == march.RUNNING:
+            progress((time[breakpoints[now.segment]] + now.elapsed - time[0]) / (time[-1] - time[0]))
+    curves = dict(zip(names, table[: now.rows].T.copy(), strict=True))
+    return curves, now, time[breakpoints[now.segment]] + now.elapsed

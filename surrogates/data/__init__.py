@@ -1,0 +1,1 @@
+"""A dataset as the networks see it: examples, their inputs, batches of loads, and the trained domain."""

@@ -1,0 +1,109 @@
+"""Batches of load histories, and the steps on which both networks follow them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike, NDArray
+from torch import Tensor
+
+from dielast.simulate.cases.loading import History
+
+MAX_STEPS = 1_000_000
+
+
+class Loads(NamedTuple):
+    """Histories that are linear between rows. A shorter one repeats its last row, which takes no time."""
+
+    time: Tensor  # (case, row), s, float64
+    values: Tensor  # (case, row, 2): stretch, and voltage in kV
+
+    @classmethod
+    def of(cls, histories: Sequence[History]) -> "Loads":
+        values = padded([np.column_stack([history.stretch, history.voltage]) for history in histories])
+        return cls(padded([history.time for history in histories]), values.float())
+
+    def to(self, device: torch.device) -> "Loads":
+        return Loads(self.time.to(device), self.values.to(device))
+
+
+def padded(arrays: Sequence[ArrayLike]) -> Tensor:
+    """Arrays (n, …) of different n as one tensor (case, n, …), each repeating its last entry."""
+    parts = [np.asarray(array) for array in arrays]
+    rows = np.arange(max(map(len, parts)))
+    return torch.from_numpy(np.stack([part[np.minimum(rows, len(part) - 1)] for part in parts]))
+
+
+def breakpoints_only(history: History) -> History:
+    """The same history without the rows that lie on a straight line."""
+    time, loads = history.time, np.stack([history.stretch, history.voltage])
+    share = (time[1:-1] - time[:-2]) / (time[2:] - time[:-2])
+    bend = np.abs(loads[:, 1:-1] - loads[:, :-2] - share * (loads[:, 2:] - loads[:, :-2]))
+    keep: NDArray[np.bool_] = np.r_[
+        True, (bend > 1e-13 * np.abs(loads).max(axis=1, keepdims=True)).any(axis=0), True
+    ]
+    return History(time[keep], history.stretch[keep], history.voltage[keep])
+
+
+def take(values: Tensor, index: Tensor) -> Tensor:
+    """`values` (case, n, …) at `index` (case, m)."""
+    return values[torch.arange(len(values), device=values.device)[:, None], index]
+
+
+def subdivide(loads: Loads, longest: Tensor) -> Loads:
+    """Cut each interval into equal steps of at most `longest` (3,): time, stretch and voltage.
+
+    Every row stays a node, and the cuts of an interval depend on it alone, so later loads move no earlier step.
+    """
+    with torch.no_grad():
+        changes = torch.cat([loads.time.diff()[..., None], loads.values.diff(dim=1)], dim=2)
+        counts = (changes.abs() / longest).amax(dim=2).ceil().clamp(max=MAX_STEPS + 1).long()
+        ends = counts.cumsum(dim=1)
+        if ends.max() > MAX_STEPS:
+            raise OverflowError
+        nodes = torch.arange(max(int(ends.max()), 1) + 1, device=ends.device).minimum(ends[:, -1:])
+        row = torch.searchsorted(ends, nodes)
+        share = 1 - (take(ends, row) - nodes).double() / take(counts, row).clamp(min=1)
+        share[:, 0] = 0.0
+    time = torch.lerp(take(loads.time, row), take(loads.time, row + 1), share)
+    values = torch.lerp(take(loads.values, row), take(loads.values, row + 1), share[..., None].float())
+    return Loads(time, values)
+
+
+class Queries(NamedTuple):
+    """Times located among steps. A time on a node belongs to the step that ends there."""
+
+    step: Tensor  # (case, time), index of the step's first node
+    share: Tensor  # (case, time, 1), how far into the step
+    span: Tensor  # (case, time, 1), the step's length, s
+    values: Tensor  # (case, time, 2), the loads
+
+    @classmethod
+    def locate(cls, steps: Loads, times: Tensor) -> "Queries":
+        step = (torch.searchsorted(steps.time.detach(), times.detach().contiguous()) - 1).clamp(
+            0, steps.time.shape[1] - 2
+        )
+        start = take(steps.time, step)
+        span = take(steps.time, step + 1) - start
+        share = ((times - start) / torch.where(span > 0, span, 1.0))[..., None].float()
+        values = torch.lerp(take(steps.values, step), take(steps.values, step + 1), share)
+        return cls(step, share, span[..., None].float(), values)
+
+
+def fading_memory(steps: Loads, signals: Tensor, queries: Queries, now: Tensor, lags: Tensor) -> Tensor:
+    """What is left (case, time, signal × lag) of each change of `signals`, if changes fade in the times `lags`.
+
+    `signals` (case, node, signal) are linear within a step and `now` (case, time, signal) are their values at
+    the queries. They are zero before the first node.
+    """
+
+    def after(memory: Tensor, change: Tensor, elapsed: Tensor) -> Tensor:
+        ratio = (elapsed[..., None] / lags).clamp(min=1e-12)
+        return memory * torch.exp(-ratio) - change[..., None] * torch.expm1(-ratio) / ratio
+
+    memories = [signals[:, 0, :, None].expand(-1, -1, len(lags))]
+    for change, span in zip(signals.diff(dim=1).unbind(1), steps.time.diff().float().unbind(1), strict=True):
+        memories.append(after(memories[-1], change, span[:, None]))
+    start = take(torch.stack(memories, dim=1), queries.step)
+    return after(start, now - take(signals, queries.step), queries.share * queries.span).flatten(2)

@@ -1,0 +1,44 @@
+"""The L2 norms in which errors are trained and reported."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.result import Fields
+
+SHEAR_WEIGHTS = np.array([1, 1, 1, 2, 2, 2.0])  # each shear stress occurs twice in the tensor
+ROUND_OFF = 1e-9
+
+
+def is_round_off(size: float, largest: float) -> bool:
+    """Whether a quantity of this `size` is only round-off, beside the `largest` one of its unit or beside 1."""
+    return size <= ROUND_OFF * max(1.0, largest)
+
+
+def time_weights(time: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Trapezoidal weights (n,) that sum to one."""
+    if len(time) == 1:
+        return np.ones(1)
+    spans = np.diff(time) / (time[-1] - time[0])
+    return (np.append(spans, 0) + np.append(0, spans)) / 2
+
+
+def volume_weights(fields: Fields) -> NDArray[np.float64]:
+    """Each node's share (node,) of the volume, so that a graded mesh does not count its corners many times."""
+    edges = [1, 2, 3] if fields.cell_type == "tetra10" else [1, 3, 4]
+    volumes = np.abs(
+        np.linalg.det(fields.points[fields.cells[:, edges]] - fields.points[fields.cells[:, :1]])
+    )
+    shares = np.bincount(fields.cells.ravel(), volumes.repeat(fields.cells.shape[1]), len(fields.points))
+    return shares / shares.sum()
+
+
+def curve_norm(time: NDArray[np.float64], values: NDArray[np.floating]) -> float:
+    """The root mean square over time of `values` (n,)."""
+    return float(np.sqrt(time_weights(time) @ np.square(values)))
+
+
+def field_norm(fields: Fields, values: NDArray[np.floating]) -> float:
+    """The root mean square over time and volume of `values` (frame, node) or (frame, node, component)."""
+    squares = np.square(values, dtype=float).reshape(*values.shape[:2], -1)
+    total = squares @ SHEAR_WEIGHTS if squares.shape[2] == 6 else squares.sum(axis=2)
+    return float(np.sqrt(time_weights(fields.time) @ total @ volume_weights(fields)))

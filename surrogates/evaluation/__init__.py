@@ -1,0 +1,1 @@
+"""Scoring surrogates against finite elements and against simpler baselines."""

@@ -1,0 +1,78 @@
+"""The content of `metrics.json`, and its summary for the terminal."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dielast.datasets.storage.record import Record
+from dielast.datasets.storage.tally import count_of
+from dielast.surrogates.data.inputs import HISTORY_UNITS
+from dielast.surrogates.evaluation import scoring
+from dielast.surrogates.evaluation.scoring import Scored
+from dielast.surrogates.model import Surrogate
+
+
+def metrics_of(
+    models: Mapping[str, Surrogate],
+    cases: Sequence[Scored],
+    candidates: Sequence[Record],
+    unseen: Sequence[Record],
+    twins: int,
+) -> dict[str, Any]:
+    inside = [case for case in cases if not case.outside]
+    beyond = sorted(
+        {name for case in cases for name in case.outside}, key=lambda name: (name not in HISTORY_UNITS, name)
+    )
+    return {
+        "models": {
+            name: {
+                "settings": dict(model._description.settings),
+                "training_cases": len(model._description.data.train),
+            }
+            for name, model in models.items()
+        },
+        "cases": {
+            "in_range": len(inside),
+            "extrapolated": len(cases) - len(inside),
+            "seen_in_training": len(candidates) - len(unseen),
+            "unfinished": len(unseen) - len(cases) - twins,
+            "twins": twins,
+        },
+        "errors": scoring.statistics(inside),
+        "coverage": scoring.coverage(inside),
+        "by_history": {
+            kind: scoring.statistics([case for case in inside if case.kind == kind])
+            for kind in np.unique([case.kind for case in inside]).tolist()
+        },
+        "extrapolation": {
+            name: {"errors": scoring.statistics(group), "coverage": scoring.coverage(group)}
+            for name in beyond
+            for group in [[case for case in cases if name in case.outside]]
+        },
+        "scored": [case.example.record.id for case in cases],
+    }
+
+
+def headline(metrics: Mapping[str, Any]) -> str:
+    """The models' median errors, as lines to print."""
+    counts, lines = metrics["cases"], []
+    if counts["twins"]:
+        lines.append(f"Left out {count_of(counts['twins'], 'twin')} of cases that a model has seen")
+    groups = {f"{counts['in_range']} unseen cases": metrics["errors"]}
+    groups |= {
+        f"cases beyond the trained {name}": group["errors"]
+        for name, group in metrics["extrapolation"].items()
+    }
+    for title, errors in groups.items():
+        lines += [f"Median relative L2 error on {title}:"] if errors else []
+        for model in (model for model in metrics["models"] if model in errors):
+            shown = [
+                name
+                for name in ("stretch", "force", "charge", "displacement", "potential", "stress")
+                if name in errors[model]
+            ]
+            lines.append(
+                f"  {model:<10}" + ", ".join(f"{name} {errors[model][name]['median']:.2%}" for name in shown)
+            )
+    return "\n".join(lines)

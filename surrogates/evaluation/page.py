@@ -1,0 +1,179 @@
+"""The report of an evaluation."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dielast.report import Page, new_figure, plot_surface
+from dielast.simulate.result import Fields
+from dielast.surrogates.data.examples import Example
+from dielast.surrogates.evaluation.baselines import Answer
+from dielast.surrogates.evaluation.scoring import Scored
+
+_Errors = Mapping[str, Mapping[str, Mapping[str, float]]]
+_FieldsOf = Callable[[str, Example], tuple[Fields | None, Answer]]
+
+
+def write_page(path: Path, metrics: Mapping[str, Any], cases: Sequence[Scored], fields_of: _FieldsOf) -> None:
+    """Write tables of `metrics` and plots of typical and worst `cases`."""
+    page, models, counts = (
+        Page("Surrogates against finite elements"),
+        list(metrics["models"]),
+        metrics["cases"],
+    )
+    page.text(
+        f"{counts['in_range']} unseen cases lie within the trained ranges, and {counts['extrapolated']} beyond them. "
+        f"Left out: {counts['seen_in_training']} that a model has seen, {counts['twins']} that repeat one "
+        f"of those, and {counts['unfinished']} that are unstable "
+        "or failed. Errors are relative L2 norms over time, and for fields over the volume too."
+    )
+    if errors := metrics["errors"]:
+        page.heading("Errors")
+        _error_table(
+            page, errors, "Median / 95th percentile / worst, in per cent.", ("median", "p95", "worst")
+        )
+        if "nearest neighbour" not in errors:
+            page.text(
+                "Nearest neighbour and POD are left out, since the dataset lacks some of the training cases."
+            )
+        _coverage_table(page, metrics["coverage"])
+        page.heading("By kind of history")
+        for kind, group in metrics["by_history"].items():
+            _error_table(
+                page,
+                {model: group[model] for model in models},
+                f"{kind}: median / 95th percentile, in per cent.",
+            )
+    for name, group in metrics["extrapolation"].items():
+        page.heading(f"Extrapolation: {name}")
+        _error_table(page, group["errors"], "Median / 95th percentile, in per cent.")
+        _coverage_table(page, group["coverage"])
+
+    shown = [case for case in cases if not case.outside] or list(cases)
+    lead = next(
+        (name for name in ("stretch", "force", "charge") if name in shown[0].errors[models[0]]), "force"
+    )
+    ranked = sorted(shown, key=lambda case: max(case.errors[model].get(lead, 0.0) for model in models))
+    by_kind = [
+        [case for case in ranked if case.kind == kind] for kind in sorted({case.kind for case in ranked})
+    ]
+    page.heading("Typical cases")
+    _curves(
+        page, [group[len(group) // 2] for group in by_kind], lead, "The median case of each kind of history."
+    )
+    page.heading("Worst cases")
+    _curves(page, ranked[::-1][:3], lead, f"The largest errors in {lead}.")
+    for model in models:
+        with_fields = sorted(
+            (c for c in shown if "stress" in c.errors[model]), key=lambda c: c.errors[model]["stress"]
+        )
+        if with_fields:
+            page.heading(f"Fields of the {model}")
+            for label, case in (("median", with_fields[len(with_fields) // 2]), ("worst", with_fields[-1])):
+                _fields(
+                    page,
+                    case,
+                    *fields_of(model, case.example),
+                    model,
+                    f"The {label} case by its error in stress",
+                )
+    page.write(path)
+
+
+def _percent(value: float) -> str:
+    return f"{100 * value:.2g}" if value < 0.995 else f"{100 * value:.0f}"
+
+
+def _error_table(page: Page, errors: _Errors, caption: str, keys: Sequence[str] = ("median", "p95")) -> None:
+    names = list(
+        dict.fromkeys(name for each in sorted(errors.values(), key=len, reverse=True) for name in each)
+    )
+    rows = [
+        [name, max(each[name]["cases"] for each in errors.values() if name in each)]
+        + [
+            "\N{NO-BREAK SPACE}/\N{NO-BREAK SPACE}".join(_percent(each[name][key]) for key in keys)
+            if name in each
+            else ""
+            for each in errors.values()
+        ]
+        for name in names
+    ]
+    page.table(["quantity", "cases", *errors], rows, caption)
+
+
+def _coverage_table(page: Page, coverage: Mapping[str, Mapping[str, float]]) -> None:
+    if not coverage:
+        page.text("There are no intervals: the dataset had too few cases to calibrate them.")
+        return
+    names = list(dict.fromkeys(name for each in coverage.values() for name in each))
+    rows = [
+        [name, *(f"{each[name]:.1%}" if name in each else "" for each in coverage.values())] for name in names
+    ]
+    page.table(
+        ["curve", *coverage], rows, "Fraction of the time for which the 90% interval contains the true value."
+    )
+
+
+def _curves(page: Page, cases: Sequence[Scored], lead: str, caption: str) -> None:
+    figure, grid = new_figure(len(cases), 3)
+    lead = "force" if lead == "charge" else lead
+    loop = "voltage" if lead == "stretch" else "stretch"
+    for row, case in zip(grid, cases, strict=True):
+        result = case.example.result
+        for axes, (x, y) in zip(row, (("time", lead), (loop, lead), ("time", "charge")), strict=True):
+            axes.plot(result.curves[x], result.curves[y], color="0.75", linewidth=4, label="finite elements")
+            for number, (model, prediction) in enumerate(case.predictions.items()):
+                style = {"color": f"C{number}", "linestyle": ("-", "--", ":")[number % 3], "linewidth": 1.2}
+                axes.plot(result.curves[x], prediction.curves[y], label=model, **style)
+                if x == "time":
+                    axes.fill_between(
+                        result.time,
+                        prediction.lower[y],
+                        prediction.upper[y],
+                        color=style["color"],
+                        alpha=0.2,
+                        linewidth=0,
+                    )
+            labels = (
+                name if result.units[name] == "1" else f"{name} ({result.units[name]})" for name in (x, y)
+            )
+            axes.set(xlabel=next(labels), ylabel=next(labels))
+        row[0].set_title(f"{case.kind}, case {case.example.record.id}", fontsize="medium", loc="left")
+    grid[0, 1].legend(fontsize="small")
+    page.figure(figure, f"{caption} Bands are the 90% intervals.")
+
+
+def _fields(
+    page: Page, case: Scored, fields: Fields | None, answer: Answer, model: str, caption: str
+) -> None:
+    assert fields is not None
+    frame = int(np.abs(fields.stress).mean(axis=(1, 2)).argmax())
+    component = int(np.abs(fields.stress[frame]).mean(axis=0)[:3].argmax())
+    axis = int(np.ptp(fields.displacement[frame] - fields.displacement[0], axis=0).argmax())
+    other = 0 if axis == 1 else axis  # a sheet is pulled along 2, and necks along 1
+    views: dict[str, Callable[[Mapping[str, Any]], Any]] = {
+        f"u{other + 1} (mm)": lambda values: values["displacement"][frame, :, other],
+        f"σ{component + 1}{component + 1} (kPa)": lambda values: values["stress"][frame, :, component],
+        "σ12 (kPa)": lambda values: values["stress"][frame, :, 3],
+    }
+    figure, grid = new_figure(len(views), 3, height=8.0)
+    deformed = fields.points + fields.displacement[frame]
+    for row, (label, view) in zip(grid, views.items(), strict=True):
+        expected, found = view(vars(fields)), view(answer)
+        # A singular corner would otherwise take up the whole scale of colours.
+        (low, high), spread = (
+            np.percentile(expected, [1, 99]),
+            np.percentile(np.abs(found - expected), 99) or 1.0,
+        )
+        for axes, values, title in zip(row, (expected, found), ("finite elements", model), strict=False):
+            colours = plot_surface(axes, deformed, fields.cells, values, vmin=low, vmax=high)
+            axes.set_title(title, fontsize="medium")
+        figure.colorbar(colours, ax=row[1], label=label, extend="both")
+        colours = plot_surface(
+            row[2], deformed, fields.cells, found - expected, cmap="RdBu_r", vmin=-spread, vmax=spread
+        )
+        row[2].set_title("difference", fontsize="medium")
+        figure.colorbar(colours, ax=row[2], label=label, extend="both")
+    page.figure(figure, f"{caption} ({case.example.record.id}), deformed, at t = {fields.time[frame]:.4g} s.")

@@ -1,0 +1,125 @@
+"""Errors of one answer against the finite element result, and their statistics over cases."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.result import Fields, Result
+from dielast.surrogates.data.examples import Example
+from dielast.surrogates.data.norms import ROUND_OFF, curve_norm, field_norm, is_round_off, time_weights
+from dielast.surrogates.evaluation.baselines import Answer
+from dielast.surrogates.model import Prediction
+from dielast.surrogates.networks.fields import FIELDS
+
+INHOMOGENEOUS = "inhomogeneous displacement"
+
+
+@dataclass(frozen=True)
+class Scored:
+    """One case: for each predictor its relative errors, and for each model what it predicted."""
+
+    example: Example
+    errors: Mapping[str, Mapping[str, float]]
+    predictions: Mapping[str, Prediction]
+
+    @property
+    def kind(self) -> str:
+        return self.example.record.config["loading"]["kind"]
+
+    @property
+    def outside(self) -> set[str]:
+        return {name for prediction in self.predictions.values() for name in prediction.outside}
+
+
+def _loop_area(stretch: NDArray[np.float64], force: NDArray[np.floating]) -> float | None:
+    """The area between first loading and first unloading, over the stretches that both pass."""
+    moves = np.sign(np.diff(stretch))
+    turns = np.flatnonzero(moves[1:] != moves[:-1]) + 1
+    if not len(turns):
+        return None
+    peak, end = turns[0], turns[1] if len(turns) > 1 else len(stretch) - 1
+    up, down = slice(0, peak + 1), slice(end, peak - 1, -1)
+    sign = moves[0]
+    at = np.linspace(max(sign * stretch[0], sign * stretch[end]), sign * stretch[peak], 400)
+    gap = np.interp(at, sign * stretch[up], force[up]) - np.interp(at, sign * stretch[down], force[down])
+    return float(np.trapezoid(gap, at))
+
+
+def _is_round_off(result: Result, name: str) -> bool:
+    peaks = [
+        np.abs(values).max()
+        for other, values in result.curves.items()
+        if result.units[other] == result.units[name]
+    ]
+    return is_round_off(np.abs(result.curves[name]).max(), max(peaks))
+
+
+def errors_of(
+    answer: Answer, example: Example, fields: Fields | None, homogeneous: Answer
+) -> dict[str, float]:
+    """Relative errors by quantity. One whose reference is zero throughout, or round-off, has none."""
+    result, ratios = example.result, {}
+    for name, values in answer.items():
+        if name not in FIELDS:
+            if _is_round_off(result, name):
+                continue
+            expected = result.curves[name]
+            signal = expected - (name == "stretch")
+            ratios[name] = curve_norm(result.time, values - expected), curve_norm(result.time, signal)
+        elif fields is not None:
+            expected = getattr(fields, name)
+            ratios[name] = field_norm(fields, values - expected), field_norm(fields, expected)
+            if name == "displacement" and name in homogeneous:
+                ratios[INHOMOGENEOUS] = ratios[name][0], field_norm(fields, expected - homogeneous[name])
+    if "force" in ratios:
+        peak = np.abs(result.force).max()
+        ratios["peak force"] = abs(np.abs(answer["force"]).max() - peak), peak
+    if "force" in ratios and example.record.config["loading"]["kind"] == "cycle":
+        found, area = (_loop_area(result.stretch, force) for force in (answer["force"], result.force))
+        if found is not None and area is not None:
+            ratios["hysteresis area"] = abs(found - area), abs(area)
+    return {name: float(error / norm) for name, (error, norm) in ratios.items() if norm > ROUND_OFF}
+
+
+def statistics(cases: Sequence[Scored]) -> dict[str, dict[str, dict[str, float]]]:
+    """By predictor and quantity: the median, 95th percentile and worst error, and the number of cases."""
+    collected: dict[str, dict[str, list[float]]] = {}
+    for case in cases:
+        for predictor, errors in case.errors.items():
+            for name, error in errors.items():
+                # An answer that is not a number is as wrong as can be, and must not drop out of a median.
+                collected.setdefault(predictor, {}).setdefault(name, []).append(
+                    error if np.isfinite(error) else 1e30
+                )
+    return {
+        predictor: {
+            name: {
+                "median": float(np.median(e)),
+                "p95": float(np.percentile(e, 95)),
+                "worst": max(e),
+                "cases": len(e),
+            }
+            for name, e in quantities.items()
+        }
+        for predictor, quantities in collected.items()
+    }
+
+
+def coverage(cases: Sequence[Scored]) -> dict[str, dict[str, float]]:
+    """By model and curve: the mean fraction of a case's time for which the interval contains the true value."""
+    shares: dict[str, dict[str, list[float]]] = {}
+    for case in cases:
+        result = case.example.result
+        for model, prediction in case.predictions.items():
+            for name, lower in prediction.lower.items():
+                if np.isfinite(lower).all() and not _is_round_off(result, name):
+                    inside = (lower <= result.curves[name]) & (result.curves[name] <= prediction.upper[name])
+                    shares.setdefault(model, {}).setdefault(name, []).append(
+                        float(time_weights(result.time) @ inside)
+                    )
+    return {
+        model: {name: float(np.mean(each)) for name, each in curves.items()}
+        for model, curves in shares.items()
+    }

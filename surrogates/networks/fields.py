@@ -1,0 +1,89 @@
+"""The base of networks that predict fields, and that meet the specimen's Dirichlet conditions exactly."""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from dielast.surrogates.data.domain import Domain
+from dielast.surrogates.data.loads import Loads, Queries
+from dielast.surrogates.networks.network import Network
+
+# The components of each field.
+FIELDS = {"displacement": slice(0, 3), "potential": slice(3, 4), "stress": slice(4, 10)}
+COMPONENTS = 10
+
+
+class Encoded(NamedTuple):
+    """The features of some cases at some times, as `Network.encode` gives them, with their loads."""
+
+    even: Tensor  # (case, time, feature)
+    rest: Tensor  # (case, 1, feature)
+    odd: Tensor  # (case, time, k)
+    values: Tensor  # (case, time, 2), stretch and voltage
+    parameters: Tensor  # (case, parameter)
+
+
+class FieldNetwork(Network):
+    """field(X, t) = lifting(X, t) + mask(X) × a learned part, with the lifting and the mask of the specimen."""
+
+    box: Tensor
+    field_scales: Tensor
+
+    def __init__(self, domain: Domain, settings: Any) -> None:
+        super().__init__(domain, settings)
+        # Both come from the training set, and are stored with the weights. The box is the lowest corner and
+        # the extent of the mesh, in multiples of `size`.
+        self.register_buffer("box", torch.tensor([[0.0] * 3, [1.0] * 3]))
+        self.register_buffer("field_scales", torch.ones(COMPONENTS))
+
+    @abstractmethod
+    def learned(self, encoded: Encoded, unit: Tensor, mask: Tensor) -> Tensor:
+        """The masked learned part (case, time, point, component), in multiples of `field_scales`."""
+
+    def number(self, parameters: Tensor, key: str) -> Tensor:
+        """A number (case,) of the cases, whether or not it varied in training. It is 1 if they have none."""
+        if key in self.domain.parameters:
+            return parameters[:, self.domain.parameters.index(key)]
+        return parameters.new_full((len(parameters),), self.domain.ranges.get(key, (1.0, 1.0))[0])
+
+    def size(self, parameters: Tensor) -> Tensor:
+        """The lengths (case, 3) in mm by which the specimen's mesh scales."""
+        lengths = self.domain.specimen.lengths(lambda key: self.number(parameters, f"specimen.{key}"))
+        return torch.stack([length * parameters.new_ones(len(parameters)) for length in lengths], dim=1)
+
+    def unit_points(self, points: Tensor, parameters: Tensor) -> Tensor:
+        """Points (case or 1, point, 3) in mm, as fractions of the bounding box."""
+        scaled = points / self.size(parameters)[:, None]
+        # Boundary values are stated on the unit cube, and the round-off of the stored box would blur them.
+        return scaled if self.domain.specimen.has_boundary_values else (scaled - self.box[0]) / self.box[1]
+
+    def encoded(self, loads: Loads, parameters: Tensor, times: Tensor) -> Encoded:
+        return Encoded(
+            *self.encode(loads, parameters, times), Queries.locate(loads, times).values, parameters
+        )
+
+    def lifting(self, values: Tensor, parameters: Tensor, unit: Tensor) -> tuple[Tensor, Tensor]:
+        """The lifting (case, time, point, 4) of displacement and potential, and its mask (…, point, 4)."""
+        if not self.domain.specimen.has_boundary_values:
+            return unit.new_zeros(1, 1, 1, 4), unit.new_ones(*unit.shape[:2], 4)
+        x, y, z = unit[:, None].unbind(3)
+        lifting, mask = self.domain.specimen.boundary_values(
+            torch,
+            lambda key: self.number(parameters, f"specimen.{key}")[:, None, None],
+            values[..., :1],
+            values[..., 1:],
+            (x, y, z),
+        )
+        return torch.stack(torch.broadcast_tensors(*lifting), dim=3), torch.stack(mask, dim=3)[:, 0]
+
+    def fields(self, loads: Loads, parameters: Tensor, times: Tensor, unit: Tensor) -> dict[str, Tensor]:
+        """The `FIELDS` (case, time, point, component) at `unit_points` (case or 1, point, 3)."""
+        encoded = self.encoded(loads, parameters, times)
+        lifting, mask = self.lifting(encoded.values, parameters, unit)
+        learned = self.learned(encoded, unit, mask) * self.field_scales
+        return {
+            name: learned[..., part] if name == "stress" else learned[..., part] + lifting[..., part]
+            for name, part in FIELDS.items()
+        }

@@ -1,0 +1,165 @@
+"""What all networks share: settings, scaled inputs, and curves that keep the symmetries of the physics."""
+
+from abc import ABC, abstractmethod
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from dielast.simulate.settings import Count, Settings
+from dielast.surrogates.data.domain import PRESTRETCH, Domain
+from dielast.surrogates.data.loads import Loads, Queries, fading_memory, subdivide
+
+STEPS_PER_DURATION = 32
+_STEPS_PER_LOAD = (8, 3)  # over the whole range of the stretch, and of the voltage
+_LAGS = (1 / 1024, 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)  # of the longest duration
+
+Width = Annotated[Count, Field(ge=2, le=4096)]
+
+
+class NetworkSettings(Settings):
+    """The settings of a network and of its training. The files in `conf/surrogate/` give their meanings."""
+
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**32)] = 0
+    steps: Count | None = None
+    patience: Count = 15
+    depth: Annotated[Count, Field(le=16)] = 3
+    if TYPE_CHECKING:  # each network declares these keys with defaults of its own
+        kind: str = ""
+        batch: int = 0
+        learning_rate: float = 0.0
+
+    def steps_for(self, cases: int) -> int:
+        """The number of training steps for a training split of this many cases."""
+        return self.steps or self._usual_steps(cases)
+
+    def _usual_steps(self, cases: int) -> int:
+        raise NotImplementedError
+
+
+def perceptron(inputs: int, width: int, depth: int, outputs: int) -> nn.Sequential:
+    """`depth` hidden layers. The last layer starts small, so that training starts from a smooth function."""
+    sizes = [inputs, *[width] * depth]
+    hidden = [layer for a, b in pairwise(sizes) for layer in (nn.Linear(a, b), nn.SiLU())]
+    last = nn.Linear(width, outputs)
+    last.weight.data *= 0.3
+    return nn.Sequential(*hidden, last)
+
+
+class Network(nn.Module, ABC):
+    """Maps histories and parameters to the curves of `domain.outputs`.
+
+    Outputs that are even in the voltage see only its square, and are differences from the specimen at rest.
+    Outputs that are odd are multiplied by the voltage. A subclass says how the past is remembered.
+    """
+
+    settings_class: ClassVar[type[NetworkSettings]]
+    # Whether `remember` has no weights, so that training can compute its features once.
+    has_fixed_memory: ClassVar[bool] = False
+
+    longest_step: Tensor
+    lags: Tensor
+    is_logarithmic: Tensor
+    limits: Tensor
+    is_prestretch: Tensor
+    is_odd: Tensor
+    scales: Tensor
+    rests: Tensor
+
+    def __init__(self, domain: Domain, settings: Any) -> None:
+        super().__init__()
+        self.domain, outputs = domain, domain.outputs.values()
+        limits = torch.tensor([domain.ranges[key] for key in domain.parameters]).reshape(-1, 2).T
+        spans = (domain.duration, *domain.load_scales)
+        constants = {
+            "longest_step": [
+                a / b for a, b in zip(spans, (STEPS_PER_DURATION, *_STEPS_PER_LOAD), strict=True)
+            ],
+            "lags": [domain.duration * lag for lag in _LAGS],
+            "is_logarithmic": limits[0] > 0,
+            "limits": torch.where(limits[0] > 0, limits.abs().log(), limits),
+            "is_prestretch": torch.tensor([key == PRESTRETCH for key in domain.parameters], dtype=torch.bool),
+            "is_odd": [output.is_odd for output in outputs],
+            "scales": [output.scale for output in outputs],
+            "rests": [output.rest for output in outputs],
+        }
+        for name, values in constants.items():
+            self.register_buffer(name, torch.as_tensor(values), persistent=False)
+        self.drive_size = 4 + (not domain.is_symmetric) + domain.has_clock
+        self.odd_size = 1 + domain.is_lagging * len(_LAGS)
+        self.head_size = sum(self.odd_size if output.is_odd else 1 for output in outputs)
+        self.context_size = self.drive_size + len(domain.parameters) + 2 * (self.odd_size - 1)
+
+    @abstractmethod
+    def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
+        """Features (case, time, k) of the past, which are zero for a specimen that has always been at rest."""
+
+    @abstractmethod
+    def read_curves(self, features: Tensor) -> Tensor:
+        """(…, head_size) from the features of `encode`."""
+
+    def scaled(self, parameters: Tensor) -> Tensor:
+        """Parameters (case, parameter) in their own units, mapped to -1 … 1 over the training set."""
+        values = torch.where(
+            self.is_logarithmic, torch.where(self.is_logarithmic, parameters, 1.0).log(), parameters
+        )
+        low, high = self.limits
+        return (2 * values - low - high) / torch.where(high > low, high - low, 1.0)
+
+    def at_rest(self, parameters: Tensor) -> Tensor:
+        return torch.where(self.is_prestretch, 1.0, parameters)
+
+    def drive(self, values: Tensor, time: Tensor) -> Tensor:
+        """Features (…, drive_size) of stretch and voltage (…, 2) at `time` (…). They are zero with no load."""
+        extension, voltage_scale = self.domain.load_scales
+        stretch, voltage = values[..., 0], values[..., 1] / voltage_scale
+        squeeze = (voltage * stretch / (1 + extension)) ** 2
+        features = [
+            2 * (stretch - 1) / extension,
+            2 * stretch.log() * (1 + extension / 2) / extension,
+            voltage**2,
+            2 * squeeze,
+        ]
+        features += [] if self.domain.is_symmetric else [voltage]
+        features += [2 * (time / self.domain.duration).float()] if self.domain.has_clock else []
+        return torch.stack(features, dim=-1)
+
+    def encode(self, loads: Loads, parameters: Tensor, times: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Even features (case, time, k), those at rest (case, 1, k), and odd factors (case, time, odd_size)."""
+        steps = subdivide(loads, self.longest_step)
+        queries, voltage_scale = Queries.locate(steps, times), self.domain.load_scales[1]
+        odd = queries.values[..., 1:] / voltage_scale
+        features = [self.drive(queries.values, times), self.remember(steps, parameters, queries)]
+        if self.domain.is_lagging:
+            voltage = steps.values[..., 1:] / voltage_scale
+            # The first voltage has settled, so only changes from it fade.
+            lagging = fading_memory(steps, voltage - voltage[:, :1], queries, odd - voltage[:, :1], self.lags)
+            features += [lagging * odd, lagging**2]
+            odd = torch.cat([odd, lagging], dim=2)
+        even = torch.cat(features, dim=2)
+        rest = torch.cat(
+            [torch.zeros_like(even[:, :1]), self.scaled(self.at_rest(parameters))[:, None]], dim=2
+        )
+        return (
+            torch.cat([even, self.scaled(parameters)[:, None].expand(-1, even.shape[1], -1)], dim=2),
+            rest,
+            odd,
+        )
+
+    def curves_from(self, raw: Tensor, odd: Tensor) -> Tensor:
+        """Curves (case, time, output) in their units, from `read_curves` of the features with the rest last."""
+        sizes = [self.odd_size if output.is_odd else 1 for output in self.domain.outputs.values()]
+        columns = []
+        for output, part in zip(self.domain.outputs.values(), raw.split(sizes, dim=2), strict=True):
+            if output.is_odd:
+                columns.append((part[:, :-1] * odd).sum(dim=2))
+            else:
+                columns.append(part[:, :-1, 0] - (part[:, -1:, 0] if self.domain.rests_at_zero else 0.0))
+        return self.rests + self.scales * torch.stack(columns, dim=2)
+
+    def forward(self, loads: Loads, parameters: Tensor, times: Tensor) -> Tensor:
+        """Curves (case, time, output) at `times` (case, time), for `parameters` (case, parameter)."""
+        even, rest, odd = self.encode(loads, parameters, times)
+        return self.curves_from(self.read_curves(torch.cat([even, rest], dim=1)), odd)

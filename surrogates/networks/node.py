@@ -1,0 +1,109 @@
+"""A Neural ODE whose state can only relax."""
+
+from typing import Literal
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import silu
+from torchdiffeq import odeint
+
+from dielast.simulate.settings import Count, Positive
+from dielast.surrogates.data.domain import Domain
+from dielast.surrogates.data.loads import Loads, Queries, take
+from dielast.surrogates.networks.network import (
+    STEPS_PER_DURATION,
+    Network,
+    NetworkSettings,
+    Width,
+    perceptron,
+)
+
+_FASTEST = 2.0  # rate times the longest step; RK4 is stable and monotone up to 2.78
+_SLOWEST = 0.5  # rate times the longest duration
+
+
+class NodeSettings(NetworkSettings):
+    """A Neural ODE: curves only."""
+
+    kind: Literal["node"] = "node"
+    latent: Width = 12
+    width: Width = 96
+    batch: Count = 96
+    learning_rate: Positive = 6e-3
+
+    def _usual_steps(self, cases: int) -> int:
+        return min(max(3 * cases, 400), 3000)
+
+
+class NeuralODE(Network):
+    """ż = r(g - z, u, θ) ⊙ (g(u, θ) - z), from z = 0, for loads u and parameters θ.
+
+    The target g is bounded and the rates r are positive, so under any hold each component of z moves
+    straight to its target and stays there. Curves are read from z and g - z, as stress is from Cv and C - Cv.
+    """
+
+    settings_class = NodeSettings
+
+    def __init__(self, domain: Domain, settings: NodeSettings) -> None:
+        super().__init__(domain, settings)
+        latent, width, inputs = settings.latent, settings.width, self.drive_size + len(domain.parameters)
+        self.target = perceptron(inputs, width // 2, 1, latent)
+        self.rate_context = nn.Linear(inputs + latent, width // 2)
+        self.rate_state = nn.Linear(latent, width // 2, bias=False)
+        self.rate_output = nn.Linear(width // 2, latent)
+        self.rate_output.bias.data = torch.linspace(-4.0, 0.0, latent)
+        self.readout = perceptron(self.context_size + 2 * latent, width, settings.depth, self.head_size)
+
+    def _context(self, values: Tensor, time: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
+        """The target, and what the rates take from all but the state, for loads (case, n, 2)."""
+        drive = self.drive(values, time)
+        inputs = torch.cat([drive, self.scaled(parameters)[:, None].expand(-1, drive.shape[1], -1)], dim=2)
+        target = torch.tanh(self.target(inputs))
+        if self.domain.rests_at_zero:
+            rest = torch.cat([torch.zeros_like(drive[:, 0]), self.scaled(self.at_rest(parameters))], dim=1)
+            target = target - torch.tanh(self.target(rest))[:, None]
+        return 2 * target, self.rate_context(torch.cat([inputs, target], dim=2))
+
+    def _speed(self, gap: Tensor, context: Tensor) -> Tensor:
+        """ż times the longest step."""
+        share = torch.sigmoid(self.rate_output(silu(context + self.rate_state(gap))))
+        slowest = _SLOWEST / STEPS_PER_DURATION
+        return gap * (slowest + (_FASTEST - slowest) * share)
+
+    def states(self, steps: Loads, parameters: Tensor) -> tuple[Tensor, Tensor]:
+        """z and ż times the longest step, each (case, node, latent).
+
+        Time is replaced by the number of the step, which lets cases of any duration share one integration.
+        """
+        count = steps.time.shape[1] - 1
+        thirds = torch.arange(3 * count + 1, device=steps.time.device)
+        before, share = (thirds // 3).clamp(max=count - 1), thirds / 3
+        share = share - before
+        time = torch.lerp(steps.time[:, before], steps.time[:, before + 1], share.double())
+        values = torch.lerp(steps.values[:, before], steps.values[:, before + 1], share[:, None])
+        target, context = self._context(values, time, parameters)
+        targets, contexts = target.unbind(1), context.unbind(1)
+        spans = (steps.time.diff() / self.longest_step[0]).float()[..., None].unbind(1)
+
+        def slope(position: Tensor, state: Tensor) -> Tensor:
+            # `perturb` keeps a stage inside its own step, and torchdiffeq's RK4 has its stages at thirds.
+            at = float(position)
+            third = round(3 * at)
+            return spans[int(at)] * self._speed(targets[third] - state, contexts[third])
+
+        nodes = torch.arange(count + 1, dtype=torch.float32, device=target.device)
+        states = odeint(slope, torch.zeros_like(targets[0]), nodes, method="rk4", options={"perturb": True})
+        states = states.transpose(0, 1)
+        return states, self._speed(target[:, ::3] - states, context[:, ::3])
+
+    def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
+        states, speeds = self.states(steps, parameters)
+        s, span = queries.share, queries.span / self.longest_step[0]
+        first, last = take(states, queries.step), take(states, queries.step + 1)
+        bend = span * (take(speeds, queries.step) * (1 - s) - take(speeds, queries.step + 1) * s)
+        state = first + (last - first) * s * s * (3 - 2 * s) + s * (1 - s) * bend
+        time = take(steps.time, queries.step) + (s * queries.span)[..., 0]
+        return torch.cat([state, 2 * (self._context(queries.values, time, parameters)[0] - state)], dim=2)
+
+    def read_curves(self, features: Tensor) -> Tensor:
+        return self.readout(features)

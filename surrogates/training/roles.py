@@ -1,0 +1,86 @@
+"""Which cases of a dataset train, tune and calibrate a model, and the hash by which a model knows them."""
+
+import hashlib
+import json
+import sys
+from collections.abc import Sequence
+from itertools import chain
+
+from dielast.datasets.storage.arrays import FIELD_ARRAYS
+from dielast.datasets.storage.dataset import Dataset
+from dielast.datasets.storage.record import Record, has_mesh, is_outdated
+from dielast.datasets.storage.tally import describe_outdated
+from dielast.simulate.errors import InputError
+from dielast.surrogates import storage
+from dielast.surrogates.data.domain import main_design
+from dielast.surrogates.data.examples import output_names
+from dielast.surrogates.data.inputs import check_one_family
+
+MIN_CASES = 4
+Roles = dict[str, list[Record]]
+
+
+def assign_roles(dataset: Dataset) -> Roles:
+    """The finished cases by their role. A third of the validation split tunes, and the rest calibrates."""
+    finished = [record for record in dataset.records if record.status == "ok"]
+    roles: Roles = {"train": [], "tuning": [], "calibration": []}
+    for record in finished:
+        if record.split != "test":
+            tunes = int(record.physics_id, 16) // 100 % 3 == 0
+            roles["train" if record.split == "train" else "tuning" if tunes else "calibration"].append(record)
+    if not roles["tuning"] and roles["calibration"]:
+        first = roles["calibration"][0].physics_id
+        roles["tuning"] = [record for record in roles["calibration"] if record.physics_id == first]
+        roles["calibration"] = [record for record in roles["calibration"] if record.physics_id != first]
+    if finished:
+        check_one_family(finished)
+    if len(roles["train"]) < MIN_CASES or not roles["tuning"]:
+        raise InputError(
+            f"{dataset.path} has {len(roles['train'])} finished cases in its train split and {len(roles['tuning'])} "
+            f"in its validation split; training needs at least {MIN_CASES} and 1"
+        )
+    if unfinished := len(dataset.records) - len(finished):
+        print(f"Leaving out {unfinished:,} unstable or failed cases", file=sys.stderr)
+    if outdated := sum(map(is_outdated, dataset.records)):
+        print(f"{dataset.path} has {describe_outdated(outdated)}", file=sys.stderr)
+    return roles
+
+
+def all_have_fields(dataset: Dataset, records: Sequence[Record]) -> bool:
+    stored = {all(name in record.arrays for name in FIELD_ARRAYS) for record in records}
+    if len(stored) > 1:
+        raise InputError(f"{dataset.path} has fields for only some cases; a DeepONet needs all or none")
+    if stored == {False} and has_mesh(records[0]):
+        print(f"{dataset.path} lacks fields, so the DeepONet learns only curves", file=sys.stderr)
+    if stored == {True} and len({record.solver_revision for record in records}) > 1:
+        raise InputError(
+            f"{dataset.path} has fields from several revisions of the solver, whose meshes differ; "
+            "a DeepONet needs one, so repeat the sweep with refresh=true"
+        )
+    return stored == {True}
+
+
+def _digest(roles: Roles, curves: Sequence[str], arrays: Sequence[str] = ()) -> str:
+    """A hash of the cases' ids and of the checksums of these variables."""
+    results = []
+    for record in chain.from_iterable(roles.values()):
+        entries = [record.curves[name] for name in curves] + [
+            record.arrays[name] for name in arrays if name in record.arrays
+        ]
+        results.append([record.id, *(entry["sha256"] for entry in entries)])
+    return hashlib.sha256(json.dumps(results).encode()).hexdigest()
+
+
+def identity(roles: Roles, has_fields: bool) -> storage.Data:
+    ids = {role: sorted({record.physics_id for record in records}) for role, records in roles.items()}
+    digest = _digest(roles, output_names(roles["train"][0]), FIELD_ARRAYS if has_fields else ())
+    return storage.Data.parse({**ids, "sha256": digest, "design": main_design(roles["train"])})
+
+
+def has_learned_from(found: storage.Description, roles: Roles, has_fields: bool) -> bool:
+    """Whether a stored model has learned just these data. The first release hashed only the force."""
+    has_same_outputs = list(found.domain.outputs) == output_names(roles["train"][0])
+    digests = [identity(roles, has_fields).sha256]
+    if all(record.solver_revision == 1 for record in chain.from_iterable(roles.values())):
+        digests.append(_digest(roles, ["force"]))
+    return has_same_outputs and found.has_fields == has_fields and found.data.sha256 in digests

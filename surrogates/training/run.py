@@ -1,0 +1,140 @@
+"""Training a surrogate on a dataset."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from dielast.datasets.errors import DamagedData
+from dielast.datasets.storage.dataset import Dataset, open_dataset
+from dielast.simulate.errors import InputError
+from dielast.surrogates import intervals, storage
+from dielast.surrogates.data.domain import Domain
+from dielast.surrogates.data.examples import Example
+from dielast.surrogates.data.twins import twins_among
+from dielast.surrogates.model import Surrogate, curves_of, load_model
+from dielast.surrogates.networks import NETWORKS
+from dielast.surrogates.networks.fields import FieldNetwork
+from dielast.surrogates.networks.network import Network, NetworkSettings
+from dielast.surrogates.training import descent
+from dielast.surrogates.training.objectives import CurveObjective, FieldObjective
+from dielast.surrogates.training.roles import Roles, all_have_fields, assign_roles, has_learned_from, identity
+
+
+def train(
+    dataset: str | Path,
+    model: str | Path,
+    settings: NetworkSettings,
+    *,
+    device: str = "cpu",
+    threads: int = 1,
+    overwrite: bool = False,
+) -> Surrogate:
+    """Train on the finished cases of `dataset` into the folder `model`.
+
+    The same call resumes after a kill, and returns at once if it is done. A folder that holds another
+    model is refused unless `overwrite` is set. With equal `threads`, training repeats to the last bit.
+    """
+    folder, source, place = Path(model).expanduser(), open_dataset(dataset), device_named(device)
+    roles = assign_roles(source)
+    has_fields = issubclass(NETWORKS[settings.kind], FieldNetwork) and all_have_fields(
+        source, roles["train"] + roles["tuning"]
+    )
+    data = identity(roles, has_fields)
+    job = hashlib.sha256((settings.model_dump_json() + data.sha256).encode()).hexdigest()
+    if _is_done(folder, settings, roles, has_fields, job, overwrite):
+        return load_model(folder)
+    examples = {role: [Example.load(source, record) for record in records] for role, records in roles.items()}
+    # The error on a twin of a training case says nothing about a new one.
+    twins = twins_among(examples["calibration"], examples["train"])
+    calibration = [example for example in examples["calibration"] if example.record.id not in twins]
+    with torch.random.fork_rng(devices=[]), _threads(threads):
+        torch.manual_seed(settings.seed)
+        network = storage.build(settings, Domain.fit(examples["train"])).to(place)
+        training, tuning = (
+            _objectives(network, source, examples[role], has_fields, role) for role in ("train", "tuning")
+        )
+        folder.mkdir(parents=True, exist_ok=True)
+        summary = descent.descend(network, training, tuning, settings, folder, job)
+        half_widths = _calibrate(network.cpu(), calibration)
+    description = storage.Description(
+        settings=settings,
+        domain=network.domain,
+        has_fields=has_fields,
+        half_widths=half_widths,
+        training=summary
+        | {"threads": threads, "unfinished_cases": sum(r.status != "ok" for r in source.records)},
+        versions={name: version(name) for name in ("dielast", "torch", "torchdiffeq")},
+        data=data,
+    )
+    storage.save(folder, description, network)
+    (folder / descent.CHECKPOINT).unlink()
+    return load_model(folder)
+
+
+def device_named(name: str) -> torch.device:
+    """The device of this name, if it works."""
+    try:
+        return torch.zeros(1, dtype=torch.float64, device=str(name)).cpu().to(name).device
+    except (RuntimeError, AssertionError, TypeError, ImportError) as error:
+        raise InputError(f"device={name} cannot be used: {str(error).splitlines()[0]}") from None
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[None]:
+    if type(count) is not int or not 1 <= count <= 1024:
+        raise InputError(f"threads={count!r}: should be a whole number from 1 to 1024")
+    theirs = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(theirs)
+
+
+def _is_done(
+    folder: Path, settings: NetworkSettings, roles: Roles, has_fields: bool, job: str, overwrite: bool
+) -> bool:
+    """Whether `folder` holds this very model. Raises if training there would lose something."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"model={folder} is a file, not a folder")
+    saved_job = descent.job_of(folder)
+    if saved_job == job or (saved_job is None and not (folder / storage.DESCRIPTION).exists()):
+        return False
+    if saved_job is None:
+        with suppress(*([InputError, DamagedData] if overwrite else [])):
+            found, _ = storage.load(folder)
+            if found.settings == settings and has_learned_from(found, roles, has_fields):
+                return True
+    if not overwrite:
+        raise InputError(
+            f"{folder} holds a model with other settings or data: choose another folder, or add overwrite=true"
+        )
+    return False
+
+
+def _objectives(
+    network: Network, dataset: Dataset, examples: Sequence[Example], has_fields: bool, role: str
+) -> descent.Objectives:
+    curves = CurveObjective(network, examples)
+    if not (has_fields and isinstance(network, FieldNetwork)):
+        return (curves,)
+    return curves, FieldObjective(network, dataset, examples, fits_scales=role == "train")
+
+
+def _calibrate(network: Network, examples: Sequence[Example]) -> dict[str, float | None]:
+    times = [example.result.time for example in examples]
+    predicted = curves_of(network, [e.history for e in examples], [e.parameters for e in examples], times)
+    half_widths = {}
+    for column, (name, output) in enumerate(network.domain.outputs.items()):
+        scores = [
+            np.abs(curves[:, column].numpy() - example.result.curves[name])
+            / np.maximum(intervals.spread(curves[:, column], output).numpy(), 1e-30)
+            for curves, example in zip(predicted, examples, strict=True)
+        ]
+        half_widths[name] = intervals.half_width(times, scores)
+    return half_widths
