@@ -1,6 +1,6 @@
 """The runs behind the figures in docs/calibration.md.
 
-    python benchmarks/calibration.py [hossain] [machine] [hypercalibration] [sheet]
+    python benchmarks/calibration.py [hossain] [machine] [hypercalibration] [branches] [sheet]
 
 The measured curves are third-party, and are read from ../shared/lab. Reports go to out/benchmarks/.
 """
@@ -64,6 +64,23 @@ def hypercalibration() -> None:
     run("hypercalibration", [*tests, spectrum | {"columns": {"permittivity": "dielec"}}])
 
 
+def branches() -> None:
+    """The cycles at 20 °C up to a stretch of 9, with three of them held out: the paper's law, then three branches."""
+    cycle = {
+        "file": str(LAB / "hypercalibration" / "loading.csv"),
+        "mode": "uniaxial",
+        "units": {"stress": "Pa"},
+    }
+    rates = {116: 0.1, 117: 0.05, 118: 0.03, 126: 0.1, 127: 0.1, 128: 0.01, 129: 0.03, 130: 0.05}
+    tests = [
+        cycle | {"select": {"id": id}, "rate": rate, "held_out": id in (117, 126, 129)}
+        for id, rate in rates.items()
+    ]
+    run("paper_law", tests)
+    run("three_branches", tests, "branches=3")
+    run("auto_branches", tests, "branches=auto")
+
+
 def sheet() -> None:
     """Recover two perturbed moduli on the default mesh, from a curve with a finer mesh and finer steps."""
     truth = VHB4910.replace(mu1=1.25 * VHB4910.mu1, nu2=0.8 * VHB4910.nu2)
@@ -83,12 +100,12 @@ def sheet() -> None:
 
 
 if __name__ == "__main__":
-    runs = {function.__name__: function for function in (hossain, machine, hypercalibration, sheet)}
+    runs = {function.__name__: function for function in (hossain, machine, hypercalibration, branches, sheet)}
     if unknown := set(sys.argv[1:]) - set(runs):
         sys.exit(f"{', '.join(unknown)}: choose from {', '.join(runs)}")
     for name in sys.argv[1:] or runs:
         print(f"\n{name}: {runs[name].__doc__}", flush=True)
-        if name in ("hossain", "hypercalibration") and not LAB.is_dir():
+        if name in ("hossain", "hypercalibration", "branches") and not LAB.is_dir():
             print(f"Skipped: the measured curves are not in {LAB}.")
         else:
             runs[name]()

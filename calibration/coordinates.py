@@ -11,26 +11,36 @@ from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from dielast.simulate import Material
+from dielast.simulate.constitutive.material import declaration_of
 from dielast.simulate.constitutive.terms import Exponent, Fit, FractionOf, Logarithm
 
-_FITS = {name: fit for name in Material.model_fields if (fit := Material.marker(name, Fit))}
-FITTABLE = tuple(_FITS)
 _LOGIT_BOUND = 18.0
+_STIFFNESSES = ("mu1", "mu2", "nu1", "nu2", "nu", "jm")
+
+
+def fit_of(key: str) -> Fit | None:
+    """How the parameter with this dotted key is fitted, or None if there is no such parameter to fit."""
+    declared = declaration_of(key)
+    return declared and declared[0].marker(declared[1], Fit)
 
 
 class Coordinates:
     """The map between a vector (k,) and materials that differ from `start` only in the `names` given."""
 
     def __init__(self, start: Material, names: Iterable[str]) -> None:
-        self.start = start
-        self.names = tuple(sorted(names, key=FITTABLE.index))  # so a whole is decoded before its fraction
-        self.fits = {name: _FITS[name] for name in self.names}
+        self._start, names = start.parameters(), set(names)
+        self._all_fits = {name: fit for name in self._start if (fit := fit_of(name))}
+        # In the order of their declarations, a whole is decoded before its fraction.
+        self.fits = {name: fit for name, fit in self._all_fits.items() if name in names}
+        self.names = tuple(self.fits)
+        # Along this direction a material grows stiffer, and bears more before it pulls in or locks.
+        self.stiffer = np.array([name.rpartition(".")[2] in _STIFFNESSES for name in self.names], float)
         self.lower, self.upper = np.array([self._bounds(name) for name in self.names]).T
         self.origin = np.clip([self._encode(name) for name in self.names], self.lower, self.upper)
 
     def material(self, point: NDArray[np.float64]) -> Material:
         """The material at `point` (k,)."""
-        values = dict(self.start)
+        values = dict(self._start)
         for name, coordinate in zip(self.names, point.tolist(), strict=True):
             if isinstance(fit := self.fits[name], Exponent):
                 values[name] = coordinate * fit.scale
@@ -38,21 +48,23 @@ class Coordinates:
             least, most = self._room(name, values)
             size = least + (exp(coordinate) if most == inf else (most - least) * float(expit(coordinate)))
             values[name] = fit.sign * size if isinstance(fit, FractionOf) else size
-        return Material.parse(values)
+        return Material.from_parameters(values)
 
     def values(self, point: NDArray[np.float64]) -> NDArray[np.float64]:
         """The fitted parameters (k,) at `point` (k,)."""
-        material = self.material(point)
-        return np.array([getattr(material, name) for name in self.names])
+        parameters = self.material(point).parameters()
+        return np.array([parameters[name] for name in self.names])
 
     def _room(self, name: str, values: dict[str, float]) -> tuple[float, float]:
         """The least and the greatest magnitude that the other parameters allow for this one."""
-        fit = _FITS[name]
+        fit = self._all_fits[name]
         return self._least(name, values), abs(values[fit.whole]) if isinstance(fit, FractionOf) else inf
 
     def _least(self, name: str, values: dict[str, float]) -> float:
         """The magnitude of the largest fixed parameter that is a fraction of this one, directly or in turn."""
-        parts = [part for part, fit in _FITS.items() if isinstance(fit, FractionOf) and fit.whole == name]
+        parts = [
+            part for part, fit in self._all_fits.items() if isinstance(fit, FractionOf) and fit.whole == name
+        ]
         sizes = (self._least(part, values) if part in self.names else abs(values[part]) for part in parts)
         return max(sizes, default=0.0)
 
@@ -65,9 +77,9 @@ class Coordinates:
         return -_LOGIT_BOUND, _LOGIT_BOUND
 
     def _encode(self, name: str) -> float:
-        value = getattr(self.start, name)
+        value = self._start[name]
         if isinstance(fit := self.fits[name], Exponent):
             return value / fit.scale
-        least, most = self._room(name, dict(self.start))
+        least, most = self._room(name, self._start)
         excess = max(abs(value) - least, 1e-300)
         return log(excess) if most == inf else float(logit(min(1.0, excess / max(most - least, 1e-300))))

@@ -1,37 +1,43 @@
 """The whole fit: a multi-start on simplified tests, and then the best result refined on the full tests."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import repeat
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
-from dielast.calibration.coordinates import FITTABLE, Coordinates
-from dielast.calibration.identifiability import Estimate, Sensitivity
-from dielast.calibration.least_squares import LeastSquares
-from dielast.calibration.measurements import Measurement, Tension
-from dielast.calibration.tests_file import read_tests
+from dielast.calibration import branches
+from dielast.calibration.coordinates import Coordinates, fit_of
+from dielast.calibration.identifiability import Estimate, Sensitivity, allowed_misfit
+from dielast.calibration.lab.measurement import Measurement
+from dielast.calibration.lab.tension import Tension
+from dielast.calibration.lab.tests_file import read_tests
+from dielast.calibration.least_squares import LeastSquares, Minimum
 from dielast.calibration.workers import Workers, workers_on
 from dielast.datasets.errors import SweepStopped
 from dielast.datasets.sweeps.cluster import Cluster
 from dielast.simulate import VHB4910, InputError, Material
-from dielast.simulate.constitutive.terms import ELECTRIC_KEYS
 from dielast.simulate.settings import Count, Settings
 
 REFINING_EVALUATIONS = 20
 
 
 class Search(Settings):
-    """The parameters to `fit` (by default, all that the tests bear on), from `starts` seeded starts."""
+    """The parameters to `fit` (by default, all that the tests bear on), from `starts` seeded starts.
+
+    `branches` replaces the viscous part of the start by that many Maxwell branches, or with "auto" by the fewest
+    that the tests support. In `fit`, "branches" stands for `nu`, `tau` and `beta` of every branch.
+    """
 
     fit: tuple[str, ...] | None = None
     starts: Annotated[Count, Field(le=10_000)] = 8
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    branches: int | Literal["auto"] | None = None
 
     @field_validator("fit", mode="before")
     @classmethod
@@ -39,9 +45,21 @@ class Search(Settings):
         names = [given] if isinstance(given, str) else given
         if isinstance(names, list | tuple):
             for name in names or ["an empty list"]:
-                if name not in FITTABLE:
-                    raise ValueError(f"{name} is not one of {', '.join(FITTABLE)}")
+                if name != "branches" and not fit_of(str(name)):
+                    known = ", ".join(filter(fit_of, Material.model_fields))
+                    raise ValueError(
+                        f"{name} is not one of {known}, branches, or a key such as branches.b1.tau"
+                    )
         return names
+
+    @field_validator("branches", mode="before")
+    @classmethod
+    def _check_count(cls, given: Any) -> Any:
+        if given not in (None, "auto") and not (type(given) is int and 0 <= given <= branches.MOST_BRANCHES):
+            raise ValueError(
+                f"{given!r} should be auto, or a whole number from 0 to {branches.MOST_BRANCHES}"
+            )
+        return given
 
 
 @dataclass(frozen=True)
@@ -56,7 +74,10 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Calibration:
-    """The fitted `material`. `homogeneous` is the fit that takes sheets for homogeneous, if there are any."""
+    """The fitted `material`. `homogeneous` is the fit that takes sheets for homogeneous, if there are any.
+
+    `start` has the form that was fitted. `errors_by_branches` has the error of each count that "auto" tried.
+    """
 
     material: Material
     start: Material
@@ -66,6 +87,20 @@ class Calibration:
     comparisons: Sequence[Comparison]
     converged: bool
     start_errors: Sequence[float]
+    errors_by_branches: Mapping[int, float]
+
+
+@dataclass(frozen=True)
+class _MultiStart:
+    """The minima that the starts of one form of material reach on the simplified tests."""
+
+    start: Material
+    quick: LeastSquares
+    minima: Sequence[Minimum]
+
+    @property
+    def best(self) -> Minimum:
+        return min(self.minima, key=lambda minimum: minimum.cost)
 
 
 def calibrate(
@@ -78,11 +113,13 @@ def calibrate(
     """Fit `start` to the tests that the YAML file `tests` lists, on `cluster` or else in this process."""
     search, measurements = search or Search(), read_tests(Path(tests).expanduser())
     fitted = [test for test in measurements if not test.held_out]
-    names = set(search.fit or _informed(fitted))
-    _check_electric(start, names | _informed(measurements))
-    coordinates = Coordinates(start, names)
-    exact = LeastSquares(fitted, coordinates)
-    quick = LeastSquares([test.simplified() for test in fitted], coordinates)
+    if not start.is_dielectric and any(test.is_electric for test in measurements):
+        raise InputError(
+            "a test has a voltage, but the material has no permittivity to start from: give material.eps_eq"
+        )
+    forms = _forms(start, search, fitted)
+    simplified = [test.simplified() for test in fitted]
+    problems = [LeastSquares(simplified, Coordinates(form, _names(form, search, fitted))) for form in forms]
     has_sheets = any(isinstance(test, Tension) and test.film for test in fitted)
 
     def predictions(workers: Workers, name: str, material: Material) -> list[NDArray[np.float64]]:
@@ -91,33 +128,38 @@ def calibrate(
     # Solved here, so that the workers find the kernels and forms compiled.
     before = predictions(Workers(), "starting material", start)
     with workers_on(cluster) as workers:
-        minima = workers.map("Fitting from each start", quick.descend, _starts(coordinates, search))
-        first = best = min(minima, key=lambda minimum: minimum.cost)
-        if any(simplified is not test for simplified, test in zip(quick.tests, fitted, strict=True)):
+        found, tried = _fewest_branches(forms, problems, search, workers)
+        coordinates = found.quick.coordinates
+        exact, first = LeastSquares(fitted, coordinates), found.best
+        best = first
+        if any(quick is not test for quick, test in zip(simplified, fitted, strict=True)):
             refining = partial(workers.map, "Refining on the full tests")
             best = exact.descend(first.point, REFINING_EVALUATIONS, refining)
             if best.cost == np.inf:
                 best = exact.descend(coordinates.origin, REFINING_EVALUATIONS, refining)
         if best.cost == np.inf:
             raise SweepStopped("the tests cannot be solved from any start: check their units and voltages")
-        material = coordinates.material(best.point)
-        homogeneous = coordinates.material(first.point) if has_sheets else None
+        order = list(range(len(best.point)))
+        if search.branches is not None and (search.fit is None or "branches" in search.fit):
+            order = branches.in_order(coordinates.names, coordinates.material(best.point))
+        point = best.point[order]
+        material = coordinates.material(point)
+        homogeneous = coordinates.material(first.point[order]) if has_sheets else None
         after = predictions(workers, "fitted material", material)
         biased = predictions(workers, "homogeneous fit", homogeneous) if homogeneous else repeat(None)
-        misfit = exact.misfit(best.point)
-        slopes = exact.slopes(
-            best.point, misfit, partial(workers.map, "Probing each parameter"), central=True
-        )
-    sensitivity = Sensitivity(coordinates, best.point, slopes, float(np.linalg.norm(misfit)))
+        misfit = exact.misfit(point)
+        slopes = exact.slopes(point, misfit, partial(workers.map, "Probing each parameter"), central=True)
+    sensitivity = Sensitivity(coordinates, point, slopes, float(np.linalg.norm(misfit)))
     return Calibration(
         material,
-        start,
+        found.start,
         homogeneous,
         sensitivity.estimates(),
         sensitivity.determinable(),
         [Comparison(*values) for values in zip(measurements, before, after, biased, strict=False)],
         best.converged,
-        [float(np.sqrt(minimum.cost)) for minimum in minima],
+        [float(np.sqrt(minimum.cost)) for minimum in found.minima],
+        tried if search.branches == "auto" else {},
     )
 
 
@@ -125,14 +167,61 @@ def _predict(material: Material, test: Measurement) -> NDArray[np.float64]:
     return test.predict(material)
 
 
-def _informed(tests: Sequence[Measurement]) -> set[str]:
-    return set().union(*(test.informs() for test in tests))
+def _forms(start: Material, search: Search, tests: Sequence[Measurement]) -> list[Material]:
+    """The starting materials to try, with ever more branches."""
+    if search.branches is None:
+        return [start]
+    if search.branches != "auto":
+        return [branches.with_branches(start, search.branches, tests)]
+    if search.fit is not None and "branches" not in search.fit:
+        raise InputError("branches=auto must fit the branches that it tries: add branches to `fit`")
+    counts = range(branches.MOST_CHOSEN + 1 if branches.shows_viscosity(tests) else 1)
+    return [
+        branches.with_branches(start, count, tests)
+        for count in counts
+        if count or search.fit != ("branches",)
+    ] or [start]
 
 
-def _check_electric(start: Material, needed: set[str]) -> None:
-    if not start.is_dielectric and needed & set(ELECTRIC_KEYS):
-        keys = ", ".join(f"material.{key}" for key in ELECTRIC_KEYS)
-        raise InputError(f"the material has no electric parameters to start from: give {keys}")
+def _names(form: Material, search: Search, tests: Sequence[Measurement]) -> set[str]:
+    """The parameters to fit."""
+    informed = set[str]().union(*(test.informs(form) for test in tests))
+    if search.fit is None:
+        return informed
+    names = set(search.fit) - {"branches"}
+    for name in sorted(names - form.parameters().keys()):
+        raise InputError(
+            f"fit: {name} is not among the parameters of the start, which are {', '.join(form.parameters())}. "
+            + ("Leave it out" if search.branches is not None else f"Leave it out, or give material.{name}")
+        )
+    if "alpha1" in names and form.jm:
+        raise InputError("fit: Gent's limit jm fixes alpha1 at 1, so leave alpha1 out")
+    names |= {name for name in informed if name.startswith("branches.") and "branches" in search.fit}
+    if not names:
+        raise InputError("fit: the start has no Maxwell branches that these tests bear on: give branches=N")
+    return names
+
+
+def _fewest_branches(
+    forms: Sequence[Material], problems: Sequence[LeastSquares], search: Search, workers: Workers
+) -> tuple[_MultiStart, dict[int, float]]:
+    """The first form that the next one does not improve on, and the error of each that was tried."""
+    tried: list[_MultiStart] = []
+    for form, problem in zip(forms, problems, strict=True):
+        title = f"Fitting branches={len(form.branches)}" if len(forms) > 1 else "Fitting"
+        minima = workers.map(
+            f"{title} from each start", problem.descend, _starts(problem.coordinates, search)
+        )
+        tried.append(_MultiStart(form, problem, minima))
+        if len(tried) > 1 and tried[-2].best.error < np.hypot(
+            tried[-1].best.error, allowed_misfit(tried[-1].best.error)
+        ):
+            return tried[-2], _errors(tried)
+    return tried[-1], _errors(tried)
+
+
+def _errors(tried: Sequence[_MultiStart]) -> dict[int, float]:
+    return {len(each.start.branches): each.best.error for each in tried if np.isfinite(each.best.error)}
 
 
 def _starts(coordinates: Coordinates, search: Search) -> list[NDArray[np.float64]]:

@@ -14,6 +14,14 @@ ERROR_FLOOR = 0.005
 LOOSE = 0.5  # of a parameter's value, or of an exponent's unit
 
 
+LITTLE_EFFECT = "has little effect on these tests"
+
+
+def allowed_misfit(error: float) -> float:
+    """The misfit that can be added in quadrature to a fit with this `error`, and leave it equally good."""
+    return max(error * np.sqrt((1 + ERROR_GROWTH) ** 2 - 1), ERROR_FLOOR)
+
+
 @dataclass(frozen=True)
 class Estimate:
     """A fitted parameter. `spread` is how far it can move, the others following, for an equally good fit."""
@@ -42,9 +50,10 @@ class Sensitivity:
         self._scales = np.where(units > 0, units, np.maximum(np.abs(self._values), 1e-300))
         moved = np.array([coordinates.values(point + 1e-5 * axis) for axis in np.eye(len(point))])
         growth = ((moved - self._values) / self._scales).T / 1e-5
-        allowed = max(error * np.sqrt((1 + ERROR_GROWTH) ** 2 - 1), ERROR_FLOOR)
         # A change of the parameters, each over its scale, fits as well while `effects @ change` is below 1.
-        self._effects = np.linalg.qr(slopes, mode="r") @ np.linalg.pinv(growth, rcond=1e-6) / allowed
+        self._effects = (
+            np.linalg.qr(slopes, mode="r") @ np.linalg.pinv(growth, rcond=1e-6) / allowed_misfit(error)
+        )
 
     def estimates(self) -> list[Estimate]:
         """A verdict on each fitted parameter."""
@@ -77,7 +86,7 @@ class Sensitivity:
         if spread <= LOOSE:
             return ""
         if sizes[index] * LOOSE < 1:
-            return "has little effect on these tests"
+            return LITTLE_EFFECT
         likeness = np.abs(self._effects[:, index] @ self._effects) / np.maximum(sizes, 1 / LOOSE)
         likeness[index] = -1
         return f"trades off against others, such as {self._names[likeness.argmax()]}"

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from dielast.calibration.coordinates import Coordinates
-from dielast.calibration.measurements import Measurement
+from dielast.calibration.lab.measurement import Measurement
 
 # Tikhonov regularisation: moving a parameter by one unit must lower the error by this much.
 ANCHOR = 0.002
 # The step of the finite differences. It must be far larger than the noise of the adaptive time steps.
 STEP = 0.02
+_STIFFENINGS = 7  # each by a factor of e
 
 Vector = NDArray[np.float64]
 Mapper = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
@@ -22,10 +23,12 @@ Mapper = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
 @dataclass(frozen=True)
 class Minimum:
-    """Where a descent ended: the `point` (k,), its `cost`, and whether it had settled there."""
+    """Where a descent ended: the `point` (k,), its `cost`, its `error` without the regularisation, and
+    whether it had settled there."""
 
     point: Vector
     cost: float
+    error: float
     converged: bool
 
 
@@ -71,12 +74,19 @@ class LeastSquares:
             slopes = self.slopes(start + move, misfit(start + move), mapper)
             return np.vstack([slopes, ANCHOR * np.eye(len(start))])
 
-        start = np.clip(start, self.coordinates.lower + 1e-6, self.coordinates.upper - 1e-6)
-        if not np.isfinite(misfit(start)).all():
-            return Minimum(start, np.inf, False)
+        # A start that pulls in or locks in some test has no slope to follow, so it is stiffened until it does not.
+        for _ in range(_STIFFENINGS):
+            start = np.clip(start, self.coordinates.lower + 1e-6, self.coordinates.upper - 1e-6)
+            if np.isfinite(misfit(start)).all():
+                break
+            start = start + self.coordinates.stiffer
+        else:
+            return Minimum(start, np.inf, np.inf, False)
         # SciPy's first trust region is as wide as the start is far from zero; from zero, it is one unit.
         bounds = (self.coordinates.lower - start, self.coordinates.upper - start)
         found = least_squares(
             residuals, np.zeros(len(start)), jacobian, bounds, ftol=1e-3, xtol=1e-3, max_nfev=evaluations
         )
-        return Minimum(start + found.x, 2 * found.cost, found.status > 0)
+        return Minimum(
+            start + found.x, 2 * found.cost, float(np.linalg.norm(found.fun[: -len(start)])), found.status > 0
+        )

@@ -1,6 +1,7 @@
 """The files that a calibration leaves: material.yaml, metrics.json and report.html."""
 
 import json
+import textwrap
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import yaml
 
 from dielast.calibration.fit import Calibration
 from dielast.calibration.page import report_page
-from dielast.calibration.summary import mean_error, warnings_of
+from dielast.calibration.summary import mean_error, not_measured, warnings_of
 from dielast.datasets.staging import write_atomically
 
 
@@ -28,13 +29,26 @@ def _material_text(calibration: Calibration) -> str:
         estimate.name: "fitted" if estimate.determined else f"fitted, but not identifiable: {estimate.remark}"
         for estimate in calibration.estimates
     }
-    kept = "not fitted: as in the starting material"
-    lines = [
-        f"{yaml.safe_dump({name: value}).strip()}  # {notes.get(name, kept)}"
-        for name, value in calibration.material
-        if value is not None
+    notes |= {name: f"NOT MEASURED: {reason}" for name, reason in not_measured(calibration).items()}
+    remarks = [
+        "Written by dielast calibrate, in mm, s, kPa and kV.",
+        *(f"Warning: {w}" for w in warnings_of(calibration)),
     ]
-    return "\n".join(["# Written by dielast calibrate, in mm, s, kPa and kV.", *lines, ""])
+    lines = [f"# {line}" for remark in remarks for line in textwrap.wrap(_printable(remark), 108)]
+    opened: list[str] = []
+    for name, value in calibration.material.parameters().items():
+        *parents, key = name.split(".")
+        for depth in range(len(parents)):
+            if parents[: depth + 1] != opened[: depth + 1]:
+                lines.append("  " * depth + yaml.safe_dump({parents[depth]: None}).removesuffix(" null\n"))
+        opened = parents
+        lines.append(f"{'  ' * len(parents)}{yaml.safe_dump({key: value}).strip()}  # {notes[name]}")
+    return "\n".join([*lines, ""])
+
+
+def _printable(text: str) -> str:
+    """`text` without line breaks and control characters, which a file's name may have and a comment may not."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _metrics(calibration: Calibration) -> dict[str, Any]:
@@ -46,6 +60,7 @@ def _metrics(calibration: Calibration) -> dict[str, Any]:
                 "held_out": comparison.test.held_out,
                 "error_before": comparison.test.error(comparison.before),
                 "error_after": comparison.test.error(comparison.after),
+                "left_out": [rows._asdict() for rows in comparison.test.left_out],
             }
             for comparison in calibration.comparisons
         ],
@@ -55,9 +70,12 @@ def _metrics(calibration: Calibration) -> dict[str, Any]:
         },
         "parameters": [
             asdict(estimate)
-            | {"start": getattr(calibration.start, estimate.name)}
-            | ({"homogeneous": getattr(homogeneous, estimate.name)} if homogeneous else {})
+            | {"determined": estimate.determined and estimate.name not in not_measured(calibration)}
+            | {"start": calibration.start.parameters()[estimate.name]}
+            | ({"homogeneous": homogeneous.parameters()[estimate.name]} if homogeneous else {})
             for estimate in calibration.estimates
         ],
+        "not_measured": list(not_measured(calibration)),
+        "errors_by_branches": dict(calibration.errors_by_branches),
         "warnings": warnings_of(calibration),
     }

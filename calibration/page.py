@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 
 from dielast.calibration.fit import Calibration, Comparison
 from dielast.calibration.identifiability import ERROR_FLOOR, ERROR_GROWTH
-from dielast.calibration.measurements import Spectrum, Tension
-from dielast.calibration.summary import headlines, percent, warnings_of
+from dielast.calibration.summary import headlines, not_measured, percent, warnings_of
 from dielast.report import Page, literal, new_figure
 
 _COLUMNS = 3
@@ -17,7 +16,7 @@ _PANELS = 12
 _LINES: dict[str, dict[str, Any]] = {
     "before": {"label": "start", "color": "0.55", "linestyle": "--"},
     "homogeneous": {"label": "homogeneous fit", "color": "C1", "linestyle": ":"},
-    "after": {"label": "fit", "color": "C0"},
+    "after": {"label": "fit", "color": "C9", "linewidth": 1.2},
 }
 
 
@@ -32,6 +31,10 @@ def report_page(calibration: Calibration) -> Page:
         ]:
             page.heading(heading)
             _add_tests(page, comparisons)
+    tests = [comparison.test for comparison in calibration.comparisons]
+    if rows := [[test.label, *run] for test in tests for run in test.left_out]:
+        page.heading("Rows that were left out")
+        page.table(["test", "first line", "last line", "why"], rows, "Lines are counted as in the file.")
     page.heading("Parameters")
     _add_parameters(page, calibration)
     return page
@@ -49,7 +52,7 @@ def _add_tests(page: Page, comparisons: Sequence[Comparison]) -> None:
             ]
             for o in comparisons
         ],
-        "Relative L2 error over the rows of each test."
+        "Relative L2 error over the rows of each test. Relaxation and creep are weighted by the logarithm of time."
         + " With every material, a sheet is solved by finite elements." * ("homogeneous" in stages),
     )
     for first in range(0, len(comparisons), _PANELS):
@@ -64,42 +67,45 @@ def _add_tests(page: Page, comparisons: Sequence[Comparison]) -> None:
 
 
 def _plot(axes: Axes, comparison: Comparison, stages: Sequence[str]) -> None:
-    test = comparison.test
-    if isinstance(test, Spectrum):
-        order = test.frequency.argsort()
-        abscissa = test.frequency[order]
-        has_loss = len(test.measured) > len(order)
-        axes.set(xscale="log", xlabel="frequency (Hz)", ylabel=f"permittivity{' and loss' * has_loss} (ε0)")
-    else:
-        assert isinstance(test, Tension)
-        order, history = np.arange(len(test.measured)), test.loading.history()
-        time, stretch = history.time[-len(order) :], history.stretch[-len(order) :]
-        # A hold would be a vertical line against the stretch.
-        seen = np.interp(np.linspace(time[0], time[-1], 200), time, stretch)
-        is_held = np.histogram(seen, bins=20)[0].max() > 60
-        abscissa = time if is_held else stretch
-        axes.set(xlabel="time (s)" if is_held else "stretch", ylabel="nominal stress (kPa)")
-    for part, values in enumerate(test.measured.reshape(-1, len(order))):
-        size = 3 if len(order) < 1000 else 0.5
-        axes.plot(
-            abscissa, values[order], ".", color="k", markersize=size, label=None if part else "measured"
-        )
+    test, (x, x_label, y_label, x_is_logarithmic, y_is_logarithmic) = comparison.test, comparison.test.axes()
+    rows = np.arange(len(x))
+    if x_is_logarithmic:
+        rows = x.argsort(kind="stable")[np.sort(x) > 1e-8 * x.max() * ("time" in x_label)]
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.set(xscale="log" if x_is_logarithmic else "linear", yscale="log" if y_is_logarithmic else "linear")
+    size = 4 if len(x) < 1000 else 2.5
+    for part, (values, weights) in enumerate(
+        zip(*(a.reshape(-1, len(x)) for a in (test.measured, test.weights)), strict=True)
+    ):
+        used, unused = rows[weights[rows] > 0], rows[weights[rows] == 0]
+        axes.plot(x[used], values[used], ".", color="k", markersize=size, label=None if part else "measured")
+        if len(unused):
+            axes.plot(x[unused], values[unused], "x", color="C3", markersize=size + 1, label="left out")
         for stage in stages:
             style: dict[str, Any] = _LINES[stage] | ({"label": ""} if part else {})
-            axes.plot(abscissa, getattr(comparison, stage).reshape(-1, len(order))[part, order], **style)
+            axes.plot(x[rows], getattr(comparison, stage).reshape(-1, len(x))[part, rows], **style)
+    # A start that is far off must not squeeze the measurements into a line.
+    seen = np.append(test.measured, comparison.after[np.isfinite(comparison.after)])
+    if not y_is_logarithmic and (margin := 0.25 * np.ptp(seen)):
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(low, seen.min() - margin), min(high, seen.max() + margin))
     axes.set_title(literal(test.label if len(test.label) < 40 else f"…{test.label[-38:]}"), fontsize="medium")
 
 
 def _add_parameters(page: Page, calibration: Calibration) -> None:
-    homogeneous = calibration.homogeneous
+    homogeneous, unmeasured, start = (
+        calibration.homogeneous,
+        not_measured(calibration),
+        calibration.start.parameters(),
+    )
     rows = []
     for estimate in calibration.estimates:
-        row: list[object] = [estimate.name, getattr(calibration.start, estimate.name), estimate.value]
+        row: list[object] = [estimate.name, start[estimate.name], estimate.value]
         if homogeneous:
-            biased = getattr(homogeneous, estimate.name)
+            biased = homogeneous.parameters()[estimate.name]
             row += [biased, f"{biased / estimate.value - 1:+.1%}" if estimate.value else None]
-        spread = f"±{estimate.spread:.2g}" if estimate.determined else None
-        rows.append([*row, spread, "yes" if estimate.determined else f"no: {estimate.remark}"])
+        doubt = unmeasured.get(estimate.name, estimate.remark)
+        rows.append([*row, None if doubt else f"±{estimate.spread:.2g}", f"no: {doubt}" if doubt else "yes"])
     page.table(
         [
             "parameter",
@@ -120,11 +126,11 @@ def _add_parameters(page: Page, calibration: Calibration) -> None:
             "too, and would differ under other loads. Add rates, holds or modes, or fit fewer parameters."
         )
     fitted = {estimate.name for estimate in calibration.estimates}
-    kept = [
-        f"{name} = {value:g}" for name, value in calibration.start if name not in fitted and value is not None
-    ]
+    kept = [f"{name} = {value:g}" for name, value in start.items() if name not in fitted]
     if kept:
-        page.text(f"Not fitted, and so as in the starting material: {', '.join(kept)}.")
+        page.text(
+            f"Not fitted, and so inherited from the starting material without being measured: {', '.join(kept)}."
+        )
     errors = np.array(calibration.start_errors)
     page.text(
         f"{(errors <= 1.01 * errors.min()).sum()} of {len(errors)} starts ended within 1% of the best one."

@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from dielast.calibration.fit import Calibration
+from dielast.calibration.branches import shows_viscosity
+from dielast.calibration.fit import Calibration, Comparison
+from dielast.calibration.identifiability import LITTLE_EFFECT
+from dielast.calibration.lab.measurement import is_viscous
+from dielast.calibration.lab.pooling import SAME_TEMPERATURE
 
-IMPLAUSIBLE_RATIO = 300  # between elastomers there is less, and between Pa and kPa more
+IMPLAUSIBLE_RATIO = 300  # two elastomers differ by less, and Pa and kPa by more
 POOR_ERROR = 0.2
+_SHEAR_MODULI = (0.5, 2e4)  # kPa; the softest gels and the hardest rubbers lie within this range
 
 
 def mean_error(calibration: Calibration, held_out: bool, stage: str) -> float | None:
@@ -22,15 +27,42 @@ def percent(error: float | None) -> str:
     return "not solved" if error is None else f"{error:.2%}"
 
 
+def _viscosity_is_seen(calibration: Calibration) -> bool:
+    return shows_viscosity([each.test for each in calibration.comparisons if not each.test.held_out])
+
+
+def not_measured(calibration: Calibration) -> dict[str, str]:
+    """The parameters about which the fit has learned nothing, each with the reason."""
+    estimates, reasons = {estimate.name: estimate for estimate in calibration.estimates}, {}
+    is_seen = _viscosity_is_seen(calibration)
+    for name in calibration.material.parameters():
+        if name not in estimates:
+            reasons[name] = "it was not fitted, and is inherited from the starting material"
+        elif is_viscous(name) and not is_seen:
+            reasons[name] = "one ramp at one rate cannot tell viscosity from elasticity"
+        elif estimates[name].remark == LITTLE_EFFECT:
+            reasons[name] = f"it {LITTLE_EFFECT}"
+    return reasons
+
+
 def headlines(calibration: Calibration) -> list[str]:
-    """The mean errors, and the parameters that are not identifiable."""
+    """The mean errors, and the parameters that are not measured or not identifiable."""
     lines = [
         f"Mean error of the {group} tests: {percent(mean_error(calibration, held_out, 'before'))} before, "
         f"{percent(mean_error(calibration, held_out, 'after'))} after."
         for group, held_out in (("fitted", False), ("held-out", True))
         if any(comparison.test.held_out == held_out for comparison in calibration.comparisons)
     ]
-    if loose := [estimate.name for estimate in calibration.estimates if not estimate.determined]:
+    if errors := calibration.errors_by_branches:
+        tried = ", ".join(f"{percent(error)} with {count}" for count, error in errors.items())
+        lines.append(
+            f"The tests support branches={len(calibration.material.branches)}. The error is {tried}."
+        )
+    if unmeasured := not_measured(calibration):
+        lines.append(f"Not measured, so these only reflect the starting material: {', '.join(unmeasured)}.")
+    if loose := [
+        each.name for each in calibration.estimates if not each.determined and each.name not in unmeasured
+    ]:
         lines.append(f"These are not identifiable from the data: {', '.join(loose)}.")
         if set(calibration.determinable) & set(loose):
             lines.append(
@@ -41,25 +73,61 @@ def headlines(calibration: Calibration) -> list[str]:
 
 def warnings_of(calibration: Calibration) -> list[str]:
     """Reasons to distrust the result."""
-    found = []
+    found, material = [], calibration.material
     if not calibration.converged:
         found.append("The fit was still improving when it stopped: run it again from the fitted material.")
-    m_k, eps_eq = calibration.material.m_k or 0.0, calibration.material.eps_eq or 0.0
+    viscous = sum(branch.nu1 + branch.nu2 for branch in material.viscous_branches)
+    relaxing = viscous / (viscous + material.shear_modulus)
+    is_mechanical = any(each.test.time_scales and not each.test.held_out for each in calibration.comparisons)
+    if relaxing > 0.01 and is_mechanical and not _viscosity_is_seen(calibration):
+        found.append(
+            "The viscosity is not measured, because no fitted test has a hold, an unloading or a second rate. "
+            f"Yet the material inherits one from its start, and loses {relaxing:.0%} of its stiffness as it relaxes. "
+            "Add such a test, or start from material=elastic if the rubber is nearly elastic."
+        )
+    eps_eq, m_k, *_ = material.polarisation
     if m_k > eps_eq:
         found.append(
             "m_k exceeds eps_eq, so the permittivity turns negative where the material is stretched "
             f"along the field by more than {(m_k / (m_k - eps_eq)) ** 0.5:.3g}."
         )
-    for comparison in calibration.comparisons:
-        test, error = comparison.test, comparison.test.error(comparison.after)
-        sizes = np.array([np.linalg.norm(test.measured), np.linalg.norm(comparison.before)])
-        if sizes.max() > IMPLAUSIBLE_RATIO * sizes.min():
-            found.append(
-                f"{test.label} is over {IMPLAUSIBLE_RATIO} times off the starting material: check its units. "
-                f"It was read as {test.description}."
-            )
-        if error is None:
-            found.append(f"{test.label} cannot be solved to its end with the fitted material.")
-        elif error > POOR_ERROR:
-            found.append(f"The fitted material is {error:.0%} off {test.label}.")
+    if is_mechanical and not _SHEAR_MODULI[0] < material.shear_modulus + viscous < _SHEAR_MODULI[1]:
+        found.append(
+            f"A shear modulus of {material.shear_modulus + viscous:.3g} kPa is not that of a rubber: "
+            "check the units of the tests, and their `length` and `area`."
+        )
+    temperatures = [kelvin for each in calibration.comparisons if (kelvin := each.test.temperature)]
+    if temperatures and np.ptp(temperatures) > SAME_TEMPERATURE:
+        found.append(
+            f"The tests' temperatures differ by {np.ptp(temperatures):.3g} degrees, but the model has no "
+            "temperature: fit each one apart."
+        )
+    return found + [warning for each in calibration.comparisons for warning in _warnings_of_test(each)]
+
+
+def _warnings_of_test(comparison: Comparison) -> list[str]:
+    test, error = comparison.test, comparison.test.error(comparison.after)
+    found = [f"{test.label}: {warning}." for warning in test.warnings]
+    assumed = f" It states no unit, so it was read as {', '.join(test.assumed_units)}: set `units` if that is wrong."
+    assumed *= bool(test.assumed_units)
+    sizes = np.linalg.norm(np.array([test.measured, comparison.before]) - test.origin, axis=1)
+    if sizes.max() > IMPLAUSIBLE_RATIO * sizes.min():
+        found.append(
+            f"{test.label} is over {IMPLAUSIBLE_RATIO} times off the starting material: check its units.{assumed}"
+        )
+    if error is None:
+        found.append(f"{test.label} cannot be solved to its end with the fitted material.")
+    elif error > POOR_ERROR:
+        found.append(
+            f"The fitted material is {error:.0%} off {test.label}.{assumed} `rows` leaves out faulty rows."
+        )
     return found
+
+
+def left_out_lines(calibration: Calibration) -> list[str]:
+    """A line for each test that has rows which were left out."""
+    tests = (each.test for each in calibration.comparisons if each.test.left_out)
+    return [
+        f"Left out of {test.label}: {'; '.join(map(str, test.left_out[:5]))}{'; …' * (len(test.left_out) > 5)}."
+        for test in tests
+    ]

@@ -6,14 +6,16 @@ from dielast.simulate.cases.solvers import Adaptive, Paper
 from dielast.simulate.cases.specimens.cube import Block, Point
 from dielast.simulate.cases.specimens.mesh import Mesh
 from dielast.simulate.cases.specimens.sheet import Sheet
-from dielast.simulate.constitutive.material import NITRILE, VHB4910, Material
+from dielast.simulate.constitutive.material import ELASTIC, NITRILE, VHB4910, VHB4910_3BRANCH, Material
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import Fields, Result
 from dielast.simulate.run import solve
 
 __all__ = [
+    "ELASTIC",
     "NITRILE",
     "VHB4910",
+    "VHB4910_3BRANCH",
     "Adaptive",
     "Block",
     "Case",

@@ -1,5 +1,6 @@
 """The base class of all settings, which are typed, frozen and validated, and the markers on their keys."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Self, get_args
@@ -36,6 +37,10 @@ def by_kind(union: Any) -> dict[str, Any]:
     return {member.model_fields["kind"].default: member for member in get_args(union)}
 
 
+def _is_quoted_number(value: Any) -> bool:
+    return isinstance(value, str) and re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", value) is not None
+
+
 class Settings(BaseModel):
     """Settings that refuse unknown keys, NaN and infinity, and cannot change once made."""
 
@@ -57,6 +62,8 @@ class Settings(BaseModel):
                 cause = str(first["ctx"]["error"])
                 raise InputError(f"{key}: {cause}" if key else cause) from None
             cause = first["msg"].removeprefix("Input ")
+            if first["type"] in ("float_type", "int_type") and _is_quoted_number(first["input"]):
+                cause = "should be a number, so remove the quotes"
             raise InputError(f"{key}={first['input']!r}: {cause}") from None
 
     @classmethod

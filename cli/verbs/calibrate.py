@@ -6,9 +6,12 @@
     - {file: a.txt, mode: uniaxial, columns: [stretch, stress], rate: 0.01}
     - {file: b.csv, mode: uniaxial, length: 60, area: 15, held_out: true}
 
-Modes are uniaxial, pure_shear, equibiaxial, simple_shear, sheet and permittivity; docs/calibration.md has
-their keys. The fit starts from `material`, and its result serves as material=file material.file=PATH.
+Modes are uniaxial, compression, pure_shear, equibiaxial, simple_shear, sheet and permittivity. Pulls,
+cycles, relaxation, creep, actuation and storage moduli are told apart by their columns; docs/calibration.md
+has their keys. The fit starts from `material`, and its result serves as material=file material.file=PATH.
 
+  dielast calibrate tests=tests.yaml out=fit branches=auto
+  dielast calibrate tests=tests.yaml out=fit material=elastic material.jm=50
   dielast calibrate tests=tests.yaml out=fit 'fit=[mu1,nu2,eta0]'
 """
 
@@ -17,7 +20,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dielast.calibration import Search, calibrate, write_calibration
-from dielast.calibration.summary import headlines, warnings_of
+from dielast.calibration.summary import headlines, left_out_lines, warnings_of
 from dielast.cli.folders import output_folder
 from dielast.cli.paths import path_of
 from dielast.datasets.sweeps.cluster import Cluster
@@ -36,6 +39,7 @@ def main(config: Mapping[str, Any]) -> int:
     write_calibration(calibration, out)
     print(
         *headlines(calibration),
+        *left_out_lines(calibration),
         f"Material: {out / 'material.yaml'}",
         f"Report: {out / 'report.html'}",
         sep="\n",

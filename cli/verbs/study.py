@@ -15,7 +15,6 @@ from typing import Any
 
 from dielast.cli.folders import output_folder
 from dielast.simulate.cases.files import material_from_config
-from dielast.simulate.constitutive.terms import ELECTRIC_KEYS
 from dielast.simulate.errors import InputError
 from dielast.studies.dissipation import Dissipation
 from dielast.studies.findings import Study
@@ -39,12 +38,13 @@ def main(config: Mapping[str, Any]) -> int:
     study = _STUDIES[kind].parse(config["study"], "study")
     material, out = material_from_config(config["material"]), output_folder(config)
     if not material.is_dielectric:
-        keys = ", ".join(f"material.{key}" for key in ELECTRIC_KEYS)
         raise InputError(
-            f"every study applies a voltage, but the material has no electric parameters: give {keys}"
+            "every study applies a voltage, but the material has no permittivity: give material.eps_eq"
         )
-    if kind != "sheet" and material.eps_neq == 0:
-        raise InputError(f"study={kind} is about electric relaxation, which material.eps_neq=0 switches off")
+    if kind != "sheet" and not material.eps_neq:
+        raise InputError(
+            f"study={kind} is about electric relaxation, which needs a material.eps_neq other than 0"
+        )
     study.run(material).write(out)
     print(f"Report: {out / 'report.html'}")
     return 0

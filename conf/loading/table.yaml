@@ -6,3 +6,6 @@ select: null  # rows to keep where a file holds several tests, such as {id:701}
 decimal: null  # point or comma, where a number such as 1,250 could be read in two ways
 worksheet: null  # sheet of a workbook in which several hold numbers
 length: null  # gauge length that turns a displacement column into stretch, mm
+rows: null  # first and last line of the file to use, such as [2,400]; null for either end leaves it open
+tare: null  # columns from which their first value is subtracted, such as [displacement]
+negate: null  # columns whose sign is reversed, such as [displacement]

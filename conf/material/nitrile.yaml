@@ -2,8 +2,9 @@
 # No electric parameters are published.
 mu1: 1080.0  # equilibrium shear modulus, first term, kPa
 mu2: 17.0  # equilibrium shear modulus, second term, kPa
-alpha1: 0.26  # exponent of the first equilibrium term
+alpha1: 0.26  # exponent of the first equilibrium term; null is 1
 alpha2: 7.68  # exponent of the second equilibrium term
+jm: null  # Gent's limit on I1 - 3 in the first term; null is no limit
 nu1: 1570.0  # non-equilibrium shear modulus, first term, kPa
 nu2: 590.0  # non-equilibrium shear modulus, second term, kPa
 beta1: -10.0  # exponent of the first non-equilibrium term
@@ -14,7 +15,8 @@ gamma1: 3.0  # exponent of thickening with viscous strain
 gamma2: 1.929  # exponent of shear thinning
 k1: 442000.0  # thickening with viscous strain, kPa s
 k2: 0.00128949  # shear thinning, 1/kPa²
-eps_eq: null  # relaxed permittivity, in ε0
+branches: {}  # Maxwell branches, as NAME: {nu: kPa, tau: s, beta: 1}
+eps_eq: null  # relaxed permittivity, in ε0; alone, it makes an ideal dielectric
 m_k: null  # relaxed electrostriction coefficient, in ε0
 eps_neq: null  # instantaneous minus relaxed permittivity, in ε0
 n_k: null  # instantaneous minus relaxed electrostriction coefficient, in ε0

@@ -5,7 +5,7 @@ from typing import Any
 
 from dielast.simulate.cases.config import KINDS
 from dielast.simulate.cases.specimens import conditions
-from dielast.simulate.constitutive.material import Material
+from dielast.simulate.constitutive.material import declaration_of
 
 _UNSTATED = "mm-s-kPa-kV system"
 
@@ -29,12 +29,15 @@ def units_of(key: str, kinds: Collection[str] = ()) -> str:
     """The units that a numeric key declares. Those of a mesh's condition follow from the `kinds` it has."""
     group, name, *rest = key.split(".")
     if (group, name) == ("specimen", "materials"):
-        group, name = "material", rest[-1]
+        group, name, *rest = "material", *rest[-3 if rest[-3:-2] == ["branches"] else -1 :]
+    if group == "material":
+        declared = declaration_of(".".join([name, *rest]))
+        return declared[0].unit_of(declared[1]) if declared else _UNSTATED
     if (group, name) == ("specimen", "conditions"):
         if rest[-1] == "dimension":
             return "1"
         return " or ".join(sorted({conditions.UNITS.get(kind, _UNSTATED) for kind in kinds}))
-    owners = [Material] if group == "material" else KINDS[group].values()
+    owners = KINDS[group].values()
     return next((owner.unit_of(name) for owner in owners if name in owner.model_fields), _UNSTATED)
 
 

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import compress, islice
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from dielast.datasets.sweeps.sampling import unit_points
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.config import case_from_config
 from dielast.simulate.cases.loading import Cycle, Loading, Random, Relaxation
 from dielast.simulate.cases.specimens.sheet import Sheet
-from dielast.simulate.constitutive.material import VHB4910, Material
+from dielast.simulate.constitutive.material import VHB4910, Material, declaration_of
 from dielast.simulate.errors import InputError
 from dielast.simulate.settings import Count, Positive, Real, Settings
 
@@ -59,16 +59,25 @@ class Design(Settings):
     factors: _Factors = Field(default_factory=lambda: dict(_STUDY_FACTORS))
     base: Case = Field(default_factory=lambda: Case(material=VHB4910, specimen=Sheet()))
 
+    @field_validator("factors", mode="before")
+    @classmethod
+    def _with_dotted_keys(cls, factors: Any) -> Any:
+        return _dotted(factors) if isinstance(factors, Mapping) else factors
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for name in self.factors.keys() - Material.model_fields.keys():
-            raise ValueError(f"factors.{name} is not a parameter of the material")
+        given = self.base.material.parameters()
+        for name, limits in self.factors.items():
+            if declaration_of(name) is None or (limits and "." in name and name not in given):
+                raise ValueError(f"factors.{name} is not a parameter of the material")
         factors = {f"factors.{name}": limits for name, limits in self.factors.items()}
         for name, limits in {**dict(self), **factors}.items():
             if name != "kinds" and isinstance(limits, tuple) and limits[0] > limits[1]:
                 raise ValueError(f"{name}={list(limits)} must be [lowest, highest]")
         if any(self.voltage) and not self.base.material.is_dielectric:
-            raise ValueError("the material has no electric parameters: give them, or design.voltage=[0,0]")
+            raise ValueError(
+                "the material has no permittivity: give material.eps_eq, or design.voltage=[0,0]"
+            )
         if getattr(self.base.specimen, "control", None) == "force":
             raise ValueError("a design prescribes the stretch, so it needs specimen.control=stretch")
         for kind in self.kinds:
@@ -110,17 +119,18 @@ class Design(Settings):
                 raise InputError(f"case {number} of the design: {error}") from None
 
     def _case(self, unit: Mapping[str, float]) -> Case:
-        material, specimen = dict(self.base.material), self.base.specimen
-        material["kappa"] = (
-            self.base.material.bulk_modulus if self.factors.get("kappa") else material["kappa"]
-        )
+        material, specimen = self.base.material.parameters(), self.base.specimen
+        if self.factors.get("kappa"):
+            material["kappa"] = self.base.material.bulk_modulus
         for name, limits in self.factors.items():
-            if limits is not None and material[name] is not None:
+            if limits is not None and name in material:
                 material[name] = _rounded(material[name] * _log_uniform(limits, unit[name]))
         if self.prestretch is not None and hasattr(specimen, "prestretch"):
             specimen = specimen.replace(prestretch=_uniform(self.prestretch, unit["prestretch"]))
         return self.base.replace(
-            material=Material.parse(material, "material"), specimen=specimen, loading=self._loading(unit)
+            material=Material.from_parameters(material, "material"),
+            specimen=specimen,
+            loading=self._loading(unit),
         )
 
     def _loading(self, unit: Mapping[str, float]) -> Loading:
@@ -155,6 +165,14 @@ class Design(Settings):
             "random": 0.0,
         }
         return ramps[kind] * (peak - 1) / (self.duration[1] * _MARGIN)
+
+
+def _dotted(nested: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """Hydra turns `factors.branches.b1.tau` into nested mappings."""
+    flat: dict[str, Any] = {}
+    for key, value in nested.items():
+        flat |= _dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return flat
 
 
 def _rounded(value: float) -> float:

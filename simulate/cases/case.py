@@ -13,7 +13,6 @@ from dielast.simulate.cases.loading import Cycle, Loading, Sine, Table
 from dielast.simulate.cases.solvers import Adaptive, Solver
 from dielast.simulate.cases.specimens import AnySpecimen, Point
 from dielast.simulate.constitutive.material import VHB4910, Material
-from dielast.simulate.constitutive.terms import ELECTRIC_KEYS
 from dielast.simulate.settings import Settings
 
 SAMPLES_PER_PERIOD = 32
@@ -29,13 +28,9 @@ class Case(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        materials = self.specimen.materials_in_use(self.material)
-        self.specimen.check_loading(self.loading.history())
-        if not all(material.is_dielectric for material in materials) and self.is_electric:
-            keys = ", ".join(f"material.{key}" for key in ELECTRIC_KEYS)
-            raise ValueError(
-                f"the case has a voltage, but a material has no electric parameters: give {keys}"
-            )
+        history = self.loading.history()
+        self.specimen.check_loading(history)
+        self.specimen.check_material(self.material, history)
         return self
 
     @property
@@ -54,6 +49,7 @@ class Case(Settings):
         Keys that later releases have added appear only where they are not at their defaults.
         """
         config = self.model_dump(mode="json")
+        config["specimen"] = self.specimen.config(self.material)
         config["material"]["kappa"] = self.material.bulk_modulus
         if isinstance(self.solver, Adaptive):
             config["solver"]["tolerance"] = self.tolerance

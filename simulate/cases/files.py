@@ -25,7 +25,7 @@ def material_from_config(values: Mapping[str, Any], where: str = "material") -> 
 
     path = path_at(given.pop("file", None), f"{where}.file")
     try:
-        return Material.parse({**read_yaml(path), **given}, where)
+        return Material.parse(_merged(read_yaml(path), given), where)
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
 
@@ -55,12 +55,10 @@ def read_loading(path: Path, options: Mapping[str, Any]) -> Table:
 
 
 def mesh_settings(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys of `specimen=mesh`, merged over those of its setup file, with each volume's material read."""
+    """The keys of `specimen=mesh`, merged over those of its setup file."""
     settings = {key: value for key, value in values.items() if value is not None}
     if "setup" in settings:
         settings = _merged(_read_setup(path_at(settings.pop("setup"), "specimen.setup")), settings)
-    if isinstance(materials := settings.get("materials"), Mapping):
-        settings["materials"] = {key: _volume_changes(key, changes) for key, changes in materials.items()}
     return settings | {"file": path_at(settings.get("file"), "specimen.file")}
 
 
@@ -87,14 +85,16 @@ def _merged(base: Any, changes: Any) -> Any:
     return {**base, **{str(key): _merged(base.get(str(key)), value) for key, value in changes.items()}}
 
 
-def _volume_changes(group: Any, values: Any) -> Any:
-    """A volume's parameters: whole if they start from a `base` or a `file`, else only those that differ."""
+def volume_changes(group: Any, values: Any) -> Any:
+    """A volume's parameters: all of them if they start from a `base` or a `file`, else those that differ."""
     where = f"specimen.materials.{group}"
     if not isinstance(values, Mapping):
         return values
     if "base" not in values:
         return dict(material_from_config(values, where)) if "file" in values else values
     changes = dict(values)
-    if (base := str(changes.pop("base"))) not in MATERIALS:
-        raise InputError(f"{where}.base={base!r}: choose from {', '.join(MATERIALS)}")
+    if (base := str(changes.pop("base") or "none")) == "none":
+        return dict(Material.parse(changes, where))
+    if base not in MATERIALS:
+        raise InputError(f"{where}.base={base!r}: choose from {', '.join(MATERIALS)}, none")
     return dict(MATERIALS[base]) | changes

@@ -1,6 +1,6 @@
 """The equilibrium energy, compiled. `m` is one record of `Materials.constants`."""
 
-from math import expm1, log
+from math import expm1, log, log1p, nan
 from typing import Any
 
 from dielast.simulate.jit import inlined
@@ -18,6 +18,19 @@ def power_law(modulus: float, exponent: float, I1: float) -> tuple[float, float]
 
 
 @inlined
+def locking(m: Any, I1: float) -> float:
+    """(I1 - 3)/jm, which reaches 1 at Gent's limit. It is 0 for a material without that limit."""
+    return (I1 - 3) / m.jm if m.jm else 0.0
+
+
+@inlined
+def _gent(m: Any, I1: float) -> tuple[float, float]:
+    """Gent's energy and twice its derivative. Beyond the limit they are NaN, which makes the solvers cut the step."""
+    fraction = locking(m, I1)
+    return (-m.mu1 * m.jm / 2 * log1p(-fraction), m.mu1 / (1 - fraction)) if fraction < 1 else (nan, nan)
+
+
+@inlined
 def overstretch(m: Any, I1: float) -> float:
     """I1/I* - 1 where that is positive, with I* = `stiffens_from`. W then gains ½ μ I* (I1/I* - 1)².
 
@@ -29,7 +42,8 @@ def overstretch(m: Any, I1: float) -> float:
 @inlined
 def energy_and_modulus(m: Any, I1: float) -> tuple[float, float]:
     """The equilibrium energy in µJ/mm³, and twice its derivative by I1 in kPa."""
-    first, second = power_law(m.mu1, m.alpha1, I1), power_law(m.mu2, m.alpha2, I1)
+    first = _gent(m, I1) if m.jm else power_law(m.mu1, m.alpha1, I1)
+    second = power_law(m.mu2, m.alpha2, I1)
     excess = overstretch(m, I1)
     return (
         first[0] + second[0] + m.shear_modulus * m.stiffens_from * excess**2 / 2,

@@ -18,9 +18,10 @@ from dielast.simulate.constitutive.material import Material
 from dielast.simulate.constitutive.terms import (
     ELECTRIC_KEYS,
     EPSILON_0,
+    Branch,
     Dielectric,
     Hyperelastic,
-    ViscousBranch,
+    Viscous,
 )
 
 
@@ -31,19 +32,17 @@ def offsets(**sizes: int) -> Any:
 
 
 ELECTRIC = offsets(**Dielectric.internal_variables)
-BRANCH = offsets(**ViscousBranch.internal_variables)
-FLOW = offsets(**ViscousBranch.internal_variables, modulus=1, fluidity=1)
+BRANCH = offsets(**Viscous.internal_variables)
+FLOW = offsets(**Viscous.internal_variables, modulus=1, fluidity=1)
 
 NEVER = 1e30  # a value of I1 that no deformation reaches
 _CONSTANTS = [*Hyperelastic.model_fields, *ELECTRIC_KEYS, "kappa", "shear_modulus", "stiffens_from"]
 _CONSTANTS_DTYPE = np.dtype([*((name, "f8") for name in _CONSTANTS), ("branch_count", "i8")])
-_BRANCH_DTYPE = np.dtype([(name, "f8") for name in (*ViscousBranch.model_fields, "k1_at_rest")])
-# A material without electric parameters is never under voltage, but its block of the tangent must be regular.
-_VACUUM = {"eps_eq": 1.0, "m_k": 1.0, "eps_neq": 0.0, "n_k": 0.0, "zeta": 1.0}
+_BRANCH_DTYPE = np.dtype([(name, "f8") for name in (*Branch._fields, "k1_at_rest")])
 
 
 class Materials(NamedTuple):
-    """Materials as NumPy records, with absolute permittivities. Kernels call one record of `constants` `m`."""
+    """Materials as NumPy records, with absolute permittivities, and with `jm` = 0 where there is no such limit."""
 
     constants: Any  # (material,)
     branches: Any  # (material, branch), of which each material uses the first `branch_count`
@@ -78,12 +77,12 @@ def tabulate(*materials: Material) -> Materials:
         np.zeros(len(materials), _CONSTANTS_DTYPE), np.zeros((len(materials), most), _BRANCH_DTYPE)
     )
     for index, material in enumerate(materials):
-        values = vars(material) | ({} if material.is_dielectric else _VACUUM)
-        values |= {key: EPSILON_0 * values[key] for key in ELECTRIC_KEYS}
+        (mu1, alpha1), (mu2, alpha2), branches = *material.power_laws, material.viscous_branches
+        values = {"mu1": mu1, "alpha1": alpha1, "mu2": mu2, "alpha2": alpha2, "jm": material.jm or 0.0}
+        values |= {key: EPSILON_0 * value for key, value in material.polarisation._asdict().items()}
         values |= {"kappa": material.bulk_modulus, "shear_modulus": material.shear_modulus}
         values["stiffens_from"] = NEVER
-        table.constants[index] = (*(values[name] for name in _CONSTANTS), len(material.viscous_branches))
-        for number, branch in enumerate(material.viscous_branches):
-            given = (getattr(branch, name) for name in ViscousBranch.model_fields)
-            table.branches[index, number] = (*given, branch.k1 * 3**branch.gamma1)
+        table.constants[index] = (*(values[name] for name in _CONSTANTS), len(branches))
+        for number, branch in enumerate(branches):
+            table.branches[index, number] = (*branch, branch.k1 * 3**branch.gamma1)
     return table

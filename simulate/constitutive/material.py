@@ -1,15 +1,31 @@
 """A material: the parameters of all terms of the law, and the published materials."""
 
-from dielast.simulate.constitutive.terms import Dielectric, Hyperelastic, ViscousBranch, Volumetric
+from collections.abc import Mapping
+from typing import Any, Self
+
+from dielast.simulate.constitutive.terms import (
+    Branch,
+    Dielectric,
+    Hyperelastic,
+    Maxwell,
+    MaxwellBranches,
+    Viscous,
+    Volumetric,
+)
+from dielast.simulate.settings import Settings
 
 
 # Pydantic lists the keys of the last base class first.
-class Material(Volumetric, Dielectric, ViscousBranch, Hyperelastic):
+class Material(Volumetric, Dielectric, MaxwellBranches, Viscous, Hyperelastic):
     """A viscoelastic dielectric (Ghosh and Shrimali, arXiv 2411.07900); docs/model.md has the equations.
 
-    Moduli are in kPa, viscosities and `k1` in kPa s, and `k2` in 1/kPa². Permittivities are multiples of ε0,
-    and `zeta` is a multiple of ε0 s. The five electric parameters are all given, or all left out.
+    Only `mu1` is needed, and each other group of parameters is given whole or left out. `branches` maps names
+    to `{"nu": kPa, "tau": s, "beta": 1}`. Moduli are in kPa, viscosities and `k1` in kPa s, and `k2` in 1/kPa².
+    Permittivities are multiples of ε0, and `zeta` is a multiple of ε0 s.
     """
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.parameters().items()))
 
     @property
     def bulk_modulus(self) -> float:
@@ -17,9 +33,45 @@ class Material(Volumetric, Dielectric, ViscousBranch, Hyperelastic):
         return 1e4 * self.shear_modulus if self.kappa is None else self.kappa
 
     @property
-    def viscous_branches(self) -> tuple[ViscousBranch, ...]:
-        """The branches that act in parallel with the equilibrium energy. Each has a Cv of its own."""
-        return (self,)
+    def viscous_branches(self) -> list[Branch]:
+        """All branches that act in parallel with the equilibrium energy."""
+        return [each for each in (self.paper_branch, *(b.branch for b in self.branches.values())) if each]
+
+    def parameters(self) -> dict[str, float]:
+        """The parameters that are given, by dotted keys such as `mu1` and `branches.b1.tau`."""
+        flat: dict[str, float] = {}
+        for key, value in vars(self).items():
+            if key == "branches":
+                flat |= {
+                    f"{key}.{name}.{own}": x
+                    for name, branch in value.items()
+                    for own, x in vars(branch).items()
+                }
+            elif value is not None:
+                flat[key] = value
+        return flat
+
+    @classmethod
+    def from_parameters(cls, parameters: Mapping[str, float], where: str = "") -> Self:
+        """The material with these `parameters()`."""
+        values: dict[str, Any] = {}
+        for key, value in parameters.items():
+            *parents, name = key.split(".")
+            target = values
+            for parent in parents:
+                target = target.setdefault(parent, {})
+            target[name] = value
+        return cls.parse(values, where)
+
+
+def declaration_of(key: str) -> tuple[type[Settings], str] | None:
+    """The class that declares the parameter with this dotted key, and its name there. None if there is none."""
+    match key.split("."):
+        case ["branches", _, name] if name in Maxwell.model_fields:
+            return Maxwell, name
+        case [name] if name in Material.model_fields and name != "branches":
+            return Material, name
+    return None
 
 
 # Ghosh and Shrimali, arXiv 2411.07900, Table 1.
@@ -37,4 +89,16 @@ NITRILE = Material(
     eta0=2110.0, eta_inf=100.0, gamma1=3.0, gamma2=1.929, k1=442000.0, k2=1.28949e-3,
 )  # fmt: skip
 
-MATERIALS = {"vhb4910": VHB4910, "nitrile": NITRILE}
+# Round values that are typical of a silicone film. They are no measurement of a particular product.
+ELASTIC = Material(mu1=350.0, eps_eq=2.8)
+
+# The VHB 4910 of Stewart and Anand's examples (github.com/SolidMechanicsCoupledTheories/FEniCSx_codes). Their Padé
+# form of the Arruda-Boyce energy is exactly this sum of a Gent and a neo-Hookean energy.
+VHB4910_3BRANCH = Material(
+    mu1=10.533577, jm=104.6403, mu2=5.12, alpha2=1.0, eps_eq=4.8,
+    branches={
+        "b1": Maxwell(nu=26.06, tau=0.6074), "b2": Maxwell(nu=26.53, tau=6.56), "b3": Maxwell(nu=10.83, tau=61.25),
+    },
+)  # fmt: skip
+
+MATERIALS = {"vhb4910": VHB4910, "nitrile": NITRILE, "elastic": ELASTIC, "vhb4910_3branch": VHB4910_3BRANCH}

@@ -12,7 +12,7 @@ from numpy.linalg import det, inv
 from numpy.typing import NDArray
 
 from dielast.simulate.constitutive.material import Material
-from dielast.simulate.constitutive.terms import ELECTRIC_KEYS, EPSILON_0, Hyperelastic, ViscousBranch
+from dielast.simulate.constitutive.terms import EPSILON_0, Branch, Hyperelastic
 
 type Array = NDArray[np.float64]
 
@@ -32,25 +32,29 @@ def _power_law(modulus: float, exponent: float, I1: float) -> float:
 
 def equilibrium_energy(m: Hyperelastic, I1: float) -> float:
     """The equilibrium energy in µJ/mm³, at I1 = tr C̄."""
-    return _power_law(m.mu1, m.alpha1, I1) + _power_law(m.mu2, m.alpha2, I1)
+    first, second = m.power_laws
+    if m.jm is not None:
+        return -m.mu1 * m.jm / 2 * np.log(1 - (I1 - 3) / m.jm) + _power_law(*second, I1)
+    return _power_law(*first, I1) + _power_law(*second, I1)
 
 
 def equilibrium_modulus(m: Hyperelastic, I1: float) -> float:
     """Twice the derivative of `equilibrium_energy`, in kPa."""
-    return m.mu1 * (I1 / 3) ** (m.alpha1 - 1) + m.mu2 * (I1 / 3) ** (m.alpha2 - 1)
+    first, second = (mu * (I1 / 3) ** (alpha - 1) for mu, alpha in m.power_laws)
+    return (first if m.jm is None else m.mu1 / (1 - (I1 - 3) / m.jm)) + second
 
 
-def branch_energy(b: ViscousBranch, I1e: float) -> float:
+def branch_energy(b: Branch, I1e: float) -> float:
     """The energy of a branch in µJ/mm³, at I1e = C̄ : Cv⁻¹."""
     return _power_law(b.nu1, b.beta1, I1e) + _power_law(b.nu2, b.beta2, I1e)
 
 
-def branch_modulus(b: ViscousBranch, I1e: float) -> float:
+def branch_modulus(b: Branch, I1e: float) -> float:
     """c, which is twice the derivative of `branch_energy`, in kPa."""
     return b.nu1 * (I1e / 3) ** (b.beta1 - 1) + b.nu2 * (I1e / 3) ** (b.beta2 - 1)
 
 
-def viscosity(b: ViscousBranch, F: Array, Cv: Array) -> float:
+def viscosity(b: Branch, F: Array, Cv: Array) -> float:
     """η in kPa s. It grows with the viscous strain, and falls with the branch's stress (shear thinning)."""
     elastic = isochoric(F) @ inv(Cv)
     stress = branch_modulus(b, np.trace(elastic)) * (elastic - np.trace(elastic) / 3 * IDENTITY)
@@ -59,14 +63,14 @@ def viscosity(b: ViscousBranch, F: Array, Cv: Array) -> float:
     return b.eta_inf + (b.eta0 - b.eta_inf + thickening) / (1 + (b.k2 * J2) ** b.gamma2)
 
 
-def viscous_rate(b: ViscousBranch, F: Array, Cv: Array) -> Array:
+def viscous_rate(b: Branch, F: Array, Cv: Array) -> Array:
     """The flow rule: Ċv in 1/s."""
     I1e = np.trace(isochoric(F) @ inv(Cv))
     return branch_modulus(b, I1e) / viscosity(b, F, Cv) * (isochoric(F) - I1e / 3 * Cv)
 
 
 def _electric_constants(m: Material) -> list[float]:
-    return [EPSILON_0 * getattr(m, key) for key in ELECTRIC_KEYS]
+    return [EPSILON_0 * value for value in m.polarisation]
 
 
 def permittivities(m: Material, F: Array) -> tuple[Array, Array]:

@@ -4,12 +4,13 @@ A parameter's type gives its admissible values, `Unit` its unit in datasets, and
 which calibration varies it. The layout of the solvers' state follows from `internal_variables`.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
-from pydantic import model_validator
+from pydantic import StringConstraints, field_validator, model_validator
 
-from dielast.simulate.settings import NonNegative, Positive, Real, Settings, Unit
+from dielast.simulate.settings import NonNegative, Positive, Real, Settings, Unit, added
 
 EPSILON_0 = 8.8541878128e-3  # nC / (kV mm)
 
@@ -52,50 +53,145 @@ _POWER = Exponent(-20.0, 20.0, 2.0)
 class Term(Settings):
     """One summand of the free energy, with the evolution equation of its internal variables."""
 
-    internal_variables: ClassVar[dict[str, int]] = {}  # the number of components of each
+    def _is_given(self, group: Sequence[str]) -> bool:
+        """Whether a group of parameters is given whole. Raises if only a part of it is."""
+        missing = [key for key in group if getattr(self, key) is None]
+        if 0 < len(missing) < len(group):
+            given = ", ".join(key for key in group if key not in missing)
+            raise ValueError(
+                f"a group of parameters is incomplete: also give {', '.join(missing)}, or leave out {given}"
+            )
+        return not missing
 
 
 class Hyperelastic(Term):
-    """The equilibrium energy W = Σ 3μ/(2α) [(I1/3)^α - 1], over two pairs of μ and α."""
+    """The equilibrium energy W = Σ 3μ/(2α) [(I1/3)^α - 1], over one or two pairs of μ and α.
+
+    `alpha1` is 1 (neo-Hooke) if it is left out. With `jm`, the first summand is Gent's energy
+    -½ μ1 jm ln(1 - (I1 - 3)/jm).
+    """
 
     mu1: Annotated[Positive, *_MODULUS]
-    mu2: Annotated[NonNegative, *_MODULUS]
-    alpha1: Annotated[Real, _POWER]
-    alpha2: Annotated[Real, _POWER]
+    mu2: Annotated[NonNegative | None, *_MODULUS] = None
+    alpha1: Annotated[Real | None, _POWER] = None
+    alpha2: Annotated[Real | None, _POWER] = None
+    jm: Annotated[Positive | None, Logarithm(1e-2, 1e6)] = added(None)
+
+    @model_validator(mode="after")
+    def _check_energy(self) -> Self:
+        self._is_given(("mu2", "alpha2"))
+        if self.jm is not None and self.alpha1 not in (None, 1):
+            raise ValueError(f"Gent's limit jm needs alpha1=1, not {self.alpha1:g}")
+        return self
+
+    @property
+    def power_laws(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The two pairs of μ in kPa and α, with neutral values for what is left out."""
+        first = self.mu1, 1.0 if self.alpha1 is None else self.alpha1
+        return first, (0.0, 1.0) if self.mu2 is None or self.alpha2 is None else (self.mu2, self.alpha2)
 
     @property
     def shear_modulus(self) -> float:
         """The equilibrium shear modulus at small strain, in kPa."""
-        return self.mu1 + self.mu2
+        return self.mu1 + (self.mu2 or 0.0)
 
 
-class ViscousBranch(Term):
-    """The energy W = Σ 3ν/(2β) [(I1e/3)^β - 1] of a spring, in series with a nonlinear dashpot."""
+class Branch(NamedTuple):
+    """Any viscous branch, as the law takes it: a spring in series with a dashpot, with a Cv of its own.
 
-    internal_variables = {"Cv": 6}  # noqa: RUF012
+    The spring has the energy W = Σ 3ν/(2β) [(I1e/3)^β - 1]. `reference.viscosity` gives the dashpot's η.
+    """
 
-    nu1: Annotated[NonNegative, *_MODULUS]
-    nu2: Annotated[NonNegative, *_MODULUS]
-    beta1: Annotated[Real, _POWER]
-    beta2: Annotated[Real, _POWER]
-    eta0: Annotated[Positive, *_VISCOSITY]
-    eta_inf: Annotated[NonNegative, Unit("kPa s"), FractionOf("eta0")]
-    gamma1: Annotated[NonNegative, Exponent(0.0, 10.0, 1.0)]
-    gamma2: Annotated[NonNegative, Exponent(0.0, 4.0, 0.25)]
-    k1: Annotated[NonNegative, *_VISCOSITY]
-    k2: Annotated[NonNegative, Unit("kPa-2"), Logarithm(1e-12, 1e6)]
+    nu1: float
+    nu2: float
+    beta1: float
+    beta2: float
+    eta0: float
+    eta_inf: float
+    gamma1: float
+    gamma2: float
+    k1: float
+    k2: float
+
+
+class Viscous(Term):
+    """The paper's viscous branch, whose viscosity depends on the strain and on the stress."""
+
+    internal_variables: ClassVar[dict[str, int]] = {
+        "Cv": 6
+    }  # of each branch, with their numbers of components
+
+    nu1: Annotated[NonNegative | None, *_MODULUS] = None
+    nu2: Annotated[NonNegative | None, *_MODULUS] = None
+    beta1: Annotated[Real | None, _POWER] = None
+    beta2: Annotated[Real | None, _POWER] = None
+    eta0: Annotated[Positive | None, *_VISCOSITY] = None
+    eta_inf: Annotated[NonNegative | None, Unit("kPa s"), FractionOf("eta0")] = None
+    gamma1: Annotated[NonNegative | None, Exponent(0.0, 10.0, 1.0)] = None
+    gamma2: Annotated[NonNegative | None, Exponent(0.0, 4.0, 0.25)] = None
+    k1: Annotated[NonNegative | None, *_VISCOSITY] = None
+    k2: Annotated[NonNegative | None, Unit("kPa-2"), Logarithm(1e-12, 1e6)] = None
 
     @model_validator(mode="after")
     def _check_viscosity(self) -> Self:
-        if self.eta_inf > self.eta0:
-            raise ValueError(f"eta_inf={self.eta_inf:g} must not exceed eta0={self.eta0:g}")
+        if (branch := self.paper_branch) and branch.eta_inf > branch.eta0:
+            raise ValueError(f"eta_inf={branch.eta_inf:g} must not exceed eta0={branch.eta0:g}")
         return self
+
+    @property
+    def paper_branch(self) -> Branch | None:
+        """The branch, or None if its parameters are left out."""
+        return (
+            Branch(*(getattr(self, key) for key in Branch._fields))
+            if self._is_given(Branch._fields)
+            else None
+        )
+
+
+class Maxwell(Settings):
+    """A branch with the modulus `nu` (kPa), the exponent `beta`, and the constant viscosity `nu` × `tau` (s)."""
+
+    nu: Annotated[Positive, *_MODULUS]
+    tau: Annotated[Positive, Unit("s"), Logarithm(1e-9, 1e9)]
+    beta: Annotated[Real, Exponent(-20.0, 20.0, 1.0)] = 1.0
+
+    @property
+    def branch(self) -> Branch:
+        eta = self.nu * self.tau
+        return Branch(self.nu, 0.0, self.beta, 1.0, eta, eta, gamma1=1.0, gamma2=1.0, k1=0.0, k2=0.0)
+
+
+class MaxwellBranches(Term):
+    """Any number of Maxwell branches, by name. They act beside the paper's branch, or in its place."""
+
+    branches: dict[Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_]{1,40}$")], Maxwell] = added({})
+
+    @field_validator("branches", mode="before")
+    @classmethod
+    def _without_nulls(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return {} if given is None else given
+        named = {str(name): branch for name, branch in given.items() if branch is not None}
+        return dict(sorted(named.items()))  # an id does not depend on their order, so no result may
+
+
+class Polarisation(NamedTuple):
+    """The five electric parameters, with those that are left out filled in."""
+
+    eps_eq: float
+    m_k: float
+    eps_neq: float
+    n_k: float
+    zeta: float
 
 
 class Dielectric(Term):
-    """The electric enthalpy, with a relaxed part in the field E and a lagging part in Ee = E - Ev."""
+    """The electric enthalpy, with a relaxed part in the field E and a lagging part in Ee = E - Ev.
 
-    internal_variables = {"Ev": 3}  # noqa: RUF012
+    `eps_eq` alone is an ideal dielectric, whose true permittivity depends on neither strain nor time.
+    """
+
+    internal_variables: ClassVar[dict[str, int]] = {"Ev": 3}
 
     eps_eq: Annotated[Positive | None, *_PERMITTIVITY] = None
     m_k: Annotated[NonNegative | None, *_PERMITTIVITY] = None
@@ -105,24 +201,29 @@ class Dielectric(Term):
 
     @model_validator(mode="after")
     def _check_permittivities(self) -> Self:
-        missing = [key for key in ELECTRIC_KEYS if getattr(self, key) is None]
-        if len(missing) == len(ELECTRIC_KEYS):
-            return self
-        if self.eps_eq is None or self.eps_neq is None or self.n_k is None or missing:
-            raise ValueError(f"the electric parameters are incomplete: also give {', '.join(missing)}")
-        if not self.eps_neq <= self.n_k <= 0:
+        if self._is_given(ELECTRIC_KEYS[1:]):
+            self._is_given(ELECTRIC_KEYS)
+        eps_eq, _, eps_neq, n_k, _ = self.polarisation
+        if not eps_neq <= n_k <= 0:
             raise ValueError(
-                f"eps_neq={self.eps_neq:g} and n_k={self.n_k:g} must satisfy eps_neq <= n_k <= 0, "
+                f"eps_neq={eps_neq:g} and n_k={n_k:g} must satisfy eps_neq <= n_k <= 0, "
                 "or polarisation grows instead of relaxing"
             )
-        if self.eps_eq + self.eps_neq <= 0:
+        if eps_eq + eps_neq <= 0:
             raise ValueError("eps_eq + eps_neq, the instantaneous permittivity, must be positive")
         return self
 
     @property
     def is_dielectric(self) -> bool:
-        """Whether the electric parameters are given."""
+        """Whether a permittivity is given."""
         return self.eps_eq is not None
+
+    @property
+    def polarisation(self) -> Polarisation:
+        """Without a permittivity this is a vacuum. No field reaches it, but the tangent must be regular."""
+        if self.m_k is None:
+            return Polarisation(self.eps_eq or 1.0, self.eps_eq or 1.0, 0.0, 0.0, 1.0)
+        return Polarisation(*(getattr(self, key) for key in ELECTRIC_KEYS))
 
 
 class Volumetric(Term):

@@ -67,14 +67,15 @@ def _invariants(k: float, j2: float, j3: float, trace: float, trace_slope: float
 def _modulus(b: Any, I1e: float) -> tuple[float, float]:
     """c in kPa, and its derivative by ln I1e."""
     logarithm = log(I1e / 3)
-    first, second = b.nu1 * exp((b.beta1 - 1) * logarithm), b.nu2 * exp((b.beta2 - 1) * logarithm)
+    first = b.nu1 * exp((b.beta1 - 1) * logarithm)
+    second = b.nu2 * exp((b.beta2 - 1) * logarithm) if b.nu2 else 0.0
     return first + second, first * (b.beta1 - 1) + second * (b.beta2 - 1)
 
 
 @inlined
 def _viscosity(b: Any, I1v: float, J2: float) -> tuple[float, float, float]:
     """η in kPa s, and its derivatives by ln I1v and by ln J2."""
-    thickening = b.k1 * exp(b.gamma1 * log(I1v))
+    thickening = b.k1 * exp(b.gamma1 * log(I1v)) if b.k1 else 0.0
     thinning = 1.0 if b.gamma2 == 0 else 0.0
     if b.k2 * J2 > _AT_REST:
         thinning = exp(min(b.gamma2 * log(b.k2 * J2), 300.0))
@@ -99,11 +100,23 @@ def _coefficients(b: Any, at: _Invariants) -> tuple[float, float, float, float]:
 
 
 @inlined
+def _linear_step(b: Any, Cbar: Symmetric, base: Symmetric, step: float) -> Flow:
+    """A neo-Hookean spring and a constant viscosity give a constant c/η, so a is known."""
+    Cv = t.mix(1.0, base, step * b.nu1 / b.eta0, Cbar)
+    det = t.determinant(t.rows(Cv))
+    if not (det > 0 and Cv[0] > 0 and t.adjugate(Cv)[2] > 0):
+        return Flow(t.scale(nan, base), nan, nan)
+    return Flow(t.scale(1 / t.cube_root(det), Cv), b.nu1, b.nu1 / b.eta0)
+
+
+@inlined
 def implicit_step(b: Any, Cbar: Symmetric, base: Symmetric, step: float, guess: float) -> Flow:
     """The branch after a `step` in s from B = `base`, or NaN if there is no solution. `guess` is for c/η.
 
     The root of a - Δt c/η is found by Newton's method, which falls back on bisection if it leaves the bracket.
     """
+    if b.beta1 == 1 and b.nu2 == 0 and b.k1 == 0 and b.eta_inf == b.eta0:
+        return _linear_step(b, Cbar, base, step)
     Cbar_inverse = t.adjugate(Cbar)
     deviator = t.deviator(t.product(t.rows(Cbar_inverse), base))
     j2, j3 = t.second_invariant(deviator), t.determinant(deviator)

@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from dielast.simulate.constitutive import law
-from dielast.simulate.constitutive.layout import BRANCH, ELECTRIC, FLOW
+from dielast.simulate.constitutive.layout import BRANCH, ELECTRIC, FLOW, NEVER
+from dielast.simulate.constitutive.tensors import IDENTITY
 from dielast.simulate.fe.discretisation import forms
 from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.linear import mumps_error
@@ -62,8 +63,13 @@ def _residual(
 
     isochoric = J ** (-2 / 3)
     I1 = isochoric * ufl.tr(C)
-    W = sum(_term(m[f"mu{r}"], m[f"alpha{r}"], I1) for r in (1, 2))
-    modulus = sum(m[f"mu{r}"] * (I1 / 3) ** (m[f"alpha{r}"] - 1) for r in (1, 2))
+    is_gent = m["jm"] > 0
+    slack = 1 - (I1 - 3) / ufl.conditional(is_gent, m["jm"], NEVER)
+    W, modulus = (
+        ufl.conditional(is_gent, -m["mu1"] * m["jm"] / 2 * ufl.ln(slack), _term(m["mu1"], m["alpha1"], I1)),
+        ufl.conditional(is_gent, m["mu1"] / slack, m["mu1"] * (I1 / 3) ** (m["alpha1"] - 1)),
+    )
+    W, modulus = W + _term(m["mu2"], m["alpha2"], I1), modulus + m["mu2"] * (I1 / 3) ** (m["alpha2"] - 1)
     fictitious, trace = modulus * F, modulus * I1
     for number, b in enumerate(branches):
         start = ELECTRIC.size + number * BRANCH.size + BRANCH.Cv
@@ -134,7 +140,9 @@ class Staggered(Iteration):
             for number in range(self.problem.materials.branches.shape[1]):
                 source = TRIAL.size + number * FLOW.size + FLOW.Cv
                 target = ELECTRIC.size + number * BRANCH.size + BRANCH.Cv
-                values[:, target : target + 6] = self.trial[:, source : source + 6]
+                Cv = self.trial[:, source : source + 6]
+                # A material with fewer branches than its neighbour leaves zeros, which UFL could not invert.
+                values[:, target : target + 6] = np.where(Cv.any(axis=1, keepdims=True), Cv, IDENTITY)
             for rule, internal in zip(self.space.rules, self.internals, strict=True):
                 points = internal.function_space.dofmap.list[rule.cells]
                 internal.x.array.reshape(-1, values.shape[1])[points] = values[rule.points]

@@ -26,6 +26,7 @@ from dielast.simulate.result import Result
 # PETSc and MUMPS keep global state, so the threads of a process take turns.
 _ONE_AT_A_TIME = threading.RLock()
 _PETSC_OUT_OF_MEMORY = 55
+_NEARLY_LOCKED = 0.8  # of jm; from here on, the default kappa lowers the stress by several per cent
 _FROM_A_CORNER = ("pull_in", "limit_load", "no_convergence")  # the endings that a singular corner can cause
 
 
@@ -47,7 +48,12 @@ def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
                 raise
             return endings.OUT_OF_MEMORY
         statistics = {**result.statistics, "seconds_setup": setup, "seconds": perf_counter() - started}
-    notes = [result.message, *case.specimen.remarks(case.loading.history(), result), _lag_note(result)]
+    notes = [
+        result.message,
+        *case.specimen.remarks(case.loading.history(), result),
+        _lag_note(result),
+        _locking_note(result),
+    ]
     return replace(result, statistics=statistics, message="; ".join(filter(None, notes)))
 
 
@@ -100,6 +106,15 @@ def _lag_note(result: Result) -> str:
     return (
         f"the lag of the polarisation is not resolved below {1e6 * shortest:.2g} µs, because the model's "
         "instantaneous permittivity is negative along a stretched direction"
+    )
+
+
+def _locking_note(result: Result) -> str:
+    if (locking := result.statistics.get("locking", 0.0)) < _NEARLY_LOCKED:
+        return ""
+    return (
+        f"I1 - 3 reaches {locking:.0%} of Gent's limit jm somewhere. The rubber is then so stiff that it "
+        "changes its volume, so the stress there depends on kappa"
     )
 
 

@@ -28,6 +28,7 @@ class Support(NamedTuple):
     force_controlled: bool
     force: float  # the dead load, mN
     prestretch: float  # along axis 2; the cube has relaxed under it, and pure shear keeps it
+    goes_slack: bool = False  # whether it is a thin strip, which buckles away from any compression
 
 
 class Instant(NamedTuple):
@@ -77,11 +78,11 @@ def has_unknowns(support: Support) -> bool:
 
 
 @routine
-def equilibrium(
+def _solve(
     m: Any, branches: NDArray, support: Support, load: tuple[float, float], near: Instant,
     base: NDArray, step: float, flows: NDArray,
 ) -> tuple[Instant, int]:  # fmt: skip
-    """`instant` under `load` (stretch, voltage), with any unknown stretches by Newton's method from `near`."""
+    """`instant`, with any unknown stretches found by Newton's method from `near`."""
     stretch, width = near.stretch if support.force_controlled else load[0], near.width
     mode, voltage = support.mode, load[1]
     now = instant(m, branches, mode, stretch, width, voltage, base, step, flows)
@@ -109,3 +110,16 @@ def equilibrium(
         if size < 1e-9:
             return now, FOUND if det > 0 and a > 0 else NOT_STABLE
     return now, NOT_FOUND
+
+
+@routine
+def equilibrium(
+    m: Any, branches: NDArray, support: Support, load: tuple[float, float], near: Instant,
+    base: NDArray, step: float, flows: NDArray,
+) -> tuple[Instant, int]:  # fmt: skip
+    """The cube under `load` (stretch, voltage). A slack one is free of force, and longer than its grips say."""
+    now, verdict = _solve(m, branches, support, load, near, base, step, flows)
+    if support.goes_slack and verdict == FOUND and now.force < 0:
+        free = Support(support.mode, True, 0.0, support.prestretch, False)
+        return _solve(m, branches, free, load, near, base, step, flows)
+    return now, verdict

@@ -62,7 +62,13 @@ def _initial_equilibrium(
     done, increment = 0.0, 1.0
     for _ in range(_STEPS_AT_A_TIME):
         share = min(1.0, done + increment)
-        partial = Support(support.mode, support.force_controlled, share * support.force, support.prestretch)
+        partial = Support(
+            support.mode,
+            support.force_controlled,
+            share * support.force,
+            support.prestretch,
+            support.goes_slack,
+        )
         load = 1 + share * (stretch - 1), share * voltage
         new, verdict = step.frozen(m, branches, partial, load, now, (0.0, 0.0, 0.0), work)
         if verdict == FOUND and (not has_unknowns(support) or step.distance(now, new) < 0.05):

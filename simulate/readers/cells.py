@@ -18,6 +18,12 @@ MAX_MEGABYTES = 100
 MAX_LINES = 2_000_000
 MAX_UNPACKED_MEGABYTES = 400
 SPACES = " "
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": ("an .xls or encrypted workbook", "save it as .xlsx or .csv"),
+    b"MATLAB ": ("a MATLAB file", "export it as .csv, with writetable or writematrix"),
+    b"TDSm": ("a TDMS file", "export it as .csv or .xlsx"),
+    b"\x89HDF": ("an HDF5 file", "export its columns as .csv"),
+}
 _SAMPLE_LINES = 1000
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\u200e": None, "\u200f": None})
 _COMMENT_MARK = re.compile(r"^\s*#\s+")  # it is no cell of its own
@@ -37,8 +43,9 @@ class Row(NamedTuple):
 def read_rows(path: Path, worksheet: str | None) -> tuple[list[Row], str]:
     """The rows of `path` that are not blank, and what separates their cells (nothing, in a workbook)."""
     content = read_bytes(path, MAX_MEGABYTES)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: an .xls or encrypted workbook cannot be read; save it as .xlsx or .csv")
+    for signature, (kind, cure) in _UNREADABLE.items():
+        if content.startswith(signature):
+            raise InputError(f"{path}: {kind} cannot be read; {cure}")
     if content.startswith(b"PK\x03\x04"):
         return _workbook_rows(content, path, worksheet), ""
     if worksheet is not None:

@@ -1,23 +1,25 @@
 """Finding the header, the units and the first row of data among a file's rows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from dielast.simulate.errors import InputError
-from dielast.simulate.readers.cells import SPACES, Row, normalise
-from dielast.simulate.readers.numbers import is_number
-from dielast.simulate.readers.quantities import (
-    UNITS,
-    Quantity,
+from dielast.simulate.readers.cells import SPACES, Row
+from dielast.simulate.readers.clock import is_clock
+from dielast.simulate.readers.names import (
+    is_true_measure,
     plain_name,
+    plainly_named,
     quantity_named,
-    split_label,
-    unit_factor,
+    spellings,
 )
+from dielast.simulate.readers.numbers import WITH_UNIT, is_number
+from dielast.simulate.readers.quantities import UNITS, Quantity, split_label, unit_factor
 from dielast.simulate.readers.table_format import TableFormat
 
 MAX_NOTES = 1000  # lines above the header
+_UNITS_LABELS = ("y unit label", "unit", "units", "einheit")
 
 
 @dataclass(frozen=True)
@@ -41,14 +43,19 @@ def find_layout(path: Path, rows: list[Row], separator: str, form: TableFormat) 
         raise InputError(f"{path}: there are no rows of numbers")
     top = [_as_header(row, separator) for row in rows[:MAX_NOTES]]
     names = form.columns if isinstance(form.columns, dict) else {}
-    found = [_named_positions(row, names) for row in top]
-    best = _best_header(top, found)
+    found = [_named_positions(row, names, quantity_named) for row in top]
+    # Vendors' names are common in notes and in tables of results too, so a header with plain names comes first.
+    plain = [_named_positions(row, names, plainly_named) for row in top]
+    best = _best_header(top, plain, or_any=False)
+    best = _best_header(top, found, or_any=True) if best is None else best
     if isinstance(form.columns, tuple):
         return _by_position(path, rows, top, best, form.columns)
     if best is None:
+        first = next((i for i, row in enumerate(rows) if sum(map(is_number, row.cells)) > 1), 0)
+        shown = rows[max(first - 1, 0)]
         raise InputError(
-            f"{path}, line {rows[0].line}: found no header with two of the names {', '.join(UNITS)}. "
-            "Say what the columns hold with `columns`, as in [time, stretch, voltage]"
+            f"{path}, line {shown.line}: found no header with two of the names {', '.join(UNITS)}, "
+            f"but {shown.cells[:12]}. Say what the columns hold with `columns`, as in [time, stretch, voltage]"
         )
     for quantity, name in names.items():
         if name is not None and quantity not in found[best]:
@@ -56,8 +63,12 @@ def find_layout(path: Path, rows: list[Row], separator: str, form: TableFormat) 
     below = rows[best + 1 :]
     below = below[1:] if below and _is_rule(below[0]) else below
     has_units = below and not _has_numbers(below[0], found[best]) and _has_text(below[0], found[best])
+    has_units = has_units and not any(map(WITH_UNIT.fullmatch, below[0].cells))
     units = _without_comment_mark(below[0]) if has_units else None
-    return Layout(top[best], units, found[best], _without_notes(below[1:] if units else below))
+    data = _joined(path, below[1:] if units else below, rows[best], below[0] if units else None, found[best])
+    return Layout(
+        top[best], units or _units_above(rows[:best]), found[best], _without_notes(data, found[best])
+    )
 
 
 def _by_position(
@@ -78,12 +89,44 @@ def _by_position(
         header = top[above[-1]]
     if header:
         _check_order(path, header, columns)
-    return Layout(header, units, positions, _without_notes(rows[start:]))
+    written = {row.line: row for row in rows[:start]}
+    data = rows[start:]
+    if header:
+        data = _joined(path, data, written[header.line], units and written[units.line], positions)
+    return Layout(header, units or _units_above(rows[:start]), positions, _without_notes(data, positions))
+
+
+def _units_above(rows: list[Row]) -> Row | None:
+    """A row of units before the header, as LabVIEW writes it. Its first cell is a label, and no unit."""
+    labelled = [
+        row for row in rows if plain_name(row.cells[0]).rstrip(":") in _UNITS_LABELS and len(row.cells) > 2
+    ]
+    return Row(labelled[-1].line, ["", *labelled[-1].cells[1:]]) if labelled else None
+
+
+def _joined(
+    path: Path, rows: list[Row], header: Row, units: Row | None, positions: Mapping[Quantity, list[int]]
+) -> list[Row]:
+    """The data without each later copy of the `header`, its `units` and the notes above it."""
+    data: list[Row] = []
+    remaining = iter(rows)
+    for row in remaining:
+        if row.cells != header.cells:
+            data.append(row)
+            continue
+        while data and not _has_numbers(data[-1], positions):
+            data.pop()
+        if units and (below := next(remaining, units)).cells != units.cells:
+            raise InputError(
+                f"{path}, line {below.line}: the header is repeated, but not the units of line {units.line}. "
+                "Save each block as a file of its own"
+            )
+    return data
 
 
 def _is_called(label: str, name: str) -> bool:
-    spellings = {label, *(split_label(label, quantity)[0] for quantity in UNITS)}
-    return plain_name(normalise(name)) in map(plain_name, spellings)
+    forms = {label, *(split_label(label, quantity)[0] for quantity in UNITS)}
+    return not spellings(name).isdisjoint(map(plain_name, forms))
 
 
 def _without_comment_mark(row: Row) -> Row:
@@ -106,21 +149,32 @@ def _as_header(row: Row, separator: str) -> Row:
     return Row(row.line, labels)
 
 
-def _named_positions(row: Row, names: Mapping[Quantity, str | None]) -> dict[Quantity, list[int]]:
-    positions: dict[Quantity, list[int]] = {}
+def _named_positions(
+    row: Row, names: Mapping[Quantity, str | None], recognise: Callable[[str], Quantity | None]
+) -> dict[Quantity, list[int]]:
+    """The best columns of each quantity: a plain name beats a vendor's, and a nominal measure a true one."""
+    ranked: dict[Quantity, dict[int, list[int]]] = {}
     for index, label in enumerate(row.cells):
-        if not names and is_number(label):
+        if not names and _is_value(label):
             continue
         quantity = next((key for key, name in names.items() if name and _is_called(label, name)), None)
-        if quantity is None and (own := quantity_named(label)) not in names:
-            quantity = own
+        rank = 0
+        if quantity is None and (own := recognise(label)) not in names and own:
+            quantity, rank = own, 0 if plainly_named(label) else 1 + is_true_measure(label)
         if quantity:
-            positions.setdefault(quantity, []).append(index)
-    return positions
+            ranked.setdefault(quantity, {}).setdefault(rank, []).append(index)
+    return {quantity: by_rank[min(by_rank)] for quantity, by_rank in ranked.items()}
 
 
-def _best_header(rows: list[Row], found: list[dict[Quantity, list[int]]]) -> int | None:
-    """The first row that names two quantities and has numbers under them, at once or after a units row."""
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_clock(cell)
+
+
+def _best_header(rows: list[Row], found: list[dict[Quantity, list[int]]], or_any: bool) -> int | None:
+    """The first row that names two quantities and has numbers under them, at once or after a units row.
+
+    With `or_any`, the first row that names two will do if none has numbers.
+    """
     named = [index for index, positions in enumerate(found) if len(positions) > 1]
     for index in named:
         for below in range(index + 1, min(index + 4, len(rows))):
@@ -128,20 +182,20 @@ def _best_header(rows: list[Row], found: list[dict[Quantity, list[int]]]) -> int
                 break
             if _has_numbers(rows[below], found[index]):
                 return index
-    return named[0] if named else None
+    return named[0] if named and or_any else None
 
 
 def _has_numbers(row: Row, positions: Mapping[Quantity, list[int]]) -> bool:
     """Whether `row` has a number for some quantity. A 1 among text is the unit of a ratio."""
     cells = [row.cell(indices[0]) for indices in positions.values()]
-    numbers = [cell for cell in cells if is_number(cell)]
+    numbers = [cell for cell in cells if _is_value(cell)]
     return bool(numbers) and (set(numbers) != {"1"} or not _has_text(row, positions))
 
 
 def _has_text(row: Row, positions: Mapping[Quantity, list[int]]) -> bool:
     cells = (row.cell(indices[0]) for indices in positions.values())
     is_comment = row.cells[0].startswith("#") and not _is_units_row(row, positions)
-    return not is_comment and any(cell and not is_number(cell) for cell in cells)
+    return not is_comment and any(cell and not _is_value(cell) for cell in cells)
 
 
 def _is_units_row(row: Row, positions: Mapping[Quantity, list[int]]) -> bool:
@@ -160,7 +214,7 @@ def _is_rule(row: Row) -> bool:
 def _first_numbers(path: Path, rows: list[Row], positions: Mapping[Quantity, list[int]], start: int) -> int:
     """The first row of data. One with a fault is data too, so that it is reported instead of skipped."""
     for index in range(start, len(rows)):
-        if all(is_number(rows[index].cell(indices[0])) for indices in positions.values()):
+        if all(_is_value(rows[index].cell(indices[0])) for indices in positions.values()):
             while index > start and _is_faulty_data(rows[index - 1], positions):
                 index -= 1
             return index
@@ -173,17 +227,20 @@ def _is_faulty_data(row: Row, positions: Mapping[Quantity, list[int]]) -> bool:
 
 def _check_order(path: Path, header: Row, columns: tuple[Quantity | None, ...]) -> None:
     for label, quantity in zip(header.cells, columns, strict=False):
-        if quantity and quantity_named(label) not in (None, quantity):
+        if quantity and plainly_named(label) not in (None, quantity):
             raise InputError(
                 f"{path}, line {header.line}: `columns` has {quantity} where the header has {label!r}. "
                 f"If that is meant, name the column instead: {{{quantity}: {label}}}"
             )
 
 
-def _without_notes(rows: list[Row]) -> list[Row]:
-    """The rows without comments, and without closing remarks that contain no number."""
+def _without_notes(rows: list[Row], positions: Mapping[Quantity, list[int]]) -> list[Row]:
+    """The rows without comments, closing remarks, and last rows that only longer columns fill."""
     data = [row for row in rows if not _is_comment(row) and not _is_rule(row)]
-    while data and len(data[-1].cells) == 1 and not data[-1].cells[0][0].isdigit():
+    while data:
+        is_remark = len(data[-1].cells) == 1 and not data[-1].cells[0][0].isdigit()
+        if not is_remark and any(data[-1].cell(index) for indices in positions.values() for index in indices):
+            break
         data.pop()
     return data
 

@@ -1,4 +1,4 @@
-"""The quantities that a column can hold, with their names and units."""
+"""The quantities that a column can hold, and their units."""
 
 import re
 from typing import Literal
@@ -7,12 +7,13 @@ from dielast.simulate.constitutive.terms import EPSILON_0
 
 Quantity = Literal[
     "time", "stretch", "strain", "displacement", "voltage", "force", "stress",
-    "frequency", "permittivity", "loss",
+    "frequency", "permittivity", "loss", "storage_modulus", "loss_modulus", "tan_delta",
 ]  # fmt: skip
 
 _PURE = {"1": 1.0, "-": 1.0}
 _RATIO = {**_PURE, "%": 0.01, "percent": 0.01, "mm/mm": 1.0, "m/m": 1.0, "in/in": 1.0}
 _PERMITTIVITY = {**_PURE, "F/m": 1e9 / EPSILON_0, "pF/m": 1e-3 / EPSILON_0}
+_STRESS = {"kPa": 1.0, "Pa": 1e-3, "MPa": 1e3, "GPa": 1e6, "N/mm2": 1e3, "N/m2": 1e-3, "psi": 6.89475729}
 # The value of each unit in the project's unit, which comes first.
 UNITS: dict[Quantity, dict[str, float]] = {
     "time": {
@@ -24,17 +25,18 @@ UNITS: dict[Quantity, dict[str, float]] = {
     "displacement": {"mm": 1.0, "μm": 1e-3, "um": 1e-3, "cm": 10.0, "m": 1e3, "in": 25.4},
     "voltage": {"kV": 1.0, "V": 1e-3, "volts": 1e-3, "mV": 1e-6},
     "force": {"mN": 1.0, "cN": 10.0, "N": 1e3, "kN": 1e6, "gf": 9.80665, "kgf": 9806.65, "lbf": 4448.221615},
-    "stress": {"kPa": 1.0, "Pa": 1e-3, "MPa": 1e3, "GPa": 1e6, "N/mm2": 1e3, "N/m2": 1e-3, "psi": 6.89475729},
+    "stress": _STRESS,
     "frequency": {"Hz": 1.0, "mHz": 1e-3, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "rad/s": 0.15915494309189535},
     "permittivity": _PERMITTIVITY,
     "loss": _PERMITTIVITY,
+    "storage_modulus": _STRESS,
+    "loss_modulus": _STRESS,
+    "tan_delta": _PURE,
 }  # fmt: skip
-_NAMES: dict[str, Quantity] = {
-    **{quantity: quantity for quantity in UNITS},
-    "extension": "displacement", "load": "force", "freq": "frequency", "stretch ratio": "stretch",
-    "nominal stress": "stress", "engineering stress": "stress", "engineering strain": "strain",
-    "时间": "time", "位移": "displacement", "力": "force", "载荷": "force",
-    "应力": "stress", "应变": "strain", "电压": "voltage",
+_SPELT_OUT = {
+    "second": "s", "secs": "s", "minute": "min", "hour": "h", "hours": "h", "hr": "h", "hertz": "Hz",
+    "millimeters": "mm", "millimetres": "mm", "meters": "m", "metres": "m", "inch": "in", "inches": "in",
+    "volt": "V", "newton": "N", "newtons": "N", "pascal": "Pa", "pascals": "Pa", "ratio": "1",
 }  # fmt: skip
 # As typed, these are 1e9 from the units that they would be in another letter case.
 _MILLI_OR_MEGA = ("MV", "MN", "mPa")
@@ -45,6 +47,7 @@ def unit_factor(quantity: Quantity, unit: str) -> float | None:
     """The value of `unit` in the project's unit, or None if it is unknown or could be two units."""
     known = UNITS[quantity]
     unit = re.sub(r"[\s^]", "", unit)
+    unit = _SPELT_OUT.get(unit.casefold(), unit)
     if unit in known:
         return known[unit]
     matches = {factor for name, factor in known.items() if name.casefold() == unit.casefold()}
@@ -62,25 +65,3 @@ def split_label(label: str, quantity: Quantity) -> tuple[str, str]:
         if is_unit or gap[0].strip() in ("in", "/") or unit in _MILLI_OR_MEGA:
             return label[: gap.start()], unit
     return label, ""
-
-
-def stated_unit(label: str, quantity: Quantity) -> str:
-    """The unit in the header of a column of `quantity`. What follows its name counts, as in `force_lb`."""
-    name, unit = split_label(label, quantity)
-    suffixed = re.fullmatch(r"(.+)[\s_]([^\W\d_]+)", name)
-    if not unit and suffixed and not quantity_named(name) and quantity_named(suffixed[1]) == quantity:
-        return suffixed[2]
-    return unit
-
-
-def plain_name(name: str) -> str:
-    """`name` as it is compared: in lower case, with single spaces."""
-    return " ".join(name.casefold().replace("_", " ").split())
-
-
-def quantity_named(label: str) -> Quantity | None:
-    """The quantity that a header cell names, if any."""
-    for quantity in UNITS:
-        if _NAMES.get(plain_name(split_label(label, quantity)[0])) == quantity:
-            return quantity
-    return None

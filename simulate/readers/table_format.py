@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, field_validator
 
 from dielast.simulate.readers.quantities import UNITS, Quantity
-from dielast.simulate.settings import Positive, Settings
+from dielast.simulate.settings import Count, Positive, Settings
 
 # YAML turns a unit of 1 or a sheet called 2024 into a number.
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
@@ -21,6 +21,16 @@ class TableFormat(Settings):
     decimal: Literal["point", "comma"] | None = None
     worksheet: Text | None = None
     length: Positive | None = None
+    rows: tuple[Count | None, Count | None] | None = None
+    tare: tuple[Quantity, ...] | None = None
+    negate: tuple[Quantity, ...] | None = None
+
+    @field_validator("tare", "negate", mode="before")
+    @classmethod
+    def _listed(cls, given: Any) -> Any:
+        if isinstance(given, bool):
+            raise ValueError("name the columns, as in [force] or [force, displacement]")
+        return [given] if isinstance(given, str) else given
 
     @field_validator("columns", "units", mode="before")
     @classmethod

@@ -28,8 +28,10 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
 
 
 def decode(content: bytes, path: Path) -> str:
-    """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32, GBK or Windows-1252."""
+    """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32, GBK or a Windows code page."""
     encoding = _encoding(content)
+    if b"\0" in content and not encoding.startswith(("utf-16", "utf-32")):
+        raise InputError(f"{path}: this is not a text file")
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
@@ -52,8 +54,13 @@ def _encoding(content: bytes) -> str:
         return "utf-8"
     # Chinese comes in pairs of high bytes, and accents stand among ASCII letters. Digits and separators
     # are the same in both, so a wrong choice can leave a name or unit unknown, but cannot change a number.
-    runs = re.findall(rb"(?<![A-Za-z\x80-\xff])(?:[\x81-\xfe][\x80-\xfe])+", content[:1_000_000])
-    return "gbk" if runs and _decodes(content, "gbk") else "cp1252"
+    pair = rb"[\x81-\xfe][\x80-\xfe]"  # one such pair can also begin a Czech word
+    runs = re.findall(
+        rb"(?<![A-Za-z\x80-\xff])" + pair + rb"(?:" + pair + rb"|(?![a-z]))", content[:1_000_000]
+    )
+    if runs and _decodes(content, "gbk"):
+        return "gbk"
+    return "cp1252" if _decodes(content, "cp1252") else "cp1250"
 
 
 def _decodes(content: bytes, encoding: str) -> bool:

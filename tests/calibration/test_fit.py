@@ -6,12 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dielast.calibration import Search, calibrate
-from dielast.calibration.coordinates import FITTABLE, Coordinates
+from dielast.calibration.coordinates import Coordinates, fit_of
 from dielast.calibration.summary import mean_error, warnings_of
 from dielast.cli.main import main
 from dielast.simulate import NITRILE, VHB4910, Case, InputError, Table, solve
 from dielast.simulate.cases.files import material_from_config
 
+FITTABLE = [name for name in VHB4910.parameters() if fit_of(name)]
 PERTURBED = VHB4910.replace(mu1=1.3 * VHB4910.mu1, nu2=0.7 * VHB4910.nu2)
 MODULI = Search(fit=("mu1", "nu2"), starts=1)
 
@@ -158,3 +159,14 @@ def test_measured_coupled_curves_and_a_spectrum(tests_file, lab):
     assert [len(comparison.test.measured) for comparison in calibration.comparisons] == [73, 72, 40]
     assert calibration.comparisons[1].test.loading.history().voltage == pytest.approx(12)
     assert all(comparison.test.error(comparison.after) < 0.03 for comparison in calibration.comparisons)
+
+
+def test_three_branches_predict_measured_cycles_that_were_not_fitted(tests_file, lab):
+    cycle = {"file": lab / "hypercalibration" / "loading.csv", "mode": "uniaxial", "units": {"stress": "Pa"}}
+    rates = {116: 0.1, 117: 0.05, 118: 0.03, 126: 0.1, 127: 0.1, 128: 0.01, 129: 0.03, 130: 0.05}
+    tests = (
+        cycle | {"select": {"id": id}, "rate": rates[id], "held_out": id in (117, 126, 129)} for id in rates
+    )
+    assert (
+        mean_error(calibrate(tests_file(*tests), search=Search(branches=3, starts=2)), True, "after") <= 0.03
+    )

@@ -3,7 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dielast.calibration.tests_file import read_tests, travel
+from dielast.calibration.lab.tests_file import read_tests
+from dielast.calibration.lab.timing import travel
 from dielast.simulate import VHB4910, InputError, Relaxation, Sheet, Table
 from dielast.simulate.point.baseline import homogeneous_response
 

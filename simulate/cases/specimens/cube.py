@@ -32,6 +32,14 @@ class _Cube(Specimen):
                 "(try loading=relaxation loading.peak=1, or loading=sine)"
             )
 
+    def prescribed_I1(self, history: History) -> float:
+        stretch = history.stretch
+        if self.mode == "simple_shear":
+            return 3 + ((stretch - 1) ** 2).max()
+        # A strip's width is free, and I1 is least where it contracts as in a uniaxial test.
+        width = stretch ** {"pure_shear": 0.0, "equibiaxial": 1.0}.get(self.mode, -0.5)
+        return (stretch**2 + width**2 + (stretch * width) ** -2).max()
+
     def form_signature(self) -> tuple[Any, ...]:
         return (self.control,)
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Collection, Mapping
 from itertools import combinations
+from numbers import Real as Number
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, InstanceOf, StringConstraints, computed_field, model_validator
+from pydantic import Field, InstanceOf, StringConstraints, computed_field, field_validator, model_validator
 
-from dielast.simulate.cases.files import mesh_settings
+from dielast.simulate.cases.files import mesh_settings, volume_changes
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens.conditions import (
     DIRICHLET_KINDS,
@@ -17,8 +18,10 @@ from dielast.simulate.cases.specimens.conditions import (
     VOLUME_KINDS,
     Condition,
 )
+from dielast.simulate.cases.specimens.field_reach import cells_with_field
 from dielast.simulate.cases.specimens.specimen import Numbers, Specimen, Symmetries
 from dielast.simulate.constitutive.material import Material
+from dielast.simulate.constitutive.terms import MaxwellBranches
 from dielast.simulate.errors import InputError
 from dielast.simulate.mesh.files import read_geometry
 from dielast.simulate.mesh.geometry import Geometry, Group
@@ -43,7 +46,7 @@ class Mesh(Specimen):
     geometry: InstanceOf[Geometry] = Field(exclude=True, repr=False)
     scale: Annotated[Positive, Unit("mm")] = 1.0
     conditions: dict[_Name, Condition] = Field(default_factory=dict)
-    materials: dict[str, dict[str, Real | None]] = Field(default_factory=dict)
+    materials: dict[str, dict[str, Any]] = Field(default_factory=dict)
     probes: Annotated[dict[_Name, tuple[Real, Real, Real]], Unit("mm")] = Field(default_factory=dict)
 
     @computed_field  # type: ignore[prop-decorator]
@@ -56,12 +59,25 @@ class Mesh(Specimen):
         """From a `.msh` or `.xdmf` file and the keys `scale`, `conditions`, `materials` and `probes`."""
         geometry = read_geometry(Path(file), None if facet_file is None else Path(facet_file))
         if isinstance(settings.get("materials"), Mapping):
-            settings["materials"] = {str(group): values for group, values in settings["materials"].items()}
+            given = settings["materials"].items()
+            settings["materials"] = {str(group): volume_changes(group, values) for group, values in given}
         return cls.parse({**settings, "geometry": geometry}, "specimen")
 
     @classmethod
     def from_config(cls, values: Mapping[str, Any]) -> Self:
         return cls.from_file(**mesh_settings(values))
+
+    @field_validator("materials")
+    @classmethod
+    def _in_canonical_form(cls, materials: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        """Equal materials must give equal ids. The values are checked together with the case's material."""
+
+        def canonical(group: str, key: str, value: Any) -> Any:
+            if key == "branches":
+                return MaxwellBranches.parse({key: value}, group).model_dump().get(key, {})
+            return float(value) if isinstance(value, Number) and not isinstance(value, bool) else value
+
+        return {g: {k: canonical(g, k, v) for k, v in changes.items()} for g, changes in materials.items()}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -93,8 +109,34 @@ class Mesh(Specimen):
                     f"the potential of {self._describe(body)} floats: give it a condition of kind potential"
                 )
 
-    def materials_in_use(self, default: Material) -> list[Material]:
-        return self.volume_materials(default)[0]
+    def check_material(self, material: Material, history: History) -> None:
+        materials, index = self.volume_materials(material)
+        lacks_permittivity = ~np.array([each.is_dielectric for each in materials])[index]
+        if not (lacks_permittivity.any() and (self.has_own_field or history.voltage.any())):
+            return
+        conditions = [(self.group(each), each) for each in self.conditions.values()]
+        if not (exposed := lacks_permittivity & cells_with_field(self.geometry, conditions, history)).any():
+            return
+        for key in self.materials:
+            if exposed[self.volume(key).members].any():
+                raise ValueError(
+                    f"a field can reach the volume {key}, which has no permittivity: give "
+                    f"specimen.materials.{key}.eps_eq, or shield it with an electrode"
+                )
+        named = [str(g) for g in self.geometry.groups if g.dimension == 3 and exposed[g.members].any()]
+        raise ValueError(
+            f"a field can reach {' and '.join(named) or 'the mesh'}, whose material has no permittivity: "
+            "give material.eps_eq"
+        )
+
+    def config(self, material: Material) -> dict[str, Any]:
+        """A key that a later release added is left out of a volume, if it and the case are at its default."""
+        config, stated = super().config(material), material.model_dump()
+        config["materials"] = {
+            group: {key: value for key, value in changes.items() if key in stated or value not in (None, {})}
+            for group, changes in config["materials"].items()
+        }
+        return config
 
     @property
     def has_own_field(self) -> bool:

@@ -32,6 +32,11 @@ class Sheet(Specimen):
     cells: Boxes = (14, 12, 1)
     grading: Annotated[Real, Field(ge=1, le=1000)] = 5.0
 
+    def prescribed_I1(self, history: History) -> float:
+        """The pre-stretch is uniaxial. After it, the sheet keeps its width at the grips, and may narrow between."""
+        length = history.stretch / self.prestretch**0.5
+        return max(self.prestretch**2 + 2 / self.prestretch, (length**2 + 2 / length).max())
+
     def remarks(self, history: History, result: Result) -> list[str]:
         found, area = [], result.curves["compressed_area"]
         if result.status == "ok" and len(times := result.time[area > 0.01]):

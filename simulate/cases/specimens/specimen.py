@@ -76,9 +76,25 @@ class Specimen(Settings):
     def check_loading(self, history: History) -> None:
         """Raise `ValueError` if this loading does not pose a problem with one solution."""
 
-    def materials_in_use(self, default: Material) -> list[Material]:
-        """The materials of the body, where `default` is the material of the case."""
-        return [default]
+    def check_material(self, material: Material, history: History) -> None:
+        """Raise `ValueError` if the case's `material` lacks what this loading needs, or cannot bear it."""
+        if history.voltage.any() and not material.is_dielectric:
+            raise ValueError(
+                "the case has a voltage, but the material has no permittivity: give material.eps_eq"
+            )
+        if material.jm is not None and (I1 := self.prescribed_I1(history)) - 3 >= material.jm:
+            raise ValueError(
+                f"the load prescribes I1 - 3 = {I1 - 3:.4g}, which Gent's limit material.jm={material.jm:.4g} "
+                "forbids: lower the stretch, or raise jm"
+            )
+
+    def prescribed_I1(self, history: History) -> float:
+        """A value that I1 must reach somewhere under this loading, whatever the material."""
+        return 3.0
+
+    def config(self, material: Material) -> dict[str, Any]:
+        """Its keys as JSON types, in a case of this `material`."""
+        return self.model_dump(mode="json")
 
     @property
     def has_own_field(self) -> bool:

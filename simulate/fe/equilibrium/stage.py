@@ -39,6 +39,7 @@ class Equilibrium:
     stored_energy: float  # µJ
     energy_scales: NDArray[np.float64]  # (2,), mechanical and electric, µJ
     det_cv_error: float
+    locking: float  # the largest (I1 - 3)/jm
     has_negative_permittivity: bool  # somewhere, for an instantaneous change of the field
     stiffened_share: float  # of the volume; see `hyperelastic.overstretch`
 
@@ -48,15 +49,16 @@ class Equilibrium:
     ) -> "Equilibrium":
         """From the last residual's `forces` and `trial` state."""
         space, count = problem.space, problem.materials.internal_size
-        internal, rates, stress = (np.empty((len(trial), size)) for size in (count, count, 6))
+        internal, rates, stress = (np.zeros((len(trial), size)) for size in (count, count, 6))
         totals = np.zeros(TOTALS.size)
-        drift = inspect(space.elements, problem.materials, trial, internal, rates, stress, totals)
+        drift, locking = inspect(space.elements, problem.materials, trial, internal, rates, stress, totals)
         totals, drift = space.total(totals), space.largest(drift)
         reactions = forces - problem.applied(x, load_factors)
         return cls(
             load_factors, x, forces, reactions, internal, rates, stress,
             power=totals[TOTALS.power], stored_energy=totals[TOTALS.stored],
             energy_scales=totals[[TOTALS.mechanical, TOTALS.electric]], det_cv_error=drift,
+            locking=space.largest(locking),
             has_negative_permittivity=bool(totals[TOTALS.negative_permittivity] > 0),
             stiffened_share=totals[TOTALS.overstretched] / space.total(space.cell_volumes.sum()),
         )  # fmt: skip
@@ -85,7 +87,7 @@ class Statistics(dict[str, float]):
         return 0.0
 
     def note_peaks(self, state: Equilibrium) -> None:
-        for name in ("det_cv_error", "stiffened_share"):
+        for name in ("det_cv_error", "stiffened_share", "locking"):
             self[name] = max(self[name], getattr(state, name))
 
     @contextmanager

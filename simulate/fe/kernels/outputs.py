@@ -16,12 +16,12 @@ TOTALS = offsets(power=1, stored=1, mechanical=1, electric=1, negative_permittiv
 def inspect(
     elements: Elements, materials: Materials, trial: NDArray,
     internal: NDArray, rates: NDArray, cauchy: NDArray, totals: NDArray,
-) -> float:  # fmt: skip
+) -> tuple[float, float]:  # fmt: skip
     """Fill the internal variables and their rates (point, component), and the Cauchy stress (point, 6).
 
-    Adds to `totals` (TOTALS.size,), and returns the largest |det Cv - 1|.
+    Adds to `totals` (TOTALS.size,), and returns the largest |det Cv - 1| and the largest `hyperelastic.locking`.
     """
-    first_point, volumes, drift = elements.first_point, elements.volumes, 0.0
+    first_point, volumes, drift, locking = elements.first_point, elements.volumes, 0.0, 0.0
     for c in range(len(first_point) - 1):
         m, branches = materials.constants[c], materials.branches[c]
         for q in range(first_point[c], first_point[c + 1]):
@@ -35,11 +35,10 @@ def inspect(
             totals[TOTALS.mechanical] += volume * mechanical
             totals[TOTALS.electric] += volume * electric
             totals[TOTALS.negative_permittivity] += volume * dielectric.has_negative_permittivity(m, s.C)
-            totals[TOTALS.overstretched] += volume * (
-                hyperelastic.overstretch(m, s.isochoric * t.trace(s.C)) > 0
-            )
-            drift = max(drift, law.volume_drift(m, flows))
-    return drift
+            I1 = s.isochoric * t.trace(s.C)
+            totals[TOTALS.overstretched] += volume * (hyperelastic.overstretch(m, I1) > 0)
+            drift, locking = max(drift, law.volume_drift(m, flows)), max(locking, hyperelastic.locking(m, I1))
+    return drift, locking
 
 
 @kernel

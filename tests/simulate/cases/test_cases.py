@@ -5,13 +5,16 @@ import pytest
 import yaml
 
 from dielast.simulate import (
+    ELASTIC,
     NITRILE,
     VHB4910,
+    VHB4910_3BRANCH,
     Adaptive,
     Block,
     Case,
     Cycle,
     InputError,
+    Material,
     Paper,
     Point,
     Random,
@@ -29,15 +32,17 @@ from dielast.simulate.integration.breakpoints import find_breakpoints
     {
         "material/vhb4910": VHB4910,
         "material/nitrile": NITRILE,
+        "material/elastic": ELASTIC,
+        "material/vhb4910_3branch": VHB4910_3BRANCH,
         **{f"specimen/{kind().kind}": kind() for kind in (Point, Block, Sheet)},
         **{f"loading/{kind().kind}": kind() for kind in (Cycle, Relaxation, Sine, Random)},
         **{f"solver/{kind().kind}": kind() for kind in (Adaptive, Paper)},
     }.items(),
 )
 def test_python_and_the_command_line_have_the_same_defaults(name, expected):
-    assert yaml.safe_load((files("dielast.conf") / f"{name}.yaml").read_text()) == expected.model_dump(
-        mode="json"
-    )
+    values = yaml.safe_load((files("dielast.conf") / f"{name}.yaml").read_text())
+    assert list(values) == list(type(expected).model_fields) or not name.startswith("material")
+    assert values.keys() == type(expected).model_fields.keys() and expected.parse(values) == expected
 
 
 def test_an_id_follows_what_determines_the_result():
@@ -59,6 +64,17 @@ def test_an_id_follows_what_determines_the_result():
     )
 
 
+def test_the_order_of_branches_does_not_matter_and_a_material_stays_hashable():
+    a, b = {"nu": 1, "tau": 2}, {"nu": 3, "tau": 4, "beta": 1}
+    first, second = (
+        Material(mu1=5, branches=each) for each in ({"a": a, "b": b}, {"b": b, "c": None, "a": a})
+    )
+    assert len({Case(material=first), Case(material=second)}) == 1
+    assert Case(material=first).id == Case(material=second).id != Case(material=Material(mu1=5)).id
+    assert first.viscous_branches == second.viscous_branches
+    assert case_from_config(Case(material=first).config()).id == Case(material=first).id
+
+
 def test_a_case_comes_back_from_its_configuration():
     case = Case(specimen=Sheet(prestretch=1.5), loading=Random(seed=3))
     assert case_from_config(case.config()).id == case.id
@@ -73,6 +89,14 @@ def test_a_case_comes_back_from_its_configuration():
         ("material", {"mu3": 1}, "material.mu3 is not a known key"),
         ("material", {"zeta": None}, "also give zeta"),
         ("material", {"eps_neq": 1.0}, "eps_neq <= n_k <= 0"),
+        ("material", {"alpha2": None}, "also give alpha2, or leave out mu2"),
+        ("material", {"k1": None, "k2": None}, "also give k1, k2"),
+        ("material", {"eps_eq": None}, "also give eps_eq"),
+        ("material", {"jm": 50, "alpha1": 2}, "jm needs alpha1=1"),
+        ("material", {"jm": 1.9}, "prescribes I1 - 3 = 2, which Gent's limit material.jm=1.9"),
+        ("material", {"branches": {"a": {"nu": 1}}}, "material.branches.a.tau is missing"),
+        ("material", {"branches": {"a.b": {"nu": 1, "tau": 1}}}, "material.branches.a.b"),
+        ("material", {"mu1": "12"}, "remove the quotes"),
         ("specimen", {"control": "force"}, "the loading must keep it at 1"),
         ("specimen", {"force": 1.0}, "needs control=force"),
         ("loading", {"rate": 0}, "loading.rate=0"),
@@ -94,7 +118,7 @@ def test_a_rise_that_rounding_would_swallow_is_refused():
 
 
 def test_a_voltage_on_nitrile_says_which_parameters_to_give():
-    with pytest.raises(InputError, match=r"material\.eps_eq, material\.m_k"):
+    with pytest.raises(InputError, match=r"no permittivity: give material\.eps_eq"):
         Case.parse({"material": NITRILE, "loading": Cycle(voltage=1)})
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from dielast.simulate import NITRILE, VHB4910
+from dielast.simulate import ELASTIC, NITRILE, VHB4910, VHB4910_3BRANCH
 from dielast.simulate.constitutive import law, reference
 from dielast.simulate.constitutive.layout import BRANCH, ELECTRIC, tabulate
 from dielast.simulate.constitutive.terms import ELECTRIC_KEYS
@@ -14,6 +14,11 @@ MATERIALS = {
     "vhb4910": VHB4910,
     "nitrile": NITRILE.replace(**ELECTRIC_PART),
     "limiting exponents": VHB4910.replace(alpha2=0, beta1=0, beta2=1, gamma1=0, gamma2=0),
+    "three branches": VHB4910_3BRANCH,
+    "elastic": ELASTIC,
+    "every term": VHB4910.replace(
+        jm=5, branches={"a": {"nu": 9, "tau": 2, "beta": 2.5}, "b": {"nu": 4, "tau": 30}}
+    ),
 }
 VOIGT = [0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]
 STEP, ELECTRIC_STEP = 3.0, 1e-6

@@ -2,7 +2,7 @@ import meshio
 import numpy as np
 import pytest
 
-from dielast.simulate import NITRILE, Case, Cycle, InputError, Mesh
+from dielast.simulate import NITRILE, VHB4910_3BRANCH, Case, Cycle, InputError, Material, Mesh
 from dielast.simulate.cases.config import case_from_config
 from dielast.simulate.mesh.files import read_geometry
 
@@ -196,3 +196,23 @@ def test_a_setup_file_with_overrides_and_a_material_per_volume(meshes, tmp_path)
     assert case.specimen.scale == 10
     assert case.specimen.conditions["clamp"].components == {0: 2, 1: 0, 2: 0}
     assert case.specimen.volume_materials(case.material)[0] == [case.material, NITRILE.replace(mu1=900)]
+
+
+def test_a_volume_with_a_base_inherits_nothing_from_the_case(meshes):
+    def case(material, **top):
+        return Case(
+            material=material,
+            specimen=Mesh.from_file(meshes / "tet_41.msh", conditions=CLAMP, materials={"top": top}),
+        )
+
+    for top, expected in (
+        ({"base": "nitrile"}, NITRILE),
+        ({"base": "none", "mu1": 7e5, "kappa": 3e6}, Material(mu1=7e5, kappa=3e6)),
+        ({"mu1": 20}, VHB4910_3BRANCH.replace(mu1=20)),
+        (
+            {"branches": {1: {"nu": 2, "tau": 3}}},
+            VHB4910_3BRANCH.replace(branches={"1": {"nu": 2, "tau": 3}}),
+        ),
+    ):
+        assert case(VHB4910_3BRANCH, **top).specimen.volume_materials(VHB4910_3BRANCH)[0][1] == expected
+    assert case(VHB4910_3BRANCH, jm=None).id != case(VHB4910_3BRANCH).id

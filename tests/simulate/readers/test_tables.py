@@ -51,6 +51,8 @@ SAME = {
     "units as suffixes": ("time_ms,strain %,voltage in V\n" + SCALED, {}),
     "units in a row": ("time,strain,voltage\n(MS),%,[v]\n" + SCALED, {}),
     "units in a comment": ("# time strain voltage\n# ms % V\n" + SCALED.replace(",", " "), {}),
+    "units in the cells": ("time (s),stretch,voltage\n0 s,1,0 V\n500 ms,1.125,1.25kV\n1.5 min,2,-4 kV", {}),
+    "a dash for a unit": ("time (ms),strain (%),voltage (V)\nms,%,-\n" + SCALED, {}),
     "a unit of one": ("time,stretch,voltage\ns,1,kV\n" + BODY, {}),
     "units given": (
         "time,strain,voltage\n" + SCALED,
@@ -68,6 +70,42 @@ SAME = {
     "selected": (
         "id;time;stretch;voltage\n1;0;1;0\n1;7;3;0\n2;0;1;0\n2;0,5;1,125;1,25\n2;90;2;-4",
         {"select": {"ID": 2}},
+    ),
+    "a vendor's names": (
+        "Elapsed Time,Tensile strain (Extension),Applied voltage\n(ms),(%),(V)\n" + SCALED,
+        {},
+    ),
+    "German names": ("Prüfzeit [ms];Dehnung [%];Spannung [V]\n" + SCALED.replace(",", ";"), {}),
+    "Polish names": (("Czas (ms),Odkształcenie (%),Napięcie (V)\n" + SCALED).encode("cp1250"), {}),
+    "Czech names": (
+        ("Číslo,Čas,Přetvoření,Zdroj ť\n" + "".join(f"7,{row}\n" for row in BODY.split())).encode("cp1250"),
+        {"columns": {"stretch": "Přetvoření", "voltage": "Zdroj ť"}},
+    ),
+    "a true strain": ("time,True strain,voltage\n0,0,0\n0.5,0.117783036,1.25\n90,0.693147181,-4", {}),
+    "a gauge length beats a vendor's strain": (
+        "time,Extension,Tensile strain,voltage\n0,0,0,0\n0.5,10,1,1.25\n90,80,8,-4",
+        {"length": 80},
+    ),
+    "results above the data": ("Test time,Tensile strain\n90,1\n" + CLEAN, {}),
+    "a clock": ("time,stretch,voltage\n10:15:00,1,0\n10:15:00.5,1.125,1.25\n10:16:30,2,-4", {}),
+    "a clock at midnight": (
+        "time,stretch,voltage\n11:59:00 PM,1,0\n11:59:00.5 PM,1.125,1.25\n12:00:30 AM,2,-4",
+        {},
+    ),
+    "a stopwatch": ("time,stretch,voltage\n00:00.0,1,0\n00:00.5,1.125,1.25\n01:30.0,2,-4", {}),
+    "dates": (
+        "31.12.2024 23:59:00;1;0\n31.12.2024 23:59:00,5;1,125;1,25\n01.01.2025 00:00:30;2;-4",
+        IN_ORDER,
+    ),
+    "repeated headers": (
+        "time,stretch,voltage\ns,-,kV\n0,1,0\nBlock,two\ntime,stretch,voltage\ns,-,kV\n" + BODY[6:],
+        {},
+    ),
+    "a longer column beside": ("time,stretch,voltage,other\n" + BODY + ",,,7\n,,,8\n", {}),
+    "a range of rows": ("time,stretch,voltage\n9,9,x\n" + BODY + "0,0,0,0", {"rows": [3, 5]}),
+    "offsets and signs": (
+        "time,displacement,voltage\n7,100,0\n7.5,90,1.25\n97,20,-4",
+        {"tare": ["time", "displacement"], "negate": "displacement", "length": 80},
     ),
     "thousands": (
         'time,stretch,voltage (V)\n0,1,0\n0.5,1.125,"1,250"\n90,2,"−4,000"',
@@ -110,7 +148,19 @@ def test_a_saved_table_equals_the_clean_one(tmp_path, text, options):
         (CLEAN.replace("voltage", "votlage"), {}, "line 1: .* found no voltage"),
         (CLEAN.replace("voltage", "time"), {}, "columns 1 and 3 both hold time"),
         (CLEAN, {"columns": ["stretch", "time"]}, "has stretch where the header has 'time'"),
-        (CLEAN.replace("stretch", "True strain"), {"columns": ["time", "strain"]}, "not the nominal"),
+        ("time,strain\n0,0\n1,200", {}, 'line 3: the strain gives stretches up to 201.*{strain: "%"}'),
+        ("time,stretch\n01:30,1\n01:40,2", {}, "line 2: '01:30' could be minutes and seconds"),
+        ("time,stretch\n1/2/2024 23:00:00,1\n2/2/2024 1:00:00,2", {}, "line 2: the dates .* can be misread"),
+        ("time,stretch\n10:00:00,1\n7,2", {}, "line 3: the time is not a clock reading"),
+        (
+            "time,stretch\ns,1\n0,1\ntime,stretch\nms,1\n5,2",
+            {},
+            "line 5: the header is repeated, but not the units",
+        ),
+        (CLEAN, {"rows": [4, None]}, "the numbers are on lines 2 to 4"),
+        (CLEAN, {"tare": ["force"]}, "found no force, which `tare` names"),
+        ("a,b,c\n" + BODY, {}, r"line 1: found no header .* but \['a', 'b', 'c'\]"),
+        (b"MATLAB 5.0 MAT-file\0", {}, "a MATLAB file cannot be read"),
         (CLEAN.replace("stretch", "displacement"), {}, "needs `length`"),
         (CLEAN, {"select": {"voltage": 7}}, "no row has voltage = 7; there are 0, 1.25, -4"),
         (BODY, {}, "line 1: found no header"),

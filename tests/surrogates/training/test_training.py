@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+import xarray
 import yaml
 
 from dielast.cli.main import main
@@ -199,6 +200,22 @@ def test_free_actuation_is_learned_as_a_stretch(store, tmp_path):
     )
     train(dataset, tmp_path / "m", QUICK)
     assert median(evaluate([tmp_path / "m"], dataset, tmp_path), "stretch") < 0.05
+
+
+def test_maxwell_branches_go_from_a_design_through_an_export_to_a_surrogate(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    case = ["material=vhb4910_3branch", "specimen=point", "solver.samples=21"]
+    factors = ["+design.factors.branches.b2.nu=[0.3,3]", "+design.factors.jm=[0.2,1]"]
+    assert main(["generate", *case, *factors, "cluster.workers=1", "dataset=d.zarr"]) == 0
+    assert main(["export", "dataset=d.zarr", "out=d.nc"]) == 0
+    with xarray.open_dataset("d.nc") as data:
+        assert (data.material_branches_b2_nu.units, data.material_branches_b2_tau.units) == ("kPa", "s")
+    model = train("d.nc", "m", QUICK)
+    assert set(model.parameters) == {f"material.{key}" for key in ("mu1", "jm", "eps_eq", "branches.b2.nu")}
+    assert median(evaluate(["m"], "d.nc", "."), "force") < 0.05
+    assert main(["predict", "model=m", *case, "material.branches.b2.nu=40", "out=p.csv"]) == 0
+    assert main(["predict", "material.jm=100", "out=p.csv"]) == 2
+    assert "trained without material.jm" in capsys.readouterr().err
 
 
 def test_lagging_polarisation_is_learned(store, tmp_path):

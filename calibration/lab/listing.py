@@ -1,0 +1,112 @@
+"""One item of the list of tests, and the values that its keys and its file give together."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import StrictBool, model_validator
+
+from dielast.calibration.lab.measurement import LeftOut
+from dielast.calibration.lab.pooling import temperature_of
+from dielast.simulate import InputError
+from dielast.simulate.readers.columns import Columns
+from dielast.simulate.readers.table_format import TableFormat
+from dielast.simulate.settings import Count, Positive, Real
+
+MAX_FIELD = 1000.0  # kV/mm; above the breakdown of any elastomer
+
+_SECTION = {"length", "width", "thickness"}
+_STRETCHED = _SECTION | {"rate", "stretch", "voltage"}
+_LOADED = {"stress", "force", "prestretch", "voltage_rate"}
+_KEYS_OF_MODE = {
+    "sheet": _STRETCHED | {"prestretch", "cells"},
+    "permittivity": {"prestretch"},
+    "simple_shear": _STRETCHED | {"area"},
+}
+_USUAL_KEYS = _STRETCHED | _LOADED | {"area"}
+
+
+class ListedTest(TableFormat):
+    """One item of `tests`; docs/calibration.md explains each key."""
+
+    file: str
+    mode: Literal[
+        "uniaxial", "compression", "pure_shear", "equibiaxial", "simple_shear", "sheet", "permittivity"
+    ]
+    held_out: StrictBool = False
+    pooled: StrictBool = False
+    rate: Positive | None = None
+    stretch: Positive | None = None
+    stress: Real | None = None
+    force: Real | None = None
+    voltage: Real | None = None
+    voltage_rate: Positive | None = None
+    area: Positive | None = None
+    width: Positive | None = None
+    thickness: Positive | None = None
+    prestretch: Positive | None = None
+    cells: tuple[Count, Count, Count] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.refuse_keys(
+            _USUAL_KEYS.union(*_KEYS_OF_MODE.values()) - _KEYS_OF_MODE.get(self.mode, _USUAL_KEYS),
+            f"with mode: {self.mode}",
+        )
+        if self.area and self.width:
+            raise ValueError("give area, or width and thickness, but not both")
+        return self
+
+    def refuse_keys(self, keys: set[str], where: str) -> None:
+        """Raise `InputError` if one of these `keys` is given."""
+        for key in sorted(keys):
+            if getattr(self, key) is not None:
+                raise InputError(f"{key} has no meaning {where}: leave it out")
+
+    @property
+    def section(self) -> float | None:
+        """The area in mm² at rest, if it is given."""
+        return self.area or (self.width and self.thickness and self.width * self.thickness)
+
+    def point_mode(self, has_voltage: bool) -> str:
+        """The mode of `specimen=point`. A lab's electrodes are on the faces of a strip, and not on its ends."""
+        if self.mode == "compression" and has_voltage:
+            raise InputError("a voltage is not supported with mode: compression; leave it out")
+        return {"uniaxial": "strip" if has_voltage else "uniaxial", "compression": "uniaxial"}.get(
+            self.mode, self.mode
+        )
+
+
+def provenance(entry: ListedTest, columns: Columns, kind: str, *left_out: LeftOut) -> dict[str, Any]:
+    """The fields of a `Measurement` that say where it comes from. Call this once the columns have been read."""
+    selection = "".join(f", {name} {value}" for name, value in (entry.select or {}).items())
+    read = {name: name if unit == "1" else f"{name} in {unit}" for name, unit in columns.units_used.items()}
+    beyond = (LeftOut(*lines, "outside `rows`") for lines in columns.lines_out_of_range)
+    return {
+        "file": entry.file,
+        "label": columns.path.name + selection,
+        "description": f"{kind}, {len(columns):,} rows of {', '.join(read.values())}",
+        "held_out": entry.held_out,
+        "assumed_units": tuple(
+            text for name, text in read.items() if name in columns.units_assumed and text != name
+        ),
+        "temperature": temperature_of(columns),
+        "left_out": tuple(sorted([*beyond, *left_out])),
+    }
+
+
+def voltage_of(entry: ListedTest, columns: Columns) -> NDArray[np.float64]:
+    """The voltage (row,) in kV, from the column or from the key."""
+    if "voltage" in columns and entry.voltage is not None:
+        raise InputError(f"{columns.path}: the voltage is given twice, as a column and as `voltage`")
+    voltage = columns["voltage"] if "voltage" in columns else np.full(len(columns), entry.voltage or 0.0)
+    if not voltage.any():
+        return voltage
+    if entry.thickness is None:
+        raise InputError(f"{columns.path}: a voltage needs `thickness`, in mm")
+    if (peak := np.abs(voltage).max()) > MAX_FIELD * entry.thickness:
+        raise InputError(
+            f"{columns.path}: no elastomer bears {peak:g} kV across {entry.thickness:g} mm. "
+            "`voltage` is in kV, and a column in volts needs units: {voltage: V}"
+        )
+    return voltage

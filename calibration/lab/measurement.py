@@ -1,0 +1,136 @@
+"""What every kind of measured test has in common."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate import Material
+from dielast.simulate.cases.loading import History, Table
+from dielast.simulate.cases.specimens import Point
+from dielast.simulate.constitutive.terms import Branch, Hyperelastic
+from dielast.simulate.point.cube import Support
+from dielast.simulate.point.march import COMPLETED
+from dielast.simulate.point.run import integrate
+
+
+class LeftOut(NamedTuple):
+    """Consecutive lines of a file that are not compared with the model."""
+
+    first: int
+    last: int
+    reason: str
+
+    def __str__(self) -> str:
+        lines = f"line {self.first}" if self.first == self.last else f"lines {self.first} to {self.last}"
+        return f"{lines}: {self.reason}"
+
+
+class Axes(NamedTuple):
+    """How a test is plotted. `measured` is one or more curves over `x` (n,), one after the other."""
+
+    x: NDArray[np.float64]
+    x_label: str
+    y_label: str
+    x_is_logarithmic: bool = False
+    y_is_logarithmic: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement(ABC):
+    """One test: its `file` as the user wrote it, how that was read, and the `measured` values (n,).
+
+    `weights` (n,) are those of the squared errors, and are zero for rows that are left out. An error is relative
+    to the departure of the measured values from `origin`.
+    """
+
+    file: str
+    label: str
+    description: str
+    held_out: bool
+    measured: NDArray[np.float64]
+    weights: NDArray[np.float64]
+    origin: float = 0.0
+    assumed_units: tuple[str, ...] = ()
+    temperature: float | None = None  # K
+    left_out: tuple[LeftOut, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @abstractmethod
+    def predict(self, material: Material) -> NDArray[np.float64]:
+        """The model's values (n,) for `measured`; NaN where the solve did not get there."""
+
+    @abstractmethod
+    def informs(self, material: Material) -> set[str]:
+        """Those of the material's parameters that this kind of test can say something about."""
+
+    @abstractmethod
+    def axes(self) -> Axes: ...
+
+    @property
+    def is_electric(self) -> bool:
+        """Whether a material needs a permittivity for this test."""
+        return False
+
+    @property
+    def time_scales(self) -> tuple[float, float] | None:
+        """The shortest and the longest mechanical relaxation time in s that it can show, if it shows any."""
+        return None
+
+    @property
+    def steady_rate(self) -> float | None:
+        """Its rate of stretch in 1/s, if it is only one ramp. One ramp cannot tell viscosity from elasticity."""
+        return None
+
+    def simplified(self) -> Self:
+        """A simplified test that is quick to predict, or the test itself if it is."""
+        return self
+
+    def residuals(self, predicted: NDArray[np.float64]) -> NDArray[np.float64]:
+        """(n,), scaled so that their norm is the weighted relative L2 error."""
+        root = np.sqrt(self.weights)
+        return root * (predicted - self.measured) / np.linalg.norm(root * (self.measured - self.origin))
+
+    def error(self, predicted: NDArray[np.float64]) -> float | None:
+        """The weighted relative L2 error as a fraction, or None where the solve failed."""
+        error = float(np.linalg.norm(self.residuals(predicted)))
+        return error if np.isfinite(error) else None
+
+
+def is_viscous(key: str) -> bool:
+    """Whether a parameter belongs to a viscous branch."""
+    return key in Branch._fields or key.startswith("branches.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoadedTest(Measurement):
+    """A test at finite strain under `loading`, whose first rows may lead up to the measured ones."""
+
+    loading: Table
+
+    @cached_property
+    def history(self) -> History:
+        return self.loading.history()
+
+    @property
+    def is_electric(self) -> bool:
+        return bool(self.history.voltage.any())
+
+    def informs(self, material: Material) -> set[str]:
+        keys = {key for key in material.parameters() if key in Hyperelastic.model_fields or is_viscous(key)}
+        keys -= {"alpha1"} if material.jm else set()  # Gent's energy leaves it no freedom
+        return keys | {"eps_eq" if material.m_k is None else "m_k"} if self.is_electric else keys
+
+
+def point_curve(material: Material, support: Support, history: History, name: str) -> NDArray[np.float64]:
+    """A curve (n,) of a material point at the rows of `history`, with NaN where the solve did not get."""
+    curves, end, _ = integrate(material, support, history, history.time, Point.default_tolerance)
+    return padded(curves[name], len(history.time), end.ending == COMPLETED)
+
+
+def padded(values: NDArray[np.float64], rows: int, is_complete: bool) -> NDArray[np.float64]:
+    """A solver's curve as (rows,). The last row of an incomplete one is where it stopped, and not a row asked for."""
+    return values if is_complete else np.append(values[:-1], np.full(rows - len(values[:-1]), np.nan))

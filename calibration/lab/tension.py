@@ -1,0 +1,206 @@
+"""Tests that prescribe the stretch and measure the stress: pulls, cycles, relaxation and compression."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.calibration.lab import screening, timing
+from dielast.calibration.lab.listing import ListedTest, provenance, voltage_of
+from dielast.calibration.lab.measurement import Axes, LoadedTest, padded, point_curve
+from dielast.calibration.lab.pooling import check_no_restart
+from dielast.simulate import Adaptive, Case, InputError, Material, Point, Sheet, Table, solve
+from dielast.simulate.cases.specimens.specimen import Baseline
+from dielast.simulate.point.baseline import homogeneous_response
+from dielast.simulate.point.cube import MODES, Support
+from dielast.simulate.readers.columns import Columns
+from dielast.simulate.readers.names import is_true_measure
+from dielast.simulate.readers.quantities import Quantity
+
+# A fit magnifies the error of time steps: at the default of 1e-3, it moved mu1 by 2%.
+FE_TOLERANCE = 1e-4
+_CONSTANT = 0.02  # of the extension; a stretch that varies by less is that of a hold
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tension(LoadedTest):
+    """Nominal stress in kPa under `loading`, whose voltage is the field in kV/mm for a point."""
+
+    specimen: Point | Sheet
+    ramp: timing.Ramp | None = None  # of a relaxation test
+    goes_slack: bool = False
+    homogeneous: bool = False
+
+    @property
+    def film(self) -> Baseline | None:
+        """The homogeneous idealisation of a specimen that needs finite elements."""
+        return self.specimen.baseline(dict(self.specimen))
+
+    def predict(self, material: Material) -> NDArray[np.float64]:
+        return self._stress(material)[-len(self.measured) :]
+
+    def _stress(self, material: Material) -> NDArray[np.float64]:
+        history, film = self.history, self.film
+        if isinstance(self.specimen, Point):
+            support = Support(MODES[self.specimen.mode], False, 0.0, 1.0, self.goes_slack)
+            return point_curve(material, support, history, "force")
+        assert film is not None
+        if self.homogeneous:
+            return homogeneous_response(material, film, history, history.time).force / (
+                film.width * film.thickness
+            )
+        if material.jm is not None and self.specimen.prescribed_I1(history) - 3 >= material.jm:
+            return np.full(len(history.time), np.nan)
+        solver = Adaptive(frames=0, tolerance=FE_TOLERANCE)
+        result = solve(Case(material=material, specimen=self.specimen, loading=self.loading, solver=solver))
+        return padded(result.force, len(history.time), result.status == "ok") / (film.width * film.thickness)
+
+    @property
+    def time_scales(self) -> tuple[float, float]:
+        duration = np.ptp(self.history.time)
+        return max(np.ptp(self.ramp) / 10, duration / 1e4) if self.ramp else duration / 100, duration
+
+    @property
+    def steady_rate(self) -> float | None:
+        time, stretch = self.history.time, self.history.stretch
+        rate, size = (stretch[-1] - stretch[0]) / (time[-1] - time[0]), np.ptp(stretch)
+        # A ramp may begin late, but it neither turns back nor ends in a hold.
+        turns_back = np.abs(stretch[-1] - stretch[0]) < 0.95 * size or timing.travel(stretch)[-1] > 1.1 * size
+        return None if turns_back or self.ramp or not size else abs(rate)
+
+    def axes(self) -> Axes:
+        time, stretch = (load[-len(self.measured) :] for load in (self.history.time, self.history.stretch))
+        if self.ramp:
+            return Axes(time - self.ramp.start, "time since loading began (s)", "nominal stress (kPa)", True)
+        # A hold would be a vertical line against the stretch.
+        seen = np.interp(np.linspace(time[0], time[-1], 200), time, stretch)
+        if np.histogram(seen, bins=20)[0].max() > 60:
+            return Axes(time, "time (s)", "nominal stress (kPa)")
+        return Axes(stretch, "stretch", "nominal stress (kPa)")
+
+    def simplified(self) -> Self:
+        return replace(self, homogeneous=True) if self.film else self.averaged()
+
+    def averaged(self) -> Self:
+        """A long log as the means of its consecutive rows, and a short one as it is."""
+        if len(self.measured) <= 2 * timing.AVERAGED_ROWS:
+            return self
+        loading, measured, weights = timing.averaged(self.loading, self.measured, self.weights)
+        description = f"{self.description}, averaged to {len(measured)} rows"
+        return replace(self, loading=loading, measured=measured, weights=weights, description=description)
+
+
+def sheet_of(entry: ListedTest) -> Sheet:
+    """The specimen of a test with `mode: sheet`."""
+    dimensions = {key: getattr(entry, key) for key in ("width", "length", "thickness", "prestretch")}
+    if missing := [key for key, value in dimensions.items() if value is None]:
+        raise InputError(f"mode: sheet needs {', '.join(missing)}")
+    return Sheet.parse(dimensions | ({"cells": entry.cells} if entry.cells else {}))
+
+
+def read_tension(entry: ListedTest, columns: Columns) -> Tension:
+    """The test in `columns`, without the rows after a break, and with no weight on those where it is slack."""
+    is_sheet = entry.mode == "sheet"
+    entry.refuse_keys(
+        {"voltage_rate"} | (set() if is_sheet else {"prestretch"}),
+        f"with mode: {entry.mode} and a measured force",
+    )
+    screening.check_direction(entry, columns)
+    time, stretch = _time_and_stretch(entry, columns)
+    voltage, lead = voltage_of(entry, columns), len(time) - len(columns)
+    source, stress = _stress(entry, columns, stretch[lead:])
+    if not stress.any():
+        raise InputError(f"{columns.path}: every measured value is zero")
+    warnings = []
+    if not voltage.any():
+        screening.check_signs(columns, source, stretch[lead:], stress)
+        warnings = (
+            screening.offset_warnings(columns, source, stretch[lead:], stress) if (stretch != 1).any() else []
+        )
+
+    # A rubber in simple shear or in compression neither hangs slack nor tears like a strip.
+    is_strip, rows = entry.mode not in ("simple_shear", "compression") and stretch.min() > 0.95, len(stress)
+    if is_strip and not np.ptp(voltage):
+        rows = screening.rows_before_break(stretch[lead:], stress)
+    is_slack, is_broken = np.zeros(len(stress), bool), np.arange(len(stress)) >= rows
+    if is_strip:
+        is_slack[:rows] = screening.slack_rows(stretch[lead : lead + rows], stress[:rows])
+    if is_sheet and is_slack.any():  # finite elements cannot follow a slack sheet, nor what comes after
+        rows = int(is_slack.argmax())
+        is_slack[rows:] = True
+    left_out = screening.runs_of(columns.lines, is_slack & ~is_broken, "the specimen is slack")
+    left_out += screening.runs_of(columns.lines, is_broken, "the specimen has broken or slipped")
+
+    loads = (
+        time,
+        stretch,
+        np.append(np.full(lead, voltage[0]), voltage) / (1.0 if is_sheet else entry.thickness or 1.0),
+    )
+    loading = Table.from_arrays(*(load[: lead + rows] for load in loads))
+    ramp, weights = None if np.ptp(voltage) else timing.ramp_before_hold(loading.history()), np.ones(rows)
+    if ramp:
+        weights = timing.logarithmic_weights(time[lead : lead + rows] - ramp.end, ramp.end - ramp.start)
+    test = Tension(
+        specimen=sheet_of(entry)
+        if is_sheet
+        else Point.parse({"mode": entry.point_mode(bool(voltage.any()))}),
+        loading=loading,
+        ramp=ramp,
+        goes_slack=bool(is_slack.any()),
+        measured=stress[:rows],
+        weights=weights * ~is_slack[:rows],
+        warnings=tuple(warnings),
+        **provenance(entry, columns, entry.mode + " relaxation" * bool(ramp), *left_out),
+    )
+    # Finite elements would take a step for every noisy row.
+    return test.averaged() if is_sheet else test
+
+
+def _time_and_stretch(entry: ListedTest, columns: Columns) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Both (n,), after any rows that lead from rest to the first measured one."""
+    stretch = columns.stretch(is_compression=entry.mode == "compression")
+    if stretch is not None and entry.stretch is not None:
+        raise InputError(
+            f"{columns.path}: the stretch is given twice, as a column and as `stretch`. Leave out the key, "
+            f"or give columns: {{{columns.stretch_source()}: null}}"
+        )
+    if stretch is None and entry.stretch is None:
+        raise columns.missing("stretch, strain or displacement (a relaxation test can give `stretch`)")
+    stretch = np.full(len(columns), entry.stretch) if stretch is None else stretch
+    if entry.mode == "compression" and stretch.mean() > 1:
+        raise InputError(
+            f"{columns.path}: the stretch is above 1, which contradicts mode: compression. Give mode: uniaxial"
+        )
+    if entry.stretch is not None or ("time" in columns and np.ptp(stretch) < _CONSTANT * abs(stretch[0] - 1)):
+        time = timing.time_since_loading(columns)
+        if time[0] > 0:
+            time, stretch = np.append(0.0, time), np.append(stretch[0], stretch)
+    elif "time" in columns:
+        time = columns.time()
+    elif entry.rate is None:
+        raise InputError(f"{columns.path}: there is no time column, so give `rate`, the stretch rate in 1/s")
+    elif not np.ptp(stretch):
+        raise InputError(f"{columns.path}: the stretch never changes, so a time column is needed")
+    else:
+        if not entry.pooled:
+            check_no_restart(columns, stretch, "stretch")
+        time = timing.travel(stretch) / entry.rate
+    if entry.rate is None or stretch[0] == 1:
+        return time, stretch
+    return np.append(time[0] - abs(stretch[0] - 1) / entry.rate, time), np.append(1.0, stretch)
+
+
+def _stress(
+    entry: ListedTest, columns: Columns, stretch: NDArray[np.float64]
+) -> tuple[Quantity, NDArray[np.float64]]:
+    """The column that gives the nominal stress, and that stress (row,) in kPa."""
+    source: Quantity = "force" if "force" in columns and entry.section else "stress"
+    if source not in columns:
+        if "force" in columns:
+            raise InputError(f"{columns.path}: a force needs `area` in mm², or `width` and `thickness`")
+        raise columns.missing("stress or force")
+    stress = columns["force"] / (entry.section or 1.0) if source == "force" else columns["stress"]
+    if source == "stress" and is_true_measure(columns.label(source)) and entry.mode != "simple_shear":
+        stress = stress / stretch
+    return source, -stress if entry.mode == "compression" and stress.sum() > 0 else stress

@@ -1,0 +1,110 @@
+"""The times of a test's rows, and the weights of those rows in its error."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.cases.loading import History, Table
+from dielast.simulate.readers.columns import Columns
+
+REVERSAL = 0.05  # of the range of the load; a smaller turn is noise
+AVERAGED_ROWS = 500
+_HOLDING = 0.01  # of the extension; a ramp begins and ends this close to its limits
+_LEAST_HOLD = 0.3  # of the duration; a test that ends in a shorter hold is not a relaxation test
+
+
+def travel(load: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The distance (n,) that a load (n,) has covered. Summing every wiggle would count noise as motion."""
+    threshold = REVERSAL * np.ptp(load)
+    turns, furthest, direction = [0], 0, 0.0
+    for row, value in enumerate(load):
+        gain = value - load[furthest]
+        if gain * direction > 0:
+            furthest = row
+        elif abs(gain) > threshold:
+            turns.append(furthest)
+            furthest, direction = row, np.sign(gain)
+    # The last turn is kept however small, because the test may end just after it.
+    turns += [furthest, len(load) - 1]
+    distance = np.zeros(len(load))
+    for first, last in pairwise(turns):
+        leg = (load[first : last + 1] - load[first]) * np.sign(load[last] - load[first])
+        distance[first : last + 1] = distance[first] + np.maximum.accumulate(leg)
+    return distance
+
+
+def time_since_loading(columns: Columns) -> NDArray[np.float64]:
+    """The times (row,) in s of a test under a constant load, which count from the moment that load was reached."""
+    time = columns.time()
+    columns.refuse(
+        (time < 0) | (time[0] > 100 * np.ptp(time)),
+        "under a constant load, time must count from the start of the hold. If that is the first row, give "
+        "tare: [time]",
+    )
+    return time
+
+
+class Ramp(NamedTuple):
+    """The times in s at which the loading of a relaxation test begins, and at which its hold does."""
+
+    start: float
+    end: float
+
+
+def ramp_before_hold(history: History) -> Ramp | None:
+    """The ramp of a relaxation test, or None for any other test."""
+    time, extension = history.time, history.stretch - 1
+    final = np.median(extension[-5:]) if len(time) > 50 else extension[-1]
+    if np.abs(extension).max() >= 1.1 * abs(final):
+        return None
+    arrival = int((extension / final > 1 - _HOLDING).argmax())
+    if (
+        time[-1] - time[arrival] < _LEAST_HOLD * (time[-1] - time[0])
+        or (extension[arrival:] / final).min() < 0.9
+    ):
+        return None
+    at_rest = np.flatnonzero(extension[:arrival] / final < _HOLDING)
+    return Ramp(time[at_rest[-1] if len(at_rest) else 0], time[arrival])
+
+
+def logarithmic_weights(since: NDArray[np.float64], ramp: float) -> NDArray[np.float64]:
+    """Weights (n,) that are uniform in the logarithm of the times `since` (n,) a hold began, in s.
+
+    Rows before the hold are on a `ramp` of this many seconds, and together count as one decade. Relaxation that
+    is much faster than the ramp or the sampling cannot be seen, so the logarithm is cut off there.
+    """
+    shortest = max(ramp / 10, since[since > 0].min())
+    place = np.where(
+        since < 0, (since / (ramp or 1.0)).clip(min=-1), np.log10(1 + since.clip(min=0) / shortest)
+    )
+    # Rows with one time stamp share their weight.
+    distinct, index, counts = np.unique(place, return_inverse=True, return_counts=True)
+    spans = np.diff(distinct)
+    return ((np.append(spans, 0) + np.append(0, spans)) / counts)[index] * len(since) / (2 * spans.sum())
+
+
+def averaged(
+    loading: Table, measured: NDArray[np.float64], weights: NDArray[np.float64]
+) -> tuple[Table, NDArray[np.float64], NDArray[np.float64]]:
+    """A long log as the means of about `AVERAGED_ROWS` runs of rows, which are short where the weights are large.
+
+    The first rows of `loading` may lead up to the measured ones, and are kept.
+    """
+    rows, history = len(measured), loading.history()
+    place = np.cumsum(weights / weights.mean() + 1)
+    starts = np.unique(
+        np.searchsorted(place, np.linspace(0, place[-1], AVERAGED_ROWS, endpoint=False), "right")
+    )
+
+    def means(values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.add.reduceat(values[-rows:], starts) / np.diff(starts, append=rows)
+
+    loads = (history.time, history.stretch, history.voltage)
+    loading = Table.from_arrays(*(np.append(load[: len(load) - rows + 1], means(load)) for load in loads))
+    return (
+        loading,
+        means(measured),
+        np.add.reduceat(weights, starts) * np.logical_and.reduceat(weights > 0, starts),
+    )
