@@ -18,6 +18,7 @@ dependencies:
   - h5py
   - hydra-core=1.3
   - matplotlib-base
+  - meshio
   - numba>=0.61
   - numcodecs
   - numpy>=2

@@ -1,6 +1,7 @@
 """Measure the solver, on a machine that does nothing else. With no argument, all but `large` run.
 
 ratio       the default solver against the paper's, at a time-discretisation error of 0.4% or less
+actuators   each ready-made actuator against the default sheet
 point       one cycle of specimen=point in a warm process
 overhead    what `dielast simulate` spends outside the solve
 meshes      about 1,000 and 10,000 tetrahedra: time, memory and force
@@ -24,7 +25,20 @@ from sweeps import dielast, print_table, throughput
 from threadpoolctl import threadpool_limits
 
 from dielast.datasets import open_dataset
-from dielast.simulate import Adaptive, Case, Cycle, Paper, Result, Sheet, solve
+from dielast.simulate import (
+    Adaptive,
+    Case,
+    Circular,
+    Cone,
+    Cycle,
+    Diaphragm,
+    Paper,
+    Pulses,
+    Result,
+    Sheet,
+    solve,
+)
+from dielast.simulate.constitutive.material import MATERIALS
 from dielast.simulate.run import warm_up
 
 ERROR_LIMIT = 0.004
@@ -71,6 +85,21 @@ def ratio(folder: Path) -> None:
     print_table(
         ("sheet", "solver", "error", "steps", "iterations", "factors", "total, s", *PHASES, "ratio"), rows
     )
+
+
+def actuators(folder: Path) -> None:
+    cases = {"default sheet": Case(specimen=Sheet(), loading=LOADING)}
+    for specimen in (Circular(), Cone(), Diaphragm()):
+        for name in ("vhb4910", "vhb4910_3branch"):
+            cases[f"{specimen.kind}, {name}"] = Case(
+                specimen=specimen, material=MATERIALS[name], loading=Pulses()
+            )
+    counts = {name: timed(case, 7).statistics for name, case in cases.items()}
+    sheet = counts["default sheet"]["seconds"]
+    rows = [
+        (name, int(each["steps"]), each["seconds"], each["seconds"] / sheet) for name, each in counts.items()
+    ]
+    print_table(("case", "steps", "time, s", "over the sheet"), rows)
 
 
 def point(folder: Path) -> None:
@@ -133,7 +162,9 @@ def robustness(folder: Path) -> None:
 
 
 def main() -> None:
-    usual = {each.__name__: each for each in (ratio, point, overhead, meshes, robustness, throughput)}
+    usual = {
+        each.__name__: each for each in (ratio, actuators, point, overhead, meshes, robustness, throughput)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("benchmark", nargs="?", choices=[*usual, "large"])
     chosen = parser.parse_args().benchmark

@@ -34,7 +34,7 @@ Options:
 Units are mm, s, kPa and kV, hence mN, nC and µJ.
 Exit status: 0 success, 1 a failed case or damaged data, 2 bad input."""
 
-_KEY_LINE = re.compile(r"( *)([\w-]+):(?: +(.*?))??(?: +# *(.*))?")
+_KEY_LINE = re.compile(r'( *)"?([\w-]+)"?:(?: +(.*?))??(?: +# *(.*))?')
 _KEY_WIDTH = 36
 _Keys = dict[str, tuple[str, str]]  # by dotted key: `=default` and the comment
 

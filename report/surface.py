@@ -20,8 +20,8 @@ _FACES = {
     ],
 }
 _TRIANGLES = {
-    10: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
-    27: [[0, 4, 8], [4, 1, 8], [1, 5, 8], [5, 2, 8], [2, 6, 8], [6, 3, 8], [3, 7, 8], [7, 0, 8]],
+    6: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
+    9: [[0, 4, 8], [4, 1, 8], [1, 5, 8], [5, 2, 8], [2, 6, 8], [6, 3, 8], [3, 7, 8], [7, 0, 8]],
 }
 
 
@@ -34,14 +34,14 @@ def plot_surface(
 ) -> ScalarMappable:
     """Draw `values` (node,) on a mesh, seen from the positive side of its thinnest axis.
 
-    `points` (node, 3) are in mm, deformed or not, and `cells` (cell, 10 or 27) in VTK's node order.
+    `points` (node, 3) are in mm, deformed or not, and `cells` (cell, node) in VTK's node order.
     `colours` are matplotlib's `cmap`, `norm`, `vmin` and `vmax`.
     """
     # Among equal extents the last axis wins, so that a cube is seen from above.
     depth = 2 - int(np.ptp(points, axis=0)[::-1].argmin())
     across, up = (axis for axis in range(3) if axis != depth)
-    faces = _faces_towards(points, cells, depth)
-    triangles = faces[:, _TRIANGLES[cells.shape[1]]].reshape(-1, 3)
+    faces = _faces_towards(points, cells, depth) if cells.shape[1] in _FACES else cells
+    triangles = faces[:, _TRIANGLES[faces.shape[1]]].reshape(-1, 3)
     mappable = axes.tripcolor(
         points[:, across], points[:, up], values, triangles=triangles, shading="gouraud", **colours
     )

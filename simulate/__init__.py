@@ -1,8 +1,9 @@
 """The material model and its solvers. Units are mm, s, kPa and kV, hence mN, nC and µJ."""
 
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.loading import Cycle, Random, Relaxation, Sine, Table
+from dielast.simulate.cases.loading import Cycle, Pulses, Random, Relaxation, Sine, Table
 from dielast.simulate.cases.solvers import Adaptive, Paper
+from dielast.simulate.cases.specimens.actuators import Circular, Cone, Diaphragm
 from dielast.simulate.cases.specimens.cube import Block, Point
 from dielast.simulate.cases.specimens.mesh import Mesh
 from dielast.simulate.cases.specimens.sheet import Sheet
@@ -19,13 +20,17 @@ __all__ = [
     "Adaptive",
     "Block",
     "Case",
+    "Circular",
+    "Cone",
     "Cycle",
+    "Diaphragm",
     "Fields",
     "InputError",
     "Material",
     "Mesh",
     "Paper",
     "Point",
+    "Pulses",
     "Random",
     "Relaxation",
     "Result",

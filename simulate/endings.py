@@ -7,6 +7,7 @@ from dielast.simulate.result import Result, Status
 _ENDINGS: dict[str, tuple[Status, str]] = {
     "pull_in": ("unstable", "no stable equilibrium continues past {voltage:.5g} kV"),
     "limit_load": ("unstable", "no stable equilibrium continues: the body buckles, snaps or folds"),
+    "loss_of_tension": ("unstable", "the film loses its tension at {voltage:.5g} kV, and would wrinkle"),
     "negative_permittivity": (
         "unstable",
         "the model's instantaneous permittivity is negative along a stretched direction, "

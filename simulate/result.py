@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Status = Literal["ok", "unstable", "failed"]
+CellType = Literal["tetra10", "hexahedron27", "triangle6", "quad9"]
+CELL_TYPES: dict[int, CellType] = {10: "tetra10", 27: "hexahedron27", 6: "triangle6", 9: "quad9"}  # by nodes
 
 # Every result has these curves, in this order. A sheet or a user's mesh adds more after them.
 CURVE_UNITS = {
@@ -26,11 +28,15 @@ STRESS_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
 
 @dataclass(frozen=True)
 class Fields:
-    """Nodal fields on the undeformed quadratic mesh (for a sheet, its eighth with X1, X2, X3 ≥ 0)."""
+    """Nodal fields on the undeformed quadratic mesh.
+
+    For a sheet this is the eighth with X1, X2, X3 ≥ 0, and for a pre-stretched film its shape as mounted. On an
+    axisymmetric section, x is the radius, y the axis, and z the hoop direction.
+    """
 
     points: NDArray[np.float64]  # (node, 3), mm
-    cells: NDArray[np.int32]  # (cell, 10 or 27), in VTK's node order
-    cell_type: Literal["tetra10", "hexahedron27"]
+    cells: NDArray[np.int32]  # (cell, 10, 27, 6 or 9), in VTK's node order
+    cell_type: CellType
     time: NDArray[np.float64]  # (frame,), s; each is one of the curves' times
     displacement: NDArray[np.float32]  # (frame, node, 3), mm, from the undeformed body
     potential: NDArray[np.float32]  # (frame, node), kV

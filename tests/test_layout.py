@@ -14,7 +14,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 # Within each package, a part may import only the parts in earlier groups. `|` separates the groups.
 LAYERS = {
     "": "conf | simulate | datasets | report | surrogates calibration studies | cli",
-    "simulate": "errors jit parallel result | settings endings | constitutive integration mesh | readers | cases"
+    "simulate": "errors jit parallel result | settings endings | constitutive integration | readers | mesh | cases"
     " | point fe | run",
     "simulate.cases": "loading solvers | files | specimens | case | config",
     "simulate.fe": "kernels | discretisation | problems | equilibrium | stepping | paper | run",

@@ -37,7 +37,12 @@ def generate(config: Mapping[str, Any]) -> Summary:
     base = case_from_config({**config, "loading": {"kind": "cycle"}})
     design = Design.parse({**config["design"], "base": base}, "design")
     prestretch = type(base.specimen).model_fields.get("prestretch")
-    if prestretch and design.prestretch and config["specimen"]["prestretch"] != prestretch.default:
+    if (
+        prestretch
+        and prestretch.annotation is float
+        and design.prestretch
+        and config["specimen"]["prestretch"] != prestretch.default
+    ):
         raise InputError("specimen.prestretch is drawn by the design: to fix it, add design.prestretch=null")
     cluster = Cluster.parse(config["cluster"], "cluster")
     return sweep(design, path_of(config, "dataset"), cluster, **dict(Policy.among(config)))

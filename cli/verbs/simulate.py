@@ -81,8 +81,8 @@ def _destination(config: Mapping[str, Any]) -> tuple[Path, Cluster, Policy]:
 
 def _describe_peaks(case: Case, dataset: Path) -> str:
     result = open_dataset(dataset).load(case.id, fields=False)
-    peaks = (
-        f"peak {name} {result.curves[name][np.abs(result.curves[name]).argmax()]:.5g} {result.units[name]}"
-        for name in ("force", "charge")
-    )
+    peaks = []
+    for name in case.specimen.outputs(dict(case.specimen), ()):
+        curve, unit = result.curves[name], result.units[name]
+        peaks.append(f"peak {name} {curve[np.abs(curve).argmax()]:.5g}" + f" {unit}" * (unit != "1"))
     return f"case {case.id}: {result.time[-1] - result.time[0]:.5g} s, {', '.join(peaks)}"

@@ -48,7 +48,9 @@ def write_up(name: str, form: Format, inventory: Inventory, credits: Credits) ->
         "A case that is `unstable` or `failed` holds its history only up to where it stopped. `force` is "
         "positive in tension and `pressure` in compression. `stress` is the total Cauchy stress. A sheet's "
         "force and charge are those of the whole sheet; its fields cover the eighth with X1, X2, X3 ≥ 0. A "
-        "point or a block is a 1 mm cube, so its force is the nominal stress and its voltage is the field.",
+        "point or a block is a 1 mm cube, so its force is the nominal stress and its voltage is the field. "
+        "The fields of an axisymmetric specimen cover its section as mounted, with the radius along x, the axis "
+        "along y, and the hoop direction along z.",
         "## Parameters",
         _table(("key", "values", "units"), ((each.key, each.values, each.units) for each in parameters)),
         "## How it was made",

@@ -11,7 +11,7 @@ from dielast.datasets.exports.declaration import Format
 from dielast.datasets.exports.selection import Selected
 from dielast.simulate.result import FIELD_UNITS, STRESS_COMPONENTS
 
-_TOPOLOGIES = {10: "Tetrahedron_10", 27: "Hexahedron_27"}
+_TOPOLOGIES = {10: "Tetrahedron_10", 27: "Hexahedron_27", 6: "Triangle_6", 9: "Quadrilateral_9"}
 _ATTRIBUTE_TYPES = {"displacement": "Vector", "stress": "Tensor"}
 # All nine components, because XDMF and VTK order the six of a symmetric tensor differently.
 _FULL_TENSOR = [STRESS_COMPONENTS.index("".join(sorted(row + column))) for row in "xyz" for column in "xyz"]

@@ -14,7 +14,7 @@ from dielast.datasets.errors import DamagedData
 from dielast.datasets.storage.record import Record, StoredVariable, split_of
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.loading import Table
-from dielast.simulate.result import FIELD_UNITS, STRESS_COMPONENTS, Fields, Result
+from dielast.simulate.result import CELL_TYPES, FIELD_UNITS, STRESS_COMPONENTS, Fields, Result
 
 
 class ArrayFormat(NamedTuple):
@@ -47,7 +47,6 @@ ARRAYS = {
 }
 MESH_AND_FRAMES = ("points", "cells", "frame_time")
 FIELD_ARRAYS = (*MESH_AND_FRAMES, *FIELD_UNITS)
-CELL_TYPES: dict[int, Any] = {10: "tetra10", 27: "hexahedron27"}
 
 _FOLDERS = re.compile(r"""(?<=['"])~?/[^'"\n]*/|(?<![\w/)])~?/(?:[^\s/'"]+/)+""")
 

@@ -33,9 +33,11 @@ def units_of(key: str, kinds: Collection[str] = ()) -> str:
     if group == "material":
         declared = declaration_of(".".join([name, *rest]))
         return declared[0].unit_of(declared[1]) if declared else _UNSTATED
+    if (group, name) == ("specimen", "parameters"):
+        return "as in the script"
     if (group, name) == ("specimen", "conditions"):
-        if rest[-1] == "dimension":
-            return "1"
+        if rest[1] in conditions.KEY_UNITS:
+            return conditions.KEY_UNITS[rest[1]]
         return " or ".join(sorted({conditions.UNITS.get(kind, _UNSTATED) for kind in kinds}))
     owners = KINDS[group].values()
     return next((owner.unit_of(name) for owner in owners if name in owner.model_fields), _UNSTATED)

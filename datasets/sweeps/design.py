@@ -125,7 +125,7 @@ class Design(Settings):
         for name, limits in self.factors.items():
             if limits is not None and name in material:
                 material[name] = _rounded(material[name] * _log_uniform(limits, unit[name]))
-        if self.prestretch is not None and hasattr(specimen, "prestretch"):
+        if self.prestretch is not None and isinstance(getattr(specimen, "prestretch", None), float):
             specimen = specimen.replace(prestretch=_uniform(self.prestretch, unit["prestretch"]))
         return self.base.replace(
             material=Material.from_parameters(material, "material"),

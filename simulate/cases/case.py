@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import model_validator
 
 from dielast.simulate.cases.loading import Cycle, Loading, Sine, Table
-from dielast.simulate.cases.solvers import Adaptive, Solver
+from dielast.simulate.cases.solvers import Adaptive, Paper, Solver
 from dielast.simulate.cases.specimens import AnySpecimen, Point
 from dielast.simulate.constitutive.material import VHB4910, Material
 from dielast.simulate.settings import Settings
@@ -31,6 +31,8 @@ class Case(Settings):
         history = self.loading.history()
         self.specimen.check_loading(history)
         self.specimen.check_material(self.material, history)
+        if isinstance(self.solver, Paper) and (feature := self.specimen.beyond_the_paper()):
+            raise ValueError(f"the paper's method has no {feature}: use solver=adaptive")
         return self
 
     @property

@@ -95,6 +95,34 @@ class Relaxation(Settings):
         )
 
 
+class Pulses(Settings):
+    """A voltage alone: it rises to `voltage` (kV) in `rise`, stays `on`, falls in `rise`, and stays `off` (s)."""
+
+    kind: Literal["pulses"] = "pulses"
+    voltage: _Voltage = 2.5
+    rise: _Duration = 2.0
+    on: Annotated[NonNegative, Unit("s")] = 60.0
+    off: Annotated[NonNegative, Unit("s")] = 60.0
+    cycles: Annotated[Count, Field(le=10_000)] = 1
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.rise < 1e-12 * self.cycles * (self.on + self.off):
+            raise ValueError("rise is too short to be told from the ends of the pulses")
+        return self
+
+    def history(self) -> History:
+        rows = [(0.0, 1.0, 0.0)]
+        for span, voltage in [
+            (self.rise, self.voltage),
+            (self.on, self.voltage),
+            (self.rise, 0.0),
+            (self.off, 0.0),
+        ] * self.cycles:
+            rows.append((rows[-1][0] + span, 1.0, voltage))
+        return History.from_rows(rows)
+
+
 class Sine(Settings):
     """`stretch + amplitude sin ωt` and `voltage + voltage_amplitude sin ωt` (kV), at `frequency` (Hz)."""
 
@@ -205,5 +233,5 @@ def separate_repeats(time: NDArray[np.float64]) -> NDArray[np.float64]:
     return time + (np.arange(len(time)) - first[group]) * gap[group]
 
 
-Loading = Cycle | Relaxation | Sine | Random | Table
+Loading = Cycle | Relaxation | Pulses | Sine | Random | Table
 LOADINGS = by_kind(Loading)

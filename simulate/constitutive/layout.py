@@ -60,10 +60,17 @@ class Materials(NamedTuple):
         return self.branches.shape[1] * FLOW.size
 
     def relaxed(self, C: ArrayLike) -> NDArray[np.float64]:
-        """`internal` after full relaxation at the unimodular strain `C` (6,), without a field."""
-        internal = np.zeros(self.internal_size)
-        internal[ELECTRIC.size :].reshape(-1, BRANCH.size)[:, BRANCH.Cv : BRANCH.Cv + 6] = C
+        """`internal` (…, component) after full relaxation at the unimodular strain `C` (…, 6), without a field."""
+        internal = np.zeros((*np.shape(C)[:-1], self.internal_size))
+        for start in range(ELECTRIC.size + BRANCH.Cv, self.internal_size, BRANCH.size):
+            internal[..., start : start + 6] = C
         return internal
+
+    def without_branches(self) -> "Materials":
+        """The same materials once they have relaxed."""
+        constants = self.constants.copy()
+        constants["branch_count"] = 0
+        return Materials(constants, self.branches[:, :0].copy())
 
     def time_steps(self, step: float, electric_step: float) -> NDArray[np.float64]:
         """The time step in s of each component of `internal`."""

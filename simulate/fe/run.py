@@ -17,6 +17,7 @@ from dielast.simulate.cases.solvers import Paper
 from dielast.simulate.cases.specimens.cube import Block
 from dielast.simulate.fe.equilibrium.linear import borrowed_factorisation
 from dielast.simulate.fe.equilibrium.newton import Newton
+from dielast.simulate.fe.equilibrium.preload import relaxed
 from dielast.simulate.fe.equilibrium.stage import Statistics, Stop
 from dielast.simulate.fe.problems.problem import Problem
 from dielast.simulate.fe.stepping.march import March
@@ -89,6 +90,7 @@ def solve_problem(
     try:
         if paper_steps is None:
             with borrowed_factorisation(problem.space, problem.is_dirichlet) as linear:
+                problem = relaxed(problem, linear, tolerance, statistics)
                 March(Newton(problem, linear, tolerance, statistics), recorder, progress).run()
         else:
             from dielast.simulate.fe.paper import Staggered, march
@@ -122,8 +124,7 @@ def compile_fe(case: Case) -> None:
     """Compile the kernels, and the forms that `case` needs."""
     with _ONE_AT_A_TIME:
         solve_fe(Case(specimen=Block(), loading=Cycle(peak=1.01)), None)
-        problem = build_problem(case)
         if isinstance(case.solver, Paper):
             from dielast.simulate.fe.paper import Staggered
 
-            Staggered(problem, case.tolerance, Statistics())
+            Staggered(build_problem(case), case.tolerance, Statistics())

@@ -1,34 +1,59 @@
 """Reading a mesh file of any supported format."""
 
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
 from dielast.simulate.errors import InputError
+from dielast.simulate.mesh.converted import read_med, read_vtu
+from dielast.simulate.mesh.geo import Script, read_geo
 from dielast.simulate.mesh.geometry import Geometry
+from dielast.simulate.mesh.inp import read_inp
 from dielast.simulate.mesh.msh import read_msh
 from dielast.simulate.mesh.xdmf import read_xdmf
+from dielast.simulate.readers.text_file import decode
 
 MAX_BYTES = 2**30
 
 # A sweep reads one file for each of its cases.
-_read_msh = lru_cache(maxsize=1)(read_msh)
+_read_msh, _read_inp = lru_cache(maxsize=1)(read_msh), lru_cache(maxsize=1)(read_inp)
+_READERS: dict[str, Callable[[Path], Geometry]] = {
+    ".msh": lambda path: _read_msh(path.read_bytes()),
+    ".inp": lambda path: _read_inp(decode(path.read_bytes(), Path(path.name))),
+    ".med": read_med,
+    ".vtu": read_vtu,
+}
 
 
-def read_geometry(path: Path, facet_path: Path | None = None) -> Geometry:
-    """Read Gmsh's `.msh` (2.2 or 4.1), or `.xdmf` with tagged facets in it or in `facet_path`."""
-    paths = [path] if facet_path is None else [path, facet_path]
+def read_geometry(
+    path: Path, facet_path: Path | None = None, parameters: Mapping[str, float] | None = None
+) -> tuple[Geometry, Script | None]:
+    """The mesh in `path`, and the script that made it if that is a `.geo` file, which alone takes `parameters`.
+
+    An `.xdmf` file may have its tagged facets in `facet_path`.
+    """
+    paths, suffix = [path] if facet_path is None else [path, facet_path], path.suffix.lower()
     for each in paths:
         if not each.is_file():
             raise InputError(f"{each}: there is no such file")
         if each.stat().st_size > MAX_BYTES:
             raise InputError(f"{each}: a mesh file may have at most {MAX_BYTES:,} bytes")
     try:
+        if parameters and suffix != ".geo":
+            raise InputError("specimen.parameters needs a .geo script, and this is a finished mesh")
         if all(each.suffix.lower() in (".xdmf", ".xmf") for each in paths):
-            return read_xdmf(paths)
-        if path.suffix.lower() != ".msh" or facet_path is not None:
-            raise InputError("a mesh is one .msh file, or one or two .xdmf files")
-        return _read_msh(path.read_bytes())
+            return read_xdmf(paths), None
+        if facet_path is not None:
+            raise InputError("only an .xdmf mesh has a facet_file, which is .xdmf too")
+        if suffix == ".geo":
+            return read_geo(path, parameters or {})
+        if suffix not in _READERS:
+            raise InputError(
+                f"a mesh is a file ending in {', '.join(_READERS)}, .xdmf or .geo. Gmsh converts .bdf "
+                "and .vtk: gmsh FILE -0 -o mesh.msh"
+            )
+        return _READERS[suffix](path), None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (OSError, ValueError, LookupError, OverflowError, ParseError) as error:

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.errors import InputError
-from dielast.simulate.mesh.geometry import CellBlock, Geometry, assemble
+from dielast.simulate.mesh.geometry import Geometry, assemble
+from dielast.simulate.mesh.shapes import TO_FIRST_ORDER, CellBlock
 
 # Element type: shape, and the file's nodes in VTK's order.
 _TYPES: dict[int, tuple[str, list[int]]] = {
@@ -24,6 +25,10 @@ _TYPES: dict[int, tuple[str, list[int]]] = {
     11: ("tetrahedron", [*range(8), 9, 8]),
     5: ("hexahedron", [*range(8)]),
     12: ("hexahedron", [*range(9), 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15, 22, 23, 21, 24, 20, 25, 26]),
+    16: ("quadrilateral", [*range(8)]),
+    17: ("hexahedron", [*range(9), 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15]),
+    6: ("prism", [*range(6)]),
+    7: ("pyramid", [*range(5)]),
 }
 _INT, _SIZE, _REAL = "<i4", "<u8", "<f8"
 
@@ -60,7 +65,8 @@ def _section(data: bytes, name: str) -> bytes:
 def _element_type(number: int) -> tuple[str, list[int]]:
     if number not in _TYPES:
         raise InputError(
-            f"it has elements of Gmsh type {number}; use tetrahedra (4, 11) or hexahedra (5, 12)"
+            f"it has elements of Gmsh type {number}, such as second-order prisms or cells of third order. "
+            + TO_FIRST_ORDER
         )
     return _TYPES[number]
 
@@ -91,19 +97,32 @@ def _read_2(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[CellBlock
     return tags, points, blocks
 
 
-def _read_4(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[CellBlock]]:
+def _physical_tags(data: bytes, binary: bool) -> dict[tuple[int, int], list[int | None]]:
+    """The groups of each entity, by its dimension and number."""
     physical: dict[tuple[int, int], list[int | None]] = {}
-    if b"$PartitionedEntities" in data:
-        raise InputError("it is partitioned; save it whole")
-    if b"$Entities" in data:
-        numbers = _Numbers(_section(data, "Entities"), binary)
+    for section in ("Entities", "PartitionedEntities"):
+        if f"${section}".encode() not in data:
+            continue
+        numbers, is_partitioned = _Numbers(_section(data, section), binary), section != "Entities"
+        if is_partitioned:
+            numbers.take(2 * numbers.take(2, _SIZE)[1], _INT)  # the ghost entities
         for dimension, count in enumerate(numbers.take(4, _SIZE)):
             for _ in range(count):
-                entity = numbers.one(_INT)
+                entity, parent_dimension = numbers.one(_INT), dimension
+                if is_partitioned:
+                    parent_dimension = numbers.take(2, _INT)[0]
+                    numbers.take(numbers.one(_SIZE), _INT)
                 numbers.take(6 if dimension else 3, _REAL)
-                physical[dimension, entity] = np.abs(numbers.take(numbers.one(_SIZE), _INT)).tolist()
+                tags = np.abs(numbers.take(numbers.one(_SIZE), _INT)).tolist()
+                # A boundary between partitions has the tags of its parent, which belong to another dimension.
+                physical[dimension, entity] = tags if parent_dimension == dimension else []
                 if dimension:
                     numbers.take(numbers.one(_SIZE), _INT)
+    return physical
+
+
+def _read_4(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[CellBlock]]:
+    physical = _physical_tags(data, binary)
     numbers, tags, points = _Numbers(_section(data, "Nodes"), binary), [], []
     for _ in range(numbers.take(4, _SIZE)[0]):
         (dimension, _, parametric), count = numbers.take(3, _INT), numbers.one(_SIZE)

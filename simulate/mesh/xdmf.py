@@ -3,7 +3,7 @@
 meshio reads only files of one grid, and DOLFINx writes one for each set of tags.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.errors import InputError
-from dielast.simulate.mesh.geometry import CellBlock, Geometry, assemble
+from dielast.simulate.mesh.geometry import Geometry, assemble
+from dielast.simulate.mesh.shapes import CellBlock
 
 # Topology: shape, nodes, and its number in a mixed topology.
 _TOPOLOGIES = {
@@ -25,6 +26,10 @@ _TOPOLOGIES = {
     "quadrilateral_9": ("quadrilateral", 9, 35),
     "triangle_6": ("triangle", 6, 36),
     "tetrahedron_10": ("tetrahedron", 10, 38),
+    "wedge": ("prism", 6, 8),
+    "pyramid": ("pyramid", 5, 7),
+    "quadrilateral_8": ("quadrilateral", 8, 37),
+    "hexahedron_20": ("hexahedron", 20, 48),
     "hexahedron_27": ("hexahedron", 27, 50),
 }
 _BY_NUMBER = {number: (shape, nodes) for shape, nodes, number in _TOPOLOGIES.values()}
@@ -59,7 +64,7 @@ def _elements(topology: ElementTree.Element, folder: Path) -> Iterator[tuple[str
     while position < len(values):
         number = int(values[position])
         if kind != "mixed" or number not in _BY_NUMBER:
-            raise InputError(f"it has {kind} elements of another shape than tetrahedra and hexahedra")
+            raise InputError(f"it has {kind} elements of a shape or an order that cannot be read")
         position += 2 if number <= 2 else 1  # vertices and lines give their count of nodes
         starts.setdefault(number, []).append((place, position))
         position, place = position + _BY_NUMBER[number][1], place + 1
@@ -69,10 +74,15 @@ def _elements(topology: ElementTree.Element, folder: Path) -> Iterator[tuple[str
 
 
 def _tags(grid: ElementTree.Element, folder: Path) -> NDArray | None:
-    on_cells = {
-        a.get("Name"): _values(a, folder) for a in grid.findall("Attribute") if a.get("Center") == "Cell"
+    attributes = (each for each in grid.findall("Attribute") if each.get("Center") == "Cell")
+    return group_numbers({str(each.get("Name")): _values(each, folder) for each in attributes})
+
+
+def group_numbers(on_cells: Mapping[str, NDArray]) -> NDArray | None:
+    """That one of a file's arrays on the cells which holds the numbers of their groups, if any does."""
+    whole = {
+        name: tags for name, tags in on_cells.items() if tags.ndim == 1 and (tags == np.round(tags)).all()
     }
-    whole = {name: tags for name, tags in on_cells.items() if (tags == np.round(tags)).all()}
     whole.pop("gmsh:geometrical", None)
     if len(whole) > 1 and "gmsh:physical" not in whole:
         raise InputError(f"several attributes could be its groups ({', '.join(map(str, whole))}); keep one")

@@ -26,6 +26,8 @@ class _Loader(yaml.SafeLoader):
                 if key.value in lines:
                     problem = f"the key {key.value} was already given on line {lines[key.value]}"
                     raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                if key.tag == _TAG + "bool":  # `on` and `off` are keys of a loading
+                    key.tag = _TAG + "str"
                 lines[key.value] = key.start_mark.line + 1
         return super().construct_mapping(node, deep)
 

@@ -18,6 +18,7 @@ from dielast.surrogates.data.norms import is_round_off
 
 PRESTRETCH = "specimen.prestretch"
 _SETTLING = 1e4  # relaxation times; in longer histories polarisation keeps up with the voltage
+RATIOS = ("stretch", "actuation")  # the curves that are 1 at rest
 
 
 class Output(Settings):
@@ -105,7 +106,7 @@ class Domain(Settings):
 
 def _scale(name: str, examples: Sequence[Example]) -> float:
     """The root mean square of a curve's departure from rest."""
-    squares = [np.mean((example.result.curves[name] - (name == "stretch")) ** 2) for example in examples]
+    squares = [np.mean((example.result.curves[name] - (name in RATIOS)) ** 2) for example in examples]
     return float(np.sqrt(np.mean(squares)))
 
 
@@ -118,7 +119,7 @@ def _outputs(examples: Sequence[Example], is_symmetric: bool) -> dict[str, Outpu
         name: Output(
             unit=units[name],
             scale=0.0 if is_round_off(scale, largest[units[name]]) else scale,
-            rest=float(name == "stretch"),
+            rest=float(name in RATIOS),
             is_odd=is_symmetric and units[name] in ("nC", "kV"),
         )
         for name, scale in scales.items()

@@ -18,7 +18,7 @@ DISCRETISATION = (
     *sorted({f"specimen.{key}" for specimen in SPECIMENS.values() for key in specimen.mesh_keys}),
     *("solver.kind", "solver.steps"),
 )
-_LABELS = (*DISCRETISATION, ".follows", ".dimension")
+_LABELS = (*DISCRETISATION, ".follows", ".dimension", ".relaxed")
 _MARGIN = 0.05  # times a range, because the sampled extremes fall a little short of a design's limits
 # Measures of a history, with their units.
 HISTORY_UNITS = {
@@ -53,7 +53,7 @@ def split_config(config: Mapping[str, Any]) -> tuple[dict[str, float], dict[str,
     # By default the bulk modulus follows the shear modulus, and is then no input of its own.
     ratio = material.pop("kappa") / Material.parse(material).shear_modulus
     material["kappa_ratio"] = float(f"{ratio:.9g}")
-    groups = {"material": material, "specimen": config["specimen"]}
+    groups = {"material": material, "specimen": {**config["specimen"], "mesh_sha256": None}}
     groups["solver"] = {key: solver.get(key) for key in ("kind", "steps")}
     numbers, labels = {}, {}
     for group, values in groups.items():

@@ -24,10 +24,11 @@ def time_weights(time: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def volume_weights(fields: Fields) -> NDArray[np.float64]:
     """Each node's share (node,) of the volume, so that a graded mesh does not count its corners many times."""
-    edges = [1, 2, 3] if fields.cell_type == "tetra10" else [1, 3, 4]
-    volumes = np.abs(
-        np.linalg.det(fields.points[fields.cells[:, edges]] - fields.points[fields.cells[:, :1]])
-    )
+    edges = {"tetra10": [1, 2, 3], "hexahedron27": [1, 3, 4], "triangle6": [1, 2], "quad9": [1, 3]}[
+        fields.cell_type
+    ]
+    points = fields.points[:, : len(edges)]
+    volumes = np.abs(np.linalg.det(points[fields.cells[:, edges]] - points[fields.cells[:, :1]]))
     shares = np.bincount(fields.cells.ravel(), volumes.repeat(fields.cells.shape[1]), len(fields.points))
     return shares / shares.sum()
 

@@ -69,7 +69,16 @@ def headline(metrics: Mapping[str, Any]) -> str:
         for model in (model for model in metrics["models"] if model in errors):
             shown = [
                 name
-                for name in ("stretch", "force", "charge", "displacement", "potential", "stress")
+                for name in (
+                    "stretch",
+                    "actuation",
+                    "deflection",
+                    "force",
+                    "charge",
+                    "displacement",
+                    "potential",
+                    "stress",
+                )
                 if name in errors[model]
             ]
             lines.append(

@@ -53,7 +53,12 @@ def write_page(path: Path, metrics: Mapping[str, Any], cases: Sequence[Scored], 
 
     shown = [case for case in cases if not case.outside] or list(cases)
     lead = next(
-        (name for name in ("stretch", "force", "charge") if name in shown[0].errors[models[0]]), "force"
+        (
+            name
+            for name in ("stretch", "actuation", "deflection", "force", "charge")
+            if name in shown[0].errors[models[0]]
+        ),
+        "force",
     )
     ranked = sorted(shown, key=lambda case: max(case.errors[model].get(lead, 0.0) for model in models))
     by_kind = [
@@ -119,7 +124,7 @@ def _coverage_table(page: Page, coverage: Mapping[str, Mapping[str, float]]) -> 
 def _curves(page: Page, cases: Sequence[Scored], lead: str, caption: str) -> None:
     figure, grid = new_figure(len(cases), 3)
     lead = "force" if lead == "charge" else lead
-    loop = "voltage" if lead == "stretch" else "stretch"
+    loop = "stretch" if lead == "force" else "voltage"
     for row, case in zip(grid, cases, strict=True):
         result = case.example.result
         for axes, (x, y) in zip(row, (("time", lead), (loop, lead), ("time", "charge")), strict=True):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.result import Fields, Result
+from dielast.surrogates.data.domain import RATIOS
 from dielast.surrogates.data.examples import Example
 from dielast.surrogates.data.norms import ROUND_OFF, curve_norm, field_norm, is_round_off, time_weights
 from dielast.surrogates.evaluation.baselines import Answer
@@ -66,7 +67,7 @@ def errors_of(
             if _is_round_off(result, name):
                 continue
             expected = result.curves[name]
-            signal = expected - (name == "stretch")
+            signal = expected - (name in RATIOS)
             ratios[name] = curve_norm(result.time, values - expected), curve_norm(result.time, signal)
         elif fields is not None:
             expected = getattr(fields, name)

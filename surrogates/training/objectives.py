@@ -124,7 +124,7 @@ class FieldObjective:
                     self.node_weights = torch.from_numpy(volume_weights(fields)).float()
                     if fits_scales:
                         low, high = (points / network.size(parameters[:1])).aminmax(dim=0)
-                        network.box.copy_(torch.stack([low, high - low]))
+                        network.box.copy_(torch.stack([low, torch.where(high > low, high - low, 1.0)]))
                 units.append(network.unit_points(points[None], parameters[case, None]))
                 # Each case leaves out different frames.
                 kept = np.sort((_evenly(len(fields.time), frames) + case) % len(fields.time))

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from dielast.simulate import NITRILE, VHB4910, Mesh, Table
-from dielast.simulate.mesh.geometry import CellBlock, assemble
+from dielast.simulate.mesh.geometry import assemble
+from dielast.simulate.mesh.shapes import CellBlock
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 MODES = ("uniaxial", "pure_shear", "equibiaxial", "simple_shear")
@@ -92,6 +93,30 @@ def grid():
         return Mesh(geometry=assemble(bent, blocks, tags, oriented=False), **settings)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def section():
+    """Makes a 2-D specimen like `grid`, with the curves `x0`, `xmax`, `y0` and `ymax`, and the surface `all`."""
+
+    def make(x, y, shape, bend=None, **settings):
+        points = np.stack(np.meshgrid(x, y, indexing="ij"), -1).reshape(-1, 2).astype(float)
+        index = np.arange(len(points)).reshape(len(x), len(y))
+        cells = index[:-1, :-1].reshape(-1, 1) + np.array([0, len(y), len(y) + 1, 1])
+        cells = cells[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3) if shape == "triangle" else cells
+        sides = {"x0": index[0], "xmax": index[-1], "y0": index[:, 0], "ymax": index[:, -1]}
+        blocks = [CellBlock("line", np.c_[s[:-1], s[1:]], tag) for tag, s in enumerate(sides.values(), 1)]
+        names = {(1, tag): name for tag, name in enumerate(sides, 1)} | {(2, 1): "all"}
+        bent = points if bend is None else np.column_stack(bend(*points.T))
+        geometry = assemble(bent, [*blocks, CellBlock(shape, cells, 1)], names, oriented=False)
+        return Mesh(geometry=geometry, **settings)
+
+    return make
+
+
+@pytest.fixture(params=["triangle", "quadrilateral"])
+def flat_shape(request):
+    return request.param
 
 
 @pytest.fixture(params=["tetrahedron", "hexahedron"])

@@ -4,25 +4,29 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
 from dielast.simulate.cases.loading import separate_repeats
-from dielast.simulate.settings import Real, Settings
+from dielast.simulate.mesh.selection import Axis, Place, in_space
+from dielast.simulate.settings import Real, Settings, added
 
 DIRICHLET_KINDS = ("displacement", "potential")
-SCALAR_KINDS = ("potential", "surface_charge", "space_charge")
+SCALAR_KINDS = ("potential", "surface_charge", "space_charge", "pressure")
 VOLUME_KINDS = ("body_force", "space_charge")
-MECHANICAL_KINDS = ("displacement", "traction", "body_force")
+MECHANICAL_KINDS = ("displacement", "traction", "body_force", "pressure", "rigid")
 DRIVERS = ("stretch", "voltage", "constant")
 UNITS = {
     "displacement": "mm",
     "traction": "kPa",
+    "pressure": "kPa",
     "body_force": "mN mm-3",
     "outside_field": "kV mm-1",
     "potential": "kV",
     "surface_charge": "nC mm-2",
     "space_charge": "nC mm-3",
 }
+KEY_UNITS = {"dimension": "1", "centre": "mm", "force": "mN", "spring": "mN mm-1", "relaxed": "1"}
+_KEYS_OF_KIND = {"displacement": {"normal", "radial", "axis", "centre"}, "rigid": {"axis", "force", "spring"}}
 
 
 class Condition(Settings):
@@ -30,6 +34,10 @@ class Condition(Settings):
 
     kind            keys      unit
     displacement    x, y, z   mm; a component that is left out is free
+                    radial    mm, away from the `axis` (z) through `centre`, with no turning about it
+                    normal    mm, along the outward normal of the mesh; the surface may slide
+    rigid           force     mN along `axis`, less `spring` (mN/mm) times the travel; it moves only that way
+    pressure        value     kPa, which pushes on the deformed surface
     traction        x, y, z   kPa, per undeformed area
     body_force      x, y, z   mN/mm³
     outside_field   x, y, z   kV/mm, Lagrangian, in the air beyond a surface
@@ -39,6 +47,7 @@ class Condition(Settings):
 
     `follows` is "stretch" (the loading's stretch minus 1), "voltage" (the loading's, in kV), "constant",
     or rows of time (s) and factor. Left out, a potential follows the voltage and the rest are constant.
+    A constant mechanical condition that is `relaxed` has acted long before t = 0.
     """
 
     kind: Literal[
@@ -49,6 +58,8 @@ class Condition(Settings):
         "potential",
         "surface_charge",
         "space_charge",
+        "pressure",
+        "rigid",
     ]
     group: str
     dimension: Annotated[int, Field(strict=True, ge=0, le=3)] | None = None
@@ -57,12 +68,27 @@ class Condition(Settings):
     z: Real | None = None
     value: Real | None = None
     follows: str | tuple[tuple[Real, Real], ...] = ""
+    relaxed: StrictBool = added(False)
+    normal: Real | None = added(None)
+    radial: Real | None = added(None)
+    axis: Axis | None = added(None)
+    centre: Place | None = added(None)
+    force: Real | None = added(None)
+    spring: Real | None = added(None)
 
     @model_validator(mode="before")
     @classmethod
     def _fill(cls, values: Any) -> Any:
         if not isinstance(values, dict):
             return values
+        if values.get("kind") == "spring":
+            raise ValueError(
+                "a spring belongs to a rigid part: {kind: rigid, group: NAME, axis: z, spring: mN/mm}"
+            )
+        if "group" not in values:
+            raise ValueError(
+                "group is missing: name one of the mesh, or one that `groups` chooses by coordinates"
+            )
         follows = values.get("follows")
         if follows is None:
             follows = "voltage" if values.get("kind") == "potential" else "constant"
@@ -78,12 +104,28 @@ class Condition(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        is_scalar, has_component = (
-            self.kind in SCALAR_KINDS,
-            any(c is not None for c in (self.x, self.y, self.z)),
-        )
-        if is_scalar == has_component or is_scalar == (self.value is None):
+        for key in sorted(set().union(*_KEYS_OF_KIND.values()) - _KEYS_OF_KIND.get(self.kind, set())):
+            if getattr(self, key) is not None:
+                raise ValueError(f"a {self.kind} takes no `{key}`")
+        is_scalar, has_direction = self.kind in SCALAR_KINDS, any(i < 3 for i in self.components)
+        if self.kind == "rigid":
+            if self.components or self.axis is None:
+                raise ValueError("a rigid part takes an axis, a force and a spring only, and needs the axis")
+        elif self.normal is not None:
+            if (
+                self.components
+                or self.radial is not None
+                or self.axis
+                or self.centre
+                or self.dimension is not None
+            ):
+                raise ValueError("a normal displacement is given alone; add a second condition for the rest")
+        elif is_scalar == (has_direction or self.radial is not None) or is_scalar == (self.value is None):
             raise ValueError(f"a {self.kind} takes {'a value only' if is_scalar else 'x, y or z only'}")
+        elif self.kind == "displacement" and self.radial is None and (self.axis or self.centre):
+            raise ValueError("axis and centre belong to a radial displacement")
+        if self.relaxed and (self.follows != "constant" or self.kind not in MECHANICAL_KINDS):
+            raise ValueError("only a mechanical condition that is constant can be relaxed")
         if self.dimension is not None and self.kind not in DIRICHLET_KINDS:
             raise ValueError("only a displacement or a potential takes a dimension")
         if not isinstance(self.follows, str):
@@ -92,12 +134,31 @@ class Condition(Settings):
                 raise ValueError("in follows, time runs backwards or stands still")
         return self
 
-    @property
-    def dimensions(self) -> tuple[int, ...]:
-        """The topological dimensions in which the group is looked for, in order."""
-        if self.kind in DIRICHLET_KINDS:
-            return (2, 3, 1, 0) if self.dimension is None else (self.dimension,)
-        return (3,) if self.kind in VOLUME_KINDS else (2,)
+    def dimensions(self, top: int) -> tuple[int, ...]:
+        """The topological dimensions in which the group is looked for, in order, in a mesh of dimension `top`."""
+        if self.kind in DIRICHLET_KINDS and self.normal is None:
+            return (top - 1, top, *range(top - 2, -1, -1)) if self.dimension is None else (self.dimension,)
+        return (top,) if self.kind in VOLUME_KINDS else (top - 1,)
+
+    def outwards(self, points: NDArray[np.float64], axis: int) -> NDArray[np.float64]:
+        """The unit vectors (point, 3) of a radial displacement at `points` in mm. They vanish on the `axis`."""
+        arms = (points - in_space(self.centre or (0.0, 0.0))) * (np.arange(3) != axis)
+        lengths = np.linalg.norm(arms, axis=1, keepdims=True)
+        return np.divide(
+            arms, lengths, out=np.zeros_like(arms), where=lengths > 1e-9 * lengths.max(initial=0.0)
+        )
+
+    def prescribed(self, points: NDArray[np.float64], axis: int) -> dict[int, NDArray[np.float64]]:
+        """Its Dirichlet values (point,) at `points` (point, 3) in mm, by component. `axis` is its own axis."""
+        others = [i for i in range(3) if i != axis]
+        if self.kind == "rigid":
+            return {i: np.zeros(len(points)) for i in others}
+        if self.kind not in DIRICHLET_KINDS:
+            return {}
+        values = {i: np.full(len(points), value) for i, value in self.components.items()}
+        if self.radial is not None:
+            values |= {i: self.radial * self.outwards(points, axis)[:, i] for i in others}
+        return values
 
     @property
     def components(self) -> dict[int, float]:

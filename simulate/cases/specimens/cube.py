@@ -40,9 +40,6 @@ class _Cube(Specimen):
         width = stretch ** {"pure_shear": 0.0, "equibiaxial": 1.0}.get(self.mode, -0.5)
         return (stretch**2 + width**2 + (stretch * width) ** -2).max()
 
-    def form_signature(self) -> tuple[Any, ...]:
-        return (self.control,)
-
     @classmethod
     def outputs(cls, config: Mapping[str, Any], curves: Collection[str]) -> list[str]:
         return ["stretch", "force", "charge"] if config["control"] == "force" else ["force", "charge"]

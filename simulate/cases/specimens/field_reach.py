@@ -45,6 +45,10 @@ def cells_with_field(
             for region in regions_at(group):
                 potentials.setdefault(region, set()).add((each.value, each.follows) if is_live else 0)
         elif is_live:
-            reached.update(regions[group.members].tolist() if group.dimension == 3 else regions_at(group))
+            reached.update(
+                regions[group.members].tolist()
+                if group.dimension == geometry.dimension
+                else regions_at(group)
+            )
     reached.update(region for region, values in potentials.items() if len(values) > 1)
     return np.isin(regions, list(reached))

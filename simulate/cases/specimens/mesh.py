@@ -1,4 +1,4 @@
-"""`specimen=mesh`, and the checks that it poses a problem with one solution."""
+"""`specimen=mesh`: a user's own geometry, with conditions on its groups."""
 
 from collections.abc import Collection, Mapping
 from itertools import combinations
@@ -13,30 +13,38 @@ from pydantic import Field, InstanceOf, StringConstraints, computed_field, field
 from dielast.simulate.cases.files import mesh_settings, volume_changes
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens.conditions import (
-    DIRICHLET_KINDS,
     MECHANICAL_KINDS,
     VOLUME_KINDS,
     Condition,
 )
 from dielast.simulate.cases.specimens.field_reach import cells_with_field
 from dielast.simulate.cases.specimens.specimen import Numbers, Specimen, Symmetries
+from dielast.simulate.cases.specimens.well_posed import Placed, Setup
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.constitutive.terms import MaxwellBranches
 from dielast.simulate.errors import InputError
 from dielast.simulate.mesh.files import read_geometry
+from dielast.simulate.mesh.geo import Script
 from dielast.simulate.mesh.geometry import Geometry, Group
+from dielast.simulate.mesh.selection import Place, Selection, in_space, with_selections
 from dielast.simulate.result import Result
-from dielast.simulate.settings import Positive, Real, Unit
+from dielast.simulate.settings import Positive, Real, Settings, Unit, added
 
 # These become part of the names of curves, in every format of export.
 _Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,39}$")]
 
 
+class _Parameters(Settings):
+    parameters: dict[_Name, Real]
+
+
 class Mesh(Specimen):
     """A user's mesh with conditions on its physical groups; make one with `Mesh.from_file`.
 
-    `scale` is the file's unit of length in mm. `materials` gives, for volume groups, the parameters that
-    differ from the case's material. `probes` are points of the undeformed body, in mm.
+    `scale` is the file's unit of length in mm. `materials` gives, for groups of cells, the parameters that
+    differ from the case's material, and `prestretch` the stretch under which they have relaxed into the shape of
+    the mesh. `probes` are points of the mesh in mm, or names of groups of one point. `groups` chooses further
+    groups by coordinates. A 2-D mesh needs `kinematics`, and a `.geo` script takes `parameters`.
     """
 
     fe_problem = "mesh"
@@ -44,10 +52,15 @@ class Mesh(Specimen):
     kind: Literal["mesh"] = "mesh"
     # The content travels with the case, because a worker may not see the file.
     geometry: InstanceOf[Geometry] = Field(exclude=True, repr=False)
+    script: InstanceOf[Script] | None = Field(None, exclude=True, repr=False)
     scale: Annotated[Positive, Unit("mm")] = 1.0
     conditions: dict[_Name, Condition] = Field(default_factory=dict)
     materials: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    probes: Annotated[dict[_Name, tuple[Real, Real, Real]], Unit("mm")] = Field(default_factory=dict)
+    probes: Annotated[dict[_Name, Place | str], Unit("mm")] = Field(default_factory=dict)
+    groups: Annotated[dict[_Name, Selection], Unit("mm")] = added({})
+    prestretch: dict[str, Positive | tuple[Positive, Positive, Positive]] = added({})
+    kinematics: Literal["axisymmetric", "plane_strain"] | None = added(None)
+    parameters: dict[_Name, Real] = added({})
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -56,12 +69,25 @@ class Mesh(Specimen):
 
     @classmethod
     def from_file(cls, file: str | Path, *, facet_file: str | Path | None = None, **settings: Any) -> Self:
-        """From a `.msh` or `.xdmf` file and the keys `scale`, `conditions`, `materials` and `probes`."""
-        geometry = read_geometry(Path(file), None if facet_file is None else Path(facet_file))
+        """From a `.msh`, `.xdmf`, `.inp`, `.med`, `.vtu` or `.geo` file, and the other keys of the class."""
+        parameters = _Parameters.parse(
+            {"parameters": settings.get("parameters") or {}}, "specimen"
+        ).parameters
+        geometry, script = read_geometry(
+            Path(file), None if facet_file is None else Path(facet_file), parameters
+        )
         if isinstance(settings.get("materials"), Mapping):
             given = settings["materials"].items()
             settings["materials"] = {str(group): volume_changes(group, values) for group, values in given}
-        return cls.parse({**settings, "geometry": geometry}, "specimen")
+        if isinstance(settings.get("prestretch"), Mapping):
+            settings["prestretch"] = {str(group): value for group, value in settings["prestretch"].items()}
+        return cls.parse({**settings, "geometry": geometry, "script": script}, "specimen")
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some values changed. Other `parameters` run the script again."""
+        if self.script is None or changes.get("parameters", self.parameters) == self.parameters:
+            return super().replace(**changes)
+        return self.from_file(self.script.path, **dict(self) | changes)
 
     @classmethod
     def from_config(cls, values: Mapping[str, Any]) -> Self:
@@ -81,41 +107,89 @@ class Mesh(Specimen):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for name, condition in self.conditions.items():
-            try:
-                self._check_group(condition)
-            except InputError as error:
-                raise ValueError(f"conditions.{name}: {error}") from None
-        for (a, first), (b, second) in combinations(((key, self.volume(key)) for key in self.materials), 2):
-            if np.isin(first.members, second.members).any():
-                raise ValueError(f"materials.{a} and materials.{b} are given for the same cells")
-        for key in self.materials:
-            self.volume(key)
-        for name, point in self.probes.items():
-            if not self.geometry.contains(np.array(point) / self.scale):
-                raise ValueError(f"probes.{name}={list(point)} mm is outside the mesh")
-        self._check_conflicts()
-        for body in self.geometry.bodies:
-            self._check_support(body)
+        self._check_kinematics()
+        if self.parameters and self.script is None:
+            raise ValueError("parameters needs a .geo script, and this is a finished mesh")
+        self.setup().check()
+        for key, named in (("materials", self.materials), ("prestretch", self.prestretch)):
+            for (a, first), (b, second) in combinations(((name, self.volume(name)) for name in named), 2):
+                if np.isin(first.members, second.members).any():
+                    raise ValueError(f"{key}.{a} and {key}.{b} are given for the same cells")
+        for name in self.materials:
+            self.volume(name)
+        self.prestretches()
+        for name, point in self.probe_points().items():
+            is_in_plane = self.geometry.dimension == 3 or not point[2]
+            if not (is_in_plane and self.geometry.contains(point / self.scale)):
+                raise ValueError(f"probes.{name}={point.tolist()} mm is outside the mesh")
         return self
 
+    def _check_kinematics(self) -> None:
+        if self.geometry.dimension == 2 and self.kinematics is None:
+            raise ValueError(
+                "this is a 2-D mesh: give kinematics: axisymmetric (x is the radius) or plane_strain. If it should "
+                "be a solid, its volume is in no physical group"
+            )
+        if self.geometry.dimension == 3 and self.kinematics is not None:
+            raise ValueError("kinematics is for a 2-D mesh, and this one is a solid")
+        radii = self.geometry.points[:, 0]
+        if self.is_axisymmetric and radii.min() < -1e-9 * np.ptp(radii):
+            raise ValueError("x is the radius of an axisymmetric mesh, so it must not be negative")
+
+    @property
+    def is_axisymmetric(self) -> bool:
+        return self.kinematics == "axisymmetric"
+
+    @property
+    def grouped(self) -> Geometry:
+        """The geometry, with the groups that `groups` chooses."""
+        return with_selections(self.geometry, tuple(sorted(self.groups.items())), self.scale)
+
+    def setup(self) -> Setup:
+        """The conditions on their groups, in the order of their names."""
+        placed, geometry = {}, self.grouped
+        for name, condition in sorted(self.conditions.items()):
+            try:
+                group = geometry.group(condition.group, condition.dimensions(geometry.dimension))
+            except InputError as error:
+                raise InputError(f"conditions.{name}: {error}") from None
+            axis = condition.axis or ("y" if self.is_axisymmetric else "z")
+            placed[name] = Placed(condition, group, "xyz".index(axis))
+        return Setup(geometry, self.scale, placed, self.is_axisymmetric)
+
     def check_loading(self, history: History) -> None:
-        if not (self.has_own_field or history.voltage.any()):
-            return
-        electrodes = self.dirichlet_vertices(3)
-        for body in self.geometry.bodies:
-            if not np.isin(body, electrodes).any():
-                raise InputError(
-                    f"the potential of {self._describe(body)} floats: give it a condition of kind potential"
-                )
+        if self.has_own_field or history.voltage.any():
+            self.setup().check_earthing()
+
+    def beyond_the_paper(self) -> str | None:
+        conditions = self.conditions.values()
+        features = {
+            "2-D meshes": self.kinematics,
+            "pre-stretch or relaxed loads": self.prestretch or any(each.relaxed for each in conditions),
+            "follower pressure": any(each.kind == "pressure" for each in conditions),
+            "rigid parts or normal displacements": any(
+                c.kind == "rigid" or c.normal is not None for c in conditions
+            ),
+        }
+        return next((feature for feature, is_used in features.items() if is_used), None)
 
     def check_material(self, material: Material, history: History) -> None:
         materials, index = self.volume_materials(material)
+        limits, I1 = (
+            np.array([each.jm or np.inf for each in materials])[index],
+            (self.prestretches() ** 2).sum(axis=1),
+        )
+        if (is_beyond := limits <= I1 - 3).any():
+            cell = is_beyond.argmax()
+            raise ValueError(
+                f"the pre-stretch prescribes I1 - 3 = {I1[cell] - 3:.4g}, which Gent's limit jm={limits[cell]:.4g} "
+                "forbids: lower it, or raise jm"
+            )
         lacks_permittivity = ~np.array([each.is_dielectric for each in materials])[index]
         if not (lacks_permittivity.any() and (self.has_own_field or history.voltage.any())):
             return
-        conditions = [(self.group(each), each) for each in self.conditions.values()]
-        if not (exposed := lacks_permittivity & cells_with_field(self.geometry, conditions, history)).any():
+        conditions = [(group, condition) for condition, group, _ in self.setup().conditions.values()]
+        if not (exposed := lacks_permittivity & cells_with_field(self.grouped, conditions, history)).any():
             return
         for key in self.materials:
             if exposed[self.volume(key).members].any():
@@ -123,7 +197,11 @@ class Mesh(Specimen):
                     f"a field can reach the volume {key}, which has no permittivity: give "
                     f"specimen.materials.{key}.eps_eq, or shield it with an electrode"
                 )
-        named = [str(g) for g in self.geometry.groups if g.dimension == 3 and exposed[g.members].any()]
+        named = [
+            str(g)
+            for g in self.grouped.groups
+            if g.dimension == self.geometry.dimension and exposed[g.members].any()
+        ]
         raise ValueError(
             f"a field can reach {' and '.join(named) or 'the mesh'}, whose material has no permittivity: "
             "give material.eps_eq"
@@ -136,6 +214,9 @@ class Mesh(Specimen):
             group: {key: value for key, value in changes.items() if key in stated or value not in (None, {})}
             for group, changes in config["materials"].items()
         }
+        if self.script is not None:
+            # The script names the family of meshes, over which a surrogate can learn the parameters.
+            config |= {"sha256": self.script.sha256, "mesh_sha256": self.sha256}
         return config
 
     @property
@@ -146,7 +227,7 @@ class Mesh(Specimen):
         return np.concatenate([np.empty(0), *(each.own_history()[0] for each in self.conditions.values())])
 
     def form_signature(self) -> tuple[Any, ...]:
-        return self.geometry.cells.shape[1], *sorted(each.kind for each in self.conditions.values())
+        return self.geometry.shape, self.geometry.cells.shape[1]
 
     def remarks(self, history: History, result: Result) -> list[str]:
         followed = {each.follows for each in self.conditions.values()}
@@ -161,15 +242,17 @@ class Mesh(Specimen):
         return [
             "force",
             "charge",
-            *sorted(c for c in curves if c.startswith(("force_", "charge_", "probe_"))),
+            *sorted(c for c in curves if c.startswith(("force_", "charge_", "probe_", "travel_"))),
         ]
 
     @classmethod
     def symmetries(cls, config: Mapping[str, Any]) -> Symmetries:
-        loads = [c for c in config["conditions"].values() if any(c[key] for key in ("x", "y", "z", "value"))]
+        sizes = ("x", "y", "z", "value", "normal", "radial", "force")
+        loads = [c for c in config["conditions"].values() if any(c.get(key) for key in sizes)]
         return Symmetries(
             is_symmetric=all((c["follows"] == "voltage") != (c["kind"] in MECHANICAL_KINDS) for c in loads),
-            rests_at_zero=all(c["follows"] in ("stretch", "voltage") for c in loads),
+            rests_at_zero="prestretch" not in config
+            and all(c["follows"] in ("stretch", "voltage") for c in loads),
             is_autonomous=all(isinstance(c["follows"], str) for c in loads),
         )
 
@@ -177,11 +260,38 @@ class Mesh(Specimen):
     def lengths(cls, number: Numbers) -> tuple[Any, Any, Any]:
         return (number("scale"),) * 3
 
-    def group(self, condition: Condition) -> Group:
-        return self.geometry.group(condition.group, condition.dimensions)
-
     def volume(self, key: str) -> Group:
-        return self.geometry.group(key, (3,))
+        """The group of cells with this name or number."""
+        return self.grouped.group(key, (self.geometry.dimension,))
+
+    def prestretches(self) -> NDArray[np.float64]:
+        """The stretches (cell, 3) along the axes that take each cell from rest to its shape in the mesh."""
+        stretches = np.ones((len(self.geometry.cells), 3))
+        for key, given in self.prestretch.items():
+            if not isinstance(given, tuple):  # equibiaxial, with the thickness along the mesh's last axis
+                given = (
+                    (given, given, given**-2) if self.geometry.dimension == 3 else (given, given**-2, given)
+                )
+            volume = np.prod(given)
+            if abs(volume - 1) > 0.01:
+                raise InputError(
+                    f"prestretch.{key}={list(given)} must keep the volume, so its product must be 1"
+                )
+            stretches[self.volume(key).members] = np.array(given) / np.cbrt(volume)
+        return stretches
+
+    def probe_points(self) -> dict[str, NDArray[np.float64]]:
+        """The place (3,) in mm of each probe, in the order of their names."""
+        points = {}
+        for name, place in sorted(self.probes.items()):
+            if not isinstance(place, str):
+                points[name] = in_space(place)
+                continue
+            vertices = self.grouped.group(place, (0,)).members
+            if vertices.size != 1 or vertices.min() < 0:
+                raise InputError(f"probes.{name}: the group {place} must be one vertex of the mesh")
+            points[name] = self.scale * self.geometry.points[vertices.item()]
+        return points
 
     def volume_materials(self, default: Material) -> tuple[list[Material], NDArray[np.int64]]:
         """The materials in use, and the index (cell,) of each cell's own."""
@@ -197,67 +307,8 @@ class Mesh(Specimen):
 
         They depend on the setup and not on its numbers, so the cases of a sweep share their stored mesh.
         """
-        groups = [self.volume(key) for key in self.materials]
-        groups += [self.group(c) for c in self.conditions.values() if c.kind not in VOLUME_KINDS]
-        return frozenset((group.dimension, group.tag) for group in groups)
-
-    def dirichlet_vertices(self, component: int) -> NDArray[np.int64]:
-        """The vertices at which a displacement component (0 to 2) or the potential (3) is prescribed."""
-        prescribed = [
-            c for c in self.conditions.values() if c.kind in DIRICHLET_KINDS and component in c.components
+        groups = [self.volume(key) for key in (*self.materials, *self.prestretch)]
+        groups += [
+            group for each, group, _ in self.setup().conditions.values() if each.kind not in VOLUME_KINDS
         ]
-        return np.concatenate(
-            [np.empty(0, np.int64), *(self.geometry.vertices_of(self.group(c)) for c in prescribed)]
-        )
-
-    def _describe(self, body: NDArray[np.int64]) -> str:
-        centre = ", ".join(f"{x:.5g}" for x in self.scale * self.geometry.points[body].mean(axis=0))
-        return "the mesh" if len(self.geometry.bodies) == 1 else f"the separate body around ({centre}) mm"
-
-    def _check_group(self, condition: Condition) -> None:
-        group, geometry = self.group(condition), self.geometry
-        is_face = group.dimension != 2 or group.members.shape[1] == (
-            3 if geometry.vertices.shape[1] == 4 else 4
-        )
-        if (
-            not is_face
-            or group.members.min() < 0
-            or (group.dimension == 2 and not geometry.neighbours(group).all())
-        ):
-            raise InputError(f"{group} does not lie on the cells of the mesh; embed it in the volume")
-        if condition.kind == "outside_field" and (geometry.neighbours(group) > 1).any():
-            raise InputError(f"{group} lies inside the body, where there is no outside field")
-
-    def _check_conflicts(self) -> None:
-        prescribed = [(name, c) for name, c in self.conditions.items() if c.kind in DIRICHLET_KINDS]
-        for (a, first), (b, second) in combinations(prescribed, 2):
-            values = [
-                (first.components[i], second.components[i])
-                for i in first.components.keys() & second.components
-            ]
-            agree = all(x == y and (x == 0 or first.follows == second.follows) for x, y in values)
-            these, those = (self.geometry.vertices_of(self.group(condition)) for condition in (first, second))
-            if not agree and np.isin(these, those).any():
-                raise ValueError(
-                    f"conditions.{a} and conditions.{b} give different values where their groups touch"
-                )
-
-    def _check_support(self, body: NDArray[np.int64]) -> None:
-        points = self.geometry.points
-        centre, size = points[body].mean(axis=0), np.ptp(points[body], axis=0).max()
-        rows = []  # how each prescribed component moves under three translations and three rotations
-        for axis, direction in enumerate(np.eye(3)):
-            arms = (points[np.intersect1d(body, self.dirichlet_vertices(axis))] - centre) / size
-            rows.append(np.hstack([np.broadcast_to(direction, arms.shape), np.cross(arms, direction)]))
-        restraint = np.vstack(rows)
-        stiffness, motions = np.linalg.eigh(restraint.T @ restraint)
-        if stiffness[0] <= 1e-13 * max(stiffness[-1], 1.0):
-            loose = [axis for axis, prescribed in zip("xyz", rows, strict=True) if not len(prescribed)]
-            motion = (
-                f"move along {', '.join(loose)}"
-                if loose
-                else f"rotate about {'xyz'[abs(motions[3:, 0]).argmax()]}"
-            )
-            raise ValueError(
-                f"{self._describe(body)} can {motion} as a rigid body: hold it with a displacement"
-            )
+        return frozenset((group.dimension, group.tag) for group in groups)

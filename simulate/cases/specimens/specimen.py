@@ -76,6 +76,10 @@ class Specimen(Settings):
     def check_loading(self, history: History) -> None:
         """Raise `ValueError` if this loading does not pose a problem with one solution."""
 
+    def beyond_the_paper(self) -> str | None:
+        """What keeps `solver=paper` from solving it, if anything does."""
+        return None
+
     def check_material(self, material: Material, history: History) -> None:
         """Raise `ValueError` if the case's `material` lacks what this loading needs, or cannot bear it."""
         if history.voltage.any() and not material.is_dielectric:
@@ -106,7 +110,7 @@ class Specimen(Settings):
         return np.empty(0)
 
     def form_signature(self) -> tuple[Any, ...]:
-        """A value that is equal for specimens of this kind which need the same compiled forms."""
+        """A value that is equal for specimens of this kind for which `solver=paper` compiles the same forms."""
         return ()
 
     def remarks(self, history: History, result: Result) -> list[str]:

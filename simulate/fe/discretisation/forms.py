@@ -5,7 +5,6 @@ from typing import Any
 
 import dolfinx
 import numpy as np
-import ufl
 from numpy.typing import NDArray
 
 from dielast.simulate.fe.discretisation.space import Space
@@ -33,16 +32,3 @@ def assemble(space: Space, compiled: Any) -> NDArray[np.float64]:
     vector = np.zeros(space.size)
     dolfinx.fem.assemble_vector(vector, compiled)
     return space.accumulate(vector)
-
-
-def facet_measure(space: Space, facets: NDArray[np.int32]) -> Any:
-    """A measure on `facets`. An inner facet is seen from one of its cells, so that it counts once."""
-    topology = space.mesh.topology
-    topology.create_connectivity(2, 3)
-    topology.create_connectivity(3, 2)
-    owned = facets[facets < topology.index_map(2).size_local]
-    facet_cells, cell_facets = topology.connectivity(2, 3), topology.connectivity(3, 2)
-    cells = facet_cells.array[facet_cells.offsets[owned]]
-    sides = (cell_facets.array.reshape(cell_facets.num_nodes, -1)[cells] == owned[:, None]).argmax(axis=1)
-    pairs = np.column_stack([cells, sides]).astype(np.int32).ravel()
-    return ufl.ds(1, domain=space.mesh, subdomain_data=[(1, pairs)], degree=4)

@@ -9,23 +9,20 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
+from dielast.simulate.mesh.shapes import SHAPES
 from dielast.simulate.parallel import communicator
 
 
-def from_arrays(points: NDArray[np.float64], cells: NDArray[np.int64]) -> Any:
-    """A distributed mesh from points (n, 3) and tetrahedra or hexahedra, straight or quadratic, in VTK's order."""
-    name, degree = {
-        4: ("tetrahedron", 1),
-        10: ("tetrahedron", 2),
-        8: ("hexahedron", 1),
-        27: ("hexahedron", 2),
-    }[cells.shape[1]]
-    cells = cells[:, dolfinx.io.utils.cell_perm_vtk(dolfinx.mesh.to_type(name), cells.shape[1])]
+def from_arrays(points: NDArray[np.float64], cells: NDArray[np.int64], shape: str) -> Any:
+    """A distributed mesh from points (n, 3) and cells of one `shape`, straight or quadratic, in VTK's order."""
+    dimension, vertices, _ = SHAPES[shape]
+    degree = 1 if cells.shape[1] == vertices else 2
+    cells = cells[:, dolfinx.io.utils.cell_perm_vtk(dolfinx.mesh.to_type(shape), cells.shape[1])]
     comm = communicator()
     own = slice(None) if comm.rank == 0 else slice(0)
-    domain = ufl.Mesh(basix.ufl.element("Lagrange", name, degree, shape=(3,)))
+    domain = ufl.Mesh(basix.ufl.element("Lagrange", shape, degree, shape=(dimension,)))
     return dolfinx.mesh.create_mesh(
-        comm, np.ascontiguousarray(cells[own], np.int64), domain, points[own].copy()
+        comm, np.ascontiguousarray(cells[own], np.int64), domain, points[own, :dimension].copy()
     )
 
 
@@ -40,4 +37,4 @@ def box(x: NDArray[np.float64], y: NDArray[np.float64], z: NDArray[np.float64]) 
     points = np.stack(np.meshgrid(x, y, z, indexing="ij"), axis=-1).reshape(-1, 3)
     origins = np.arange(len(points)).reshape(len(x), len(y), len(z))[:-1, :-1, :-1].ravel()
     paths = np.array([np.cumsum([0, *order]) for order in permutations((len(y) * len(z), len(z), 1))])
-    return from_arrays(points, (origins[:, None, None] + paths).reshape(-1, 4))
+    return from_arrays(points, (origins[:, None, None] + paths).reshape(-1, 4), "tetrahedron")

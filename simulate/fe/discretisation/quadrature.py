@@ -22,30 +22,65 @@ class Rule(NamedTuple):
     to_vertices: NDArray[np.float64]  # (vertex, point of the rule), the least-squares linear fit
 
 
-def tabulate(mesh: Any, dofs: NDArray[np.int32], reduced: NDArray[np.bool_]) -> tuple[list[Rule], Elements]:
+class Basis(NamedTuple):
+    """The quadratic basis at the same reference points of some cells."""
+
+    values: NDArray[np.float64]  # (point, node)
+    gradients: NDArray[np.float64]  # (cell, point, node, 3), 1/mm
+    hoop: NDArray[np.float64]  # (cell, point, node), the values over the radius; zero unless axisymmetric
+    inverse_jacobians: NDArray[np.float64]  # (cell, point, reference axis, 3)
+    measures: NDArray[np.float64]  # (cell, point), the volume in mm³ of a unit of reference volume
+
+
+def evaluate(mesh: Any, cells: NDArray[Any], positions: NDArray[np.float64], is_axisymmetric: bool) -> Basis:
+    """The basis of `cells` (cell,) at reference `positions` (point, axis).
+
+    A section in plane strain is 1 mm deep, and an axisymmetric one stands for the whole ring.
+    """
+    dimension = mesh.topology.dim
+    table = basix.ufl.element("Lagrange", mesh.basix_cell(), 2).tabulate(1, positions)
+    geometry = mesh.ufl_domain().ufl_coordinate_element().sub_elements[0].tabulate(1, positions)
+    corners = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], :dimension]
+    jacobians = np.einsum("cgi,jqg->cqij", corners, geometry[1:])
+    inverses = np.pad(np.linalg.inv(jacobians), [(0, 0)] * 3 + [(0, 3 - dimension)])
+    measures, hoop = np.abs(np.linalg.det(jacobians)), np.zeros((len(cells), len(positions), 1))
+    if is_axisymmetric:
+        radii = corners[..., 0] @ geometry[0].T
+        measures *= 2 * np.pi * radii.clip(min=0)
+        np.divide(1, radii, out=hoop[..., 0], where=radii > 0)
+    return Basis(table[0], table[1:].transpose(1, 2, 0) @ inverses, hoop * table[0], inverses, measures)
+
+
+def tabulate(
+    mesh: Any, dofs: NDArray[np.int32], reduced: NDArray[np.bool_], is_axisymmetric: bool
+) -> tuple[list[Rule], Elements]:
     """The rules in use and their tables, with reduced quadrature in the cells marked by `reduced` (cell,)."""
     cell = mesh.basix_cell()
     quadratic, linear = (basix.ufl.element("Lagrange", cell, degree) for degree in (2, 1))
-    geometry = mesh.ufl_domain().ufl_coordinate_element().sub_elements[0]
     degrees = np.where(reduced, REDUCED_DEGREE, FULL_DEGREE)
     in_use = sorted(set().union(*mesh.comm.allgather(set(degrees.tolist()))))
     schemes = {degree: basix.make_quadrature(cell, degree) for degree in in_use}
     first_point = np.cumsum([0, *(len(schemes[degree][1]) for degree in degrees)])
     count = first_point[-1]
+    gradients, hoop = np.empty((count, quadratic.dim, 3)), np.empty((count * is_axisymmetric, quadratic.dim))
     elements = Elements(
-        dofs, first_point, np.empty((count, quadratic.dim, 3)), np.empty((count, linear.dim)), np.empty(count)
+        dofs,
+        first_point,
+        gradients,
+        np.empty((count, linear.dim)),
+        np.empty(count),
+        hoop,
+        np.ones((len(dofs), 3)),
     )
     rules = []
     for degree, (positions, weights) in schemes.items():
         cells = np.flatnonzero(degrees == degree)
         points = first_point[cells, None] + np.arange(len(weights))
-        corners = mesh.geometry.x[mesh.geometry.dofmaps[0][cells]]
-        jacobians = np.einsum("cgi,jqg->cqij", corners, geometry.tabulate(1, positions)[1:])
+        at = evaluate(mesh, cells, positions, is_axisymmetric)
         basis, root = linear.tabulate(0, positions)[0], np.sqrt(weights)
-        elements.gradients[points] = quadratic.tabulate(1, positions)[1:].transpose(1, 2, 0) @ np.linalg.inv(
-            jacobians
-        )
-        elements.pressure_basis[points] = basis
-        elements.volumes[points] = np.abs(np.linalg.det(jacobians)) * weights
+        gradients[points], elements.pressure_basis[points] = at.gradients, basis
+        elements.volumes[points] = at.measures * weights
+        if is_axisymmetric:
+            hoop[points] = at.hoop
         rules.append(Rule(degree, cells, points, np.linalg.pinv(root[:, None] * basis) * root))
     return rules, elements

@@ -18,7 +18,8 @@ class Space:
     Vectors of unknowns hold this rank's `owned` entries first, and its ghosts after them.
     `is_mild` tells from their centres (cell, 3) which cells deform mildly enough for reduced quadrature.
     `joined` (pair, 2) lists the cells, by their original numbers, between which the pressure is continuous;
-    left out, it is continuous everywhere.
+    left out, it is continuous everywhere. On a 2-D mesh the displacement keeps its third component,
+    which the problem must fix at zero.
     """
 
     def __init__(
@@ -26,13 +27,14 @@ class Space:
         mesh: Any,
         is_mild: Callable[[NDArray], NDArray[np.bool_]] | None = None,
         joined: NDArray[np.int64] | None = None,
+        is_axisymmetric: bool = False,
     ) -> None:
         self.mesh, self.comm, cell = mesh, mesh.comm, mesh.basix_cell()
         quadratic, linear = (basix.ufl.element("Lagrange", cell, degree) for degree in (2, 1))
         vector = basix.ufl.element("Lagrange", cell, 2, shape=(3,))
         self.mixed = dolfinx.fem.functionspace(mesh, basix.ufl.mixed_element([vector, linear, quadratic]))
         self.nodal = dolfinx.fem.functionspace(mesh, quadratic)
-        self.joined = joined
+        self.joined, self.is_axisymmetric = joined, is_axisymmetric
         if joined is not None:
             self.mixed = numbering.torn(self.mixed, 1, joined)
         self._vector = dolfinx.la.vector(self.mixed.dofmap.index_map)
@@ -51,7 +53,9 @@ class Space:
         reduced = (
             np.zeros(len(u), bool) if is_mild is None else is_mild(self.points[self.cell_nodes].mean(axis=1))
         )
-        self.rules, self.elements = quadrature.tabulate(mesh, np.hstack([u, potential, p]), reduced)
+        self.rules, self.elements = quadrature.tabulate(
+            mesh, np.hstack([u, potential, p]), reduced, is_axisymmetric
+        )
         self.cell_volumes = np.add.reduceat(self.elements.volumes, self.elements.first_point[:-1])
         self.vertices_to_nodes = linear.tabulate(0, quadratic.basix_element.points)[0]
 

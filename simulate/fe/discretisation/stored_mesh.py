@@ -16,7 +16,7 @@ _MIRROR = {
 
 
 class StoredMesh:
-    """All `points` (node, 3) in mm and `cells` (cell, 10 or 27) in VTK's order, on any number of ranks alike.
+    """All `points` (node, 3) in mm and `cells` (cell, node) in VTK's order, on any number of ranks alike.
 
     A node on an interface is duplicated for each side, so that pressure and stress can jump there.
     """
@@ -38,10 +38,11 @@ class StoredMesh:
 
         vtk = dolfinx.io.utils.cell_perm_vtk(mesh.topology.cell_type, count)
         cells = nodes[:, np.argsort(vtk)].astype(np.int32)
-        # ParaView wants positive volumes, which DOLFINx does not; so mirror the cells that are left-handed.
-        edges = self.points[cells[:, [1, 2, 3] if count == 10 else [1, 3, 4]]] - self.points[cells[:, :1]]
-        mirrored = np.linalg.det(edges) < 0
-        cells[mirrored] = cells[mirrored][:, _MIRROR[count]]
+        if count in _MIRROR:
+            # ParaView wants positive volumes, which DOLFINx does not; so mirror the cells that are left-handed.
+            edges = self.points[cells[:, [1, 2, 3] if count == 10 else [1, 3, 4]]] - self.points[cells[:, :1]]
+            mirrored = np.linalg.det(edges) < 0
+            cells[mirrored] = cells[mirrored][:, _MIRROR[count]]
         self.cells = cells
 
     def frame(self, x: NDArray[np.float64], stress: NDArray[np.float64]) -> NDArray[np.float32]:

@@ -15,6 +15,7 @@ from dielast.simulate.fe.problems.problem import VOLTAGE, Problem
 from dielast.simulate.integration import step_size
 
 _LOOSE = 30.0  # tolerances; a stage of the continuation to t = 0 only predicts the next one
+_LEAST_DEPARTURE = 0.01  # a strain; errors are not measured against a smaller departure from a relaxed start
 _SHORT_SHARE = 0.05
 _LOCAL_STRAIN = 0.03  # a larger correction leaves a singular corner too far off for the next stage
 
@@ -31,10 +32,14 @@ class Iteration(ABC):
         )
         self.stability = Stability(self.space.total(self.space.owned))
         self.trial = np.zeros((len(self.space.elements.volumes), TRIAL.size + problem.materials.flows_size))
+        self.trial_unknowns = problem.start
         volumes, constants = self.space.cell_volumes, problem.materials.constants
         shear_modulus = constants["shear_modulus"]
         self.unit_energy = self.space.total(volumes @ shear_modulus)  # of a unit strain
-        self.resting_energy = step_size.RESTING_ENERGY * self.unit_energy
+        self.resting_energy = (
+            _LEAST_DEPARTURE**2 if problem.is_relaxed else step_size.RESTING_ENERGY
+        ) * self.unit_energy
+        self._rough_energy = 0.0  # of the whole deformation, where `peaks` counts from a relaxed start
         self.peaks = np.array([self.resting_energy, 0.0])  # of the rough energies of `forces`
         # The pressure magnifies the round-off of J by the bulk modulus.
         self._round_off = 1e-28 * self.space.total(volumes @ (constants["kappa"] ** 2 / shear_modulus))
@@ -49,13 +54,16 @@ class Iteration(ABC):
     def solve(self, stage: Stage, guess: NDArray[np.float64], looseness: float = 1.0) -> Equilibrium:
         """The equilibrium near `guess`, to `looseness` times the tolerance, or `StepFailure`."""
 
+    def discard_tangent(self) -> None:  # noqa: B027
+        """Start the next stage with a new tangent, because the body may turn too far for the last one."""
+
     def forces(self, x: NDArray[np.float64], stage: Stage) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Update `trial`. Returns internal forces (unknown,) and rough energies (2,), NaN if `x` is inadmissible."""
         self.statistics["residuals"] += 1
         with self.statistics.timing("residual"):
             forces, materials = np.zeros(self.space.size), self.problem.materials
             energies = residual.internal_forces(
-                self.space.elements,
+                self.problem.elements,
                 materials,
                 x,
                 stage.base,
@@ -64,7 +72,23 @@ class Iteration(ABC):
                 self.trial,
                 forces,
             )
-            return self.space.accumulate(forces), self.space.total(np.array(energies))
+            self.trial_unknowns, energies = x, self.space.total(np.array(energies))
+            if self.problem.is_relaxed and np.isfinite(energies[0]):
+                # The energy of a pre-stretch would hide the errors in what a voltage does.
+                self._rough_energy, energies[0] = (
+                    energies[0],
+                    self.length(self._parts(x - self.problem.start, 0.0)[0]) ** 2,
+                )
+            return self.space.accumulate(forces), energies
+
+    def _parts(
+        self, change: NDArray[np.float64], electric_weight: float
+    ) -> tuple[NDArray[np.float32], float]:
+        parts = np.empty((len(self.trial), residual.MEASURE.size), np.float32)
+        largest = residual.error_measures(
+            self.problem.elements, self.problem.materials, change, electric_weight, parts
+        )
+        return parts.ravel(), largest
 
     def measure(
         self, change: NDArray[np.float64], peaks: NDArray[np.float64], looseness: float
@@ -76,11 +100,7 @@ class Iteration(ABC):
         """
         limit = self._limit(peaks, looseness)
         electric_weight = np.sqrt(peaks[0] / peaks[1]) if peaks[1] > 0 else 1.0
-        parts = np.empty((len(self.trial), residual.MEASURE.size), np.float32)
-        largest = residual.error_measures(
-            self.space.elements, self.problem.materials, change / limit, electric_weight, parts
-        )
-        measure = parts.ravel()
+        measure, largest = self._parts(change / limit, electric_weight)
         return measure, max(self.length(measure), self.space.largest(largest) * limit / _LOCAL_STRAIN)
 
     def meets_constraint(
@@ -90,7 +110,7 @@ class Iteration(ABC):
 
         A correction can be small, and still leave a change of volume that so stiff a term magnifies.
         """
-        magnification = law.AUGMENTATION * (1 + peaks[0] / (3 * self.unit_energy))
+        magnification = law.AUGMENTATION * (1 + max(peaks[0], self._rough_energy) / (3 * self.unit_energy))
         energy = magnification**2 * self.space.dot(self._constraint_weights * imbalance, imbalance)
         return energy <= self._limit(peaks, looseness) ** 2
 
@@ -109,9 +129,11 @@ class Iteration(ABC):
         """Name the reason why nothing follows the equilibrium `x` of `stage`."""
         if self.stability.met_negative_permittivity:
             reason = "negative_permittivity"
+        elif self.stability.met_slack:
+            reason = "loss_of_tension"
         elif self.stability.met_unstable_modes or runs_away:
             self.forces(x, stage)
-            soft = outputs.softened_volume(self.space.elements, self.problem.materials, self.trial)
+            soft = outputs.softened_volume(self.problem.elements, self.problem.materials, self.trial)
             reason = (
                 "pull_in"
                 if self.space.total(soft - 0.01 * self.space.cell_volumes.sum()) > 0
@@ -124,12 +146,18 @@ class Iteration(ABC):
     def initial_equilibrium(self) -> Equilibrium:
         """The state at t = 0, by continuation: the loads are applied and the start is released, without flow."""
         problem, base = self.problem, self.problem.start_internal()
-        imbalance, _ = self.forces(problem.start, Stage(0 * problem.load_factors[:, 0], base, 0.0, SETTLED))
+        before = problem.start_factors + np.zeros(len(problem.load_factors))
+        imbalance = self.forces(problem.start, Stage(before, base, 0.0, SETTLED))[0] - problem.applied(
+            problem.start, before
+        )
 
         def stage(share: float) -> Stage:
-            return Stage(share * problem.load_factors[:, 0], base, 0.0, SETTLED, (1 - share) * imbalance)
+            factors = before + share * (problem.load_factors[:, 0] - before)
+            return Stage(factors, base, 0.0, SETTLED, (1 - share) * imbalance)
 
-        done, x, slope, step = 0.0, problem.start, 0 * problem.start, 1.0
+        done, x, step = 0.0, problem.start, 1.0
+        # Divided differences of the path. A film that turns changes its volume unless the predictor is a parabola.
+        slope, bend, last = 0 * x, 0 * x, 0.0
         for _ in range(step_size.most_attempts(self.tolerance)):
             # Increments are relative to the load so far: a thin film bends in the first millionth of its load.
             if step_size.has_collapsed(step, done, 1.0, 1e-3):
@@ -140,14 +168,19 @@ class Iteration(ABC):
                 self.stability.forget()
             else:
                 looseness = 0.01  # a limit point may be near, and its place is a result
+            self.discard_tangent()
             try:
-                state = self.solve(stage(share), x + (share - done) * slope, looseness)
+                state = self.solve(
+                    stage(share), x + (share - done) * (slope + (share - last) * bend), looseness
+                )
             except StepFailure:
                 step = (share - done) / (3 if done or step > 0.01 else 30)
                 continue
             if share == 1:
                 return state
-            done, x, slope, step = share, state.unknowns, (state.unknowns - x) / (share - done), 1.5 * step
+            secant = (state.unknowns - x) / (share - done)
+            bend = (secant - slope) / (share - last) if done else bend
+            last, done, x, slope, step = done, share, state.unknowns, secant, 1.5 * step
         else:
             raise Stop("too_many_steps", problem.time[0], stage(done).load_factors[VOLTAGE])
         runs_away = step_size.is_running_away(

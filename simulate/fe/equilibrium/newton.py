@@ -8,12 +8,13 @@ from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.linear import Factorisation
 from dielast.simulate.fe.equilibrium.stage import Equilibrium, Stage, Statistics, StepFailure
 from dielast.simulate.fe.kernels.tangent import stiffness
-from dielast.simulate.fe.problems.problem import Problem
+from dielast.simulate.fe.problems.problem import TENSION, Problem
 
 _MAX_ITERATIONS = 50
 _MAX_FACTORISATIONS = 5
 _FACTORISATION_COST = 10  # in iterations
 _USUAL_ITERATIONS = 3  # of a stage with a recent factorisation
+_SLACK = -1e-6  # times the shear modulus; a film without pre-stretch has round-off for its tension
 
 
 class _Anderson:
@@ -50,10 +51,10 @@ class Newton(Iteration):
         self._wasted: int | None = None
 
     def _factorise(self, stage: Stage) -> None:
-        """Factorise the tangent at `trial`."""
+        """Factorise the tangent at the unknowns of the last residual."""
         self.statistics["factorisations"] += 1
         with self.statistics.timing("tangent"):
-            elements, materials = self.space.elements, self.problem.materials
+            elements, materials = self.problem.elements, self.problem.materials
             stiffness(
                 elements,
                 materials,
@@ -63,12 +64,17 @@ class Newton(Iteration):
                 self.trial,
                 self.linear.upper,
             )
+            for load in (*self.problem.follower_loads, *self.problem.penalties):
+                load.add_stiffness(self.trial_unknowns, stage.load_factors, self.linear.upper)
         with self.statistics.timing("factorise"):
             modes = self.linear.factorise()
         if modes is None:
             raise StepFailure
         self._wasted = 0
         self.stability.note_factorisation(modes)
+
+    def discard_tangent(self) -> None:
+        self._wasted = None
 
     def check_stability(self, stage: Stage) -> None:
         """Raise `StepFailure` unless the equilibrium just found for `stage` is stable."""
@@ -92,6 +98,11 @@ class Newton(Iteration):
         if state.stiffened_share > self.problem.most_stiffened:
             self.stability.note_instability()
             raise StepFailure
+        if TENSION in self.problem.indicators:
+            if (tension := self.problem.indicators[TENSION](state.stress)) < _SLACK:
+                self.stability.note_slack()
+                raise StepFailure
+            self.stability.note_tension(tension)
         return state
 
     def _predict(self, stage: Stage, guess: NDArray[np.float64]) -> NDArray[np.float64]:

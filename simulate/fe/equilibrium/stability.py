@@ -5,9 +5,9 @@ every stage. A large one is checked only now and then, and is traced back if a c
 """
 
 _SMALL_PROBLEM = 1500  # unknowns; below this, a factorisation costs about as much as one iteration
-_UNCHECKED_AT_BREAKPOINT = (
-    6  # stages; loads peak at breakpoints, so a check is made there if it is this overdue
-)
+# Loads peak at breakpoints, so a check is made there if it is overdue by this many stages.
+_UNCHECKED_AT_BREAKPOINT = 6
+_TAUT = 0.002  # times the shear modulus; a film that buckles under less tension has gone slack
 
 
 class Stability:
@@ -20,6 +20,8 @@ class Stability:
         # The unstable modes of any tangent since `forget`. If they are met within a vanishing step of an
         # equilibrium, that is on the edge of stability, even if no iteration converges to prove it.
         self._modes_met = 0
+        self._tension = float("inf")  # of the latest stable equilibrium
+        self._met_slack = False  # whether a film has lost its tension in any stage since `forget`
 
     def note_factorisation(self, modes: int) -> None:
         """Take note of a tangent with this many unstable `modes`, as `Factorisation.factorise` counts them."""
@@ -35,9 +37,17 @@ class Stability:
         """Take note of an instability that is known by other means than the pivots."""
         self._modes_met = 1
 
+    def note_slack(self) -> None:
+        """Take note of an equilibrium in which a film is under compression."""
+        self._met_slack = True
+
+    def note_tension(self, tension: float) -> None:
+        """Take note of the least membrane stress of a stable film, over its shear modulus."""
+        self._tension = tension
+
     def forget(self) -> None:
         """Disregard the modes met so far, because a long step says nothing about the state that it starts from."""
-        self._modes_met = 0
+        self._modes_met, self._met_slack = 0, False
 
     def begin_tracing(self) -> bool:
         """Check every stage from now on. Returns whether earlier ones went unchecked, and must be repeated."""
@@ -61,6 +71,10 @@ class Stability:
     def was_checked_in_step(self) -> bool:
         """Whether a tangent was factorised within the two stages of the last step."""
         return self._stages_unchecked <= 2
+
+    @property
+    def met_slack(self) -> bool:
+        return self._met_slack or (self.met_unstable_modes and self._tension < _TAUT)
 
     @property
     def met_unstable_modes(self) -> bool:

@@ -30,6 +30,7 @@ class Equilibrium:
 
     load_factors: NDArray[np.float64]  # (factor,)
     unknowns: NDArray[np.float64]  # (unknown,)
+    departure: NDArray[np.float64]  # (unknown,), from `Problem.start`
     forces: NDArray[np.float64]  # (unknown,), internal forces in mN and negated charges in nC
     reactions: NDArray[np.float64]  # (unknown,), `forces` less the applied loads
     internal: NDArray[np.float64]  # (point, component)
@@ -51,11 +52,11 @@ class Equilibrium:
         space, count = problem.space, problem.materials.internal_size
         internal, rates, stress = (np.zeros((len(trial), size)) for size in (count, count, 6))
         totals = np.zeros(TOTALS.size)
-        drift, locking = inspect(space.elements, problem.materials, trial, internal, rates, stress, totals)
+        drift, locking = inspect(problem.elements, problem.materials, trial, internal, rates, stress, totals)
         totals, drift = space.total(totals), space.largest(drift)
-        reactions = forces - problem.applied(x, load_factors)
+        reactions = forces - problem.external(x, load_factors)
         return cls(
-            load_factors, x, forces, reactions, internal, rates, stress,
+            load_factors, x, x - problem.start, forces, reactions, internal, rates, stress,
             power=totals[TOTALS.power], stored_energy=totals[TOTALS.stored],
             energy_scales=totals[[TOTALS.mechanical, TOTALS.electric]], det_cv_error=drift,
             locking=space.largest(locking),

@@ -25,6 +25,17 @@ class Elements(NamedTuple):
     gradients: NDArray[np.float64]  # (point, node, 3), of the quadratic basis, 1/mm
     pressure_basis: NDArray[np.float64]  # (point, vertex)
     volumes: NDArray[np.float64]  # (point,), quadrature weights, mm³
+    hoop: NDArray[np.float64]  # (point, node), the basis over the radius, 1/mm; no rows unless axisymmetric
+    prestretch: NDArray[np.float64]  # (cell, 3), the diagonal of F where u = 0
+
+    def prestretched(self, stretches: NDArray[np.float64]) -> "Elements":
+        """These cells, if the isochoric `stretches` (cell, 3) have brought them from rest into the mesh's shape.
+
+        Gradients are then taken in the state at rest, so the law needs no other change.
+        """
+        at_points = stretches.repeat(np.diff(self.first_point), axis=0)
+        hoop = self.hoop * at_points[: len(self.hoop), 2:]
+        return self._replace(gradients=self.gradients * at_points[:, None], hoop=hoop, prestretch=stretches)
 
 
 @inlined
@@ -34,7 +45,7 @@ def gather(x: NDArray, dofs: NDArray, cell: int, local: NDArray) -> None:
 
 
 @inlined
-def interpolate(local: NDArray, gradients: NDArray, basis: NDArray, q: int) -> Any:
+def interpolate(local: NDArray, gradients: NDArray, basis: NDArray, hoop: NDArray, q: int) -> Any:
     """Grad u, E and p at a quadrature point."""
     nodes = gradients.shape[1]
     x = y = z = E = (0.0, 0.0, 0.0)
@@ -44,6 +55,11 @@ def interpolate(local: NDArray, gradients: NDArray, basis: NDArray, q: int) -> A
         y = t.mix_vectors(1.0, y, local[3 * n + 1], g)
         z = t.mix_vectors(1.0, z, local[3 * n + 2], g)
         E = t.mix_vectors(1.0, E, -local[3 * nodes + n], g)
+    if len(hoop):
+        strain = 0.0
+        for n in range(nodes):
+            strain += local[3 * n] * hoop[q, n]
+        z = (0.0, 0.0, strain)
     p = 0.0
     for v in range(basis.shape[1]):
         p += local[4 * nodes + v] * basis[q, v]

@@ -24,7 +24,7 @@ def internal_forces(
     Returns rough mechanical and electric energies in µJ, which set the scale of the test of convergence. They
     are NaN if a cell is inverted or the law has no solution.
     """
-    dofs, first_point, gradients, basis, volumes = elements
+    dofs, first_point, gradients, basis, volumes, hoop, prestretch = elements
     nodes = gradients.shape[1]
     local, local_forces = np.empty(dofs.shape[1]), np.empty(dofs.shape[1])
     mechanical = electric = 0.0
@@ -32,12 +32,13 @@ def internal_forces(
         m, branches = materials.constants[c], materials.branches[c]
         gather(x, dofs, c, local)
         local_forces[:] = 0.0
+        first, second, third = t.vector_at(prestretch[c], 0)
         for q in range(first_point[c], first_point[c + 1]):
-            (a, b, d), E, p = interpolate(local, gradients, basis, q)
-            F = (1 + a[0], a[1], a[2]), (b[0], 1 + b[1], b[2]), (d[0], d[1], 1 + d[2])
+            (a, b, d), E, p = interpolate(local, gradients, basis, hoop, q)
+            F = (first + a[0], a[1], a[2]), (b[0], second + b[1], b[2]), (d[0], d[1], third + d[2])
             row, volume, C = trial[q], volumes[q], t.right_cauchy_green(F)
             s = law.advance(m, branches, C, E, base[q], step, electric_step, row[TRIAL.size :])
-            if not (t.determinant(F) > 0 and s.energy < np.inf):
+            if not (t.determinant(F) > 0 and (F[2][2] > 0 or not len(hoop)) and s.energy < np.inf):
                 row[:] = 0.0  # a NaN would spoil the next guess
                 return np.nan, np.nan
             remember(row, F, p, s)
@@ -50,6 +51,8 @@ def internal_forces(
                 local_forces[3 * n + 1] += t.dot(S[1], g)
                 local_forces[3 * n + 2] += t.dot(S[2], g)
                 local_forces[3 * nodes + n] += t.dot(D, g)
+            for n in range(nodes if len(hoop) else 0):
+                local_forces[3 * n] += volume * S[2][2] * hoop[q, n]
             for v in range(basis.shape[1]):
                 local_forces[4 * nodes + v] += volume * basis[q, v] * bulk.residual
             distortion = s.isochoric * t.trace(C) - 3
@@ -68,14 +71,14 @@ def error_measures(
 
     Returns the largest change of a component of F.
     """
-    dofs, first_point, gradients, basis, volumes = elements
+    dofs, first_point, gradients, basis, volumes, hoop, _ = elements
     local, largest = np.empty(dofs.shape[1]), 0.0
     for c in range(len(dofs)):
         gather(change, dofs, c, local)
         m = materials.constants[c]
         stiffness, permittivity = sqrt(m.shear_modulus), sqrt(m.eps_eq)
         for q in range(first_point[c], first_point[c + 1]):
-            H, E, p = interpolate(local, gradients, basis, q)
+            H, E, p = interpolate(local, gradients, basis, hoop, q)
             root = sqrt(volumes[q])
             for i in range(3):
                 for j in range(3):

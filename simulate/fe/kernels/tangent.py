@@ -71,7 +71,7 @@ def stiffness(
     upper: NDArray,
 ) -> None:
     """Fill `upper` (cell, entry) with the upper triangles, by rows, of the cells' tangents at `trial`."""
-    dofs, first_point, gradients, basis, volumes = elements
+    dofs, first_point, gradients, basis, volumes, hoop, _ = elements
     nodes, size = gradients.shape[1], dofs.shape[1]
     H, B, HB = np.empty((10, 10)), np.zeros((10, size)), np.empty((10, size))
     K, flows = np.empty((size, size)), np.empty(trial.shape[1] - TRIAL.size)
@@ -96,6 +96,10 @@ def stiffness(
                     geometric = volume * t.dot(pulled, h)
                     for k in range(3):
                         K[3 * n + k, 3 * other + k] += geometric
+            for n in range(nodes if len(hoop) else 0):
+                B[2, 3 * n] = 2 * F[2][2] * hoop[q, n]
+                for other in range(n, nodes):
+                    K[3 * n, 3 * other] += volume * stress[2] * hoop[q, n] * hoop[q, other]
             for v in range(basis.shape[1]):
                 B[9, 4 * nodes + v] = basis[q, v]
             for z in range(10):

@@ -4,13 +4,12 @@ from functools import lru_cache
 
 import dolfinx
 import numpy as np
-import ufl
 from numpy.typing import NDArray
 
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.specimens.cube import Block
 from dielast.simulate.constitutive.layout import tabulate
-from dielast.simulate.fe.discretisation import forms, meshes
+from dielast.simulate.fe.discretisation import meshes, patches
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.problems.problem import (
     CONSTANT,
@@ -29,12 +28,8 @@ def _cube(cells: tuple[int, int, int]) -> Space:
 
 def _face_shares(space: Space, axis: int) -> NDArray[np.float64]:
     """The nodal forces (unknown,) of a unit normal traction on the cube's far face along `axis`."""
-    mesh = space.mesh
-    facets = dolfinx.mesh.locate_entities_boundary(mesh, 2, lambda x: np.isclose(x[axis], 1.0))
-    face = forms.facet_measure(space, facets)
-    traction = dolfinx.fem.Constant(mesh, np.eye(3)[axis])
-    form = ufl.dot(traction, ufl.TestFunctions(space.mixed)[0]) * face
-    return forms.assemble(space, forms.compile_form(space, form))
+    facets = dolfinx.mesh.locate_entities_boundary(space.mesh, 2, lambda x: np.isclose(x[axis], 1.0))
+    return patches.surface_load(space, patches.surface(space, facets), np.eye(3)[axis])
 
 
 def build(case: Case) -> Problem:

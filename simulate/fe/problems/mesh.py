@@ -1,188 +1,209 @@
 """The problem that a user's mesh and conditions pose."""
 
 from collections import Counter
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
-import dolfinx
 import numpy as np
-import ufl
 from numpy.typing import NDArray
 
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.specimens.conditions import DIRICHLET_KINDS, DRIVERS, Condition
+from dielast.simulate.cases.specimens.conditions import DRIVERS, VOLUME_KINDS
 from dielast.simulate.cases.specimens.mesh import Mesh
-from dielast.simulate.constitutive.layout import tabulate
-from dielast.simulate.constitutive.terms import EPSILON_0
-from dielast.simulate.fe.discretisation import forms, meshes
+from dielast.simulate.cases.specimens.well_posed import Placed
+from dielast.simulate.constitutive.layout import Materials, tabulate
+from dielast.simulate.constitutive.material import Material
+from dielast.simulate.constitutive.reference import equilibrium_modulus
+from dielast.simulate.fe.discretisation import locating, meshes, patches
 from dielast.simulate.fe.discretisation.space import Space
+from dielast.simulate.fe.problems import restraints
+from dielast.simulate.fe.problems.loads import Load, OutsideField, Pressure
 from dielast.simulate.fe.problems.problem import EXTENSION, VOLTAGE, Functional, Problem, standard_factors
-from dielast.simulate.mesh.geometry import Geometry, Group
+from dielast.simulate.mesh.geometry import Geometry
+
+_RELAXED = "relaxed"  # the load factor that is 1 also before t = 0
 
 
 @lru_cache(maxsize=1)
-def _space(geometry: Geometry, scale: float, interfaces: frozenset[tuple[int, int]]) -> Space:
+def _space(
+    geometry: Geometry, scale: float, interfaces: frozenset[tuple[int, int]], is_axisymmetric: bool
+) -> Space:
     joined = geometry.adjoining_cells(g for g in geometry.groups if (g.dimension, g.tag) in interfaces)
     is_whole = len(joined) == len(geometry.adjoining_cells())
-    return Space(
-        meshes.from_arrays(scale * geometry.points, geometry.cells), joined=None if is_whole else joined
+    mesh = meshes.from_arrays(scale * geometry.points, geometry.cells, geometry.shape)
+    return Space(mesh, joined=None if is_whole else joined, is_axisymmetric=is_axisymmetric)
+
+
+class _Vectors:
+    """The Dirichlet values, loads and outputs of a problem, to which each condition adds."""
+
+    def __init__(self, space: Space, materials: Materials, factors: int) -> None:
+        self.space, self.shear_moduli = space, materials.constants["shear_modulus"]
+        self.is_dirichlet = np.zeros(space.size, bool)
+        self.dirichlet_values, self.loads = np.zeros((2, factors, space.size))
+        self.followers: list[Load] = []
+        self.penalties: list[Load] = []
+        self.functionals: dict[str, Functional] = {}
+        self.supports: list[
+            tuple[int, str]
+        ] = []  # each prescribed component, with the curve of its reaction, if any
+        self.pulled = np.zeros(space.size)  # the normal displacements for a unit of extension
+
+    def add(self, name: str, placed: Placed, factor: int) -> None:
+        (condition, group, axis), space = placed, self.space
+        density = np.array([condition.components.get(i, 0.0) for i in range(4)]) * [1, 1, 1, -1]
+        if condition.kind in VOLUME_KINDS:
+            self.loads[factor] += patches.volume_load(space, locating.entities_of(space, group), density)
+            return
+        if condition.kind in ("displacement", "potential", "rigid") and condition.normal is None:
+            self._prescribe(name, placed, factor)
+            if condition.kind != "rigid":
+                return
+        facets = patches.surface(space, locating.entities_of(space, group))
+        if condition.normal is not None:
+            penalty, normals = restraints.normal_displacement(
+                space, facets, self.shear_moduli, factor, condition.normal
+            )
+            self.penalties.append(penalty)
+            self.functionals[f"force_{name}_normal"] = Functional("reactions", normals, "mN")
+            self.pulled += (factor == EXTENSION) * condition.normal * normals
+        elif condition.kind == "rigid":
+            penalty, spring, mean = restraints.rigid_part(
+                space, facets, self.shear_moduli, axis, condition.spring or 0.0
+            )
+            self.penalties.append(penalty)
+            self.followers += [spring] if condition.spring else []
+            self.loads[factor] += (condition.force or 0.0) * mean
+            self.functionals[f"travel_{name}"] = Functional("unknowns", mean, "mm")
+        elif condition.kind == "pressure":
+            self.followers.append(Pressure(space, factor, facets, condition.components[3]))
+        elif condition.kind == "outside_field":
+            self.followers.append(OutsideField(space, factor, facets, density[:3]))
+        else:
+            self.loads[factor] += patches.surface_load(space, facets, density)
+
+    def _prescribe(self, name: str, placed: Placed, factor: int) -> None:
+        (condition, group, axis), space = placed, self.space
+        nodes = locating.nodes_of(space, group)
+        for component, values in condition.prescribed(space.points[nodes], axis).items():
+            dofs, weights = space.nodal_dofs[nodes, component], np.zeros(space.size)
+            self.is_dirichlet[dofs], self.dirichlet_values[factor, dofs], weights[dofs] = True, values, 1.0
+            curve = f"charge_{name}" if component == 3 else f"force_{name}_{'xyz'[component]}"
+            if component in condition.components:
+                self.functionals[curve] = Functional(
+                    "reactions", *((-weights, "nC") if component == 3 else (weights, "mN"))
+                )
+            self.supports.append((component, curve))
+        if condition.radial is not None:
+            weights = np.zeros(space.size)
+            weights[space.displacement_dofs[nodes]] = condition.outwards(space.points[nodes], axis)
+            self.functionals[f"force_{name}_radial"] = Functional("reactions", weights, "mN")
+
+    def sum_single_supports(self) -> None:
+        """A single support carries the whole load. The sum over all nodes gives that to round-off."""
+        counts = Counter(component for component, _ in self.supports)
+        for component, curve in self.supports:
+            is_shared = component < 3 and (
+                bool(self.penalties) or (component == 0 and self.space.is_axisymmetric)
+            )
+            if counts[component] == 1 and curve in self.functionals and not is_shared:
+                self.functionals[curve].weights[self.space.nodal_dofs[:, component]] = (
+                    -1.0 if component == 3 else 1.0
+                )
+
+    def fix_section(self) -> None:
+        """A 2-D mesh stays in its plane, and the nodes on an axis of symmetry stay there."""
+        space, radii = self.space, self.space.points[:, 0]
+        self.is_dirichlet[space.displacement_dofs[:, 2]] = True
+        if space.is_axisymmetric:
+            on_axis = space.displacement_dofs[radii < 1e-9 * space.largest(radii.max(initial=0.0)), 0]
+            self.is_dirichlet[on_axis], self.dirichlet_values[:, on_axis] = True, 0.0
+
+
+def _start(
+    space: Space, materials: list[Material], index: NDArray[np.int64], stretches: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """The unknowns of the mesh's own shape, with the pressure that frees the thinnest direction of each cell."""
+    start, squares = np.zeros(space.size), stretches**2
+    moduli = np.empty(len(index))
+    for number, material in enumerate(materials):
+        moduli[index == number] = equilibrium_modulus(material, squares[index == number].sum(axis=1))  # type: ignore[arg-type]
+    volumes = space.cell_volumes
+    total, weight = (
+        space.lumped_on_pressure(each)
+        for each in (volumes * moduli * (squares.mean(axis=1) - squares.min(axis=1)), volumes)
     )
-
-
-def _entities(space: Space, group: Group) -> NDArray[np.int32]:
-    """This rank's mesh entities of `group`."""
-    mesh, dimension = space.mesh, group.dimension
-    if dimension == 3:
-        return np.flatnonzero(np.isin(mesh.topology.original_cell_index, group.members)).astype(np.int32)
-    mesh.topology.create_connectivity(dimension, 3)
-    mesh.topology.create_connectivity(dimension, 0)
-    vertices = group.members[:, [0, 1, 3, 2]] if group.members.shape[1] == 4 else group.members
-    vertices = np.ascontiguousarray(vertices[: None if space.comm.rank == 0 else 0])
-    local, marks = dolfinx.io.distribute_entity_data(
-        mesh, dimension, vertices, np.ones(len(vertices), np.int32)
-    )
-    return dolfinx.mesh.meshtags_from_entities(
-        mesh, dimension, dolfinx.graph.adjacencylist(local), marks
-    ).indices
-
-
-def _nodes(space: Space, group: Group) -> NDArray[np.int32]:
-    entities = _entities(space, group)
-    space.mesh.topology.create_connectivity(group.dimension, 3)
-    return dolfinx.fem.locate_dofs_topological(space.nodal, group.dimension, entities)
-
-
-def _measure(space: Space, group: Group) -> Any:
-    entities = _entities(space, group)
-    if group.dimension == 3:
-        return ufl.dx(1, domain=space.mesh, subdomain_data=[(1, entities)], degree=4)
-    return forms.facet_measure(space, entities)
-
-
-def _dead_load(space: Space, condition: Condition, measure: Any) -> NDArray[np.float64]:
-    v, _, w = ufl.TestFunctions(space.mixed)
-    values = dolfinx.fem.Constant(space.mesh, np.array([condition.components.get(i, 0.0) for i in range(4)]))
-    work = sum(values[i] * v[i] for i in range(3)) - values[3] * w
-    return forms.assemble(space, forms.compile_form(space, work * measure))
-
-
-def _outside_field(space: Space, condition: Condition, measure: Any, factor: int) -> Callable[..., NDArray]:
-    """The Maxwell traction and the flux of a field in the air, which both follow the deformed surface."""
-    unknowns, field = dolfinx.fem.Function(space.mixed), dolfinx.fem.Constant(space.mesh, np.zeros(3))
-    v, _, w = ufl.TestFunctions(space.mixed)
-    F = ufl.Identity(3) + ufl.grad(ufl.split(unknowns)[0])
-    e, area = ufl.inv(F).T * field, ufl.cofac(F) * ufl.FacetNormal(space.mesh)
-    traction = e * ufl.dot(e, area) - ufl.dot(e, e) / 2 * area
-    compiled = forms.compile_form(space, EPSILON_0 * (ufl.dot(traction, v) + ufl.dot(e, area) * w) * measure)
-    amplitude = np.array([condition.components.get(i, 0.0) for i in range(3)])
-
-    def load(x: NDArray[np.float64], load_factors: NDArray[np.float64]) -> NDArray[np.float64]:
-        unknowns.x.array[:], field.value = x, load_factors[factor] * amplitude
-        return forms.assemble(space, compiled)
-
-    return load
-
-
-def _probe(space: Space, point: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Weights (4, unknown) that give the displacement and the potential at `point`."""
-    geometry = space.mesh.geometry
-    corners = geometry.x[geometry.dofmaps[0]]
-    distances = [np.inf] * len(corners)
-    margin = 0.1 * np.ptp(corners, axis=1).max(axis=1, keepdims=True)
-    for cell in np.flatnonzero(
-        ((corners.min(axis=1) - margin <= point) & (point <= corners.max(axis=1) + margin)).all(axis=1)
-    ):
-        distances[cell] = float(
-            np.linalg.norm(dolfinx.geometry.compute_distance_gjk(corners[cell], point[None]))
-        )
-    weights = np.zeros((4, space.size))
-    if np.argmin(space.comm.allgather(min(distances, default=np.inf))) == space.comm.rank:
-        cell = np.argmin(distances)
-        basis = space.nodal.ufl_element().tabulate(
-            0, geometry.cmaps[0].pull_back(point[None], corners[cell])
-        )[0, 0]
-        for component, row in enumerate(weights):
-            row[space.nodal_dofs[space.cell_nodes[cell], component]] = basis
-    return np.array([space.accumulate(row) for row in weights])
+    return np.divide(total, weight, out=start, where=weight > 0)
 
 
 def build(case: Case) -> Problem:
-    """The problem on the user's mesh, with an output for every reaction, electrode and probe."""
-    specimen = case.specimen
-    assert isinstance(specimen, Mesh)
-    space, history, time = (
-        _space(specimen.geometry, specimen.scale, specimen.interfaces()),
-        case.loading.history(),
-        case.load_times(),
-    )
-    own_rows = {c.follows: c.own_history() for c in specimen.conditions.values() if c.follows not in DRIVERS}
-    drivers = [*DRIVERS, *own_rows]
-    histories = [*((history.time, values) for values in standard_factors(history)), *own_rows.values()]
-    is_dirichlet, (dirichlet_values, loads) = (
-        np.zeros(space.size, bool),
-        np.zeros((2, len(drivers), space.size)),
-    )
-    functionals, followers = {}, []
-    supports = Counter(
-        i for c in specimen.conditions.values() if c.kind in DIRICHLET_KINDS for i in c.components
-    )
+    assert isinstance(case.specimen, Mesh)
+    return problem_on(case.specimen, case)
 
-    for name, condition in sorted(specimen.conditions.items()):
-        factor, group = drivers.index(condition.follows), specimen.group(condition)
-        if condition.kind == "outside_field":
-            followers.append(_outside_field(space, condition, _measure(space, group), factor))
-        elif condition.kind not in DIRICHLET_KINDS:
-            loads[factor] += _dead_load(space, condition, _measure(space, group))
-        else:
-            nodes = _nodes(space, group)
-            for component, value in condition.components.items():
-                dofs, weights = space.nodal_dofs[nodes, component], np.zeros(space.size)
-                is_dirichlet[dofs], dirichlet_values[factor, dofs], weights[dofs] = True, value, 1.0
-                if supports[component] == 1:
-                    # A single support carries the whole load. The sum over all nodes gives that to round-off.
-                    weights[space.nodal_dofs[:, component]] = 1.0
-                if component == 3:
-                    functionals[f"charge_{name}"] = Functional("reactions", -weights, "nC")
-                else:
-                    functionals[f"force_{name}_{'xyz'[component]}"] = Functional("reactions", weights, "mN")
-    if not case.is_electric:
-        is_dirichlet[space.potential_dofs] = True
-    for name, point in sorted(specimen.probes.items()):
-        parts = zip(
-            ("x", "y", "z", "potential"),
-            _probe(space, np.array(point)),
-            ("mm", "mm", "mm", "kV"),
-            strict=True,
+
+def problem_on(specimen: Mesh, case: Case) -> Problem:
+    """The problem that `specimen` poses in `case`, with an output for every reaction, electrode and probe."""
+    setup, history, time = specimen.setup(), case.loading.history(), case.load_times()
+    space = _space(setup.geometry, specimen.scale, specimen.interfaces(), specimen.is_axisymmetric)
+    conditions, own_cells = specimen.conditions.values(), space.mesh.topology.original_cell_index
+    histories: dict[object, tuple[NDArray[np.float64], NDArray[np.float64]]] = {
+        driver: (history.time, values)
+        for driver, values in zip(DRIVERS, standard_factors(history), strict=True)
+    }
+    histories |= {c.follows: c.own_history() for c in conditions if c.follows not in DRIVERS}
+    is_preloaded = bool(specimen.prestretch) or any(each.relaxed for each in conditions)
+    histories |= {_RELAXED: histories["constant"]} if is_preloaded else {}
+    used, index = specimen.volume_materials(case.material)
+    materials = tabulate(*used).take(index[own_cells])
+
+    vectors = _Vectors(space, materials, len(histories))
+    for name, placed in setup.conditions.items():
+        vectors.add(
+            name,
+            placed,
+            list(histories).index(_RELAXED if placed.condition.relaxed else placed.condition.follows),
         )
-        functionals |= {
+    vectors.sum_single_supports()
+    if setup.geometry.dimension == 2:
+        vectors.fix_section()
+    if not case.is_electric:
+        vectors.is_dirichlet[space.potential_dofs] = True
+    for name, point in specimen.probe_points().items():
+        parts = zip(
+            ("x", "y", "z", "potential"), locating.probe(space, point), ("mm", "mm", "mm", "kV"), strict=True
+        )
+        vectors.functionals |= {
             f"probe_{name}_{part}": Functional("unknowns", weights, unit) for part, weights, unit in parts
         }
 
     # The curves `force` and `charge` are the work conjugates of the stretch and of the voltage.
     force, charge = np.zeros((2, space.size))
     travel = sum(
-        float(np.linalg.norm(list(c.components.values())))
-        for c in specimen.conditions.values()
+        float(np.linalg.norm([*c.components.values(), c.radial or 0.0, c.normal or 0.0]))
+        for c in conditions
         if c.kind == "displacement" and c.follows == "stretch"
     )
-    force[space.displacement_dofs] = dirichlet_values[EXTENSION, space.displacement_dofs] / (travel or 1.0)
-    charge[space.potential_dofs] = -dirichlet_values[VOLTAGE, space.potential_dofs]
+    force[space.displacement_dofs] = (vectors.dirichlet_values[EXTENSION] + vectors.pulled)[
+        space.displacement_dofs
+    ] / (travel or 1.0)
+    charge[space.potential_dofs] = -vectors.dirichlet_values[VOLTAGE, space.potential_dofs]
 
-    materials, index = specimen.volume_materials(case.material)
+    stretches = specimen.prestretches()[own_cells] if specimen.prestretch else None
     return Problem(
         space=space,
-        materials=tabulate(*materials).take(index[space.mesh.topology.original_cell_index]),
+        materials=materials,
         time=time,
-        load_factors=np.array([np.interp(time, *rows) for rows in histories]),
-        is_dirichlet=is_dirichlet,
-        dirichlet_values=dirichlet_values,
-        loads=loads,
+        load_factors=np.array([np.interp(time, *rows) for rows in histories.values()]),
+        is_dirichlet=vectors.is_dirichlet,
+        dirichlet_values=vectors.dirichlet_values,
+        loads=vectors.loads,
         functionals={
             "force": Functional("reactions", force, "mN"),
             "charge": Functional("reactions", charge, "nC"),
-            **functionals,
+            **vectors.functionals,
         },
-        start=np.zeros(space.size),
-        follower_loads=tuple(followers),
+        start=np.zeros(space.size) if stretches is None else _start(space, used, index[own_cells], stretches),
+        prestretch=stretches,
+        preload=np.eye(len(histories))[-1] if is_preloaded else None,
+        follower_loads=tuple(vectors.followers),
+        penalties=tuple(vectors.penalties),
     )

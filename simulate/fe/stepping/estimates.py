@@ -22,7 +22,9 @@ def integration_error(
     """The relative error in the internal variables of the three levels that `solver` has just found."""
     h, space = step[-1].elapsed - step[0].elapsed, solver.space
     errors = sum(h * weight * level.state.rates for weight, level in zip(ERROR, step, strict=True))
-    energies = error_energies(space.elements, solver.problem.materials, solver.trial, errors, DIAGONAL * h)
+    energies = error_energies(
+        solver.problem.elements, solver.problem.materials, solver.trial, errors, DIAGONAL * h
+    )
     dissipation = h * np.dot(ERROR, [level.state.power for level in step])
     return step_size.relative_error(dissipation, *space.total(np.array(energies)), tuple(energy_peaks))
 

@@ -108,19 +108,28 @@ class March:
         level = TimeLevel(self.problem, self.problem.time[0], 0.0, self.newton.initial_equilibrium())
         self.recorder.cover([level])
         self.statistics.note_peaks(level.state)
-        energy_peaks = np.maximum(level.state.energy_scales, [self.newton.resting_energy, 0.0])
+        self._first = level
+        energy_peaks = np.maximum(self._energy_scales(level), [self.newton.resting_energy, 0.0])
         return _Position(0, (level,), level, energy_peaks, self._output_scales(level), self.recorder.count)
+
+    def _energy_scales(self, level: TimeLevel) -> NDArray[np.float64]:
+        """The mechanical and the electric energy. After a relaxed start, the first is that of the departure."""
+        scales = level.state.energy_scales
+        return np.array([self.newton.peaks[0] / 2, scales[1]]) if self.problem.is_relaxed else scales
 
     def _output_scales(self, level: TimeLevel) -> NDArray[np.float64]:
         """The norms of the outputs, but no less than the strain implies, because a free actuator has no stress."""
         strain = np.sqrt(self.newton.peaks[0] / self.newton.unit_energy)
-        return np.maximum(estimates.output_norms(self.problem, [level], [1.0]), strain * self._unit_outputs)
+        norms = estimates.output_norms(self.problem, [level], [1.0])
+        if self.problem.is_relaxed:
+            norms[:2] = estimates.output_norms(self.problem, [level, self._first], [1.0, -1.0])[:2]
+        return np.maximum(norms, strain * self._unit_outputs)
 
     def _try(self, position: _Position, until: float) -> _Trial:
         newton, control, segment = self.newton, self.control, position.segment
         rows = self.breakpoints[segment], self.breakpoints[segment + 1]
         levels, stage = take_step(newton, position.levels, rows, until, control.floor, control.looseness)
-        energy_peaks = np.maximum(position.energy_peaks, levels[-1].state.energy_scales)
+        energy_peaks = np.maximum(position.energy_peaks, self._energy_scales(levels[-1]))
         peaks = np.maximum(position.output_peaks, self._output_scales(levels[-1]))
         error, first_error = estimates.integration_error(newton, levels[-3:], energy_peaks), 0.0
         is_last = until == self.lengths[segment]

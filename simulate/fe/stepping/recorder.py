@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from dielast.simulate.fe.discretisation.stored_mesh import stored_mesh
 from dielast.simulate.fe.problems.problem import EXTENSION, VOLTAGE, Problem
 from dielast.simulate.fe.stepping.level import TimeLevel
-from dielast.simulate.result import CURVE_UNITS, Fields, Result
+from dielast.simulate.result import CELL_TYPES, CURVE_UNITS, Fields, Result
 
 STENCIL = 4  # levels of the interpolating cubic
 
@@ -104,7 +104,7 @@ class Recorder:
             fields = Fields(
                 points,
                 cells,
-                "tetra10" if cells.shape[1] == 10 else "hexahedron27",
+                CELL_TYPES[cells.shape[1]],
                 self._times[rows],
                 *parts,
             )

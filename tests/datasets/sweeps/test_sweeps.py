@@ -163,7 +163,7 @@ def test_forms_compile_once_after_a_killed_compilation(start_dielast, tmp_path):
     forms = tmp_path / "cache" / "dielast" / "forms"
     shutil.copytree(cache_folder(), forms.parent, ignore=shutil.ignore_patterns("forms"))
     actuation = "specimen=block specimen.control=force specimen.force=1 loading=relaxation loading.peak=1"
-    keys = *actuation.split(), f"dataset={tmp_path}/d.zarr"
+    keys = *actuation.split(), "solver=paper", "solver.steps=3", f"dataset={tmp_path}/d.zarr"
     cold = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
     killed = start_dielast("simulate", *keys, env=cold)
     source = killed.until(lambda: next(forms.glob("*.c"), None))

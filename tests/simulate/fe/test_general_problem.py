@@ -154,8 +154,10 @@ def test_the_bilayer_example_bends_as_beam_theory_says():
     assert 1.0 < -result.curves["probe_tip_z"][0] / (curvature * 20**2 / 2) < 1.15
 
 
-def test_the_circular_example_expands_as_an_inclusion_in_a_framed_plate():
-    result = solve(example("circular_actuator", voltage=1, hold=1))
+def test_a_round_electrode_expands_as_an_inclusion_in_a_framed_plate(meshes):
+    conditions = example("circular_actuator").specimen.conditions
+    disc = Mesh.from_file(meshes / "disc.msh", conditions=conditions, probes={"rim": (6, 0, 0)})
+    result = solve(Case(specimen=disc, loading=HOLD.replace(voltage=1, hold=1)))
     modulus = VHB4910.mu1 + VHB4910.mu2 + VHB4910.nu1 + VHB4910.nu2
     strain = VHB4910.m_k * EPSILON_0 / (6 * modulus)
     # Plane stress with Poisson's ratio 1/2; the fringe of the field adds a little.

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from dielast.simulate import VHB4910, Adaptive, Block, Case, Mesh, Point, Relaxation, Sheet, Sine, solve
-from dielast.simulate.cases.config import case_from_config
 from dielast.simulate.constitutive.terms import EPSILON_0
+from dielast.simulate.readers.yaml_file import read_yaml
 
 FREE = [kind(mode="equibiaxial", control="force") for kind in (Point, Block)]
 
@@ -57,13 +57,13 @@ def test_a_sheet_pulls_in_and_keeps_its_fields():
     assert result.fields.time[-1] == result.time[-1] < 100
 
 
-def test_a_fold_at_the_edge_of_an_electrode_is_no_fault_of_the_solver():
+def test_a_fold_at_the_edge_of_an_electrode_is_no_fault_of_the_solver(meshes):
     setup = Path(__file__).parents[3] / "examples/circular_actuator/setup.yaml"
-    loading = dict(Relaxation(peak=1, voltage=30, rise=100))
-    case = case_from_config(
-        {**Case().config(), "specimen": {"kind": "mesh", "setup": setup}, "loading": loading}
+    conditions = read_yaml(setup)["conditions"]
+    disc = Mesh.from_file(meshes / "disc.msh", conditions=conditions)
+    result = solve(
+        Case(specimen=disc, loading=Relaxation(peak=1, voltage=30, rise=100), solver=Adaptive(frames=0))
     )
-    result = solve(case.replace(solver=Adaptive(frames=0)))
     assert (result.status, result.reason) == ("unstable", "pull_in")
 
 

@@ -20,6 +20,16 @@ conditions:
 materials: {{passive: {{mu1: 27}}}}
 probes: {{tip: [20, 2, 0.5], middle: [10, 2, 0.5]}}
 """
+CONE = """
+file: {mesh}
+groups: {{hub: {{x: 0}}, ring: {{x: 20}}, lower: {{z: 0}}, upper: {{z: 1}}, side: {{y: 0}}}}
+prestretch: {{active: 1.5, passive: 1.5}}
+conditions:
+  ring: {{kind: displacement, group: ring, x: 0, y: 0, z: 0}}
+  hub: {{kind: rigid, group: hub, axis: z, force: 10, spring: 2, relaxed: true}}
+  side: {{kind: displacement, group: side, normal: 0}}
+  gas: {{kind: pressure, group: lower, value: 0.5, follows: stretch}}
+"""
 
 
 def test_a_lone_solve_listens_on_no_socket():
@@ -31,21 +41,17 @@ def test_a_lone_solve_listens_on_no_socket():
     assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) == "[]\n"
 
 
-@pytest.mark.parametrize("specimen", ["sheet", "mesh"])
+@pytest.mark.parametrize("specimen", ["sheet", "mesh", "restrained", "circular", "diaphragm"])
 def test_two_ranks_equal_one_and_write_once(specimen, tmp_path):
     mesh = Path(__file__).parents[3] / "examples" / "bilayer" / "bilayer.msh"
-    (tmp_path / "setup.yaml").write_text(SETUP.format(mesh=mesh))
-    keys = {"sheet": ["specimen.cells=[6,5,1]", "loading.voltage=3"], "mesh": ["specimen.setup=setup.yaml"]}[
-        specimen
-    ]
-    command = [
-        BIN / "dielast",
-        "simulate",
-        f"specimen={specimen}",
-        "loading.peak=1.4",
-        "loading.trough=1.2",
-        *keys,
-    ]
+    (tmp_path / "setup.yaml").write_text((CONE if specimen == "restrained" else SETUP).format(mesh=mesh))
+    pulled = ["loading.peak=1.4", "loading.trough=1.2"]
+    keys = {
+        "sheet": ["specimen=sheet", "specimen.cells=[6,5,1]", "loading.voltage=3", *pulled],
+        "mesh": ["specimen=mesh", "specimen.setup=setup.yaml", *pulled],
+        "restrained": ["specimen=mesh", "specimen.setup=setup.yaml", *pulled],
+    }.get(specimen, [f"specimen={specimen}", "loading=pulses", "loading.on=5", "loading.off=0"])
+    command = [BIN / "dielast", "simulate", *keys]
     results = []
     for name, launcher in (("one.zarr", []), ("two.zarr", [BIN / "mpiexec", "-n", "2"])):
         run = subprocess.run(

@@ -25,14 +25,14 @@ def shapes(geometry):
 
 @pytest.mark.parametrize("name", ["tet_22.msh", "tet_22_binary.msh", "tet_41_binary.msh", "tet10.msh"])
 def test_every_gmsh_format_gives_the_same_groups(name, meshes):
-    geometry, expected = read_geometry(meshes / name), read_geometry(meshes / "tet_41.msh")
+    geometry, expected = read_geometry(meshes / name)[0], read_geometry(meshes / "tet_41.msh")[0]
     assert len(geometry.cells) == 12
     assert shapes(geometry) == shapes(expected)
     assert list(map(str, geometry.groups)) == list(map(str, expected.groups))
 
 
 def test_a_name_can_simplified_two_dimensions_and_a_surface_in_two_groups(meshes):
-    geometry = read_geometry(meshes / "hex.msh")
+    geometry = read_geometry(meshes / "hex.msh")[0]
     heights = {
         (key, dimension): set(geometry.points[geometry.vertices_of(geometry.group(key, [dimension])), 2])
         for key, dimension in (("top", 2), ("top", 3), ("faces", 2), (3, 2))
@@ -59,7 +59,7 @@ def test_a_file_saved_on_windows_is_the_same_case(save, meshes, tmp_path):
 
 @pytest.mark.parametrize("layout", ["mixed", "two files", "dolfinx"])
 def test_xdmf(layout, meshes, tmp_path):
-    source = read_geometry(meshes / "tet_41.msh")
+    source = read_geometry(meshes / "tet_41.msh")[0]
     top, path, facets = source.group("top", [2]).members, tmp_path / "mesh.xdmf", None
     tags = 1 + np.isin(np.arange(12), source.group("top", [3]).members)
     if layout == "mixed":
@@ -76,7 +76,7 @@ def test_xdmf(layout, meshes, tmp_path):
     else:
         from dielast.simulate.fe.discretisation.meshes import dolfinx, from_arrays
 
-        mesh = from_arrays(source.points, source.cells)
+        mesh = from_arrays(source.points, source.cells, source.shape)
         mesh.topology.create_connectivity(2, 3)
         on_top = np.sort(dolfinx.mesh.locate_entities(mesh, 2, lambda x: x[2] > 0.99))
         with dolfinx.io.XDMFFile(mesh.comm, path, "w") as file:
@@ -90,7 +90,7 @@ def test_xdmf(layout, meshes, tmp_path):
                 )
                 marks.name = f"tags{dimension}"
                 file.write_meshtags(marks, mesh.geometry)
-    assert shapes(read_geometry(path, facets)) == {
+    assert shapes(read_geometry(path, facets)[0]) == {
         key: shapes(source)[key] for key in ((2, 2), (3, 1), (3, 2))
     }
 
@@ -111,7 +111,7 @@ def held(group, **components):
         ({"conditions": {"a": held("edge", x=0, y=0, z=0)}}, "can rotate about x"),
         (
             {"conditions": {**CLAMP, "b": held("left", x=1)}},
-            "conditions.clamp and conditions.b give different values",
+            "conditions.b and conditions.clamp give different values",
         ),
         (
             {"conditions": {**CLAMP, "b": {"kind": "traction", "group": "all", "x": 1}}},
@@ -150,7 +150,7 @@ def test_a_voltage_needs_an_electrode(meshes):
 
 
 def test_a_second_body_needs_its_own_support(meshes, tmp_path):
-    source = read_geometry(meshes / "hex.msh")
+    source = read_geometry(meshes / "hex.msh")[0]
     points, cells = (
         np.vstack([source.points, source.points + 5]),
         np.vstack([source.cells, source.cells + 12]),
@@ -177,7 +177,7 @@ def test_a_second_body_needs_its_own_support(meshes, tmp_path):
 def test_a_bad_file_is_named(name, damage, message, meshes, tmp_path):
     (tmp_path / name).write_text(damage((meshes / name).read_text()))
     with pytest.raises(InputError, match=f"{name}: .*{message}"):
-        read_geometry(tmp_path / name)
+        read_geometry(tmp_path / name)[0]
 
 
 def test_a_setup_file_with_overrides_and_a_material_per_volume(meshes, tmp_path):

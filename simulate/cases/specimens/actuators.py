@@ -1,0 +1,215 @@
+"""Ready-made actuators: pre-stretched films on a rigid ring. Each is an axisymmetric `Mesh` with conditions."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from dielast.simulate.cases.loading import History
+from dielast.simulate.cases.specimens.mesh import Mesh
+from dielast.simulate.cases.specimens.specimen import Numbers, Specimen, Symmetries
+from dielast.simulate.mesh.geometry import assemble
+from dielast.simulate.mesh.shapes import CellBlock
+from dielast.simulate.settings import Count, Positive, Real, Unit
+
+_Length = Annotated[Positive, Unit("mm")]
+_Cells = tuple[Annotated[Count, Field(ge=3, le=2000)], Annotated[Count, Field(le=50)]]
+_LAYER = 1.0  # in mounted thicknesses; cells grow in proportion to their distance from an edge, plus this
+_BODY = 0.5  # in radii; far from the edges, cells are as large as they would be at this distance
+
+
+def _graded(
+    start: float, end: float, count: int, edges: list[float], layer: float, body: float
+) -> NDArray[np.float64]:
+    """count + 1 radii, which crowd towards `edges` on the scale `layer`, and are uniform on the scale `body`."""
+    offsets = (end - start) * np.geomspace(1e-6, 1, 400)
+    radii = np.unique(
+        np.concatenate([start + offsets, end - offsets, np.linspace(start, end, 200)]).clip(start, end)
+    )
+    place = radii / body + sum(
+        np.sign(radii - edge) * np.log1p(np.abs(radii - edge) / layer) for edge in edges
+    )
+    return np.interp(np.linspace(place[0], place[-1], count + 1), place, radii)
+
+
+class Actuator(Specimen):
+    """A film of this `thickness` at rest, stretched equibiaxially and clamped by a ring of inner `radius` (mm).
+
+    Radii are as mounted. Before t = 0 the film has relaxed under its pre-stretch and its bias. Its section is meshed
+    with `cells` quadrilaterals along the radius and through the thickness.
+    """
+
+    fe_problem = "actuator"
+    mesh_keys = ("cells",)
+    curve: ClassVar[str] = "deflection"
+    mesh_curve: ClassVar[str]  # the curve of `as_mesh()` from which `curve` comes
+
+    thickness: _Length = 1.0
+    prestretch: Annotated[Real, Field(ge=1, le=10)] = 3.0
+    radius: _Length = 25.0
+    cells: _Cells = (18, 1)
+
+    @property
+    def mounted_thickness(self) -> float:
+        return self.thickness / self.prestretch**2
+
+    @property
+    def edges(self) -> list[float]:
+        """The radii in mm at which a clamp or the end of an electrode disturbs the membrane state."""
+        return [self.radius]
+
+    @property
+    def reference_length(self) -> float | None:
+        """The length in mm of which `curve` is the stretch, or None if `curve` is a displacement."""
+        return None
+
+    @abstractmethod
+    def as_mesh(self) -> Mesh:
+        """The same actuator as a user would pose it. x is the radius, and y = 0 is the plane of the ring."""
+
+    def _radii(self, start: float, end: float, count: int) -> NDArray[np.float64]:
+        return _graded(start, end, count, self.edges, _LAYER * self.mounted_thickness, _BODY * self.radius)
+
+    def _mesh(
+        self, radii: NDArray[np.float64], electrode: float, conditions: Mapping[str, Any], **probes: Any
+    ) -> Mesh:
+        """The film between `radii`, with electrodes out to the radius `electrode`, and further `conditions`."""
+        half = self.mounted_thickness / 2
+        heights = np.linspace(-half, half, self.cells[1] + 1)
+        points = np.stack(np.meshgrid(radii, heights, indexing="ij"), axis=-1).reshape(-1, 2)
+        origins = np.arange(len(points)).reshape(len(radii), len(heights))[:-1, :-1].ravel()
+        cells = origins[:, None] + np.array([0, len(heights), len(heights) + 1, 1])
+        geometry = assemble(points, [CellBlock("quadrilateral", cells, 1)], {(2, 1): "film"}, oriented=False)
+        groups: dict[str, Any] = {"ring": {"x": self.radius}, "inner": {"x": float(radii[0])}}
+        groups |= {
+            name: {"x": (0.0, electrode), "y": side * half} for name, side in (("lower", -1), ("upper", 1))
+        }
+        common = {
+            "clamp": {"kind": "displacement", "group": "ring", "x": 0, "y": 0},
+            "earth": {"kind": "potential", "group": "lower", "value": 0},
+            "live": {"kind": "potential", "group": "upper", "value": 1},
+        }
+        settings = {
+            "geometry": geometry,
+            "kinematics": "axisymmetric",
+            "prestretch": {"film": self.prestretch},
+        }
+        return Mesh.parse(
+            settings | {"groups": groups, "conditions": common | dict(conditions), "probes": probes}
+        )
+
+    def _check_span(self, key: str) -> None:
+        """An inner edge must leave a film on both sides, which is a few thicknesses wide."""
+        inner, least = getattr(self, key), max(4 * self.mounted_thickness, 1e-3 * self.radius)
+        if not least / 4 <= inner <= self.radius - least:
+            raise ValueError(
+                f"{key}={inner:g} must be between {least / 4:.3g} and {self.radius - least:.4g}, inside the ring"
+            )
+
+    def check_loading(self, history: History) -> None:
+        if (history.stretch != 1).any():
+            raise ValueError(
+                f"specimen={self.kind} is driven by its voltage alone, so the loading must keep the stretch at 1 "
+                "(try loading=pulses, or loading=sine)"
+            )
+
+    def beyond_the_paper(self) -> str:
+        return "axisymmetric actuators"
+
+    def prescribed_I1(self, history: History) -> float:
+        return 2 * self.prestretch**2 + self.prestretch**-4
+
+    @classmethod
+    def outputs(cls, config: Mapping[str, Any], curves: Collection[str]) -> list[str]:
+        return [cls.curve, "charge"]
+
+    @classmethod
+    def symmetries(cls, config: Mapping[str, Any]) -> Symmetries:
+        return Symmetries(rests_at_zero=False)
+
+    @classmethod
+    def lengths(cls, number: Numbers) -> tuple[Any, Any, Any]:
+        return number("radius"), number("thickness") / number("prestretch") ** 2, 1.0
+
+
+class Circular(Actuator):
+    """A flat film with a central disc of electrodes, whose radius is `electrode` (mm).
+
+    Its curve `actuation` is the radius of the electrodes over that before the voltage comes on.
+    """
+
+    curve = "actuation"
+    mesh_curve = "probe_edge_x"
+
+    kind: Literal["circular"] = "circular"
+    electrode: _Length = 12.5
+    cells: _Cells = (28, 1)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_span("electrode")
+        return self
+
+    @property
+    def edges(self) -> list[float]:
+        return [self.electrode, self.radius]
+
+    @property
+    def reference_length(self) -> float:
+        return self.electrode
+
+    def as_mesh(self) -> Mesh:
+        active = round(0.42 * self.cells[0])
+        inner = self._radii(0.0, self.electrode, active)
+        radii = np.append(inner, self._radii(self.electrode, self.radius, self.cells[0] - active)[1:])
+        return self._mesh(radii, self.electrode, {}, edge=(self.electrode, 0.0))
+
+
+class Cone(Actuator):
+    """An annulus with electrodes all over, around a rigid disc whose radius is `hub` (mm).
+
+    The hub is pulled along the axis by `bias` (mN) less `spring` (mN/mm) times its `deflection` (mm), which is the
+    curve. A negative spring stands for a bistable bias.
+    """
+
+    mesh_curve = "travel_hub"
+
+    kind: Literal["cone"] = "cone"
+    hub: _Length = 10.0
+    bias: Annotated[Real, Unit("mN")] = 1000.0
+    spring: Annotated[Real, Unit("mN mm-1")] = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_span("hub")
+        return self
+
+    @property
+    def edges(self) -> list[float]:
+        return [self.hub, self.radius]
+
+    def as_mesh(self) -> Mesh:
+        hub = {"kind": "rigid", "group": "inner", "axis": "y", "force": self.bias, "spring": self.spring}
+        radii = self._radii(self.hub, self.radius, self.cells[0])
+        return self._mesh(radii, self.radius, {"hub": hub | {"relaxed": True}})
+
+
+class Diaphragm(Actuator):
+    """A film with electrodes all over, which a constant `pressure` (kPa) inflates.
+
+    Its curve `deflection` is the height of its centre above the plane of the ring, in mm.
+    """
+
+    mesh_curve = "probe_centre_y"
+
+    kind: Literal["diaphragm"] = "diaphragm"
+    pressure: Annotated[Real, Unit("kPa")] = 0.7
+
+    def as_mesh(self) -> Mesh:
+        gas = {"kind": "pressure", "group": "lower", "value": self.pressure, "relaxed": True}
+        return self._mesh(
+            self._radii(0.0, self.radius, self.cells[0]), self.radius, {"gas": gas}, centre=(0.0, 0.0)
+        )

@@ -1,0 +1,158 @@
+"""The checks that a mesh and its conditions pose a problem with one solution."""
+
+from collections.abc import Mapping
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.cases.specimens.conditions import Condition
+from dielast.simulate.errors import InputError
+from dielast.simulate.mesh.geometry import Geometry, Group
+from dielast.simulate.mesh.shapes import SHAPES
+
+
+class Placed(NamedTuple):
+    """A condition with the group on which it acts, and its axis (0 to 2)."""
+
+    condition: Condition
+    group: Group
+    axis: int
+
+
+class Setup(NamedTuple):
+    """A mesh, whose unit of length is `scale` mm, with its conditions by name."""
+
+    geometry: Geometry
+    scale: float
+    conditions: Mapping[str, Placed]
+    is_axisymmetric: bool
+
+    def check(self) -> None:
+        """Raise `InputError` unless every condition fits its group, none conflict, and every body is supported."""
+        for name, placed in self.conditions.items():
+            try:
+                self._check_group(placed)
+            except InputError as error:
+                raise InputError(f"conditions.{name}: {error}") from None
+        self._check_conflicts()
+        for body in self.geometry.bodies:
+            self._check_support(body)
+
+    def check_earthing(self) -> None:
+        """Refuse a body whose potential nothing fixes."""
+        electrodes = self._dirichlet_vertices(3)
+        for body in self.geometry.bodies:
+            if not np.isin(body, electrodes).any():
+                raise InputError(
+                    f"the potential of {self._describe(body)} floats: give it a condition of kind potential"
+                )
+
+    def _values(self, placed: Placed, vertices: NDArray[np.int64]) -> dict[int, NDArray[np.float64]]:
+        return placed.condition.prescribed(self.scale * self.geometry.points[vertices], placed.axis)
+
+    def _dirichlet_vertices(self, component: int) -> NDArray[np.int64]:
+        """The vertices at which a displacement component (0 to 2) or the potential (3) is prescribed."""
+        groups = [
+            each.group for each in self.conditions.values() if component in self._values(each, np.arange(1))
+        ]
+        return np.concatenate([np.empty(0, np.int64), *map(self.geometry.vertices_of, groups)])
+
+    def _describe(self, body: NDArray[np.int64]) -> str:
+        centre = ", ".join(f"{x:.5g}" for x in self.scale * self.geometry.points[body].mean(axis=0))
+        return "the mesh" if len(self.geometry.bodies) == 1 else f"the separate body around ({centre}) mm"
+
+    def _check_group(self, placed: Placed) -> None:
+        (condition, group, axis), geometry = placed, self.geometry
+        is_facets = group.dimension == geometry.dimension - 1
+        if group.members.min() < 0 or (
+            is_facets
+            and not (
+                group.members.shape[1] == len(SHAPES[geometry.shape].facets[0])
+                and geometry.neighbours(group).all()
+            )
+        ):
+            raise InputError(f"{group} does not lie on the cells of the mesh; embed it in the volume")
+        needs_outside = condition.kind in ("outside_field", "pressure") or condition.normal is not None
+        if needs_outside and (geometry.neighbours(group) > 1).any():
+            what = "normal" if condition.normal is not None else condition.kind.replace("_", " ")
+            raise InputError(f"{group} lies inside the body, where there is no {what}")
+        if condition.radial is not None and condition.components.keys() - {axis}:
+            raise InputError(
+                f"beside a radial displacement, only the one along its axis {'xyz'[axis]} can be given"
+            )
+        if geometry.dimension == 2 and (condition.z or (condition.kind == "rigid" and axis == 2)):
+            raise InputError("nothing acts along z in a 2-D mesh")
+        if self.is_axisymmetric and condition.axis not in (None, "y"):
+            raise InputError("the axis of an axisymmetric mesh is y")
+        if condition.kind == "rigid" and not _is_connected(group.members):
+            raise InputError(f"{group} is in several pieces, and a rigid part must be one")
+
+    def _check_conflicts(self) -> None:
+        for (a, first), (b, second) in combinations(self.conditions.items(), 2):
+            shared = np.intersect1d(
+                self.geometry.vertices_of(first.group), self.geometry.vertices_of(second.group)
+            )
+            these, those = self._values(first, shared), self._values(second, shared)
+            histories = {(each.condition.follows, each.condition.relaxed) for each in (first, second)}
+            for component in these.keys() & those.keys():
+                x, y = these[component], those[component]
+                margin = 1e-6 * max(abs(each.condition.radial or 0.0) for each in (first, second))
+                if ((np.abs(x - y) > margin) | ((np.abs(x) > margin) & (len(histories) > 1))).any():
+                    raise InputError(
+                        f"conditions.{a} and conditions.{b} give different values where their groups touch"
+                    )
+
+    def _restraints(self, body: NDArray[np.int64]) -> NDArray[np.float64]:
+        """Pairs (restraint, 2, 3) of a point of `body` and a direction in which something resists its motion."""
+        geometry, axes = self.geometry, np.eye(3)
+        fixed = [(np.intersect1d(body, self._dirichlet_vertices(axis)), axes[axis]) for axis in range(3)]
+        # A section cannot leave its plane, and a ring cannot change its radius for free.
+        fixed += [(body, axes[axis]) for axis in (2, 0)[: (geometry.dimension == 2) + self.is_axisymmetric]]
+        pairs = [np.stack(np.broadcast_arrays(geometry.points[those], axis), axis=1) for those, axis in fixed]
+        for condition, group, axis in self.conditions.values():
+            if condition.normal is not None:
+                facets = group.members[np.isin(group.members[:, 0], body)]
+                pairs.append(
+                    np.stack([geometry.points[facets].mean(axis=1), geometry.normals(facets)], axis=1)
+                )
+            elif condition.kind == "rigid" and (condition.spring or 0.0) > 0:
+                those = geometry.points[np.intersect1d(body, group.members)]
+                pairs.append(np.stack(np.broadcast_arrays(those, axes[axis]), axis=1))
+        return np.vstack(pairs)
+
+    def _check_support(self, body: NDArray[np.int64]) -> None:
+        points, (places, directions) = self.geometry.points[body], self._restraints(body).transpose(1, 0, 2)
+        # How each restraint is strained by three translations and three rotations.
+        arms = (places - points.mean(axis=0)) / np.ptp(points, axis=0).max()
+        restraint = np.hstack([directions, np.cross(arms, directions)])
+        stiffness, motions = np.linalg.eigh(restraint.T @ restraint)
+        if stiffness[0] <= 1e-13 * max(stiffness[-1], 1.0):
+            loose = [
+                axis
+                for axis, reach in zip("xyz", np.abs(directions).T, strict=True)
+                if not (reach > 1e-6).any()
+            ]
+            motion = (
+                f"move along {', '.join(loose)}"
+                if loose
+                else f"rotate about {'xyz'[abs(motions[3:, 0]).argmax()]}"
+            )
+            if not loose and np.abs(motions[3:, 0]).max() < 1e-6:
+                motion = "slide"
+            raise InputError(
+                f"{self._describe(body)} can {motion} as a rigid body: hold it with a displacement"
+            )
+
+
+def _is_connected(facets: NDArray[np.int64]) -> bool:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    used, local = np.unique(facets, return_inverse=True)
+    local = local.reshape(facets.shape)
+    graph = coo_array(
+        (np.ones(local.size), (local[:, 0].repeat(facets.shape[1]), local.ravel())), shape=(len(used),) * 2
+    )
+    return connected_components(graph, directed=False)[0] == 1

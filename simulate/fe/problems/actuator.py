@@ -1,0 +1,46 @@
+"""The problem of a ready-made actuator: that of its mesh, with its own curve and a watch on its tension."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.cases.case import Case
+from dielast.simulate.cases.specimens.actuators import Actuator
+from dielast.simulate.fe.problems.mesh import problem_on
+from dielast.simulate.fe.problems.problem import TENSION, Functional, Problem
+
+_EDGE_ZONE = 3.0  # in mounted thicknesses; closer to an edge, the stress is not that of a membrane
+
+
+def build(case: Case) -> Problem:
+    actuator = case.specimen
+    assert isinstance(actuator, Actuator)
+    problem = problem_on(actuator.as_mesh(), case)
+    space, curve = problem.space, problem.functionals[actuator.mesh_curve]
+    if length := actuator.reference_length:
+        curve = Functional("departure", curve.weights / length, "1", offset=1.0)
+
+    # The cells above each other make one ring of the membrane.
+    order, (along, through) = space.mesh.topology.original_cell_index, actuator.cells
+    rings = order // through
+
+    def by_ring(values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return space.total(np.bincount(rings, values * space.cell_volumes, along))
+
+    volumes = by_ring(np.ones(len(rings)))
+    radii = by_ring(space.points[space.cell_nodes, 0].mean(axis=1)) / volumes
+    # The borders of the edge zones are watched too, or the verdict would depend on where the rings happen to lie.
+    edges, zone = np.array(actuator.edges), _EDGE_ZONE * actuator.mounted_thickness
+    places = np.concatenate([radii, edges - zone, edges + zone]).clip(radii[0], radii[-1])
+    distances = np.abs(places[:, None] - edges).min(axis=1)
+    watched = places[distances >= 0.999 * min(zone, distances.max())]
+
+    def tension(stress: NDArray[np.float64]) -> float:
+        # The stress normal to the film is negligible, so the trace in the section is the meridional stress.
+        xx, yy, hoop = space.cell_average(stress[:, :3]).T
+        least = np.minimum(by_ring(xx + yy), by_ring(hoop)) / volumes
+        return float(np.interp(watched, radii, least).min()) / case.material.shear_modulus
+
+    functionals = {name: problem.functionals[name] for name in ("force", "charge")} | {actuator.curve: curve}
+    return replace(problem, functionals=functionals, indicators={TENSION: tension})
