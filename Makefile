@@ -7,7 +7,7 @@ PACKAGES := calibration cli conf datasets report simulate studies surrogates
 PYTHON ?= python3.12 python3.13 python3 $(wildcard $(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/3.1[23]*/bin/python)
 IS_SUITABLE := import ensurepip, sys; sys.exit(sys.version_info[:2] not in ((3, 12), (3, 13)))
 
-.PHONY: install compiler demo test test-docs accuracy lint bench bench-large bench-sweeps bench-rubbers
+.PHONY: install compiler demo test test-docs accuracy lint bench bench-large bench-sweeps bench-rubbers bench-actuators
 
 install: compiler $(INSTALLED)
 
@@ -64,3 +64,6 @@ bench-sweeps: install
 
 bench-rubbers: install
 	$(BIN)/python benchmarks/rubbers.py out/rubbers.zarr
+
+bench-actuators: install
+	$(BIN)/python benchmarks/actuators.py out/shipped

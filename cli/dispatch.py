@@ -15,6 +15,7 @@ from omegaconf import DictConfig
 
 from dielast.cli.compose import compose, explained, hydra_for, plain
 from dielast.cli.overrides import quote_text
+from dielast.cli.usage import module_of
 from dielast.datasets.errors import DamagedData, SweepStopped
 from dielast.simulate.errors import InputError
 from dielast.simulate.parallel import is_first_rank, world_size
@@ -38,7 +39,9 @@ def dispatch(options: argparse.Namespace) -> int:
     verb, name = options.verb, options.config_name or options.verb
     overrides = [
         # A sweep of `simulate` fills one dataset, so a comma there is part of its name.
-        quote_text(text, may_sweep=options.multirun and (verb, text.split("=")[0]) != ("simulate", "dataset"))
+        quote_text(
+            text, verb, may_sweep=options.multirun and (verb, text.split("=")[0]) != ("simulate", "dataset")
+        )
         for text in options.overrides
     ]
     if world_size() > 1 and (verb != "simulate" or options.multirun):
@@ -73,7 +76,7 @@ class Job:
         if self.only_show:
             print(yaml.safe_dump(values, sort_keys=False, allow_unicode=True, explicit_start=True), end="")
             return 0
-        return exit_status_of(lambda: import_module(f"dielast.cli.verbs.{self.verb}").main(values))
+        return exit_status_of(lambda: import_module(module_of(self.verb)).main(values))
 
     def check(self, jobs: Sequence[dict[str, Any]]) -> None:
         """Refuse a multirun before any job starts. A verb may add a `check(config)` of its own."""
@@ -86,7 +89,7 @@ class Job:
                 f"several jobs would write to the same {key}: put a swept key in its name, "
                 f"as in '{key}=runs/${{KEY}}', or number them with '{key}=runs/${{hydra:job.num}}'"
             )
-        if check := getattr(import_module(f"dielast.cli.verbs.{self.verb}"), "check", None):
+        if check := getattr(import_module(module_of(self.verb)), "check", None):
             for values in jobs:
                 check(values)
 
@@ -94,7 +97,7 @@ class Job:
         """Run all jobs as one sweep through dask."""
         if self.verb != "simulate":
             raise InputError("hydra/launcher=dask runs only `dielast simulate`")
-        return import_module("dielast.cli.verbs.simulate").multirun(jobs)
+        return import_module(module_of(self.verb)).multirun(jobs)
 
 
 def _multirun(hydra: Hydra, name: str, job: Job) -> int:

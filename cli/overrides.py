@@ -12,21 +12,22 @@ from dielast.cli.usage import choices_of
 from dielast.simulate.errors import InputError
 
 # The last part of a key whose value is a path or free text, even where it looks like a number or a sweep.
-PATH_KEYS = frozenset({"dataset", "file", "model", "out", "python", "setup", "tests"})
+PATH_KEYS = frozenset({"dataset", "file", "mesh", "model", "out", "python", "setup", "target", "tests"})
 _TEXT_KEYS = frozenset({"account", "address", "case", "citation", "licence", "queue", "title", "walltime"})
 
 _HYDRA_SYNTAX = re.compile(r"""null|'.*'|".*"|\[.*\]|choice\(.*\)""", re.DOTALL)
 _COMMA_OUTSIDE_INTERPOLATION = re.compile(r",(?![^{]*\})")
 
 
-def quote_text(override: str, *, may_sweep: bool) -> str:
+def quote_text(override: str, verb: str, *, may_sweep: bool) -> str:
     """`override` with its path or text in quotes. Commas in it separate values only if it `may_sweep`."""
     key, equals, value = override.partition("=")
     if not equals and not key.startswith("~"):
         raise InputError(f"{override!r} is not of the form key=value")
     if equals and not value.strip():
         raise InputError(f"{key}= has no value")
-    if key.startswith("where."):  # its keys are those of the stored cases, so none is declared
+    # These keys are those of the stored cases, or of the model's design, so none is declared.
+    if key.startswith(("material.", "specimen.", "table.") if verb == "control" else "where."):
         key, override = f"++{key}", f"++{override}"
     name = key.lstrip("+").rpartition(".")[2]
     if name in PATH_KEYS | _TEXT_KEYS and not _HYDRA_SYNTAX.fullmatch(value):

@@ -5,6 +5,7 @@ import difflib
 import re
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 
 import yaml
 
@@ -13,11 +14,13 @@ VERBS = {
     "simulate": "solve one case, or with -m a sweep, and add it to a dataset",
     "generate": "solve a sampled design; resumes where it stopped",
     "info": "describe a dataset",
+    "show": "draw a dataset, or a part of it, as one web page",
     "verify": "check every byte of a dataset",
     "export": "write a dataset as .csv, .zarr, .zarr.zip, .nc or .xdmf",
     "train": "train a surrogate on a dataset",
     "evaluate": "score surrogates against finite elements",
     "predict": "ask a surrogate for its answer to a case",
+    "control": "find the voltage under which a curve follows a target",
     "calibrate": "fit material parameters to measured curves",
     "study": "run one of the paper's studies",
 }
@@ -52,17 +55,23 @@ def overview() -> str:
 
 def of_verb(verb: str, overrides: Sequence[str] = ()) -> str:
     """The text of `dielast VERB --help`. An override that chooses from a group shows that choice's keys."""
-    source = (files("dielast.cli") / "verbs" / f"{verb}.py").read_text(encoding="utf-8")
+    source = _source_of(module_of(verb)).read_text(encoding="utf-8")
     lines = [f"Usage: dielast {verb} [key=value ...]", "", ast.get_docstring(ast.parse(source)) or ""]
     sections = _sections(verb, overrides)
     for group, (choice, keys) in sections.items():
         others = ", ".join(name for name in choices_of(group) if name != choice)
-        heading = f"{group}={choice}" + (f"  (or {others})" if others else "")
+        heading = f"{group}={choice or 'null'}" + (f"  (or {others})" if others else "")
         lines += ["", heading if group else "Keys, with their defaults:"]
         lines += [f"  {key + value:<{_KEY_WIDTH}} {note}".rstrip() for key, (value, note) in keys.items()]
     if len(sections) > 1:
         lines += ["", f"For the keys of another choice: dielast {verb} GROUP=CHOICE --help"]
     return "\n".join([*lines, "", _OPTIONS])
+
+
+def module_of(verb: str) -> str:
+    """The dotted name of the module that runs a verb."""
+    names = (f"dielast.cli.verbs.{stage}{verb}" for stage in ("", "datasets.", "surrogates."))
+    return next(name for name in names if _source_of(name).is_file())
 
 
 def keys_of(verb: str, overrides: Sequence[str] = ()) -> list[str]:
@@ -89,6 +98,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {nearest[0]}?" if nearest else ""
 
 
+def _source_of(module: str) -> Traversable:
+    return files("dielast.cli") / (module.removeprefix("dielast.cli.").replace(".", "/") + ".py")
+
+
 def _read(name: str) -> str:
     return (files("dielast.conf") / f"{name}.yaml").read_text(encoding="utf-8")
 
@@ -97,6 +110,10 @@ def _sections(verb: str, overrides: Sequence[str]) -> dict[str, tuple[str, _Keys
     """The choice and the keys of each group. The verb's own keys come first, under the empty name."""
     chosen = dict(override.partition("=")[::2] for override in overrides)
     own_keys, groups = _read_primary(verb)
+    for group, choice in chosen.items():
+        # A choice may change the defaults of other groups.
+        if group in groups and choice in choices_of(group):
+            groups |= _read_primary(f"{group}/{choice}")[1]
     sections = {"": ("", own_keys)}
     for group, default in groups.items():
         choices = choices_of(group)
@@ -113,7 +130,7 @@ def _read_primary(name: str) -> tuple[_Keys, dict[str, str]]:
     for entry in (yaml.safe_load(text) or {}).get("defaults", []):
         if isinstance(entry, dict):
             ((group, choice),) = entry.items()
-            group = group.split()[-1].rpartition("@")[2].lstrip("/")
+            group = group.split()[-1].rpartition("@")[2].lstrip("/").removeprefix("_global_.")
             if not group.startswith("hydra/") and "${" not in str(choice):
                 groups[group] = choice
         elif entry != "_self_":

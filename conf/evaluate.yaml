@@ -8,3 +8,4 @@ out: out/evaluation  # folder for metrics.json and report.html
 split: test  # test, or all for every case that the model has not seen
 fresh: 0  # solve this many new cases of the training design, and score on those
 seed: 1  # added to the design's seed for the fresh cases
+mesh: null  # for fresh cases on your own mesh: its file, script or setup, which no model stores

@@ -5,5 +5,5 @@ defaults:
   - solver: adaptive
   - _self_
 
-model: vhb4910-node  # a model's folder, vhb4910-node or vhb4910-deeponet
+model: vhb4910-node  # a model's folder, or a shipped one: vhb4910-node, vhb4910-deeponet, circular-node, cone-node, diaphragm-node
 out: prediction.csv  # curves and their 90% intervals

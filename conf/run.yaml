@@ -13,3 +13,5 @@ out: out/run  # folder for the dataset, both models, metrics.json and report.htm
 time_limit: 3600.0  # for one case, s; null is none
 refresh: false  # solve again what an earlier revision of the solver stored
 device: cpu  # for training, as torch names it
+solver:
+  unpowered: true  # also solve each case without its voltage, to learn and score what the voltage does

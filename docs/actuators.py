@@ -18,7 +18,7 @@ def dimension(axes, text, length, height):
 
 
 figure, (row,) = new_figure(1, 3, width=11, height=2.9)
-for axes, specimen in zip(row, (Circular(), Cone(), Diaphragm()), strict=True):
+for axes, specimen in zip(row, (Circular(), Cone(bias=1000), Diaphragm(pressure=0.7)), strict=True):
     loading = Pulses(voltage=3.6, off=0)
     fields = solve(Case(specimen=specimen, material=VHB4910_3BRANCH, loading=loading)).fields
     middle = np.flatnonzero(np.abs(fields.points[:, 1]) < 1e-9)

@@ -20,6 +20,11 @@ def new_figure(
     return figure, grid
 
 
+def axis_label(name: str, unit: str) -> str:
+    """`name`, with its unit if it has one."""
+    return literal(name if unit == "1" else f"{name} ({unit})")
+
+
 def literal(text: str) -> str:
     """A user's `text` for a title or label: matplotlib reads `$` as mathematics and hides `_labels`."""
     escaped = text.replace("$", r"\$")

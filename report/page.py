@@ -4,7 +4,8 @@ import base64
 import io
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from html import escape
 from pathlib import Path
 
@@ -26,6 +27,8 @@ img { max-width: 100% }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .8rem; text-align: left; border-bottom: 1px solid #e4e8ec }
 th { border-bottom: 2px solid #8c959f; vertical-align: bottom }
+.verdict { border-left: 4px solid #0969da; background: #f3f7fd; padding: .6rem 1rem }
+summary { cursor: pointer; font-weight: 600; padding: .3rem 0 }
 .number { text-align: right }
 """
 
@@ -44,6 +47,17 @@ class Page:
     def text(self, text: str) -> None:
         """Add a paragraph."""
         self._parts.append(f"<p>{escape(text)}</p>")
+
+    def verdict(self, subject: str, text: str) -> None:
+        """Add a paragraph that stands out."""
+        self._parts.append(f'<p class="verdict"><b>{escape(subject)}</b> {escape(text)}</p>')
+
+    @contextmanager
+    def folded(self, title: str) -> Iterator[None]:
+        """What is added within the block stays hidden until the reader opens it."""
+        self._parts.append(f"<details><summary>{escape(title)}</summary>")
+        yield
+        self._parts.append("</details>")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], caption: str = "") -> None:
         """Add a table. A float shows at least four digits, and None a dash."""

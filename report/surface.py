@@ -7,6 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from numpy.typing import NDArray
 
+from dielast.simulate.result import Fields
+
+_THINNEST = 20  # a section that is longer than this many thicknesses is drawn thicker
+
 # By nodes per cell, in VTK's order: each face's corners, its mid-side nodes, then any centre.
 _FACES = {
     10: [[0, 1, 2, 4, 5, 6], [0, 1, 3, 4, 8, 7], [1, 2, 3, 5, 9, 8], [0, 2, 3, 6, 9, 7]],
@@ -25,20 +29,37 @@ _TRIANGLES = {
 }
 
 
+def deformed_points(fields: Fields, frame: int) -> tuple[NDArray[Any], str]:
+    """The nodes (node, 3) in mm to draw for a `frame`, and a sentence if a thin film had to be thickened."""
+    points, (length, thickness, depth) = (
+        fields.points + fields.displacement[frame],
+        np.ptp(fields.points, axis=0),
+    )
+    _, column, counts = np.unique(fields.points[:, 0].round(9), return_inverse=True, return_counts=True)
+    if depth or length < 2 * _THINNEST * thickness or np.ptp(counts):
+        return points, ""
+    middle = np.column_stack([np.bincount(column, along) / counts for along in points.T])
+    tangents = np.gradient(middle, axis=0)
+    normals = (np.cross([0, 0, 1], tangents) / np.linalg.norm(tangents, axis=1, keepdims=True))[column]
+    factor, heights = round(length / thickness / _THINNEST), ((points - middle[column]) * normals).sum(axis=1)
+    return middle[column] + factor * heights[:, None] * normals, f"The film is drawn {factor} times as thick."
+
+
 def plot_surface(
     axes: Axes,
     points: NDArray[Any],
     cells: NDArray[Any],
     values: NDArray[Any],
+    depth: int | None = None,
     **colours: Any,
 ) -> ScalarMappable:
-    """Draw `values` (node,) on a mesh, seen from the positive side of its thinnest axis.
+    """Draw `values` (node,) on a mesh, seen from the positive side of the axis `depth`, or of its thinnest one.
 
     `points` (node, 3) are in mm, deformed or not, and `cells` (cell, node) in VTK's node order.
     `colours` are matplotlib's `cmap`, `norm`, `vmin` and `vmax`.
     """
-    # Among equal extents the last axis wins, so that a cube is seen from above.
-    depth = 2 - int(np.ptp(points, axis=0)[::-1].argmin())
+    if depth is None:  # among equal extents the last axis wins, so that a cube is seen from above
+        depth = 2 - int(np.ptp(points, axis=0)[::-1].argmin())
     across, up = (axis for axis in range(3) if axis != depth)
     faces = _faces_towards(points, cells, depth) if cells.shape[1] in _FACES else cells
     triangles = faces[:, _TRIANGLES[faces.shape[1]]].reshape(-1, 3)

@@ -22,6 +22,7 @@ CURVE_UNITS = {
     "dissipated_energy": "uJ",
     "work": "uJ",
 }
+UNPOWERED = "unpowered_"  # the prefix of a curve of the same case without its voltage
 FIELD_UNITS = {"displacement": "mm", "potential": "kV", "pressure": "kPa", "stress": "kPa"}
 STRESS_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
 

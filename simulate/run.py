@@ -1,9 +1,13 @@
 """Solve one case with the engine that its specimen needs."""
 
 from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
 
 from dielast.simulate.cases.case import Case
-from dielast.simulate.result import Result
+from dielast.simulate.cases.loading import Table
+from dielast.simulate.result import UNPOWERED, Result
 
 # Raise it with any change that corrects finite element results, so that stored ones are known to be outdated.
 SOLVER_REVISION = 2
@@ -14,6 +18,39 @@ def solve(case: Case, *, progress: Callable[[float], None] | None = None) -> Res
 
     `progress` is called with the fraction of the load history that is done.
     """
+    result = _solve(case, progress)
+    return _with_unpowered(case, result) if case.solver.unpowered and len(result.time) > 1 else result
+
+
+def _with_unpowered(case: Case, result: Result) -> Result:
+    """`result` with the mechanical outputs of the same history at zero voltage, if that runs to its end."""
+    history, config = case.loading.history(), case.specimen.config(case.material)
+    if (
+        case.specimen.symmetries(config).is_settled
+        and (history.stretch == 1).all()
+        and not history.voltage[0]
+    ):
+        curves = {name: np.full_like(values, values[0]) for name, values in result.curves.items()}
+    else:
+        time = np.union1d(history.time[history.time < result.time[-1]], result.time)
+        loading = Table.from_arrays(time, np.interp(time, history.time, history.stretch))
+        twin = _solve(case.replace(loading=loading, solver=case.solver.replace(frames=0)), None)
+        if twin.status != "ok":
+            return result
+        curves = {name: values[np.searchsorted(time, result.time)] for name, values in twin.curves.items()}
+    names = [
+        name
+        for name in case.specimen.outputs(config, result.curves)
+        if result.units[name] not in ("nC", "kV")
+    ]
+    return replace(
+        result,
+        curves={**result.curves, **{UNPOWERED + name: curves[name] for name in names}},
+        units={**result.units, **{UNPOWERED + name: result.units[name] for name in names}},
+    )
+
+
+def _solve(case: Case, progress: Callable[[float], None] | None) -> Result:
     # Imported late: numba and DOLFINx are slow to load, and a training node has no DOLFINx.
     if case.specimen.fe_problem is None:
         from dielast.simulate.point.run import solve_point

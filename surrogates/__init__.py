@@ -1,7 +1,13 @@
 """Neural ODE and DeepONet surrogates: the only package that imports torch."""
 
 from dielast.surrogates.evaluation.run import evaluate
-from dielast.surrogates.model import ExtrapolationWarning, Prediction, Surrogate, load_model
+from dielast.surrogates.model import (
+    ExtrapolationWarning,
+    InstabilityWarning,
+    Prediction,
+    Surrogate,
+    load_model,
+)
 from dielast.surrogates.networks.deeponet import DeepONetSettings
 from dielast.surrogates.networks.node import NodeSettings
 from dielast.surrogates.training.run import train
@@ -9,6 +15,7 @@ from dielast.surrogates.training.run import train
 __all__ = [
     "DeepONetSettings",
     "ExtrapolationWarning",
+    "InstabilityWarning",
     "NodeSettings",
     "Prediction",
     "Surrogate",

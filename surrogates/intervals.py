@@ -15,6 +15,10 @@ LEVEL = 0.9
 
 def spread(values: Tensor, output: Output) -> Tensor:
     """The scale of the error of predicted `values` (…, time), which is taken to be their peak so far."""
+    if output.unpowered is not None:
+        return torch.cummax((values - values[..., :1]).abs(), dim=-1).values + 0.1 * (
+            output.effect or output.scale
+        )
     peak = torch.cummax((values - output.rest).abs(), dim=-1).values
     # An odd output and its error vanish together. Others pass through zero with an error that does not.
     return peak if output.is_odd else peak + output.scale

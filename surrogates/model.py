@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.loading import History, Sine
+from dielast.simulate.cases.loading import History, Loading, Sine
 from dielast.simulate.errors import InputError
 from dielast.surrogates import intervals, storage
 from dielast.surrogates.data import inputs
@@ -21,6 +21,7 @@ from dielast.surrogates.networks.fields import FieldNetwork
 from dielast.surrogates.networks.network import Network
 
 _Values = ArrayLike | Tensor
+_Critical = tuple[float | None, float | None]
 _ROWS_PER_BATCH = 30_000
 
 
@@ -28,18 +29,25 @@ class ExtrapolationWarning(UserWarning):
     """An input lies outside the range of the training set, where neither values nor intervals hold."""
 
 
+class InstabilityWarning(UserWarning):
+    """The model foresees that a case loses its stability, after which its values mean nothing."""
+
+
 @dataclass(frozen=True)
 class Prediction:
     """Curves (n,) of one case by name, as in a `Result`, and the bounds of their 90% intervals.
 
     The bounds are NaN if the dataset had too few cases to calibrate them. `outside` has a sentence for
-    each input beyond the training set.
+    each input beyond the training set. If the case is foreseen to lose its stability, `critical_time` (s) and
+    `critical_voltage` (kV) say where, and the predicted curves and bounds are NaN after that.
     """
 
     curves: Mapping[str, NDArray[np.float64]]
     lower: Mapping[str, NDArray[np.float64]]
     upper: Mapping[str, NDArray[np.float64]]
     outside: Mapping[str, str]
+    critical_time: float | None = None
+    critical_voltage: float | None = None
 
 
 class Surrogate:
@@ -57,6 +65,11 @@ class Surrogate:
         """The parameters that the model takes, such as `material.mu1`, each with its trained range."""
         return {key: self._domain.ranges[key] for key in self._domain.parameters}
 
+    @property
+    def knows_stability(self) -> bool:
+        """Whether it was trained on enough unstable cases to foresee an instability."""
+        return self._domain.knows_stability
+
     def curves(
         self,
         time: _Values,
@@ -68,10 +81,12 @@ class Surrogate:
 
         `time` (s), `stretch` and `voltage` (kV) broadcast to (…, n), and are linear between rows. Each of
         `parameters` broadcasts to (…); one that is left out takes its value in the base case of the
-        training design, which for the shipped models is `VHB4910` at a pre-stretch of 2.
+        training design, which for the shipped sheets is `VHB4910` at a pre-stretch of 2. The curves go on
+        smoothly past an instability, of which an `InstabilityWarning` tells.
         """
         loads, table, shape = self._batch(time, stretch, voltage, parameters or {})
         curves = _guarded(self._network, loads, table, loads.time)
+        self._warn_of_instability(loads, curves)
         return {name: curves[..., i].reshape(shape) for i, name in enumerate(self._domain.outputs)}
 
     def fields(
@@ -85,7 +100,8 @@ class Surrogate:
         """A DeepONet's fields at `points` (point, 3) of the undeformed body in mm; the rest as for `curves`.
 
         Returns displacement (…, n, point, 3) in mm, potential (…, n, point) in kV and Cauchy stress
-        (…, n, point, 6) in kPa, as in `Fields`. On a sheet the points lie in the eighth X1, X2, X3 ≥ 0.
+        (…, n, point, 6) in kPa, as in `Fields`. On a sheet the points lie in the eighth X1, X2, X3 ≥ 0, and on
+        an actuator in its section as mounted.
         """
         network = self._network
         if not (isinstance(network, FieldNetwork) and self._description.has_fields):
@@ -96,11 +112,13 @@ class Surrogate:
         positions = _tensor(points, "points").float()
         if positions.dim() != 2 or positions.shape[1] != 3:
             raise InputError(f"points has the shape {tuple(positions.shape)}, not (point, 3)")
-        sizes = network.size(table)
+        sizes = table if self._domain.specimen.has_unit_coordinates else network.size(table)
         is_shared = not table.requires_grad and bool((sizes == sizes[:1]).all())
         unit = network.unit_points(positions[None], table[:1] if is_shared else table)
         if ((unit - 0.5).abs() > 0.501).any():
             raise InputError("a point lies outside the bounding box of the specimen's mesh")
+        if self.knows_stability:
+            self._warn_of_instability(loads, _guarded(network, loads, table, loads.time))
         fields = _guarded(network.fields, loads, table, loads.time, unit)
         return {
             name: values.reshape(*shape, *values.shape[2:]).squeeze(-1) for name, values in fields.items()
@@ -109,14 +127,17 @@ class Surrogate:
     def predict(self, cases: Iterable[Case]) -> list[Prediction]:
         """Curves and intervals at each case's output times."""
         cases = list(cases)
-        histories, times = [], [case.output_times() for case in cases]
-        for case, at in zip(cases, times, strict=True):
-            history = case.loading.history()
-            # A sine has far more rows than its shape needs, and was trained on at its output times.
-            histories.append(_sampled(history, at) if isinstance(case.loading, Sine) else history)
+        times = [case.output_times() for case in cases]
+        histories = [followed_history(case.loading, at) for case, at in zip(cases, times, strict=True)]
         predictions = self._predict(histories, [self._numbers(case.config()) for case in cases], times)
         _warn([prediction.outside for prediction in predictions])
-        return predictions
+        _warn_unstable([(each.critical_time, each.critical_voltage) for each in predictions])
+        return [_cut_short(prediction) for prediction in predictions]
+
+    def _warn_of_instability(self, loads: Loads, curves: Tensor) -> None:
+        if self.knows_stability:
+            rows = (each.detach().numpy() for each in (loads.time, loads.values[..., 1], curves[..., -1]))
+            _warn_unstable([_critical_point(*each) for each in zip(*rows, strict=True)])
 
     def _numbers(self, config: Mapping[str, Any]) -> dict[str, float]:
         """The parameters of a case, if it is of the kind that the model was trained on."""
@@ -126,8 +147,9 @@ class Surrogate:
             for each in (self._domain.labels, labels)
         )
         if difference := inputs.first_difference(ours, theirs):
+            hint = f"; give specimen={difference[1]}" * (difference[0] == "specimen.kind")
             raise InputError(
-                "the model was trained with {0}={1}, and cannot answer for {0}={2}".format(*difference)
+                "the model was trained with {0}={1}, and cannot answer for {0}={2}".format(*difference) + hint
             )
         for key in sorted(numbers.keys() ^ self._domain.ranges.keys()):
             raise InputError(
@@ -154,12 +176,19 @@ class Surrogate:
             histories, parameters, times, curves_of(self._network, histories, parameters, times), strict=True
         ):
             curves, lower, upper = dict(vars(_sampled(history, at))), {}, {}
-            for column, (name, output) in zip(values.T, self._domain.outputs.items(), strict=True):
+            for column, (name, output) in zip(values.T, self._domain.outputs.items(), strict=False):
                 multiple = self._description.half_widths[name]
                 width = (np.nan if multiple is None else multiple) * intervals.spread(column, output).numpy()
                 curves[name] = column.numpy()
                 lower[name], upper[name] = curves[name] - width, curves[name] + width
-            predictions.append(Prediction(curves, lower, upper, self._domain.outside(numbers, history)))
+            critical: _Critical = None, None
+            if self.knows_stability:
+                critical = _critical_point(at, curves["voltage"], values[:, -1].numpy())
+            if critical[0] is not None and critical[0] > history.time[0]:  # later loads are never reached
+                history = _sampled(history, np.append(history.time[history.time < critical[0]], critical[0]))
+            predictions.append(
+                Prediction(curves, lower, upper, self._domain.outside(numbers, history), *critical)
+            )
         return predictions
 
     def _fields_at(
@@ -222,7 +251,7 @@ class Surrogate:
 
 
 def load_model(model: str | Path) -> Surrogate:
-    """Load a folder that training wrote, or a shipped model: "vhb4910-node" or "vhb4910-deeponet"."""
+    """Load a folder that training wrote, or a shipped model such as "vhb4910-node" or "circular-node"."""
     return Surrogate(*storage.load(model))
 
 
@@ -244,6 +273,42 @@ def curves_of(
         batch = _guarded(network, Loads.of(histories[part]), table, padded(times[part])).double()
         curves += [values[: len(at)] for values, at in zip(batch, times[part], strict=True)]
     return curves
+
+
+def followed_history(loading: Loading, times: NDArray[np.float64]) -> History:
+    """The history that a network follows, for a case with the output `times`."""
+    # A sine has far more rows than its shape needs, and was trained on at its output times.
+    return _sampled(loading.history(), times) if isinstance(loading, Sine) else loading.history()
+
+
+def _critical_point(time: NDArray, voltage: NDArray, criticality: NDArray) -> _Critical:
+    """The time (s) and the voltage (kV) at which `criticality` (n,) first reaches 1, if it does."""
+    if not (criticality >= 1).any():
+        return None, None
+    after = int((criticality >= 1).argmax())
+    rows = [max(after - 1, 0), after]
+    return float(np.interp(1, criticality[rows], time[rows])), float(
+        np.interp(1, criticality[rows], voltage[rows])
+    )
+
+
+def _cut_short(prediction: Prediction) -> Prediction:
+    if prediction.critical_time is None:
+        return prediction
+    time = prediction.curves["time"]
+    is_lost = (time > prediction.critical_time) | (time[0] == prediction.critical_time)
+    curves, lower, upper = (
+        {name: np.where(is_lost, np.nan, each[name]) for name in prediction.lower}
+        for each in (prediction.curves, prediction.lower, prediction.upper)
+    )
+    return replace(prediction, curves={**prediction.curves, **curves}, lower=lower, upper=upper)
+
+
+def _warn_unstable(points: Sequence[_Critical]) -> None:
+    if found := [point for point in points if point[0] is not None]:
+        cases = f" (the first of {len(found)} among {len(points)} cases)" if len(points) > 1 else ""
+        sentence = "the model foresees a loss of stability at t = {:.4g} s and {:.4g} kV".format(*found[0])
+        warnings.warn(sentence + cases, InstabilityWarning, skip_file_prefixes=(str(Path(__file__).parent),))
 
 
 def _guarded(function: Any, *arguments: Any) -> Any:

@@ -20,9 +20,9 @@ from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.networks import NETWORKS, settings_of
 from dielast.surrogates.networks.network import Network, NetworkSettings
 
-FORMAT = 1
+FORMAT = 2  # it only adds keys with defaults to format 1
 DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
-SHIPPED = ("vhb4910-node", "vhb4910-deeponet")
+SHIPPED = ("vhb4910-node", "vhb4910-deeponet", "circular-node", "cone-node", "diaphragm-node")
 
 
 class Data(Settings):
@@ -53,7 +53,7 @@ class Description(Settings):
 
 
 def build(settings: NetworkSettings, domain: Domain) -> Network:
-    return NETWORKS[settings.kind](domain, settings)
+    return NETWORKS[settings.kind].build(domain, settings)
 
 
 def serialise(tensors: Mapping[str, Tensor], metadata: dict[str, str] | None = None) -> bytes:
@@ -82,14 +82,14 @@ def load(model: str | Path) -> tuple[Description, Network]:
     for name in (DESCRIPTION, WEIGHTS):
         if not (folder / name).is_file():
             raise InputError(
-                f"model={model}: no {name} there; give a folder from `dielast train`, or {' or '.join(SHIPPED)}"
+                f"model={model}: no {name} there; give a folder from `dielast train`, or one of {', '.join(SHIPPED)}"
             )
     try:
         values, weights = json.loads((folder / DESCRIPTION).read_bytes()), (folder / WEIGHTS).read_bytes()
         version, checksum = values["format_version"], values.pop("sha256", None)
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{folder / DESCRIPTION} does not describe a dielast model") from None
-    if version != FORMAT:
+    if version not in range(1, FORMAT + 1):
         raise InputError(
             f"{folder} has format version {version}, and this dielast reads up to {FORMAT}: upgrade dielast"
         )

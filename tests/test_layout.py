@@ -19,7 +19,7 @@ LAYERS = {
     "simulate.cases": "loading solvers | files | specimens | case | config",
     "simulate.fe": "kernels | discretisation | problems | equilibrium | stepping | paper | run",
     "datasets": "errors progress staging | storage | sweeps exports",
-    "surrogates": "data | networks intervals | storage | model | training evaluation",
+    "surrogates": "data | networks intervals | storage | model | training evaluation control",
 }
 ONLY_IN = {"torch": "surrogates", "dolfinx": "simulate.fe", "petsc4py": "simulate.fe", "hydra": "cli"}
 SOURCES = {

@@ -13,7 +13,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PUBLIC = ("simulate", "datasets", "surrogates", "calibration")
 # Blocks that take many minutes, or that start the tests themselves, stand in ```console fences.
-PAGES = os.environ.get("DIELAST_PAGES", "README.md docs/sweeps.md docs/datasets.md docs/api.md").split()
+PAGES = os.environ.get(
+    "DIELAST_PAGES", "README.md docs/tutorial.md docs/sweeps.md docs/datasets.md docs/api.md"
+).split()
 BLOCKS = re.compile(r"^```(sh|bash|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dielast.cli.folders import output_folder
-from dielast.cli.verbs import generate
+from dielast.cli.verbs.datasets import generate
 from dielast.surrogates.evaluation.metrics import headline
 from dielast.surrogates.evaluation.run import evaluate
 from dielast.surrogates.networks import settings_of

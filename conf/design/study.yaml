@@ -1,7 +1,7 @@
 # Each range is [lowest, highest].
 cases: 1200  # number of cases; raising it keeps the earlier ones
 seed: 0  # another seed gives other cases
-kinds: [cycle, relaxation, random]  # histories, in equal shares
+kinds: [cycle, relaxation, random]  # histories, in equal shares; also pulses, ramp and sine, of the voltage alone
 rate: [0.01, 0.1]  # stretch rate, log-uniform, 1/s
 peak: [1.2, 2.5]  # highest stretch
 voltage: [0.0, 5.0]  # constant, or the limit of a random history, kV
@@ -10,6 +10,8 @@ duration: [30.0, 300.0]  # of a history, s; cycles may be shorter
 cycles: [1, 3]  # number of cycles, as far as they fit in the longest duration
 trough: [0.3334, 0.6]  # fraction of the extension that a cycle keeps; a sheet goes slack below a third
 segments: [3, 8]  # ramps and holds in a random history
+rise: [0.1, 10.0]  # of a pulse, log-uniform, s
+ranges: {}  # +design.ranges.KEY=[a,b] samples any number of the case, such as specimen.thickness
 factors:  # on the material's parameters, log-uniform; null fixes one, +design.factors.KEY adds one
   mu1: [0.7, 1.3]  # equilibrium modulus
   nu2: [0.7, 1.3]  # non-equilibrium modulus

@@ -5,3 +5,4 @@ stretch: 1.0  # mean stretch
 amplitude: 0.0  # amplitude of the stretch
 voltage: 0.0  # mean voltage, kV
 voltage_amplitude: 1.0  # amplitude of the voltage, kV
+phase: 0.0  # at t = 0; with -90 the loads start from their lowest values, degrees

@@ -4,5 +4,5 @@ prestretch: 3.0  # equibiaxial stretch with which the film is mounted
 radius: 25.0  # inner radius of the rigid ring, mm
 cells: [18, 1]  # quadrilaterals along the radius and through the thickness
 hub: 10.0  # radius of the rigid disc, mm
-bias: 1000.0  # force on the hub, mN
+bias: 500.0  # force on the hub, mN
 spring: 0.0  # the force falls by this times the deflection; it may be negative, mN/mm

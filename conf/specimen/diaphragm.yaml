@@ -3,4 +3,4 @@ thickness: 1.0  # at rest, mm
 prestretch: 3.0  # equibiaxial stretch with which the film is mounted
 radius: 25.0  # inner radius of the rigid ring, mm
 cells: [18, 1]  # quadrilaterals along the radius and through the thickness
-pressure: 0.7  # on the lower face, which it follows, kPa
+pressure: 0.4  # on the lower face, which it follows, kPa

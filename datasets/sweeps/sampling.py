@@ -1,5 +1,6 @@
-"""Quasi-random points of the unit cube, with one named coordinate for each quantity that a design draws."""
+"""Quasi-random points of the unit cube, with one named coordinate for each quantity, and values from them."""
 
+import math
 from collections.abc import Collection, Iterator
 from itertools import chain, count
 
@@ -14,6 +15,7 @@ _RELEASED = (
 )
 _MOST_FURTHER = 100  # for the same reason, this number must never change either
 _BLOCK = 256
+DIGITS = 6  # a drawn value is rounded, so that a case's id does not depend on the last bit of exp()
 
 
 def unit_points(seed: int, names: Collection[str] = ()) -> Iterator[dict[str, float]]:
@@ -36,3 +38,19 @@ def _sobol(dimensions: int, seed: int) -> Iterator[list[float]]:
 
     sequence = Sobol(dimensions, scramble=True, rng=seed)
     yield from chain.from_iterable(sequence.random(_BLOCK).tolist() for _ in count())
+
+
+def rounded(value: float) -> float:
+    return float(f"{value:.{DIGITS}g}")
+
+
+def uniform(limits: tuple[float, float], unit: float) -> float:
+    return min(max(rounded(limits[0] + unit * (limits[1] - limits[0])), limits[0]), limits[1])
+
+
+def log_uniform(limits: tuple[float, float], unit: float) -> float:
+    return limits[0] * math.exp(unit * math.log(limits[1] / limits[0]))
+
+
+def integer(limits: tuple[int, int], unit: float) -> int:
+    return limits[0] + int(unit * (limits[1] - limits[0] + 1))

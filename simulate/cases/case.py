@@ -79,21 +79,25 @@ class Case(Settings):
 
     def output_times(self) -> NDArray[np.float64]:
         """The times (n,) of the result's curves, in s."""
-        if isinstance(self.loading, Table):
-            return self.loading.history().time
-        rows = self.load_times()
-        if isinstance(self.loading, Sine):
-            per_period = max(SAMPLES_PER_PERIOD, -(-(self.solver.samples - 1) // self.loading.cycles))
-            return np.linspace(0, rows[-1], per_period * self.loading.cycles + 1)
-        even = np.linspace(0, rows[-1], self.solver.samples)
-        after = np.searchsorted(rows, even).clip(1, len(rows) - 1)
-        distance = np.minimum(even - rows[after - 1], rows[after] - even)
-        return np.union1d(rows, even[distance > 1e-9 * rows[-1]])
+        return output_times(self.loading, self.load_times(), self.solver.samples)
 
     def frame_times(self) -> NDArray[np.float64]:
         """The times (frame,) of the result's fields, in s: output times, evenly spread by their index."""
         times = self.output_times()
         return times[np.unique(np.linspace(len(times) - 1, 0, self.solver.frames).round().astype(int))]
+
+
+def output_times(loading: Loading, rows: NDArray[np.float64], samples: int) -> NDArray[np.float64]:
+    """The times (n,) in s at which curves are reported, if all loads are linear between the times `rows`."""
+    if isinstance(loading, Table):
+        return loading.history().time
+    if isinstance(loading, Sine):
+        per_period = max(SAMPLES_PER_PERIOD, -(-(samples - 1) // loading.cycles))
+        return np.linspace(0, rows[-1], per_period * loading.cycles + 1)
+    even = np.linspace(0, rows[-1], samples)
+    after = np.searchsorted(rows, even).clip(1, len(rows) - 1)
+    distance = np.minimum(even - rows[after - 1], rows[after] - even)
+    return np.union1d(rows, even[distance > 1e-9 * rows[-1]])
 
 
 def _digest(config: Mapping[str, Any]) -> str:

@@ -4,19 +4,44 @@ from collections.abc import Mapping
 from typing import Any
 
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.files import material_from_config, path_at, read_loading
+from dielast.simulate.cases.files import material_from_config, mesh_settings, path_at, read_loading
 from dielast.simulate.cases.loading import LOADINGS
 from dielast.simulate.cases.solvers import SOLVERS
 from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.errors import InputError
 
 KINDS: dict[str, dict[str, Any]] = {"specimen": SPECIMENS, "loading": LOADINGS, "solver": SOLVERS}
+AT_REST = {"kind": "pulses", "voltage": 0}  # a loading that every specimen accepts
 
 
 def case_from_config(config: Mapping[str, Any]) -> Case:
     """Build a case from the groups `material`, `specimen`, `loading` and `solver`, as under `conf/`."""
     groups = {group: _parse_group(group, dict(config[group])) for group in KINDS}
     return Case.parse({"material": material_from_config(config["material"]), **groups})
+
+
+def stored_case(config: Mapping[str, Any], mesh: Any = None) -> Case:
+    """A case at rest with the material, the specimen and the solver of a stored `Case.config()`.
+
+    That has only the checksum of a user's mesh, so `mesh` must name the file, or a setup file that names it.
+    """
+    specimen = {key: value for key, value in config["specimen"].items() if not key.endswith("sha256")}
+    is_stored_mesh = "sha256" in config["specimen"]
+    if is_stored_mesh:
+        if mesh is None:
+            raise InputError("the design is on a user's mesh, which is not stored: name it with mesh=PATH")
+        path = path_at(mesh, "mesh")
+        named = mesh_settings({"setup" if path.suffix.lower() in (".yaml", ".yml") else "file": path})
+        specimen |= {key: named[key] for key in ("file", "facet_file") if key in named}
+    try:
+        case = case_from_config({**config, "specimen": specimen, "loading": AT_REST})
+    except InputError as error:
+        if is_stored_mesh and path.is_file():
+            raise InputError(f"mesh={mesh} is not the mesh of the design: {error}") from None
+        raise
+    if is_stored_mesh and case.config()["specimen"]["sha256"] != config["specimen"]["sha256"]:
+        raise InputError(f"mesh={mesh} is not the mesh of the design")
+    return case
 
 
 def _parse_group(group: str, values: dict[str, Any]) -> Any:

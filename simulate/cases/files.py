@@ -25,7 +25,7 @@ def material_from_config(values: Mapping[str, Any], where: str = "material") -> 
 
     path = path_at(given.pop("file", None), f"{where}.file")
     try:
-        return Material.parse(_merged(read_yaml(path), given), where)
+        return Material.parse(merged(read_yaml(path), given), where)
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
 
@@ -58,7 +58,7 @@ def mesh_settings(values: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of `specimen=mesh`, merged over those of its setup file."""
     settings = {key: value for key, value in values.items() if value is not None}
     if "setup" in settings:
-        settings = _merged(_read_setup(path_at(settings.pop("setup"), "specimen.setup")), settings)
+        settings = merged(_read_setup(path_at(settings.pop("setup"), "specimen.setup")), settings)
     return settings | {"file": path_at(settings.get("file"), "specimen.file")}
 
 
@@ -79,10 +79,11 @@ def _read_setup(path: Path) -> dict[str, Any]:
     return anchored(read_yaml(path))
 
 
-def _merged(base: Any, changes: Any) -> Any:
+def merged(base: Any, changes: Any) -> Any:
+    """Nested mappings, with the values of `changes` in place of those of `base`."""
     if not (isinstance(base, Mapping) and isinstance(changes, Mapping)):
         return changes
-    return {**base, **{str(key): _merged(base.get(str(key)), value) for key, value in changes.items()}}
+    return {**base, **{str(key): merged(base.get(str(key)), value) for key, value in changes.items()}}
 
 
 def volume_changes(group: Any, values: Any) -> Any:

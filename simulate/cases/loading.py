@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, computed_field, model_validator
 
 from dielast.simulate.errors import InputError
-from dielast.simulate.settings import Count, NonNegative, Positive, Real, Settings, Unit, by_kind
+from dielast.simulate.settings import Count, NonNegative, Positive, Real, Settings, Unit, added, by_kind
 
 ROWS_PER_PERIOD = 1024  # chords of a sine are then within 5e-6 of its amplitude
 JUMP_TIME = 1e-9  # s; a thousandth of the electric relaxation time of VHB 4910
@@ -124,7 +124,10 @@ class Pulses(Settings):
 
 
 class Sine(Settings):
-    """`stretch + amplitude sin ωt` and `voltage + voltage_amplitude sin ωt` (kV), at `frequency` (Hz)."""
+    """`stretch + amplitude sin ωt` and `voltage + voltage_amplitude sin ωt` (kV), at `frequency` (Hz).
+
+    `phase` is added to ωt, in degrees. With -90 the loads start from their lowest values.
+    """
 
     kind: Literal["sine"] = "sine"
     frequency: Annotated[Positive, Unit("Hz")] = 0.1
@@ -133,6 +136,7 @@ class Sine(Settings):
     amplitude: Real = 0.0
     voltage: _Voltage = 0.0
     voltage_amplitude: _Voltage = 1.0
+    phase: Annotated[Real, Unit("degree")] = added(0.0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -142,7 +146,7 @@ class Sine(Settings):
 
     def history(self) -> History:
         periods = np.arange(self.cycles * ROWS_PER_PERIOD + 1) / ROWS_PER_PERIOD
-        wave = np.sin(2 * np.pi * periods)
+        wave = np.sin(2 * np.pi * periods + np.radians(self.phase))
         return History(
             periods / self.frequency,
             self.stretch + self.amplitude * wave,
@@ -154,6 +158,7 @@ class Random(Settings):
     """Seeded ramps and holds for `duration` (s), no faster than `rate` (1/s), up to `peak` and `voltage`.
 
     A real sheet goes slack on unloading, so the stretch keeps a third of its highest extension so far.
+    With `rise` (s), the voltage starts from zero, and each change takes from that time up to its whole segment.
     """
 
     kind: Literal["random"] = "random"
@@ -163,6 +168,7 @@ class Random(Settings):
     rate: _Rate = 0.05
     peak: Annotated[Real, Field(ge=1)] = 2.0
     voltage: _Voltage = 4.0
+    rise: Annotated[Positive | None, Unit("s")] = added(None)
 
     def history(self) -> History:
         # Python guarantees this stream across versions, which NumPy's generators do not.
@@ -170,14 +176,20 @@ class Random(Settings):
         ends = np.cumsum([0.25 + draw() for _ in range(self.segments)])
         time, stretch, highest = 0.0, 1.0, 1.0
         voltage = self.voltage * max(0.0, 2 * draw() - 1)
-        rows = [(time, stretch, voltage)]
+        rows = [(time, stretch, voltage if self.rise is None else 0.0)]
         for end in ends / ends[-1] * self.duration:
             moves, target, switches, level = draw(), draw(), draw(), draw()
             if moves < 0.7 or time == 0:
                 lowest = 1 + (highest - 1) / 3
                 reach = self.rate * (end - time)
                 stretch += min(max(lowest + target * (self.peak - lowest) - stretch, -reach), reach)
-            if switches < 0.6:
+            if self.rise is not None and (switches < 0.8 or time == 0):
+                # The root favours high voltages, because their effect grows with their square.
+                voltage, share = self.voltage * level**0.5, min(1.0, self.rise / (end - time)) ** draw()
+                if share < 0.8:
+                    before = rows[-1][1]
+                    rows.append((time + share * (end - time), before + share * (stretch - before), voltage))
+            elif switches < 0.6:
                 voltage = self.voltage * level
             time, highest = float(end), max(highest, stretch)
             rows.append((time, stretch, voltage))

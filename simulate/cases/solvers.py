@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from dielast.simulate.settings import Count, Real, Settings, by_kind
 
@@ -10,6 +10,8 @@ from dielast.simulate.settings import Count, Real, Settings, by_kind
 class _Sampling(Settings):
     samples: Annotated[Count, Field(ge=2, le=1_000_000)] = 101
     frames: Annotated[int, Field(strict=True, ge=0, le=10_000)] = 21
+    # It only adds curves to a result, so it is no part of a case's id.
+    unpowered: StrictBool = Field(default=False, exclude=True)
 
 
 class Adaptive(_Sampling):
@@ -17,7 +19,8 @@ class Adaptive(_Sampling):
 
     `tolerance` is the error allowed in one step, relative to the peak so far; left out, it is 1e-6 for
     a point and 1e-3 for finite elements. Curves come at `samples` evenly spaced times and at the breakpoints
-    of the load (for a table, at its times), and fields at `frames` of those times.
+    of the load (for a table, at its times), and fields at `frames` of those times. With `unpowered` the case
+    is solved without its voltage too, which adds the curves `unpowered_force` and so on.
     """
 
     kind: Literal["adaptive"] = "adaptive"

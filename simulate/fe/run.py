@@ -12,7 +12,7 @@ from petsc4py import PETSc
 
 from dielast.simulate import endings
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.loading import Cycle
+from dielast.simulate.cases.loading import Cycle, Table
 from dielast.simulate.cases.solvers import Paper
 from dielast.simulate.cases.specimens.cube import Block
 from dielast.simulate.fe.equilibrium.linear import borrowed_factorisation
@@ -28,6 +28,7 @@ from dielast.simulate.result import Result
 _ONE_AT_A_TIME = threading.RLock()
 _PETSC_OUT_OF_MEMORY = 55
 _NEARLY_LOCKED = 0.8  # of jm; from here on, the default kappa lowers the stress by several per cent
+_SPARE_TIMES = np.geomspace(1e-4, 1, 900)  # shares of the duration, each 1% after the last
 _FROM_A_CORNER = ("pull_in", "limit_load", "no_convergence")  # the endings that a singular corner can cause
 
 
@@ -61,13 +62,26 @@ def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
 def _solve_case(case: Case, problem: Problem, progress: Callable[[float], None] | None) -> Result:
     """Solve `problem`; if a singular corner may have ended it, solve it again with that stiffened."""
     steps = case.solver.steps if isinstance(case.solver, Paper) else None
-    settings = case.output_times(), case.frame_times(), case.tolerance, steps, progress
+    times = case.output_times()
+    is_resampled = case.specimen.resamples_early_end and not isinstance(case.loading, Table)
+    recorded = np.union1d(times, times[-1] * _SPARE_TIMES) if is_resampled else times
+    settings = recorded, case.frame_times(), case.tolerance, steps, progress
     if not case.is_electric:  # with no field nothing lags, and the steps need not allow for it
         problem.materials.constants["eps_neq"] = problem.materials.constants["n_k"] = 0.0
     result = solve_problem(problem, *settings)
+    if is_resampled:
+        return _resampled(result, times, case.solver.samples)
     if problem.stiffened is None or steps is not None or result.reason not in _FROM_A_CORNER:
         return result
     return max(result, solve_problem(replace(problem, materials=problem.stiffened), *settings), key=_reach)
+
+
+def _resampled(result: Result, times: NDArray[np.float64], samples: int) -> Result:
+    """`result` at `times`. If it stopped early, it also keeps about `samples` rows up to its end."""
+    is_kept = np.isin(result.time, times)
+    if result.status != "ok" and len(is_kept):
+        is_kept[np.searchsorted(result.time, np.linspace(0, result.time[-1], samples))] = True
+    return replace(result, curves={name: values[is_kept] for name, values in result.curves.items()})
 
 
 def _reach(result: Result) -> tuple[bool, float, float]:

@@ -66,7 +66,7 @@ def read_vtu(path: Path) -> Geometry:
     others = {name: values for name, values in on_cells.items() if name not in marks}
     tags = group_numbers(others or (on_cells if len(on_cells) == 1 else {}))
     members = {} if tags is None else {int(tag): tags == tag for tag in np.unique(tags)}
-    names = {}
+    names: dict[tuple[int, int], str] = {}
     for name, is_in in ChainMap(*marks.values()).items():
         members[tag := 2 * UNNUMBERED - len(names)] = is_in
         names |= {(dimension, tag): name for dimension in range(4)}

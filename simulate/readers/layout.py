@@ -34,7 +34,7 @@ class Layout:
     def position_of(self, name: str) -> int | None:
         """The column with this header."""
         labels = self.header.cells if self.header else []
-        return next((index for index, label in enumerate(labels) if _is_called(label, name)), None)
+        return next((index for index, label in enumerate(labels) if is_called(label, name)), None)
 
 
 def find_layout(path: Path, rows: list[Row], separator: str, form: TableFormat) -> Layout:
@@ -124,7 +124,7 @@ def _joined(
     return data
 
 
-def _is_called(label: str, name: str) -> bool:
+def is_called(label: str, name: str) -> bool:
     forms = {label, *(split_label(label, quantity)[0] for quantity in UNITS)}
     return not spellings(name).isdisjoint(map(plain_name, forms))
 
@@ -157,7 +157,7 @@ def _named_positions(
     for index, label in enumerate(row.cells):
         if not names and _is_value(label):
             continue
-        quantity = next((key for key, name in names.items() if name and _is_called(label, name)), None)
+        quantity = next((key for key, name in names.items() if name and is_called(label, name)), None)
         rank = 0
         if quantity is None and (own := recognise(label)) not in names and own:
             quantity, rank = own, 0 if plainly_named(label) else 1 + is_true_measure(label)

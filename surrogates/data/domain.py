@@ -1,7 +1,7 @@
 """All that a network knows of its training set besides its weights: inputs, outputs, scales and symmetries."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,13 @@ from dielast.datasets.storage.record import Record
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens import SPECIMENS, Specimen
 from dielast.simulate.constitutive.material import Material
-from dielast.simulate.settings import Settings
+from dielast.simulate.settings import Settings, added
 from dielast.surrogates.data import inputs
 from dielast.surrogates.data.examples import Example, output_names
 from dielast.surrogates.data.norms import is_round_off
 
 PRESTRETCH = "specimen.prestretch"
+_LEAST_UNSTABLE = 8  # training cases; fewer do not show where stability ends
 _SETTLING = 1e4  # relaxation times; in longer histories polarisation keeps up with the voltage
 RATIOS = ("stretch", "actuation")  # the curves that are 1 at rest
 
@@ -28,6 +29,10 @@ class Output(Settings):
     scale: float
     rest: float
     is_odd: bool  # in the voltage
+    effect: float = added(0.0)  # the scale of the change that the voltage causes, or zero if that is unknown
+    unpowered: float | None = added(
+        None
+    )  # in a voltage-driven domain, the scale of the curve without a voltage
 
 
 class Domain(Settings):
@@ -43,6 +48,9 @@ class Domain(Settings):
     rests_at_zero: bool  # with no pre-stretch, stretch or voltage, nothing happens
     has_clock: bool  # some load follows a history of its own
     is_lagging: bool  # histories are short enough for polarisation to lag
+    knows_stability: bool = added(False)
+    # Where only the voltage changes anything: the `Specimen.field_length` to which every voltage is scaled.
+    field_length: float | None = added(None)
 
     @classmethod
     def fit(cls, examples: Sequence[Example]) -> "Domain":
@@ -53,20 +61,40 @@ class Domain(Settings):
         labels = inputs.split_config(first.record.config)[1]
         specimen = SPECIMENS[labels["specimen.kind"]]
         symmetries = [specimen.symmetries(example.record.config["specimen"]) for example in examples]
-        is_symmetric, rests_at_zero, is_autonomous = map(all, zip(*symmetries, strict=True))
+        is_symmetric, rests_at_zero, is_autonomous, _ = map(all, zip(*symmetries, strict=True))
         material = first.record.config["material"]
         relaxation_time = -material["zeta"] / material["eps_neq"] if material["eps_neq"] else 0.0
+        is_driven = (
+            all(example.is_voltage_driven for example in examples) and history_ranges["voltage"][1] > 0
+        )
         return cls(
             labels=labels,
             ranges=ranges,
             history_ranges=history_ranges,
             parameters=tuple(key for key, (low, high) in ranges.items() if low < high or key == PRESTRETCH),
             defaults=_design_base([example.record for example in examples]),
-            outputs=_outputs(examples, is_symmetric),
+            outputs=_outputs(examples, is_symmetric, is_driven),
             is_symmetric=is_symmetric,
             rests_at_zero=rests_at_zero,
             has_clock=not is_autonomous,
             is_lagging=history_ranges["duration"][1] < _SETTLING * relaxation_time,
+            knows_stability=sum(example.is_unstable for example in examples) >= _LEAST_UNSTABLE,
+            field_length=_field_length(specimen, examples) if is_driven else None,
+        )
+
+    @property
+    def is_voltage_driven(self) -> bool:
+        return self.field_length is not None
+
+    @property
+    def lead(self) -> str:
+        """The curve that tells the most: the first one, or else the displacement that moves most."""
+        outputs = self.outputs
+        even = [name for name, output in outputs.items() if output.scale and output.unit not in ("nC", "kV")]
+        if not even or even[0] == next(iter(outputs)):
+            return next(iter(even), "charge")
+        return max(
+            even, key=lambda name: (outputs[name].unit == "mm", outputs[name].effect or outputs[name].scale)
         )
 
     @property
@@ -104,26 +132,36 @@ class Domain(Settings):
         )
 
 
-def _scale(name: str, examples: Sequence[Example]) -> float:
-    """The root mean square of a curve's departure from rest."""
-    squares = [np.mean((example.result.curves[name] - (name in RATIOS)) ** 2) for example in examples]
-    return float(np.sqrt(np.mean(squares)))
+def _field_length(specimen: type[Specimen], examples: Sequence[Example]) -> float:
+    """The length for which the scaled voltages reach as high as the true ones."""
+    peaks = np.array([np.abs(example.history.voltage).max() for example in examples])
+    lengths = specimen.field_length(lambda key: np.array([e.parameters[f"specimen.{key}"] for e in examples]))
+    return float(peaks.max() / (peaks / lengths).max())
 
 
-def _outputs(examples: Sequence[Example], is_symmetric: bool) -> dict[str, Output]:
+def _scale(curves: Iterable[NDArray[np.float64]]) -> float:
+    """Their root mean square, which is zero if there are none."""
+    return float(np.sqrt(np.mean([np.mean(curve**2) for curve in curves] or 0.0)))
+
+
+def _outputs(examples: Sequence[Example], is_symmetric: bool, is_driven: bool) -> dict[str, Output]:
     """A curve that is only round-off, such as a reaction that symmetry cancels, gets the scale zero."""
-    units = examples[0].result.units
-    scales = {name: _scale(name, examples) for name in output_names(examples[0].record)}
+    units, outputs = examples[0].result.units, {}
+    rests = {name: float(name in RATIOS) for name in output_names(examples[0].record)}
+    scales = {name: _scale(e.result.curves[name] - rest for e in examples) for name, rest in rests.items()}
     largest = {units[name]: scales[name] for name in sorted(scales, key=scales.__getitem__)}
-    return {
-        name: Output(
-            unit=units[name],
-            scale=0.0 if is_round_off(scale, largest[units[name]]) else scale,
-            rest=float(name in RATIOS),
-            is_odd=is_symmetric and units[name] in ("nC", "kV"),
+    for name, rest in rests.items():
+        scale = 0.0 if is_round_off(scales[name], largest[units[name]]) else scales[name]
+        is_odd = is_symmetric and units[name] in ("nC", "kV")
+        effect = _scale(e.effects[name] for e in examples if name in e.effects) if scale else 0.0
+        unpowered = None
+        if is_driven and not is_odd:
+            known = [e.unpowered[name] - rest for e in examples if name in e.unpowered]
+            effect, unpowered = (effect, min(scale, _scale(known))) if known else (scale, scale)
+        outputs[name] = Output(
+            unit=units[name], scale=scale, rest=rest, is_odd=is_odd, effect=effect, unpowered=unpowered
         )
-        for name, scale in scales.items()
-    }
+    return outputs
 
 
 def main_design(records: Sequence[Record]) -> Mapping[str, Any] | None:

@@ -11,6 +11,7 @@ from torch import Tensor
 from dielast.simulate.cases.loading import History
 
 MAX_STEPS = 1_000_000
+_GROWTH = 0.7  # the logarithm of the factor by which graded steps grow
 
 
 class Loads(NamedTuple):
@@ -23,6 +24,10 @@ class Loads(NamedTuple):
     def of(cls, histories: Sequence[History]) -> "Loads":
         values = padded([np.column_stack([history.stretch, history.voltage]) for history in histories])
         return cls(padded([history.time for history in histories]), values.float())
+
+    def with_voltage_times(self, factor: Tensor | float) -> "Loads":
+        """The same histories with each voltage multiplied by `factor`, which broadcasts to (case, row)."""
+        return Loads(self.time, torch.stack([self.values[..., 0], self.values[..., 1] * factor], dim=2))
 
     def to(self, device: torch.device) -> "Loads":
         return Loads(self.time.to(device), self.values.to(device))
@@ -51,14 +56,22 @@ def take(values: Tensor, index: Tensor) -> Tensor:
     return values[torch.arange(len(values), device=values.device)[:, None], index]
 
 
-def subdivide(loads: Loads, longest: Tensor) -> Loads:
+def subdivide(loads: Loads, longest: Tensor, first: float | None = None) -> Loads:
     """Cut each interval into equal steps of at most `longest` (3,): time, stretch and voltage.
 
-    Every row stays a node, and the cuts of an interval depend on it alone, so later loads move no earlier step.
+    With `first` (s), the steps also grow geometrically from that length, or from that of the interval before, to
+    follow what a fast change leaves behind. Every row stays a node, and later loads move no earlier step.
     """
     with torch.no_grad():
-        changes = torch.cat([loads.time.diff()[..., None], loads.values.diff(dim=1)], dim=2)
-        counts = (changes.abs() / longest).amax(dim=2).ceil().clamp(max=MAX_STEPS + 1).long()
+        spans = loads.time.diff()
+        even = (torch.cat([spans[..., None], loads.values.diff(dim=1)], dim=2).abs() / longest).amax(dim=2)
+        counts = even.ceil()
+        if first is not None:
+            length = spans / torch.cat([torch.zeros_like(spans[:, :1]), spans[:, :-1]], dim=1).clamp(
+                min=first
+            )
+            counts = (even + length.log1p() / _GROWTH).round().maximum(counts.sign())
+        counts = counts.clamp(max=MAX_STEPS + 1).long()
         ends = counts.cumsum(dim=1)
         if ends.max() > MAX_STEPS:
             raise OverflowError
@@ -66,9 +79,20 @@ def subdivide(loads: Loads, longest: Tensor) -> Loads:
         row = torch.searchsorted(ends, nodes)
         share = 1 - (take(ends, row) - nodes).double() / take(counts, row).clamp(min=1)
         share[:, 0] = 0.0
+        if first is not None:
+            share = _graded(share, take(even, row), take(length, row).clamp(min=1e-9))
     time = torch.lerp(take(loads.time, row), take(loads.time, row + 1), share)
     values = torch.lerp(take(loads.values, row), take(loads.values, row + 1), share[..., None].float())
     return Loads(time, values)
+
+
+def _graded(share: Tensor, even: Tensor, length: Tensor) -> Tensor:
+    """The s at which `even` s + ln(1 + `length` s)/_GROWTH reaches this `share` of its value at s = 1."""
+    slope, wanted = even / length, share * (even + length.log1p() / _GROWTH)
+    log = torch.minimum(_GROWTH * wanted, (wanted / slope.clamp(min=1e-30)).log1p())
+    for _ in range(6):  # Newton's method, from above on a convex function
+        log = log - (slope * log.expm1() + log / _GROWTH - wanted) / (slope * log.exp() + 1 / _GROWTH)
+    return torch.where(share < 1, log.expm1() / length, 1.0)
 
 
 class Queries(NamedTuple):

@@ -1,7 +1,7 @@
 """Simpler predictors that a network has to beat."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.result import Fields
 from dielast.surrogates.data.domain import Domain
-from dielast.surrogates.data.examples import Example
+from dielast.surrogates.data.examples import EFFECT, Example
 from dielast.surrogates.data.norms import volume_weights
 from dielast.surrogates.networks.fields import FIELDS
 
@@ -32,8 +32,12 @@ def homogeneous_answer(example: Example, fields: Fields | None) -> Answer:
         homogeneous_response,  # loads numba, which predictions do without
     )
 
-    response = homogeneous_response(Material.parse(config["material"]), film, example.history, time)
+    material = Material.parse(config["material"])
+    response = homogeneous_response(material, film, example.history, time)
     answer: Answer = {"force": response.force, "charge": response.charge}
+    if "force" in example.effects:
+        idle = replace(example.history, voltage=0 * example.history.voltage)
+        answer[EFFECT + "force"] = response.force - homogeneous_response(material, film, idle, time).force
     return (
         answer
         if fields is None
@@ -112,6 +116,9 @@ class Classical:
             )
             for name in domain.outputs
         }
+        for name in set(domain.outputs).intersection(*(example.unpowered for example in examples)):
+            changes = ((e.result.time, e.result.curves[name] - e.unpowered[name]) for e in examples)
+            targets[EFFECT + name] = np.array([_resample(*change, _even(_CURVE_TIMES)) for change in changes])
         self._spatial: dict[str, NDArray[np.float64]] = {}
         self._node_weights = np.empty(0)
         if with_fields:
@@ -123,7 +130,7 @@ class Classical:
             )
             for name, values in targets.items()
         }
-        self._targets = {name: values[:count] for name, values in targets.items() if name in domain.outputs}
+        self._targets = {name: values[:count] for name, values in targets.items() if name not in FIELDS}
         self._regressors: dict[str, Callable[[NDArray], NDArray]] = {}
         best = dict.fromkeys(targets, np.inf)
         for name, regressor in self._candidates({name: values[:count] for name, values in targets.items()}):

@@ -7,10 +7,12 @@ import numpy as np
 
 from dielast.datasets.storage.record import Record
 from dielast.datasets.storage.tally import count_of
+from dielast.surrogates.data.examples import EFFECT
 from dielast.surrogates.data.inputs import HISTORY_UNITS
 from dielast.surrogates.evaluation import scoring
 from dielast.surrogates.evaluation.scoring import Scored
 from dielast.surrogates.model import Surrogate
+from dielast.surrogates.networks.fields import FIELDS
 
 
 def metrics_of(
@@ -25,6 +27,7 @@ def metrics_of(
         {name for case in cases for name in case.outside}, key=lambda name: (name not in HISTORY_UNITS, name)
     )
     return {
+        "lead": next(iter(models.values()))._domain.lead,
         "models": {
             name: {
                 "settings": dict(model._description.settings),
@@ -67,21 +70,22 @@ def headline(metrics: Mapping[str, Any]) -> str:
     for title, errors in groups.items():
         lines += [f"Median relative L2 error on {title}:"] if errors else []
         for model in (model for model in metrics["models"] if model in errors):
-            shown = [
-                name
-                for name in (
-                    "stretch",
-                    "actuation",
-                    "deflection",
-                    "force",
-                    "charge",
-                    "displacement",
-                    "potential",
-                    "stress",
-                )
-                if name in errors[model]
-            ]
+            names = (metrics["lead"], EFFECT + metrics["lead"], "charge", *FIELDS)
+            shown = [name for name in dict.fromkeys(names) if name in errors[model]]
             lines.append(
                 f"  {model:<10}" + ", ".join(f"{name} {errors[model][name]['median']:.2%}" for name in shown)
             )
+    lines += [f"{model}: {describe_stability(each)}" for model, each in metrics["stability"].items()]
     return "\n".join(lines)
+
+
+def describe_stability(scores: Mapping[str, Any]) -> str:
+    """One model's entry under `stability`, as a sentence."""
+    voltage, on_ramps = (scores["errors"].get(f"critical voltage{where}") for where in ("", " on a ramp"))
+    return (
+        f"{scores['right']:.1%} of {scores['cases']} cases are rightly called stable or unstable; "
+        f"{len(scores['missed'])} of {scores['unstable']} instabilities are missed, "
+        f"with {count_of(len(scores['false_alarms']), 'false alarm')}"
+        + (f"; the critical voltage has a median error of {voltage['median']:.2%}" if voltage else "")
+        + (f", and of {on_ramps['median']:.2%} on ramps" if on_ramps else "")
+    )

@@ -6,61 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from dielast.report import Page, new_figure, plot_surface
+from dielast.report import Page, axis_label, deformed_points, new_figure, plot_surface
 from dielast.simulate.result import Fields
 from dielast.surrogates.data.examples import Example
 from dielast.surrogates.evaluation.baselines import Answer
 from dielast.surrogates.evaluation.scoring import Scored
+from dielast.surrogates.evaluation.stability import Call
+from dielast.surrogates.evaluation.verdict import telling_quantity, write_verdict
 
 _Errors = Mapping[str, Mapping[str, Mapping[str, float]]]
 _FieldsOf = Callable[[str, Example], tuple[Fields | None, Answer]]
 
 
-def write_page(path: Path, metrics: Mapping[str, Any], cases: Sequence[Scored], fields_of: _FieldsOf) -> None:
-    """Write tables of `metrics` and plots of typical and worst `cases`."""
-    page, models, counts = (
-        Page("Surrogates against finite elements"),
-        list(metrics["models"]),
-        metrics["cases"],
-    )
-    page.text(
-        f"{counts['in_range']} unseen cases lie within the trained ranges, and {counts['extrapolated']} beyond them. "
-        f"Left out: {counts['seen_in_training']} that a model has seen, {counts['twins']} that repeat one "
-        f"of those, and {counts['unfinished']} that are unstable "
-        "or failed. Errors are relative L2 norms over time, and for fields over the volume too."
-    )
-    if errors := metrics["errors"]:
-        page.heading("Errors")
-        _error_table(
-            page, errors, "Median / 95th percentile / worst, in per cent.", ("median", "p95", "worst")
-        )
-        if "nearest neighbour" not in errors:
-            page.text(
-                "Nearest neighbour and POD are left out, since the dataset lacks some of the training cases."
-            )
-        _coverage_table(page, metrics["coverage"])
-        page.heading("By kind of history")
-        for kind, group in metrics["by_history"].items():
-            _error_table(
-                page,
-                {model: group[model] for model in models},
-                f"{kind}: median / 95th percentile, in per cent.",
-            )
-    for name, group in metrics["extrapolation"].items():
-        page.heading(f"Extrapolation: {name}")
-        _error_table(page, group["errors"], "Median / 95th percentile, in per cent.")
-        _coverage_table(page, group["coverage"])
-
+def write_page(
+    path: Path,
+    metrics: Mapping[str, Any],
+    cases: Sequence[Scored],
+    calls: Mapping[str, Sequence[Call]],
+    fields_of: _FieldsOf,
+) -> None:
+    """Write a verdict, plots of typical and worst `cases`, and the tables of `metrics`."""
+    page, models, lead = Page("Surrogates against finite elements"), list(metrics["models"]), metrics["lead"]
     shown = [case for case in cases if not case.outside] or list(cases)
-    lead = next(
-        (
-            name
-            for name in ("stretch", "actuation", "deflection", "force", "charge")
-            if name in shown[0].errors[models[0]]
-        ),
-        "force",
-    )
-    ranked = sorted(shown, key=lambda case: max(case.errors[model].get(lead, 0.0) for model in models))
+    telling = telling_quantity(metrics, shown)
+    ranked = sorted(shown, key=lambda case: max(case.errors[model].get(telling, 0.0) for model in models))
+    write_verdict(page, metrics, ranked, calls)
+    _tables(page, metrics)
     by_kind = [
         [case for case in ranked if case.kind == kind] for kind in sorted({case.kind for case in ranked})
     ]
@@ -69,7 +40,7 @@ def write_page(path: Path, metrics: Mapping[str, Any], cases: Sequence[Scored], 
         page, [group[len(group) // 2] for group in by_kind], lead, "The median case of each kind of history."
     )
     page.heading("Worst cases")
-    _curves(page, ranked[::-1][:3], lead, f"The largest errors in {lead}.")
+    _curves(page, ranked[::-1][:3], lead, f"The largest errors in the {telling}.")
     for model in models:
         with_fields = sorted(
             (c for c in shown if "stress" in c.errors[model]), key=lambda c: c.errors[model]["stress"]
@@ -85,6 +56,43 @@ def write_page(path: Path, metrics: Mapping[str, Any], cases: Sequence[Scored], 
                     f"The {label} case by its error in stress",
                 )
     page.write(path)
+
+
+def _tables(page: Page, metrics: Mapping[str, Any]) -> None:
+    counts = metrics["cases"]
+    page.text(
+        f"{counts['in_range']} unseen cases lie within the trained ranges, and {counts['extrapolated']} beyond them. "
+        f"Left out: {counts['seen_in_training']} that a model has seen, {counts['twins']} that repeat one of those, "
+        f"and {counts['unfinished']} that failed or were too unstable to follow. Errors are relative L2 norms over "
+        "time, and for fields over the volume too."
+    )
+    if errors := metrics["errors"]:
+        with page.folded("All errors"):
+            _error_table(
+                page, errors, "Median / 95th percentile / worst, in per cent.", ("median", "p95", "worst")
+            )
+            if "nearest neighbour" not in errors:
+                page.text(
+                    "Nearest neighbour and POD are left out, since the dataset lacks some of the training cases."
+                )
+            _coverage_table(page, metrics["coverage"])
+        with page.folded("By kind of history"):
+            for kind, group in metrics["by_history"].items():
+                own = {model: group[model] for model in metrics["models"]}
+                _error_table(page, own, f"{kind}: median / 95th percentile, in per cent.")
+    wrong = [
+        [model, label, case]
+        for model, scores in metrics["stability"].items()
+        for key, label in (("missed", "missed instability"), ("false_alarms", "false alarm"))
+        for case in scores[key]
+    ]
+    if wrong:
+        with page.folded("Wrong calls on stability"):
+            page.table(["model", "call", "case"], wrong)
+    for name, group in metrics["extrapolation"].items():
+        with page.folded(f"Extrapolation: {name}"):
+            _error_table(page, group["errors"], "Median / 95th percentile, in per cent.")
+            _coverage_table(page, group["coverage"])
 
 
 def _percent(value: float) -> str:
@@ -123,8 +131,7 @@ def _coverage_table(page: Page, coverage: Mapping[str, Mapping[str, float]]) -> 
 
 def _curves(page: Page, cases: Sequence[Scored], lead: str, caption: str) -> None:
     figure, grid = new_figure(len(cases), 3)
-    lead = "force" if lead == "charge" else lead
-    loop = "stretch" if lead == "force" else "voltage"
+    loop = "stretch" if np.ptp(cases[0].example.history.stretch) else "voltage"
     for row, case in zip(grid, cases, strict=True):
         result = case.example.result
         for axes, (x, y) in zip(row, (("time", lead), (loop, lead), ("time", "charge")), strict=True):
@@ -141,10 +148,7 @@ def _curves(page: Page, cases: Sequence[Scored], lead: str, caption: str) -> Non
                         alpha=0.2,
                         linewidth=0,
                     )
-            labels = (
-                name if result.units[name] == "1" else f"{name} ({result.units[name]})" for name in (x, y)
-            )
-            axes.set(xlabel=next(labels), ylabel=next(labels))
+            axes.set(xlabel=axis_label(x, result.units[x]), ylabel=axis_label(y, result.units[y]))
         row[0].set_title(f"{case.kind}, case {case.example.record.id}", fontsize="medium", loc="left")
     grid[0, 1].legend(fontsize="small")
     page.figure(figure, f"{caption} Bands are the 90% intervals.")
@@ -154,17 +158,19 @@ def _fields(
     page: Page, case: Scored, fields: Fields | None, answer: Answer, model: str, caption: str
 ) -> None:
     assert fields is not None
-    frame = int(np.abs(fields.stress).mean(axis=(1, 2)).argmax())
+    frame = int(np.abs(fields.stress - fields.stress[0]).mean(axis=(1, 2)).argmax())
     component = int(np.abs(fields.stress[frame]).mean(axis=0)[:3].argmax())
     axis = int(np.ptp(fields.displacement[frame] - fields.displacement[0], axis=0).argmax())
-    other = 0 if axis == 1 else axis  # a sheet is pulled along 2, and necks along 1
+    other = (
+        0 if axis == 1 and np.ptp(fields.points[:, 2]) else axis
+    )  # a sheet is pulled along 2, and necks along 1
     views: dict[str, Callable[[Mapping[str, Any]], Any]] = {
         f"u{other + 1} (mm)": lambda values: values["displacement"][frame, :, other],
         f"σ{component + 1}{component + 1} (kPa)": lambda values: values["stress"][frame, :, component],
         "σ12 (kPa)": lambda values: values["stress"][frame, :, 3],
     }
     figure, grid = new_figure(len(views), 3, height=8.0)
-    deformed = fields.points + fields.displacement[frame]
+    deformed, remark = deformed_points(fields, frame)
     for row, (label, view) in zip(grid, views.items(), strict=True):
         expected, found = view(vars(fields)), view(answer)
         # A singular corner would otherwise take up the whole scale of colours.
@@ -181,4 +187,6 @@ def _fields(
         )
         row[2].set_title("difference", fontsize="medium")
         figure.colorbar(colours, ax=row[2], label=label, extend="both")
-    page.figure(figure, f"{caption} ({case.example.record.id}), deformed, at t = {fields.time[frame]:.4g} s.")
+    page.figure(
+        figure, f"{caption} ({case.example.record.id}), deformed, at t = {fields.time[frame]:.4g} s. {remark}"
+    )

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,14 @@ from dielast.datasets.storage.tally import describe_outdated
 from dielast.datasets.sweeps.design import Design
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import Fields
-from dielast.surrogates.data.examples import Example, output_names
+from dielast.surrogates.data.examples import EFFECT, Example, is_learnable, output_names
 from dielast.surrogates.data.twins import twins_among
 from dielast.surrogates.evaluation import scoring
 from dielast.surrogates.evaluation.baselines import Answer, Classical, homogeneous_answer
 from dielast.surrogates.evaluation.metrics import metrics_of
 from dielast.surrogates.evaluation.page import write_page
 from dielast.surrogates.evaluation.scoring import Scored
+from dielast.surrogates.evaluation.stability import calls_of, stability_metrics
 from dielast.surrogates.model import Surrogate, load_model
 
 
@@ -44,7 +46,9 @@ def evaluate(
     seen = {id for model in surrogates.values() for id in model._description.data.seen}
     candidates = [record for record in source.records if split in ("all", record.split)]
     unseen = [record for record in candidates if record.physics_id not in seen]
-    examples = [Example.load(source, record) for record in unseen if record.status == "ok"]
+    # A model that has not learned from unstable cases is not asked to follow them.
+    all_know = all(model.knows_stability for model in surrogates.values())
+    examples = [Example.load(source, r) for r in unseen if r.status == "ok" or (all_know and is_learnable(r))]
     if not examples:
         hint = "; split=all scores its other splits too" if split == "test" else ""
         raise InputError(
@@ -69,6 +73,16 @@ def evaluate(
         [example.result.time for example in examples],
     )
     predictions = {name: model._predict(histories, parameters, times) for name, model in surrogates.items()}
+    idle = [replace(history, voltage=0 * history.voltage) for history in histories]
+    unpowered = {
+        name: model._predict(idle, parameters, times)
+        for name, model in surrogates.items()
+        if any(example.effects for example in examples)
+    }
+    judged = [record for record in unseen if record.status != "failed" and record.id not in twins]
+    calls = {
+        name: calls_of(model, source, judged) for name, model in surrogates.items() if model.knows_stability
+    }
     with_fields = any(model._description.has_fields for model in surrogates.values())
     first = next(iter(surrogates.values()))
     classical = _classical(first, origin, with_fields)
@@ -83,6 +97,10 @@ def evaluate(
                 | field_answer(model, example, fields)
                 for name, model in surrogates.items()
             }
+            for name, each in unpowered.items():
+                answers[name] |= {
+                    EFFECT + c: answers[name][c] - each[index].curves[c] for c in example.effects
+                }
             answers |= classical.answers(example, fields) if classical else {}
             homogeneous = homogeneous_answer(example, fields)
             answers |= {"homogeneous model": homogeneous} if homogeneous else {}
@@ -94,6 +112,7 @@ def evaluate(
             progress.advance()
 
     metrics = metrics_of(surrogates, cases, candidates, unseen, len(twins))
+    metrics["stability"] = {name: stability_metrics(each) for name, each in calls.items()}
     folder = Path(out).expanduser()
     write_atomically(folder / "metrics.json", json.dumps(metrics, indent=1) + "\n")
 
@@ -101,16 +120,22 @@ def evaluate(
         fields = source.load(example.record.id).fields
         return fields, field_answer(surrogates[name], example, fields)
 
-    write_page(folder / "report.html", metrics, cases, fields_of)
+    write_page(folder / "report.html", metrics, cases, calls, fields_of)
     return metrics
 
 
-def fresh_design(models: Sequence[str | Path], cases: int, offset: int) -> Design:
-    """The first model's training design, with `cases` cases and its seed raised by `offset`."""
-    settings = next(iter(_load(models).values()))._description.data.design
+def fresh_design(models: Sequence[str | Path], cases: int, offset: int, mesh: str | None = None) -> Design:
+    """The first model's training design, with `cases` cases and its seed raised by `offset`.
+
+    A design on a user's mesh needs `mesh`, the path of that file or of its setup.
+    """
+    model = next(iter(_load(models).values()))
+    settings = model._description.data.design
     if settings is None:
         raise InputError("fresh needs a model that was trained on a design from `dielast generate`")
-    return Design.from_settings(settings, cases=cases, seed=settings["seed"] + offset)
+    design = Design.from_settings(settings, cases=cases, seed=settings["seed"] + offset, mesh=mesh)
+    knows_effect = any(output.effect for output in model._domain.outputs.values())
+    return design.replace(base=design.base.replace(solver=design.base.solver.replace(unpowered=knows_effect)))
 
 
 def _load(models: Sequence[str | Path]) -> dict[str, Surrogate]:
@@ -133,13 +158,13 @@ def field_answer(model: Surrogate, example: Example, fields: Fields | None) -> A
 
 
 def _seen_examples(datasets: Iterable[Dataset], seen: set[str], like: Example) -> list[Example]:
-    """The finished cases of the physics ids `seen` that have the curves of `like`."""
+    """The cases of the physics ids `seen` that have the curves of `like`."""
     return [
         Example.load(dataset, record)
         for dataset in datasets
         for record in dataset.records
         if record.physics_id in seen
-        and record.status == "ok"
+        and is_learnable(record)
         and output_names(record) == output_names(like.record)
     ]
 
@@ -147,7 +172,7 @@ def _seen_examples(datasets: Iterable[Dataset], seen: set[str], like: Example) -
 def _classical(model: Surrogate, dataset: Dataset, with_fields: bool) -> Classical | None:
     data = model._description.data
     train, tuning = (
-        [Example.load(dataset, r) for r in dataset.records if r.physics_id in ids and r.status == "ok"]
+        [Example.load(dataset, r) for r in dataset.records if r.physics_id in ids and is_learnable(r)]
         for ids in (set(data.train), set(data.tuning))
     )
     # Fitted on only a part of the network's cases, they would be too easy to beat.

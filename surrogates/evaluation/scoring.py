@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dielast.simulate.result import Fields, Result
 from dielast.surrogates.data.domain import RATIOS
-from dielast.surrogates.data.examples import Example
+from dielast.surrogates.data.examples import EFFECT, Example
 from dielast.surrogates.data.norms import ROUND_OFF, curve_norm, field_norm, is_round_off, time_weights
 from dielast.surrogates.evaluation.baselines import Answer
 from dielast.surrogates.model import Prediction
@@ -63,7 +63,10 @@ def errors_of(
     """Relative errors by quantity. One whose reference is zero throughout, or round-off, has none."""
     result, ratios = example.result, {}
     for name, values in answer.items():
-        if name not in FIELDS:
+        if name.startswith(EFFECT):
+            if (change := example.effects.get(name.removeprefix(EFFECT))) is not None:
+                ratios[name] = curve_norm(result.time, values - change), curve_norm(result.time, change)
+        elif name not in FIELDS:
             if _is_round_off(result, name):
                 continue
             expected = result.curves[name]
@@ -95,17 +98,14 @@ def statistics(cases: Sequence[Scored]) -> dict[str, dict[str, dict[str, float]]
                     error if np.isfinite(error) else 1e30
                 )
     return {
-        predictor: {
-            name: {
-                "median": float(np.median(e)),
-                "p95": float(np.percentile(e, 95)),
-                "worst": max(e),
-                "cases": len(e),
-            }
-            for name, e in quantities.items()
-        }
+        predictor: {name: summary_of(errors) for name, errors in quantities.items()}
         for predictor, quantities in collected.items()
     }
+
+
+def summary_of(errors: Sequence[float]) -> dict[str, float]:
+    median, p95 = np.percentile(errors, [50, 95]).tolist()
+    return {"median": median, "p95": p95, "worst": max(errors), "cases": len(errors)}
 
 
 def coverage(cases: Sequence[Scored]) -> dict[str, dict[str, float]]:

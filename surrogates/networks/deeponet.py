@@ -42,12 +42,14 @@ class DeepONet(FieldNetwork):
         sensors = (self.drive_size + 1) * len(self.lags)
         self.branch = nn.Sequential(*perceptron(self.context_size + sensors, width, settings.depth, 1)[:-1])
         self.curve_head = nn.Linear(width, self.head_size)
-        self.field_head = nn.Linear(width, self.basis * (2 + self.odd_size))
+        self.field_head = nn.Linear(width, self.basis * (2 + self.odd_size + 2 * domain.is_voltage_driven))
         self.trunk = perceptron(3 * (5 + 2 * len(_LAYERS)), width, settings.depth, COMPONENTS * self.basis)
 
     def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
         # Release from a pre-stretch, or any constant load, is a step at t = 0.
-        if self.domain.rests_at_zero:
+        if self.domain.is_voltage_driven:
+            step = parameters.new_zeros(len(parameters), 1, 1)
+        elif self.domain.rests_at_zero:
             step = self.number(parameters, PRESTRETCH).log()[:, None, None]
         else:
             step = parameters.new_ones(len(parameters), 1, 1)
@@ -64,9 +66,14 @@ class DeepONet(FieldNetwork):
     def learned(self, encoded: Encoded, unit: Tensor, mask: Tensor) -> Tensor:
         raw = self.field_head(self.branch(torch.cat([encoded.even, encoded.rest], dim=1)))
         raw = raw.unflatten(2, (-1, self.basis)) / self.basis**0.5
-        even = raw[:, :-1] - raw[:, -1:] if self.domain.rests_at_zero else raw[:, :-1]
+        is_anchored = self.domain.rests_at_zero or self.domain.is_voltage_driven
+        even = raw[:, :-1] - raw[:, -1:] if is_anchored else raw[:, :-1]
+        if self.domain.is_voltage_driven and not self.domain.rests_at_zero:
+            even = torch.cat(
+                [even[:, :, :2] + raw[:, -1:, -2:], even[:, :, 2:]], dim=2
+            )  # the unpowered state
         potential = (
-            (raw[:, :-1, 2:] * encoded.odd[..., None]).sum(dim=2)
+            (raw[:, :-1, 2 : 2 + self.odd_size] * encoded.odd[..., None]).sum(dim=2)
             if self.domain.is_symmetric
             else even[:, :, 2]
         )

@@ -42,19 +42,19 @@ class FieldNetwork(Network):
     def learned(self, encoded: Encoded, unit: Tensor, mask: Tensor) -> Tensor:
         """The masked learned part (case, time, point, component), in multiples of `field_scales`."""
 
-    def number(self, parameters: Tensor, key: str) -> Tensor:
-        """A number (case,) of the cases, whether or not it varied in training. It is 1 if they have none."""
-        if key in self.domain.parameters:
-            return parameters[:, self.domain.parameters.index(key)]
-        return parameters.new_full((len(parameters),), self.domain.ranges.get(key, (1.0, 1.0))[0])
-
     def size(self, parameters: Tensor) -> Tensor:
         """The lengths (case, 3) in mm by which the specimen's mesh scales."""
         lengths = self.domain.specimen.lengths(lambda key: self.number(parameters, f"specimen.{key}"))
         return torch.stack([length * parameters.new_ones(len(parameters)) for length in lengths], dim=1)
 
     def unit_points(self, points: Tensor, parameters: Tensor) -> Tensor:
-        """Points (case or 1, point, 3) in mm, as fractions of the bounding box."""
+        """Points (case or 1, point, 3) in mm, as fractions of the bounding box or in the specimen's own coordinates."""
+        if self.domain.specimen.has_unit_coordinates:
+            x, y, z = points.unbind(2)
+            unit = self.domain.specimen.unit_coordinates(
+                torch, lambda key: self.number(parameters, f"specimen.{key}")[:, None], (x, y, z)
+            )
+            return torch.stack(unit, dim=2)
         scaled = points / self.size(parameters)[:, None]
         # Boundary values are stated on the unit cube, and the round-off of the stored box would blur them.
         return scaled if self.domain.specimen.has_boundary_values else (scaled - self.box[0]) / self.box[1]

@@ -14,6 +14,7 @@ from dielast.surrogates.data.loads import Loads, Queries, fading_memory, subdivi
 
 STEPS_PER_DURATION = 32
 _STEPS_PER_LOAD = (8, 3)  # over the whole range of the stretch, and of the voltage
+_DRIVEN_STEPS = (8, 8, 10)  # the same for duration, stretch and voltage, where the steps are graded
 _LAGS = (1 / 1024, 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)  # of the longest duration
 
 Width = Annotated[Count, Field(ge=2, le=4096)]
@@ -53,6 +54,9 @@ class Network(nn.Module, ABC):
 
     Outputs that are even in the voltage see only its square, and are differences from the specimen at rest.
     Outputs that are odd are multiplied by the voltage. A subclass says how the past is remembered.
+
+    A network that knows stability has one more output, the criticality. It is the voltage over the critical
+    voltage of the present state, so stability is lost where it reaches 1.
     """
 
     settings_class: ClassVar[type[NetworkSettings]]
@@ -64,7 +68,6 @@ class Network(nn.Module, ABC):
     is_logarithmic: Tensor
     limits: Tensor
     is_prestretch: Tensor
-    is_odd: Tensor
     scales: Tensor
     rests: Tensor
 
@@ -73,24 +76,31 @@ class Network(nn.Module, ABC):
         self.domain, outputs = domain, domain.outputs.values()
         limits = torch.tensor([domain.ranges[key] for key in domain.parameters]).reshape(-1, 2).T
         spans = (domain.duration, *domain.load_scales)
+        is_driven = domain.is_voltage_driven
+        counts = _DRIVEN_STEPS if is_driven else (STEPS_PER_DURATION, *_STEPS_PER_LOAD)
+        # A voltage-driven specimen is at rest under its pre-stretch.
+        is_prestretch = [key == PRESTRETCH and not is_driven for key in domain.parameters]
         constants = {
-            "longest_step": [
-                a / b for a, b in zip(spans, (STEPS_PER_DURATION, *_STEPS_PER_LOAD), strict=True)
-            ],
+            "longest_step": [span / count for span, count in zip(spans, counts, strict=True)],
             "lags": [domain.duration * lag for lag in _LAGS],
             "is_logarithmic": limits[0] > 0,
             "limits": torch.where(limits[0] > 0, limits.abs().log(), limits),
-            "is_prestretch": torch.tensor([key == PRESTRETCH for key in domain.parameters], dtype=torch.bool),
-            "is_odd": [output.is_odd for output in outputs],
+            "is_prestretch": torch.tensor(is_prestretch, dtype=torch.bool),
             "scales": [output.scale for output in outputs],
             "rests": [output.rest for output in outputs],
         }
         for name, values in constants.items():
             self.register_buffer(name, torch.as_tensor(values), persistent=False)
-        self.drive_size = 4 + (not domain.is_symmetric) + domain.has_clock
+        self.drive_size = (2 if is_driven else 4) + (not domain.is_symmetric) + domain.has_clock
         self.odd_size = 1 + domain.is_lagging * len(_LAGS)
-        self.head_size = sum(self.odd_size if output.is_odd else 1 for output in outputs)
+        self._sizes = [self.odd_size if output.is_odd else 1 + is_driven for output in outputs]
+        self.head_size = sum(self._sizes) + domain.knows_stability
         self.context_size = self.drive_size + len(domain.parameters) + 2 * (self.odd_size - 1)
+
+    @classmethod
+    def build(cls, domain: Domain, settings: Any) -> "Network":
+        """An untrained network of this kind for `domain`."""
+        return cls(domain, settings)
 
     @abstractmethod
     def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
@@ -99,6 +109,20 @@ class Network(nn.Module, ABC):
     @abstractmethod
     def read_curves(self, features: Tensor) -> Tensor:
         """(…, head_size) from the features of `encode`."""
+
+    def number(self, parameters: Tensor, key: str) -> Tensor:
+        """A number (case,) of the cases, whether or not it varied in training. It is 1 if they have none."""
+        if key in self.domain.parameters:
+            return parameters[:, self.domain.parameters.index(key)]
+        return parameters.new_full((len(parameters),), self.domain.ranges.get(key, (1.0, 1.0))[0])
+
+    def voltage_factor(self, parameters: Tensor) -> Tensor:
+        """The factor (case,) on each voltage that gives the same effect on a specimen of the domain's size."""
+        ones = parameters.new_ones(len(parameters))
+        if self.domain.field_length is None:
+            return ones
+        length = self.domain.specimen.field_length(lambda key: self.number(parameters, f"specimen.{key}"))
+        return ones * self.domain.field_length / length
 
     def scaled(self, parameters: Tensor) -> Tensor:
         """Parameters (case, parameter) in their own units, mapped to -1 … 1 over the training set."""
@@ -122,13 +146,19 @@ class Network(nn.Module, ABC):
             voltage**2,
             2 * squeeze,
         ]
+        if self.domain.is_voltage_driven:
+            features = [3 * voltage**2, 3 * voltage**4]
         features += [] if self.domain.is_symmetric else [voltage]
         features += [2 * (time / self.domain.duration).float()] if self.domain.has_clock else []
         return torch.stack(features, dim=-1)
 
     def encode(self, loads: Loads, parameters: Tensor, times: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Even features (case, time, k), those at rest (case, 1, k), and odd factors (case, time, odd_size)."""
-        steps = subdivide(loads, self.longest_step)
+        if self.domain.is_voltage_driven:
+            scaled = loads.with_voltage_times(self.voltage_factor(parameters)[:, None])
+            steps = subdivide(scaled, self.longest_step, _LAGS[0] * self.domain.duration)
+        else:
+            steps = subdivide(loads, self.longest_step)
         queries, voltage_scale = Queries.locate(steps, times), self.domain.load_scales[1]
         odd = queries.values[..., 1:] / voltage_scale
         features = [self.drive(queries.values, times), self.remember(steps, parameters, queries)]
@@ -150,16 +180,25 @@ class Network(nn.Module, ABC):
 
     def curves_from(self, raw: Tensor, odd: Tensor) -> Tensor:
         """Curves (case, time, output) in their units, from `read_curves` of the features with the rest last."""
-        sizes = [self.odd_size if output.is_odd else 1 for output in self.domain.outputs.values()]
         columns = []
-        for output, part in zip(self.domain.outputs.values(), raw.split(sizes, dim=2), strict=True):
+        *parts, stability = raw.split([*self._sizes, int(self.domain.knows_stability)], dim=2)
+        for output, part in zip(self.domain.outputs.values(), parts, strict=True):
+            now, at_rest = part[:, :-1], part[:, -1:]
             if output.is_odd:
-                columns.append((part[:, :-1] * odd).sum(dim=2))
+                change = output.scale * (now * odd).sum(dim=2)
+            elif output.unpowered is not None:
+                change = output.effect * (now[..., 0] - at_rest[..., 0]) + output.unpowered * at_rest[..., 1]
             else:
-                columns.append(part[:, :-1, 0] - (part[:, -1:, 0] if self.domain.rests_at_zero else 0.0))
-        return self.rests + self.scales * torch.stack(columns, dim=2)
+                change = output.scale * (
+                    now[..., 0] - (at_rest[..., 0] if self.domain.rests_at_zero else 0.0)
+                )
+            columns.append(output.rest + change)
+        if self.domain.knows_stability:
+            # The floor lets a mechanical load alone be critical.
+            columns.append((odd[..., 0] ** 2 + 0.01).sqrt() * (0.3 * stability[:, :-1, 0]).exp())
+        return torch.stack(columns, dim=2)
 
     def forward(self, loads: Loads, parameters: Tensor, times: Tensor) -> Tensor:
-        """Curves (case, time, output) at `times` (case, time), for `parameters` (case, parameter)."""
+        """Curves (case, time, output), and any criticality after them, at `times` (case, time)."""
         even, rest, odd = self.encode(loads, parameters, times)
         return self.curves_from(self.read_curves(torch.cat([even, rest], dim=1)), odd)

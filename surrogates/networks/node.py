@@ -10,6 +10,7 @@ from torchdiffeq import odeint
 from dielast.simulate.settings import Count, Positive
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.loads import Loads, Queries, take
+from dielast.surrogates.networks.cascade import CascadeODE
 from dielast.surrogates.networks.network import (
     STEPS_PER_DURATION,
     Network,
@@ -53,6 +54,10 @@ class NeuralODE(Network):
         self.rate_output = nn.Linear(width // 2, latent)
         self.rate_output.bias.data = torch.linspace(-4.0, 0.0, latent)
         self.readout = perceptron(self.context_size + 2 * latent, width, settings.depth, self.head_size)
+
+    @classmethod
+    def build(cls, domain: Domain, settings: NodeSettings) -> Network:
+        return CascadeODE(domain, settings) if domain.is_voltage_driven else cls(domain, settings)
 
     def _context(self, values: Tensor, time: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
         """The target, and what the rates take from all but the state, for loads (case, n, 2)."""

@@ -15,7 +15,8 @@ from dielast.datasets.staging import write_atomically
 from dielast.simulate.errors import InputError
 from dielast.surrogates.networks.network import Network, NetworkSettings
 from dielast.surrogates.storage import serialise
-from dielast.surrogates.training.objectives import CurveObjective, FieldObjective
+from dielast.surrogates.training.field_objective import FieldObjective
+from dielast.surrogates.training.objectives import CurveObjective
 from dielast.surrogates.training.soap import Soap
 
 CHECKPOINT, LOG = "checkpoint.safetensors", "log.csv"

@@ -11,9 +11,10 @@ from dielast.datasets.storage.dataset import Dataset
 from dielast.datasets.storage.record import Record, has_mesh, is_outdated
 from dielast.datasets.storage.tally import describe_outdated
 from dielast.simulate.errors import InputError
+from dielast.simulate.result import UNPOWERED
 from dielast.surrogates import storage
 from dielast.surrogates.data.domain import main_design
-from dielast.surrogates.data.examples import output_names
+from dielast.surrogates.data.examples import is_learnable, output_names
 from dielast.surrogates.data.inputs import check_one_family
 
 MIN_CASES = 4
@@ -21,8 +22,8 @@ Roles = dict[str, list[Record]]
 
 
 def assign_roles(dataset: Dataset) -> Roles:
-    """The finished cases by their role. A third of the validation split tunes, and the rest calibrates."""
-    finished = [record for record in dataset.records if record.status == "ok"]
+    """The cases to learn from, by their role. A third of the validation split tunes, and the rest calibrates."""
+    finished = [record for record in dataset.records if is_learnable(record)]
     roles: Roles = {"train": [], "tuning": [], "calibration": []}
     for record in finished:
         if record.split != "test":
@@ -40,7 +41,9 @@ def assign_roles(dataset: Dataset) -> Roles:
             f"in its validation split; training needs at least {MIN_CASES} and 1"
         )
     if unfinished := len(dataset.records) - len(finished):
-        print(f"Leaving out {unfinished:,} unstable or failed cases", file=sys.stderr)
+        print(
+            f"Leaving out {unfinished:,} cases that failed, or were unstable from the start", file=sys.stderr
+        )
     if outdated := sum(map(is_outdated, dataset.records)):
         print(f"{dataset.path} has {describe_outdated(outdated)}", file=sys.stderr)
     return roles
@@ -52,6 +55,9 @@ def all_have_fields(dataset: Dataset, records: Sequence[Record]) -> bool:
         raise InputError(f"{dataset.path} has fields for only some cases; a DeepONet needs all or none")
     if stored == {False} and has_mesh(records[0]):
         print(f"{dataset.path} lacks fields, so the DeepONet learns only curves", file=sys.stderr)
+    if stored == {True} and len({record.config["specimen"].get("mesh_sha256") for record in records}) > 1:
+        print(f"The mesh varies in {dataset.path}, so the DeepONet learns only curves", file=sys.stderr)
+        return False
     if stored == {True} and len({record.solver_revision for record in records}) > 1:
         raise InputError(
             f"{dataset.path} has fields from several revisions of the solver, whose meshes differ; "
@@ -64,7 +70,8 @@ def _digest(roles: Roles, curves: Sequence[str], arrays: Sequence[str] = ()) -> 
     """A hash of the cases' ids and of the checksums of these variables."""
     results = []
     for record in chain.from_iterable(roles.values()):
-        entries = [record.curves[name] for name in curves] + [
+        names = [*curves, *(UNPOWERED + name for name in curves if UNPOWERED + name in record.curves)]
+        entries = [record.curves[name] for name in names] + [
             record.arrays[name] for name in arrays if name in record.arrays
         ]
         results.append([record.id, *(entry["sha256"] for entry in entries)])
@@ -78,7 +85,15 @@ def identity(roles: Roles, has_fields: bool) -> storage.Data:
 
 
 def has_learned_from(found: storage.Description, roles: Roles, has_fields: bool) -> bool:
-    """Whether a stored model has learned just these data. The first release hashed only the force."""
+    """Whether a stored model has learned just these data. Format 1 left out the unstable cases, and at first
+    hashed only the force.
+    """
+    if found.format_version == 1:
+        roles = {
+            role: [record for record in records if record.status == "ok"] for role, records in roles.items()
+        }
+        if not roles["train"]:
+            return False
     has_same_outputs = list(found.domain.outputs) == output_names(roles["train"][0])
     digests = [identity(roles, has_fields).sha256]
     if all(record.solver_revision == 1 for record in chain.from_iterable(roles.values())):

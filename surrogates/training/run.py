@@ -14,14 +14,15 @@ from dielast.datasets.storage.dataset import Dataset, open_dataset
 from dielast.simulate.errors import InputError
 from dielast.surrogates import intervals, storage
 from dielast.surrogates.data.domain import Domain
-from dielast.surrogates.data.examples import Example
+from dielast.surrogates.data.examples import Example, is_learnable
 from dielast.surrogates.data.twins import twins_among
 from dielast.surrogates.model import Surrogate, curves_of, load_model
 from dielast.surrogates.networks import NETWORKS
 from dielast.surrogates.networks.fields import FieldNetwork
 from dielast.surrogates.networks.network import Network, NetworkSettings
 from dielast.surrogates.training import descent
-from dielast.surrogates.training.objectives import CurveObjective, FieldObjective
+from dielast.surrogates.training.field_objective import FieldObjective
+from dielast.surrogates.training.objectives import CurveObjective
 from dielast.surrogates.training.roles import Roles, all_have_fields, assign_roles, has_learned_from, identity
 
 
@@ -34,7 +35,7 @@ def train(
     threads: int = 1,
     overwrite: bool = False,
 ) -> Surrogate:
-    """Train on the finished cases of `dataset` into the folder `model`.
+    """Train on the cases of `dataset` into the folder `model`.
 
     The same call resumes after a kill, and returns at once if it is done. A folder that holds another
     model is refused unless `overwrite` is set. With equal `threads`, training repeats to the last bit.
@@ -67,7 +68,7 @@ def train(
         has_fields=has_fields,
         half_widths=half_widths,
         training=summary
-        | {"threads": threads, "unfinished_cases": sum(r.status != "ok" for r in source.records)},
+        | {"threads": threads, "unfinished_cases": sum(not is_learnable(r) for r in source.records)},
         versions={name: version(name) for name in ("dielast", "torch", "torchdiffeq")},
         data=data,
     )

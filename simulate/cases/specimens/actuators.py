@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Collection, Mapping
+from math import sqrt
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -11,6 +12,9 @@ from pydantic import Field, model_validator
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens.mesh import Mesh
 from dielast.simulate.cases.specimens.specimen import Numbers, Specimen, Symmetries
+from dielast.simulate.constitutive.material import Material
+from dielast.simulate.constitutive.reference import equilibrium_modulus
+from dielast.simulate.constitutive.terms import EPSILON_0
 from dielast.simulate.mesh.geometry import assemble
 from dielast.simulate.mesh.shapes import CellBlock
 from dielast.simulate.settings import Count, Positive, Real, Unit
@@ -44,6 +48,7 @@ class Actuator(Specimen):
 
     fe_problem = "actuator"
     mesh_keys = ("cells",)
+    has_unit_coordinates = resamples_early_end = True
     curve: ClassVar[str] = "deflection"
     mesh_curve: ClassVar[str]  # the curve of `as_mesh()` from which `curve` comes
 
@@ -128,11 +133,33 @@ class Actuator(Specimen):
 
     @classmethod
     def symmetries(cls, config: Mapping[str, Any]) -> Symmetries:
-        return Symmetries(rests_at_zero=False)
+        return Symmetries(rests_at_zero=False, is_settled=True)
+
+    def voltage_scale(self, material: Material) -> float:
+        modulus = equilibrium_modulus(material, 2 * self.prestretch**2 + self.prestretch**-4)
+        return (
+            self.thickness
+            / self.prestretch
+            * sqrt(modulus / (EPSILON_0 * (material.m_k or material.eps_eq or 1.0)))
+        )
 
     @classmethod
-    def lengths(cls, number: Numbers) -> tuple[Any, Any, Any]:
-        return number("radius"), number("thickness") / number("prestretch") ** 2, 1.0
+    def field_length(cls, number: Numbers) -> Any:
+        return number("thickness") / number("prestretch")
+
+    @classmethod
+    def unit_coordinates(
+        cls, xp: Any, number: Numbers, position: tuple[Any, Any, Any]
+    ) -> tuple[Any, Any, Any]:
+        """Along the radius, through the thickness, and across the layer at an edge, which scales with the thickness."""
+        thickness = number("thickness") / number("prestretch") ** 2
+        along, distance = cls._along_radius(xp, number, position[0])
+        return along, position[1] / thickness + 0.5, (1 + xp.tanh(distance / (2 * thickness))) / 2
+
+    @classmethod
+    def _along_radius(cls, xp: Any, number: Numbers, radius: Any) -> tuple[Any, Any]:
+        """The coordinate of `radius` from 0 to 1, and its signed distance in mm from the edge that matters."""
+        return radius / number("radius"), number("radius") - radius
 
 
 class Circular(Actuator):
@@ -167,6 +194,13 @@ class Circular(Actuator):
         radii = np.append(inner, self._radii(self.electrode, self.radius, self.cells[0] - active)[1:])
         return self._mesh(radii, self.electrode, {}, edge=(self.electrode, 0.0))
 
+    @classmethod
+    def _along_radius(cls, xp: Any, number: Numbers, radius: Any) -> tuple[Any, Any]:
+        edge = number("electrode")
+        return (
+            1 + (radius - edge) / xp.where(radius < edge, edge, number("radius") - edge)
+        ) / 2, radius - edge
+
 
 class Cone(Actuator):
     """An annulus with electrodes all over, around a rigid disc whose radius is `hub` (mm).
@@ -179,7 +213,7 @@ class Cone(Actuator):
 
     kind: Literal["cone"] = "cone"
     hub: _Length = 10.0
-    bias: Annotated[Real, Unit("mN")] = 1000.0
+    bias: Annotated[Real, Unit("mN")] = 500.0
     spring: Annotated[Real, Unit("mN mm-1")] = 0.0
 
     @model_validator(mode="after")
@@ -196,6 +230,14 @@ class Cone(Actuator):
         radii = self._radii(self.hub, self.radius, self.cells[0])
         return self._mesh(radii, self.radius, {"hub": hub | {"relaxed": True}})
 
+    @classmethod
+    def _along_radius(cls, xp: Any, number: Numbers, radius: Any) -> tuple[Any, Any]:
+        hub, ring = number("hub"), number("radius")
+        # A membrane under a central load has a logarithmic profile.
+        return xp.log(xp.maximum(radius, hub / 2) / hub) / xp.log(ring / hub), xp.minimum(
+            radius - hub, ring - radius
+        )
+
 
 class Diaphragm(Actuator):
     """A film with electrodes all over, which a constant `pressure` (kPa) inflates.
@@ -206,7 +248,7 @@ class Diaphragm(Actuator):
     mesh_curve = "probe_centre_y"
 
     kind: Literal["diaphragm"] = "diaphragm"
-    pressure: Annotated[Real, Unit("kPa")] = 0.7
+    pressure: Annotated[Real, Unit("kPa")] = 0.4
 
     def as_mesh(self) -> Mesh:
         gas = {"kind": "pressure", "group": "lower", "value": self.pressure, "relaxed": True}

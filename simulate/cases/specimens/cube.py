@@ -46,7 +46,7 @@ class _Cube(Specimen):
 
     @classmethod
     def symmetries(cls, config: Mapping[str, Any]) -> Symmetries:
-        return Symmetries(rests_at_zero=not config["force"])
+        return Symmetries(rests_at_zero=not config["force"], is_settled=not config["force"])
 
 
 class Point(_Cube):

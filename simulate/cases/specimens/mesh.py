@@ -254,6 +254,7 @@ class Mesh(Specimen):
             rests_at_zero="prestretch" not in config
             and all(c["follows"] in ("stretch", "voltage") for c in loads),
             is_autonomous=all(isinstance(c["follows"], str) for c in loads),
+            is_settled=all(c["follows"] in ("stretch", "voltage") or c.get("relaxed") for c in loads),
         )
 
     @classmethod

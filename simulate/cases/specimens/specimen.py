@@ -49,6 +49,7 @@ class Symmetries(NamedTuple):
     is_symmetric: bool = True  # reversing the voltage reverses the electric field, and changes nothing else
     rests_at_zero: bool = True  # without pre-stretch, stretch and voltage, nothing happens
     is_autonomous: bool = True  # no load has a history of its own
+    is_settled: bool = False  # while the stretch is 1 and the voltage 0, nothing creeps or relaxes
 
 
 class Specimen(Settings):
@@ -66,7 +67,10 @@ class Specimen(Settings):
     default_tolerance: ClassVar[float] = 1e-3
     # The keys that set the density of its mesh. They change the result only by the discretisation error.
     mesh_keys: ClassVar[tuple[str, ...]] = ()
+    # Whether a case that stops early spreads its samples over the time that it lasted, however short that is.
+    resamples_early_end: ClassVar[bool] = False
     has_boundary_values: ClassVar[bool] = False  # whether it implements `boundary_values`
+    has_unit_coordinates: ClassVar[bool] = False  # whether it implements `unit_coordinates`
 
     @classmethod
     def from_config(cls, values: Mapping[str, Any]) -> Self:
@@ -95,6 +99,10 @@ class Specimen(Settings):
     def prescribed_I1(self, history: History) -> float:
         """A value that I1 must reach somewhere under this loading, whatever the material."""
         return 3.0
+
+    def voltage_scale(self, material: Material) -> float | None:
+        """The voltage in kV whose Maxwell stress equals its pre-stress, if it has such a scale."""
+        return None
 
     def config(self, material: Material) -> dict[str, Any]:
         """Its keys as JSON types, in a case of this `material`."""
@@ -135,6 +143,18 @@ class Specimen(Settings):
     def lengths(cls, number: Numbers) -> tuple[Any, Any, Any]:
         """The lengths by which the coordinates of its stored mesh scale along the three axes."""
         return 1.0, 1.0, 1.0
+
+    @classmethod
+    def unit_coordinates(
+        cls, xp: Any, number: Numbers, position: tuple[Any, Any, Any]
+    ) -> tuple[Any, Any, Any]:
+        """Coordinates from 0 to 1 that follow its features at any size, for a `position` in mm."""
+        raise NotImplementedError
+
+    @classmethod
+    def field_length(cls, number: Numbers) -> Any:
+        """A length to which the voltage that has a given effect is roughly proportional."""
+        return 1.0
 
     @classmethod
     def boundary_values(

@@ -3,6 +3,7 @@ import json
 from collections import Counter
 from importlib.resources import files
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +11,19 @@ import yaml
 
 from dielast.datasets import Design
 from dielast.datasets.sweeps.sampling import unit_points
-from dielast.simulate import NITRILE, VHB4910, Block, Case, InputError, Sheet
+from dielast.simulate import (
+    NITRILE,
+    VHB4910,
+    VHB4910_3BRANCH,
+    Block,
+    Case,
+    Cone,
+    InputError,
+    Mesh,
+    Pulses,
+    Sheet,
+)
+from dielast.simulate.cases.specimens import SPECIMENS
 
 
 def packaged(name):
@@ -127,3 +140,82 @@ def test_the_lowest_number_of_cycles_is_kept_by_raising_the_rate():
 def test_an_impossible_design_is_refused(values, cause):
     with pytest.raises(InputError, match=cause):
         list(Design.parse(values, "design").sample())
+
+
+def of_actuator(kind, **changes):
+    values = yaml.safe_load((files("dielast.conf") / "design" / f"{kind}.yaml").read_text())
+    del values["defaults"]
+    base = Case(material=VHB4910_3BRANCH, specimen=SPECIMENS[kind](), loading=Pulses())
+    return Design.parse(values | {"base": base} | changes)
+
+
+@pytest.mark.parametrize(
+    ("kind", "own", "pinned"),
+    [
+        ("circular", {"electrode": (5, 15)}, "573c02a0b1853bdd"),
+        ("cone", {"hub": (5, 15), "bias": (250, 750)}, "75ba5b54f35a6525"),
+        ("diaphragm", {"pressure": (0.2, 0.6)}, "4bfcdc8ccd7b3e6d"),
+    ],
+)
+def test_the_design_of_an_actuator_fills_its_ranges_and_keeps_its_cases(kind, own, pinned):
+    cases = list(of_actuator(kind, cases=300).sample())
+    for key, limits in {"prestretch": (2, 4), "thickness": (0.5, 1), **own}.items():
+        assert_fills([getattr(case.specimen, key) for case in cases], *limits)
+    assert_fills([case.material.mu1 / VHB4910_3BRANCH.mu1 for case in cases], 0.7, 1.3)
+    histories = [case.loading.history() for case in cases]
+    assert_fills(np.log([history.time[-1] for history in histories]), np.log(9.99), np.log(300))
+    assert all((history.stretch == 1).all() and history.voltage[0] == 0 for history in histories)
+    assert {case.loading.kind for case in cases} == {"pulses", "random", "sine"}
+    assert digest("".join(case.id for case in cases)) == pinned
+
+
+def test_ranges_reach_any_number_and_leave_the_other_draws_alone():
+    ranges = {"specimen.thickness": (0.5, 2), "material.eta_inf": (0.01, 100), "loading.hold": (5, 6)}
+    for plain, case in zip(
+        Design(cases=64).sample(), cases := list(Design(cases=64, ranges=ranges).sample()), strict=True
+    ):
+        assert case.specimen.replace(thickness=1) == plain.specimen
+        assert case.material.replace(eta_inf=0.1) == plain.material
+        assert (
+            5 <= case.loading.hold <= 6
+            if case.loading.kind == "relaxation"
+            else case.loading == plain.loading
+        )
+    assert_fills([case.specimen.thickness for case in cases], 0.5, 2)
+    assert_fills(np.log10([case.material.eta_inf for case in cases]), -2, 2)
+
+
+def test_ranges_reach_a_branch_a_condition_and_a_volume():
+    conditions = {"clamp": {"kind": "displacement", "group": "root", "x": 0, "y": 0, "z": 0}}
+    conditions["live"] = {"kind": "potential", "group": "top_electrode", "value": 1}
+    path = Path(__file__).parents[3] / "examples/bilayer/bilayer.msh"
+    mesh = Mesh.from_file(path, conditions=conditions, materials={"passive": {"mu1": 27}})
+    ranges = {"material": {"branches": {"b1": {"tau": (1, 2)}}}, "specimen.conditions.live.value": (0.2, 0.4)}
+    ranges["specimen.materials.passive.mu1"] = (20, 40)
+    design = Design(
+        cases=32, kinds=["pulses"], ranges=ranges, base=Case(material=VHB4910_3BRANCH, specimen=mesh)
+    )
+    cases = list(design.sample())
+    assert_fills([case.material.branches["b1"].tau for case in cases], 1, 2)
+    assert_fills([case.specimen.conditions["live"].value for case in cases], 0.2, 0.4)
+    assert_fills([case.specimen.materials["passive"]["mu1"] for case in cases], 20, 40)
+    again = Design.from_settings(design.settings(), cases=32, mesh=path)
+    assert [case.id for case in again.sample()] == [case.id for case in cases]
+    with pytest.raises(InputError, match="is not the mesh of the design"):
+        Design.from_settings(design.settings(), mesh=path.parents[1] / "circular_actuator/disc.msh")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"ranges": {"specimen.thikness": (1, 2)}}, "ranges.specimen.thikness is not a number of this case"),
+        ({"ranges": {"specimen.cells": (1, 2)}}, "ranges.specimen.cells is not a number"),
+        ({"ranges": {"loading.rat": (1, 2)}}, "ranges.loading.rat is not a number"),
+        ({"ranges": {"specimen.width": (2, 1)}}, "must be .lowest, highest."),
+        ({"relative_voltage": (0, 1)}, "specimen=sheet has no scale of voltage"),
+        ({"base": Case(specimen=Cone(), loading=Pulses())}, "use design=cone"),
+    ],
+)
+def test_a_design_that_cannot_be_drawn_is_refused(changes, message):
+    with pytest.raises(InputError, match=message):
+        Design.parse(changes)

@@ -155,6 +155,14 @@ def test_a_thin_neo_hookean_film_ends_where_the_membrane_model_loses_its_tension
     assert result.critical_voltage / 0.05 == pytest.approx(35.7, rel=0.02)
 
 
+def test_an_early_instability_keeps_the_way_to_it():
+    early, longer = (run(Diaphragm(), Pulses(voltage=9, rise=1, on=on, off=0)) for on in (0, 300))
+    assert longer.status == "unstable" and longer.time[-1] < 1
+    assert np.diff(longer.time[5:]).max() < 0.025 * longer.time[-1]
+    expected = np.interp(longer.time, early.time, early.curves["deflection"])
+    np.testing.assert_allclose(longer.curves["deflection"][:-3], expected[:-3], rtol=0.005)
+
+
 def test_a_pressure_that_the_film_cannot_hold_is_a_limit_load():
     result = run(Diaphragm(pressure=500), material=SILICONE)
     assert (result.reason, result.critical_voltage, len(result.time)) == ("limit_load", 0, 0)

@@ -20,7 +20,7 @@ from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.examples import Example
 from dielast.surrogates.data.twins import twins_among
 from dielast.surrogates.networks.deeponet import DeepONet
-from dielast.surrogates.training.objectives import FieldObjective
+from dielast.surrogates.training.field_objective import FieldObjective
 
 TINY = DeepONetSettings(steps=3, width=8, basis=2, depth=1)
 FEW = Adaptive(samples=11, frames=2)

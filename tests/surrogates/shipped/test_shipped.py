@@ -1,7 +1,6 @@
 """The shipped models: what is built into them, and their answers against independent references."""
 
 import csv
-import runpy
 from pathlib import Path
 
 import numpy as np
@@ -198,9 +197,3 @@ def test_predict_writes_curves_intervals_and_warnings(tmp_path, capsys):
     assert list(rows[0])[:6] == ["case", "time", "stretch", "voltage", "force", "charge"]
     assert all(float(row["force_lower"]) < float(row["force"]) < float(row["force_upper"]) for row in rows)
     assert rows[0]["outside"] == "stretch rate"
-
-
-def test_the_designed_voltage_tracks_its_target_in_finite_elements():
-    example = runpy.run_path(str(ROOT / "examples/track_force.py"))
-    errors = example["main"]()
-    assert errors["designed"] < 0.01 < 0.05 < errors["no voltage"]

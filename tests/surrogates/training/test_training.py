@@ -28,7 +28,8 @@ from dielast.surrogates import (
 from dielast.surrogates.data.examples import Example
 from dielast.surrogates.data.loads import Loads, Queries, fading_memory
 from dielast.surrogates.intervals import half_width
-from dielast.surrogates.training.objectives import CurveObjective, FieldObjective
+from dielast.surrogates.training.field_objective import FieldObjective
+from dielast.surrogates.training.objectives import CurveObjective
 
 TINY = DeepONetSettings(steps=3, width=8, basis=2, depth=1)
 QUICK = DeepONetSettings(steps=200, width=32, basis=4, depth=2, learning_rate=0.02)
@@ -172,8 +173,8 @@ def test_a_damaged_or_newer_model_is_refused(trained, tmp_path):
     weights.write_bytes(weights.read_bytes()[:-1] + b"\x01")
     with pytest.raises(DamagedData, match="altered"):
         load_model(copy)
-    (copy / "model.json").write_text(json.dumps({"format_version": 2}))
-    with pytest.raises(InputError, match=r"format version 2.*upgrade"):
+    (copy / "model.json").write_text(json.dumps({"format_version": 3}))
+    with pytest.raises(InputError, match=r"format version 3.*upgrade"):
         load_model(copy)
 
 

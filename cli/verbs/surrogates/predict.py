@@ -1,10 +1,12 @@
 """Ask a surrogate for its answer to a case, given as for `simulate`, and write it as CSV.
 
 Each curve comes with the bounds of its 90% interval. An input outside the trained range is named
-in a warning, and in the column `outside`.
+in a warning, and in the column `outside`. A model that knows stability adds the column `stable`,
+and gives nan after the instability that it foresees.
 
 Examples:
   dielast predict loading.voltage=4 loading.trough=1.4 out=prediction.csv
+  dielast predict model=cone-node specimen=cone material=vhb4910_3branch loading=pulses loading.voltage=5
   dielast predict model=vhb4910-deeponet loading=relaxation material.mu1=12 out=relaxation.csv
 """
 
@@ -12,6 +14,8 @@ import sys
 import warnings
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from dielast.cli.paths import path_of
 from dielast.datasets.exports.csv_file import write_csv
@@ -25,19 +29,23 @@ def main(config: Mapping[str, Any]) -> int:
     if out.suffix.lower() != ".csv" or out.is_dir():
         raise InputError(f"out={out}: a prediction is written to a .csv file")
     check_writable(out, "out")
-    from dielast.surrogates.model import ExtrapolationWarning, load_model  # torch is slow to load
+    from dielast.surrogates.model import load_model  # torch is slow to load
 
-    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-        (prediction,) = load_model(path_of(config, "model")).predict([case])
+    model = load_model(path_of(config, "model"))
+    with warnings.catch_warnings(action="always", record=True) as raised:
+        (prediction,) = model.predict([case])
     bounds, sides = dict[str, Any](), ("lower", "upper")
     for name in prediction.lower:
         # An electrode may be called `lower`. No curve's name has a dot.
         joint = "." if any(f"{name}_{side}" in prediction.curves for side in sides) else "_"
         bounds |= {f"{name}{joint}{side}": getattr(prediction, side)[name] for side in sides}
     columns = {"case": case.id, **prediction.curves, **bounds, "outside": "; ".join(prediction.outside)}
+    if model.knows_stability:
+        columns["stable"] = 1 - np.isnan(prediction.curves["charge"])
     with replacing(out) as draft:
         write_csv(draft, list(columns), [columns])
-    for sentence in prediction.outside.values():
-        print(f"dielast: warning: {sentence}", file=sys.stderr)
-    print(f"{out}: {len(prediction.curves['time'])} rows")
+    for warning in raised:
+        print(f"dielast: warning: {warning.message}", file=sys.stderr)
+    verdict = ("; stable" if prediction.critical_time is None else "; unstable") * model.knows_stability
+    print(f"{out}: {len(prediction.curves['time'])} rows{verdict}")
     return 0

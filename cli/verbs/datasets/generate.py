@@ -1,12 +1,13 @@
 """Solve a sampled design through dask, and add it to a dataset.
 
-The design varies loads and material parameters around the configured material, specimen and solver.
+The design varies loads, material parameters and dimensions around the configured material, specimen and solver.
 Run the same command again to resume, to repair damaged cases, or with more cases to add to them.
 design=demo coarsens the sheet to specimen.cells=[6,5,1], unless you give that key.
 
 Examples:
   dielast generate design=demo dataset=demo.zarr
   dielast generate design=study design.cases=2000 cluster.workers=8 dataset=study.zarr
+  dielast generate design=cone '+design.ranges.specimen.spring=[0,20]' dataset=cone.zarr
   dielast generate specimen=point 'design.rate=[0.1,0.3]' design.seed=1 dry_run=true
 """
 
@@ -14,12 +15,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from dielast.cli.paths import path_of
-from dielast.cli.verbs.simulate import report
+from dielast.cli.verbs.datasets.simulate import report
 from dielast.datasets.sweeps.cluster import Cluster
 from dielast.datasets.sweeps.design import Design
 from dielast.datasets.sweeps.run import Policy, sweep
 from dielast.datasets.sweeps.summary import Summary
-from dielast.simulate.cases.config import case_from_config
+from dielast.simulate.cases.config import AT_REST, case_from_config
 from dielast.simulate.errors import InputError
 
 
@@ -34,15 +35,13 @@ def check(config: Mapping[str, Any]) -> None:
 
 def generate(config: Mapping[str, Any]) -> Summary:
     """Sweep the design of `config` into its dataset. The keys of `Policy` may be left out."""
-    base = case_from_config({**config, "loading": {"kind": "cycle"}})
+    base = case_from_config({**config, "loading": AT_REST})
     design = Design.parse({**config["design"], "base": base}, "design")
-    prestretch = type(base.specimen).model_fields.get("prestretch")
-    if (
-        prestretch
-        and prestretch.annotation is float
-        and design.prestretch
-        and config["specimen"]["prestretch"] != prestretch.default
-    ):
-        raise InputError("specimen.prestretch is drawn by the design: to fix it, add design.prestretch=null")
+    drawn = {"specimen.prestretch": ("design.prestretch", design.prestretch)}
+    drawn |= {key: (f"design.ranges.{key}", limits) for key, limits in design.ranges.items()}
+    for name, field in type(base.specimen).model_fields.items():
+        owner, limits = drawn.get(f"specimen.{name}", ("", None))
+        if limits and field.annotation is float and getattr(base.specimen, name) != field.default:
+            raise InputError(f"specimen.{name} is drawn by the design: to fix it, add {owner}=null")
     cluster = Cluster.parse(config["cluster"], "cluster")
     return sweep(design, path_of(config, "dataset"), cluster, **dict(Policy.among(config)))

@@ -29,7 +29,7 @@ def main(config: Mapping[str, Any]) -> int:
             raise InputError(f"{key}={config[key]!r}: should be a whole number, at least {least}")
     if config["fresh"]:
         training_set = None if config["dataset"] is None else open_dataset(path_of(config, "dataset")).path
-        design = fresh_design(models, config["fresh"], config["seed"])
+        design = fresh_design(models, config["fresh"], config["seed"], config["mesh"])
         dataset = out / f"fresh-{design.cases}-seed-{design.seed}.zarr"
         summary = sweep(design, dataset, Cluster.parse(config["cluster"], "cluster"), refresh=True)
         print(summary)

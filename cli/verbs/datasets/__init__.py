@@ -1,0 +1,1 @@
+"""The verbs that make, inspect and export datasets."""

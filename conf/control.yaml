@@ -1,0 +1,16 @@
+defaults:
+  - material: null
+  - specimen: null
+  - _self_
+
+model: ???  # a model's folder, or a shipped one such as circular-node
+target: ???  # table with the time and the wanted curve, and the stretch if that is prescribed
+table: {}  # options for reading it, as in docs/tables.md, such as table.units.time=ms
+out: out/control  # folder for voltage.csv, response.csv, control.png and metrics.json
+curve: null  # name of the curve and of its column; null is the first that the model and the table share
+start: null  # time from which the target counts, s; null is its first row
+voltage_limit: null  # kV; null is the highest that the model has seen
+margin: 0.03  # share by which the voltage stays below the critical one
+tolerance: 0.02  # largest error, over the largest change that the voltage must cause
+corrections: 3  # most repeats of the search that allow for what finite elements showed
+mesh: null  # for a model of your own mesh: its file, script or setup, which no model stores

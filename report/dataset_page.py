@@ -1,0 +1,270 @@
+"""A page that shows a dataset: its curves, where its cases became unstable, and deformed shapes with fields."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm, Normalize
+
+from dielast.datasets.exports.selection import Selected, Selection
+from dielast.datasets.progress import Progress
+from dielast.datasets.storage.dataset import Dataset, open_source
+from dielast.datasets.storage.inventory import Inventory, Parameter
+from dielast.datasets.storage.parameters import flatten, shown
+from dielast.datasets.storage.record import Record
+from dielast.datasets.storage.tally import count_of
+from dielast.report.figures import axis_label, literal, new_figure
+from dielast.report.page import Page
+from dielast.report.surface import deformed_points, plot_surface
+from dielast.simulate.cases.specimens import SPECIMENS
+from dielast.simulate.errors import InputError
+from dielast.simulate.result import Result
+
+_MOST_CURVES, _MOST_ROWS, _MOST_NAMED, _MOST_OUTPUTS, _MOST_KEYS = 150, 1000, 8, 4, 12
+_PEAK = Parameter("peak voltage", is_text=False, varies=True, values="", units="kV")
+
+
+@dataclass(frozen=True)
+class _Case:
+    record: Record
+    values: dict[str, Any]  # by dotted key, and the peak of its whole loading under `_PEAK.key`
+    result: Result | None  # only of those that are drawn
+
+
+def write_dataset_page(path: Path, out: Path, selection: Selection, colour: str | None) -> int:
+    """Draw the selected cases of the dataset at `path`, coloured by the key `colour`. Returns their number."""
+    source = open_source(path)
+    dataset, selected, page = Dataset(path, source), Selected(source, selection), Page(path.resolve().name)
+    keys = [parameter.key for parameter in selected.inventory.parameters()]
+    if colour is not None and colour not in keys:
+        raise InputError(f"colour={colour}: no case has this key; choose from {', '.join(keys)}")
+    facts = selected.inventory.facts()
+    page.verdict(
+        "Cases",
+        facts["cases"] + (f". Stopped early: {facts['stopped early']}." if "stopped early" in facts else "."),
+    )
+    records = sorted(map(source.record, selected.names), key=_kind)
+    with Progress("Reading", len(records)) as progress:
+        for kind, group in groupby(records, _kind):
+            _specimen(page, dataset, kind, list(group), colour, progress)
+    with page.folded("All settings"):
+        parameters = selected.inventory.parameters()
+        page.table(["key", "values", "unit"], [(each.key, each.values, each.units) for each in parameters])
+        page.table(["", ""], facts.items())
+    page.write(out)
+    return len(records)
+
+
+def _kind(record: Record) -> str:
+    return record.config["specimen"]["kind"]
+
+
+def _specimen(
+    page: Page, dataset: Dataset, kind: str, records: Sequence[Record], colour: str | None, progress: Progress
+) -> None:
+    inventory, cases, drawn = Inventory(), [], 0
+    for record in records:  # ids are hashes, so the first ones are a fair sample
+        inventory.add(record)
+        peak = float(np.abs(dataset.loading(record.id).history().voltage).max())
+        result = dataset.load(record.id, fields=False) if record.rows and drawn < _MOST_CURVES else None
+        cases.append(_Case(record, flatten(record.config) | {_PEAK.key: peak}, result))
+        drawn += result is not None
+        progress.advance()
+    page.heading(f"{kind}: {count_of(len(cases), 'case')}")
+    varied = [each for each in inventory.parameters() if each.varies or each.key == colour]
+    common = [each for each in varied if all(each.key in case.values for case in cases)]
+    numeric = [each for each in common if not each.is_text and not each.key.endswith((".seed", ".kappa"))]
+    if results := [(case, case.result) for case in cases if case.result is not None]:
+        outputs = _outputs(results)
+        if len({case.values[_PEAK.key] for case in cases}) > 1:  # a sine's `voltage` is only its mean
+            numeric = [*(each for each in numeric if each.key != "loading.voltage"), _PEAK]
+        chosen = [each for each in varied if each.key == colour]
+        if not chosen and len(results) > _MOST_NAMED:
+            chosen = _most_telling(numeric, results, outputs[0]) or common[:1]
+        _curves(page, results, outputs, chosen or varied, len(cases))
+    _instabilities(
+        page, cases, [each for each in numeric if not each.key.startswith(("loading.v", _PEAK.key))]
+    )
+    if results:
+        _shapes(page, dataset, results, outputs[0])
+
+
+def _outputs(results: Sequence[tuple[_Case, Result]]) -> list[str]:
+    """The responses that change the most, with the charge last."""
+    record, result = results[0][0].record, results[0][1]
+    kind = SPECIMENS.get(_kind(record))
+    names = kind.outputs(record.config["specimen"], record.curves) if kind else ["force", "charge"]
+    spans = {
+        name: max(np.ptp(r.curves[name]) for _, r in results if name in r.curves)
+        for name in names
+        if name in result.curves
+    }
+    moving = [name for name in spans if spans[name] > 1e-9 and result.units[name] not in ("nC", "kV")]
+    probes = sorted(
+        (name for name in moving if name.startswith(("probe_", "travel_"))), key=lambda name: -spans[name]
+    )
+    others = [name for name in moving if name not in probes and not name.startswith("force_")]
+    probes = [name for name in probes if spans[name] > 0.01 * spans[probes[0]]]
+    return [*(others + probes or moving)[: _MOST_OUTPUTS - 1], "charge"]
+
+
+def _most_telling(
+    keys: Sequence[Parameter], results: Sequence[tuple[_Case, Result]], lead: str
+) -> list[Parameter]:
+    """The key whose order is most like that of the size of the response."""
+    sizes = np.argsort(np.argsort([np.ptp(result.curves.get(lead, 0)) for _, result in results]))
+
+    def likeness(key: Parameter) -> float:
+        ranks = np.unique([case.values[key.key] for case, _ in results], return_inverse=True)[1]
+        return abs(np.cov(ranks, sizes)[0, 1]) / (ranks.std() or np.inf)
+
+    return sorted(keys, key=likeness)[-1:]
+
+
+def _curves(
+    page: Page,
+    results: Sequence[tuple[_Case, Result]],
+    outputs: Sequence[str],
+    keys: Sequence[Parameter],
+    count: int,
+) -> None:
+    is_stretched = "stretch" not in outputs and any(np.ptp(result.stretch) for _, result in results)
+    load = "stretch" if is_stretched else "voltage"
+    panels = [
+        ("time", outputs[0]),
+        (load, outputs[0]),
+        ("time", load),
+        *(("time", name) for name in outputs[1:]),
+    ]
+    figure, grid = new_figure(-(-len(panels) // 2), 2, width=11)
+    colours, scale, legend = _colours([case for case, _ in results], keys)
+    for axes, (x, y) in zip(grid.flat, panels, strict=False):
+        having = [
+            (case, r, colour) for (case, r), colour in zip(results, colours, strict=True) if y in r.curves
+        ]
+        lines = [
+            np.column_stack([r.curves[x], r.curves[y]])[:: 1 + len(r.time) // _MOST_ROWS]
+            for _, r, _ in having
+        ]
+        width = 1.6 if len(results) <= _MOST_NAMED else 0.7
+        axes.add_collection(LineCollection(lines, colors=[colour for *_, colour in having], linewidths=width))
+        ends = [(r.curves[x][-1], r.curves[y][-1]) for case, r, _ in having if case.record.status != "ok"]
+        axes.plot(*np.reshape(ends, (-1, 2)).T, "x", color="C3", markersize=5)
+        axes.autoscale()
+        axes.set(xlabel=axis_label(x, results[0][1].units[x]), ylabel=axis_label(y, results[0][1].units[y]))
+    for axes in grid.flat[len(panels) :]:
+        axes.set_axis_off()
+    if scale is not None:
+        figure.colorbar(scale, ax=grid, label=axis_label(keys[0].key, keys[0].units), shrink=0.6)
+    elif len(legend) > 1:
+        handles = [
+            grid[0, 0].plot([], color=colour, label=literal(text))[0] for text, colour in legend.items()
+        ]
+        figure.legend(handles=handles, loc="outside upper left", fontsize="small")
+    notes = {
+        f"{len(results):,} of the {count:,} cases are drawn.": len(results) < count,
+        "A cross marks the end of a case that stopped early.": any(
+            case.record.status != "ok" for case, _ in results
+        ),
+        "colour=KEY colours the curves by another key.": len(results) > _MOST_NAMED,
+    }
+    page.figure(figure, " ".join(["Curves.", *(text for text, holds in notes.items() if holds)]))
+
+
+def _colours(
+    cases: Sequence[_Case], keys: Sequence[Parameter]
+) -> tuple[list[Any], ScalarMappable | None, dict[str, str]]:
+    """A colour for each case, and either a scale of colours or a legend."""
+    labels = [
+        ", ".join(f"{k.key}={shown(c.values[k.key])[:24]}" for k in keys[:4] if k.key in c.values)
+        for c in cases
+    ]
+    if len(set(labels)) > _MOST_NAMED and not keys[0].is_text:
+        values = np.array([case.values.get(keys[0].key, np.nan) for case in cases], float)
+        low, high = np.nanmin(values), np.nanmax(values)
+        scale = ScalarMappable((LogNorm if 0 < 30 * low < high else Normalize)(low, high), "viridis")
+        return list(scale.to_rgba(values)), scale, {}
+    legend = {label: f"C{number}" for number, label in enumerate(sorted(set(labels))[: _MOST_NAMED + 2])}
+    return [legend.get(label, "0.7") for label in labels], None, legend
+
+
+def _instabilities(page: Page, cases: Sequence[_Case], keys: Sequence[Parameter]) -> None:
+    stopped = [case.record for case in cases if case.record.status != "ok"]
+    if not stopped:
+        page.text("Every case ran to its end.")
+        return
+    if keys := keys[:_MOST_KEYS]:
+        figure, grid = new_figure(-(-len(keys) // 4), min(4, len(keys)))
+        for axes, key in zip(grid.flat, keys, strict=False):
+            _scatter(axes, cases, key)
+        for axes in grid.flat[len(keys) :]:
+            axes.set_axis_off()
+        figure.legend(
+            *grid[0, 0].get_legend_handles_labels(), loc="outside upper left", ncols=4, fontsize="small"
+        )
+        page.figure(
+            figure, "Where cases became unstable: each at its critical voltage, and the others at their peak."
+        )
+    with page.folded(f"{count_of(len(stopped), 'case')} that stopped early"):
+        rows = [(r.id, r.reason, r.critical_voltage, r.message) for r in stopped[:_MOST_CURVES]]
+        caption = f"The first {len(rows)}." * (len(rows) < len(stopped))
+        page.table(["case", "reason", "critical voltage, kV", "message"], rows, caption)
+
+
+def _scatter(axes: Axes, cases: Sequence[_Case], key: Parameter) -> None:
+    reasons = sorted({case.record.reason for case in cases} - {"completed"})
+    for number, reason in enumerate(["completed", *reasons]):
+        own = [case for case in cases if case.record.reason == reason]
+        voltages = [abs(c.values[_PEAK.key] if (v := c.record.critical_voltage) is None else v) for c in own]
+        colour = ("0.7", "C3", "C1", "C4", "C5", "C6")[min(number, 5)]
+        size = 8 if len(cases) > _MOST_CURVES else 25
+        axes.scatter(
+            [case.values[key.key] for case in own], voltages, size, colour, label=reason, linewidths=0
+        )
+    axes.set(xlabel=axis_label(key.key, key.units), ylabel="voltage (kV)")
+
+
+def _shapes(page: Page, dataset: Dataset, results: Sequence[tuple[_Case, Result]], lead: str) -> None:
+    ranked = sorted(results, key=lambda pair: np.ptp(pair[1].curves.get(lead, 0)))
+    records = [case.record for case, _ in ranked if "stress" in case.record.arrays]
+    finished = [record for record in records if record.status == "ok"]
+    chosen = {
+        "The largest response": finished[-1:],
+        "A median response": finished[len(finished) // 2 :][:1] * (len(finished) > 2),
+        "A case that stopped early": [record for record in records if record.status != "ok"][-1:],
+    }
+    for title, record in ((title, record) for title, some in chosen.items() for record in some):
+        if (fields := dataset.load(record.id).fields) is None:
+            continue
+        moves = np.linalg.norm(fields.displacement - fields.displacement[0], axis=2)
+        frame = int(moves.mean(axis=1).argmax()) if record.status == "ok" else -1
+        normal, shear = np.split(fields.stress[frame].astype(float), 2, axis=1)
+        stress = np.sqrt(
+            ((normal - np.roll(normal, 1, axis=1)) ** 2).sum(axis=1) / 2 + 3 * (shear**2).sum(axis=1)
+        )
+        (points, remark), extents = deformed_points(fields, frame), np.ptp(fields.points, axis=0)
+        thinnest, middle = (2 - extents[::-1].argsort(kind="stable"))[:2]
+        side = int(middle if extents[thinnest] else thinnest)
+        figure, (row,) = new_figure(1, 3, width=11, height=2.9)
+        views = {
+            "displacement since the start (mm)": (moves[frame], side),
+            "von Mises stress (kPa)": (stress, int(thinnest)),
+            "potential (kV)": (fields.potential[frame], side),
+        }
+        for axes, (label, (values, depth)) in zip(row, views.items(), strict=True):
+            # A singular corner would otherwise take up the whole scale of colours, and so would round-off.
+            low, high = np.percentile(values, [1, 97])
+            limits = {"vmin": low, "vmax": max(high, low + 0.01 * abs(low) + 1e-9)}
+            colours = plot_surface(axes, points, fields.cells, values, depth, **limits)
+            axes.set_adjustable("datalim")
+            figure.colorbar(colours, ax=axes, label=label, location="top", extend="both")
+        title = title if len(results) > 1 else "The shape"
+        page.figure(
+            figure, f"{title}: case {record.id}, deformed, at t = {fields.time[frame]:.4g} s. {remark}"
+        )

@@ -1,0 +1,1 @@
+"""Finding the voltage under which a curve follows a target."""

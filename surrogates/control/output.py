@@ -1,0 +1,58 @@
+"""The files of a designed voltage: its loading table, the responses, a plot and the figures."""
+
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+
+from dielast.datasets.exports.csv_file import write_csv
+from dielast.datasets.staging import replacing, write_atomically
+from dielast.report import axis_label, new_figure
+from dielast.surrogates.control.run import Outcome
+
+
+def write_outcome(folder: Path, outcome: Outcome) -> None:
+    """Write the best attempt into `folder`."""
+    best, target = outcome.best, outcome.target
+    solved = np.full(len(target.time), np.nan)
+    solved[: len(best.result.time)] = best.result.curves.get(target.name, [])
+    if best.result.status != "ok":
+        solved[max(len(best.result.time) - 1, 0) :] = np.nan  # its last row is the critical point
+    wanted = np.where(target.counts, target.values, np.nan)
+    responses = {
+        "time": target.time,
+        "target": wanted,
+        "surrogate": best.predicted,
+        "finite_elements": solved,
+    }
+    for name, columns in (("voltage.csv", vars(best.loading)), ("response.csv", responses)):
+        with replacing(folder / name) as draft:
+            write_csv(draft, list(columns), [columns])
+
+    figure, (row,) = new_figure(1, 3, width=11)
+    row[0].plot(target.time, best.loading.voltage)
+    row[1].plot(target.time, wanted, color="0.75", linewidth=4, label="target")
+    row[1].plot(target.time, best.predicted, "C1--", label="surrogate")
+    row[1].plot(target.time, solved, "C0", label="finite elements")
+    row[1].legend(fontsize="small")
+    row[2].axhspan(-100 * outcome.tolerance, 100 * outcome.tolerance, color="0.93", zorder=0)
+    row[2].plot(target.time, 100 * (solved - wanted) / outcome.scale)
+    labels = ("voltage (kV)", axis_label(target.name, target.unit), "error (% of the change)")
+    for axes, label in zip(row, labels, strict=True):
+        axes.set(xlabel="time (s)", ylabel=label)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=110)
+    write_atomically(folder / "control.png", picture.getvalue())
+
+    metrics = {
+        "curve": target.name,
+        "is_met": bool(outcome.is_met),
+        "status": best.result.status,
+        "change": outcome.scale,
+        "error": best.error if np.isfinite(best.error) else None,
+        "errors": [attempt.error if np.isfinite(attempt.error) else None for attempt in outcome.attempts],
+        "peak_voltage": best.loading.voltage.max(),
+        "obstacles": best.obstacles,
+    }
+    write_atomically(folder / "metrics.json", json.dumps(metrics, indent=1) + "\n")

@@ -1,0 +1,89 @@
+"""The curve that is wanted, from a user's table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.cases.loading import separate_repeats
+from dielast.simulate.errors import InputError
+from dielast.simulate.readers.cells import read_rows
+from dielast.simulate.readers.columns import Columns
+from dielast.simulate.readers.layout import MAX_NOTES, is_called
+from dielast.simulate.readers.names import stated_unit
+from dielast.simulate.readers.quantities import Quantity
+from dielast.simulate.readers.table_format import TableFormat
+from dielast.surrogates.data.domain import Domain
+
+# The reader's quantity that has the units of a curve. It has none for a charge, which is read as a plain number.
+_READ_AS: dict[str, Quantity] = {
+    "1": "strain",
+    "mm": "displacement",
+    "mN": "force",
+    "kV": "voltage",
+    "nC": "tan_delta",
+}
+
+
+@dataclass(frozen=True)
+class Target:
+    """`values` (n,) of the curve `name` at `time` (n,) in s, under the prescribed `stretch` (n,).
+
+    All are linear between rows. The values count from the time `start`.
+    """
+
+    name: str
+    unit: str
+    time: NDArray[np.float64]
+    values: NDArray[np.float64]
+    stretch: NDArray[np.float64]
+    start: float
+
+    def at(self, time: NDArray[np.float64]) -> "Target":
+        """The same target on other rows."""
+        values, stretch = (np.interp(time, self.time, each) for each in (self.values, self.stretch))
+        return Target(self.name, self.unit, time, values, stretch, self.start)
+
+    @property
+    def counts(self) -> NDArray[np.bool_]:
+        """(n,), the rows at which the curve must follow it."""
+        return self.time >= self.start
+
+
+def read_target(
+    path: Path, domain: Domain, name: str | None, start: float | None, options: Mapping[str, Any]
+) -> Target:
+    """The column of the curve `name`, or of the first curve that the table has. `options` are of `TableFormat`."""
+    names = [each for each, output in domain.outputs.items() if output.scale]
+    if name is not None and name not in names:
+        raise InputError(f"curve={name}: the model has {', '.join(names)}")
+    form = TableFormat.parse(options, "table")
+    if isinstance(form.columns, tuple):
+        raise InputError(
+            "table.columns must be pairs such as {time: t}, because the target is found by its name"
+        )
+    labels = [
+        cell.lstrip("# ") for row in read_rows(path, form.worksheet)[0][:MAX_NOTES] for cell in row.cells
+    ]
+    name = name or next((each for each in names if any(is_called(label, each) for label in labels)), None)
+    if name is None:
+        raise InputError(f"{path}: no column is named after a curve of the model: {', '.join(names)}")
+    output = domain.outputs[name]
+    quantity: Quantity = "stretch" if name == "stretch" else _READ_AS[output.unit]
+    units = (form.units or {}) | ({quantity: "1"} if output.unit == "nC" else {})
+    columns = Columns(
+        path, form.replace(columns={**(form.columns or {}), quantity: name}, units=units or None)
+    )
+    if output.unit == "nC" and (unit := stated_unit(columns.label(quantity), quantity)) not in ("", "nC"):
+        raise InputError(f"{path}: give {name} in nC, not in {unit}")
+    time, values = separate_repeats(columns.time()), columns[quantity]
+    if output.rest:
+        columns.refuse((values < 0.3) | (values > 20), f"{name} is a ratio of lengths, which is 1 at rest")
+    stretch = None if domain.is_voltage_driven or columns.stretch_source() == quantity else columns.stretch()
+    if start is not None and start >= time[-1]:
+        raise InputError(f"start={start:g} is not before the end of the target, at {time[-1]:g} s")
+    stretch = np.ones_like(time) if stretch is None else stretch
+    return Target(name, output.unit, time, values, stretch, time[0] if start is None else max(start, time[0]))

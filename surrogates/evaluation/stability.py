@@ -1,0 +1,65 @@
+"""How well a model foresees whether and when a case loses its stability."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from dielast.datasets.storage.dataset import Dataset
+from dielast.datasets.storage.record import Record
+from dielast.simulate.cases.case import output_times
+from dielast.simulate.cases.solvers import Adaptive
+from dielast.surrogates.evaluation.scoring import summary_of
+from dielast.surrogates.model import Surrogate, followed_history
+
+
+class Call(NamedTuple):
+    """A model's verdict on one case, beside the solver's. Times are in s from the start, and voltages in kV."""
+
+    record: Record
+    duration: float
+    true_time: float | None
+    time: float | None
+    voltage: float | None
+    is_on_hold: bool  # the solver's instability; any call within that hold then has the exact voltage
+
+
+def calls_of(model: Surrogate, dataset: Dataset, records: Sequence[Record]) -> list[Call]:
+    """The model is given each whole loading, so the end of a stored curve tells it nothing."""
+    loadings = [dataset.loading(record.id) for record in records]
+    times = [output_times(each, each.history().time, Adaptive().samples) for each in loadings]
+    histories = [followed_history(*pair) for pair in zip(loadings, times, strict=True)]
+    predictions = model._predict(histories, [model._numbers(record.config) for record in records], times)
+    calls = []
+    for record, at, prediction in zip(records, times, predictions, strict=True):
+        true_time, is_on_hold = None, False
+        if record.status == "unstable":
+            result = dataset.load(record.id, fields=False)
+            true_time = float(result.time.max(initial=at[0]) - at[0])
+            is_on_hold = record.rows > 1 and result.voltage[-1] == result.voltage[-2]
+        time = None if prediction.critical_time is None else prediction.critical_time - at[0]
+        calls.append(Call(record, at[-1] - at[0], true_time, time, prediction.critical_voltage, is_on_hold))
+    return calls
+
+
+def stability_metrics(calls: Sequence[Call]) -> dict[str, Any]:
+    """Counts, the ids of the wrong calls, and the errors of the instabilities that were foreseen."""
+    missed = [call.record.id for call in calls if call.true_time is not None and call.time is None]
+    false_alarms = [call.record.id for call in calls if call.true_time is None and call.time is not None]
+    errors: dict[str, list[float]] = {
+        "critical voltage": [],
+        "critical voltage on a ramp": [],
+        "critical time": [],
+    }
+    for record, duration, true_time, time, voltage, is_on_hold in calls:
+        if true_time is not None and time is not None and voltage is not None:
+            errors["critical time"].append(abs(time - true_time) / duration)
+            if record.critical_voltage:
+                errors["critical voltage"].append(abs(voltage / record.critical_voltage - 1))
+                errors["critical voltage on a ramp"] += errors["critical voltage"][-1:] * (not is_on_hold)
+    return {
+        "cases": len(calls),
+        "unstable": sum(call.true_time is not None for call in calls),
+        "right": 1 - (len(missed) + len(false_alarms)) / len(calls),
+        "missed": missed,
+        "false_alarms": false_alarms,
+        "errors": {name: summary_of(values) for name, values in errors.items() if values},
+    }

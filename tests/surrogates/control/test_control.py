@@ -1,0 +1,115 @@
+"""`dielast control`. Each voltage that it writes is solved again here, from its file."""
+
+import json
+
+import numpy as np
+import pytest
+
+from dielast.cli.main import main
+from dielast.simulate import VHB4910_3BRANCH, Adaptive, Case, Circular, Cone, Diaphragm, Sheet, Table, solve
+from dielast.simulate.cases.files import read_loading
+
+STEP = "time,actuation\n0,1\n2,1.1\n102,1.1\n"
+
+
+@pytest.fixture
+def control(tmp_path, capsys):
+    def run(text, *keys):
+        (tmp_path / "target.csv").write_text(text)
+        status = main(["control", f"target={tmp_path}/target.csv", f"out={tmp_path}/out", *keys])
+        return status, "".join(capsys.readouterr())
+
+    return run
+
+
+def response(specimen, loading, material=VHB4910_3BRANCH):
+    """On many more rows than the search has seen, and with a tighter tolerance."""
+    history = loading.history()
+    time = np.union1d(history.time, np.linspace(0, history.time[-1], 500))
+    table = Table.from_arrays(
+        time, *(np.interp(time, history.time, each) for each in (history.stretch, history.voltage))
+    )
+    return solve(
+        Case(specimen=specimen, material=material, loading=table, solver=Adaptive(frames=0, tolerance=3e-4))
+    )
+
+
+def test_a_step_is_held_where_a_constant_voltage_creeps(control, tmp_path, accuracy):
+    status, printed = control(STEP, "model=circular-node")
+    assert status == 0, printed
+    loading = read_loading(tmp_path / "out/voltage.csv", {})
+    result = response(Circular(), loading)
+    accuracy("a step that control holds", (result.curves["actuation"][result.time >= 2] - 1.1) / 0.1, 0.02)
+    constant = response(
+        Circular(), Table.from_arrays([0, 2, 102], 1, np.interp([0, 2, 2], result.time, result.voltage))
+    )
+    assert constant.status == "unstable" or constant.curves["actuation"][-1] > 1.13
+    assert (tmp_path / "out/control.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("specimen", "keys"),
+    [
+        (Cone(thickness=0.7, hub=8), ["specimen.thickness=0.7", "specimen.hub=8"]),
+        (Diaphragm(), ["specimen=diaphragm"]),
+    ],
+)
+def test_other_actuators_follow_a_wave_given_in_another_unit(specimen, keys, control, tmp_path):
+    rest = response(specimen, Table.from_arrays([0, 1])).curves["deflection"][0]
+    time = np.linspace(0, 60, 241)
+    wave = rest + 0.5 * np.minimum(time / 3, 1) + 0.25 * (1 - np.cos(time / 5))
+    text = "Time (s);Deflection (um)\n" + "".join(
+        f"{t};{1e3 * y:.1f}\n" for t, y in zip(time, wave, strict=True)
+    )
+    status, printed = control(text, f"model={specimen.kind}-node", *keys)
+    assert status == 0, printed
+    result = response(specimen, read_loading(tmp_path / "out/voltage.csv", {}))
+    np.testing.assert_allclose(result.curves["deflection"], np.interp(result.time, time, wave), atol=0.02)
+
+
+def test_a_voltage_cancels_the_relaxation_of_a_sheet(control, tmp_path):
+    text = "time,stretch,force\n0,1,0\n30,2.3,2970\n300,2.3,2970\n"
+    status, printed = control(text, "model=vhb4910-node", "start=250", "tolerance=0.05")
+    assert status == 0, printed
+    result = solve(Case(specimen=Sheet(), loading=read_loading(tmp_path / "out/voltage.csv", {})))
+    np.testing.assert_allclose(result.force[result.time >= 250], 2970, rtol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "cause"),
+    [
+        (STEP, ["voltage_limit=3"], "more than the limit of 3 kV"),
+        (STEP.replace("1.1", "1.6"), ["voltage_limit=9"], "a voltage at which stability is lost"),
+        (STEP + "102.1,1\n110,1\n", [], "a motion that even zero voltage does not give"),
+    ],
+)
+def test_a_target_out_of_reach_is_named(text, keys, cause, control, tmp_path):
+    status, printed = control(text, "model=circular-node", "corrections=2", *keys)
+    assert status == 1 and "out of reach" in printed and cause in printed, printed
+    metrics = json.loads((tmp_path / "out/metrics.json").read_text())
+    assert (metrics["is_met"], metrics["status"]) == (False, "ok")
+    assert "voltage_limit=3" not in keys or metrics["peak_voltage"] <= 3
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "message"),
+    [
+        (
+            STEP.replace("actuation", "height"),
+            [],
+            "no column is named after a curve of the model: actuation, charge",
+        ),
+        ("time,actuation\n0,0\n2,0.1\n", [], "line 2: actuation is a ratio of lengths"),
+        ("time,charge (uC)\n0,0\n2,1\n", [], "give charge in nC"),
+        (STEP, ["curve=force"], "curve=force: the model has actuation, charge"),
+        (STEP, ["start=200"], "not before the end of the target"),
+        (STEP, ["specimen.thikness=1"], "specimen.thikness is not a known key"),
+        (STEP, ["specimen=cone"], "cannot answer for specimen.kind=cone"),
+        (STEP, ["margin=2"], "margin=2"),
+        (STEP, ["table.units.time=ms", "start=1"], "the end of the target, at 0.102 s"),
+    ],
+)
+def test_bad_input_is_named(text, keys, message, control, tmp_path):
+    status, printed = control(text, "model=circular-node", *keys)
+    assert status == 2 and message in printed, printed
+    assert not (tmp_path / "out/voltage.csv").exists()
