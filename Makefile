@@ -7,7 +7,7 @@ PACKAGES := calibration cli conf datasets report simulate studies surrogates
 PYTHON ?= python3.12 python3.13 python3 $(wildcard $(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/3.1[23]*/bin/python)
 IS_SUITABLE := import ensurepip, sys; sys.exit(sys.version_info[:2] not in ((3, 12), (3, 13)))
 
-.PHONY: install compiler demo test test-docs accuracy lint bench bench-large bench-sweeps bench-rubbers bench-actuators
+.PHONY: install compiler demo test test-docs test-slurm accuracy lint bench bench-large bench-sweeps bench-rubbers bench-actuators
 
 install: compiler $(INSTALLED)
 
@@ -39,6 +39,10 @@ test: install
 # Every command and snippet of the manual, which takes minutes. `make test` runs the quick pages.
 test-docs: install
 	DIELAST_PAGES='docs/*.md' $(BIN)/python -m pytest tests/test_manual.py
+
+# Against a real SLURM on this machine alone. It needs Debian's slurm-wlm and munge.
+test-slurm: install
+	$(BIN)/python -m pytest -m slurm tests/datasets/sweeps/test_slurm.py
 
 # Prints the measured column of the accuracy table in docs/validation.md.
 accuracy: install

@@ -19,8 +19,8 @@ from dielast.calibration.lab.tension import Tension
 from dielast.calibration.lab.tests_file import read_tests
 from dielast.calibration.least_squares import LeastSquares, Minimum
 from dielast.calibration.workers import Workers, workers_on
+from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.errors import SweepStopped
-from dielast.datasets.sweeps.cluster import Cluster
 from dielast.simulate import VHB4910, InputError, Material
 from dielast.simulate.settings import Count, Settings
 

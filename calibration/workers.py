@@ -7,47 +7,50 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from dielast.datasets.clusters.census import Census
+from dielast.datasets.clusters.connection import connect
+from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.errors import SweepStopped
 from dielast.datasets.progress import Progress
-from dielast.datasets.sweeps.cluster import Cluster, connect
 
 _POLL = 0.05  # s
 
 
 @dataclass(frozen=True)
 class Workers:
-    """Work goes to `client`, which may be without a worker for `wait` seconds, or else stays here."""
+    """Work goes to the cluster of `census`, or else stays here."""
 
-    client: Any = None
-    wait: float = 0.0
+    census: Census | None = None
 
     def map[Item, Value](
         self, title: str, function: Callable[[Item], Value], items: Sequence[Item]
     ) -> list[Value]:
         """`function` of each item, in order."""
         with Progress(title, len(items)) as progress:
-            if self.client is not None:
-                return self._through_dask(function, items, progress)
+            if self.census is not None:
+                return _through_dask(self.census, function, items, progress)
             results = []
             for item in items:
                 results.append(function(item))
                 progress.advance()
             return results
 
-    def _through_dask(
-        self, function: Callable[[Any], Any], items: Sequence[Any], progress: Progress
-    ) -> list[Any]:
-        from distributed import KilledWorker
 
-        futures = [self.client.submit(function, item, pure=False) for item in items]
-        try:
-            while (done := sum(future.done() for future in futures)) < len(futures):
-                progress.update(done)
-                self.client.wait_for_workers(1, timeout=self.wait)
-                time.sleep(_POLL)
-            return self.client.gather(futures)
-        except (KilledWorker, TimeoutError) as error:
-            raise SweepStopped(f"the cluster cannot finish the fit: {error}") from None
+def _through_dask(
+    census: Census, function: Callable[[Any], Any], items: Sequence[Any], progress: Progress
+) -> list[Any]:
+    from distributed import KilledWorker
+
+    futures, before = [census.client.submit(function, item, pure=False) for item in items], census.finished
+    try:
+        while (done := sum(future.done() for future in futures)) < len(futures):
+            census.finished = before + done
+            census.threads()
+            progress.update(done, note=census.note)
+            time.sleep(_POLL)
+        return census.client.gather(futures)
+    except KilledWorker as error:
+        raise SweepStopped(f"the cluster cannot finish the fit: {error}") from None
 
 
 @contextmanager
@@ -56,6 +59,6 @@ def workers_on(cluster: Cluster | None) -> Iterator[Workers]:
     if cluster is None:
         yield Workers()
         return
-    with connect(cluster) as client, warnings.catch_warnings():
+    with connect(cluster) as census, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")  # a long log travels with each task
-        yield Workers(client, cluster.wait)
+        yield Workers(census)

@@ -1,47 +1,24 @@
-"""Compose a verb's configuration with Hydra, and turn its errors into one message each."""
+"""Turn a composed configuration into plain values, and Hydra's errors into one message each."""
 
+import copy
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-from hydra import version
-from hydra._internal.hydra import Hydra
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
-from hydra.core.global_hydra import GlobalHydra
-from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException
-from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import (
+    ConfigAttributeError,
+    ConfigKeyError,
+    MissingMandatoryValue,
+    OmegaConfBaseException,
+)
 
 from dielast.cli import usage
 from dielast.cli.overrides import with_text_paths
-from dielast.cli.user_folder import UserFolder
 from dielast.simulate.errors import InputError
-
-
-@contextmanager
-def hydra_for(verb: str, folders: Sequence[Path]) -> Iterator[Hydra]:
-    """Hydra, searching the packaged configuration and then the user's `folders`.
-
-    `hydra.main` is not used: it reads `sys.argv`, makes an output folder and exits by itself.
-    """
-    version.setbase("1.3")
-    search_path = create_config_search_path("pkg://dielast.conf")
-    Plugins.instance().register(UserFolder)
-    for folder in folders:
-        if not folder.expanduser().is_dir():
-            raise InputError(f"--config-dir {folder}: no such folder")
-        source = f"{UserFolder.scheme()}://{folder.expanduser().resolve()}"
-        search_path.prepend("command-line", source, anchor=SearchPathQuery(provider="schema"))
-    try:
-        yield Hydra.create_main_hydra2(verb, search_path)
-    finally:
-        GlobalHydra.instance().clear()
 
 
 @contextmanager
@@ -55,7 +32,11 @@ def explained(verb: str, overrides: Sequence[str]) -> Iterator[None]:
 
 def plain(config: DictConfig, verb: str) -> dict[str, Any]:
     """One job's configuration as resolved containers, without Hydra's own settings."""
-    job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+    job = config
+    if "hydra" in config:
+        job = copy.deepcopy(config)
+        with open_dict(job):
+            del job["hydra"]
     values = OmegaConf.to_container(job, resolve=True, throw_on_missing=True)
     assert isinstance(values, dict)
     for key in values.keys() - _keys_of(verb):
@@ -77,11 +58,6 @@ def _needed_by(verb: str) -> frozenset[str]:
     return frozenset(key.partition(".")[0] for key in usage.keys_with_defaults(verb))
 
 
-def compose(hydra: Hydra, name: str, overrides: Sequence[str]) -> DictConfig:
-    """The configuration of a single run."""
-    return hydra.compose_config(name, list(overrides), RunMode.RUN, with_log_configuration=False)
-
-
 def _explain(error: Exception, verb: str, overrides: Sequence[str]) -> str:
     text = str(error).strip()
     if isinstance(error, MissingMandatoryValue):
@@ -91,10 +67,13 @@ def _explain(error: Exception, verb: str, overrides: Sequence[str]) -> str:
         if error.options:
             return f"{group}={choice}: choose from {', '.join(error.options)}"
         return f"no configuration file {error.missing_cfg_file}.yaml was found; --config-dir adds a folder"
-    if match := re.match(r"Could not override '(.+?)'", text):
-        return _unknown_key(match[1], verb, overrides)
-    if match := re.match(r"(?:Ambiguous value for argument|Sweep parameters) '(.+)'", text):
-        return f"{match[1]} has several values: add -m to sweep over them, or write a list as [a,b]"
+    keys = [override.partition("=")[0] for override in overrides]
+    if isinstance(cause := error.__cause__, ConfigAttributeError | ConfigKeyError):
+        given = (key for key in keys if f"{key}.".startswith(f"{cause.full_key}."))
+        return _unknown_key(next(given, str(cause.full_key)), verb, overrides)
+    for key in keys:
+        if usage.choices_of(key) and key not in _keys_of(verb):
+            return _unknown_key(key, verb, overrides)
     if isinstance(error, OmegaConfBaseException):
         return f"{error.full_key}: {text.splitlines()[0]}" if error.full_key else text.splitlines()[0]
     if not text and isinstance(error.__cause__, Exception):
@@ -108,6 +87,8 @@ def _unknown_key(key: str, verb: str, overrides: Sequence[str]) -> str:
     owners = [
         choice for choice in usage.choices_of(group) if key in usage.keys_of(verb, [f"{group}={choice}"])
     ]
+    if key.startswith("hydra."):
+        return f"{key} is not a known key of Hydra's: dielast {verb} --cfg hydra shows them"
     if name and owners:
         hint = f" It belongs to {group}={' or '.join(owners)}."
     elif key.count(".") > 1 and not hint:

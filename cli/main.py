@@ -2,21 +2,22 @@
 
 import argparse
 import gc
-import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
 from dielast.cli import usage
 
 INTERRUPTED = 130
+_INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"dielast: {message} (see dielast --help)\n")
+        raise argparse.ArgumentError(None, message)
 
 
 def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
@@ -28,8 +29,23 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("-m", "--multirun", action="store_true")
     parser.add_argument("-cd", "--config-dir", type=Path, action="append", default=[])
     parser.add_argument("-cn", "--config-name")
-    parser.add_argument("--show-config", action="store_true")
+    parser.add_argument("-cp", "--config-path", type=Path)
+    parser.add_argument("-r", "--run", action="store_true")
+    parser.add_argument("-sc", "--shell-completion", nargs="?", const="")
+    parser.add_argument("-p", "--package")
+    parser.add_argument("--resolve", action="store_true")
+    query = parser.add_mutually_exclusive_group()
+    query.add_argument("--show-config", action="store_true")
+    query.add_argument("--hydra-help", action="store_true")
+    query.add_argument("-c", "--cfg", choices=("job", "hydra", "all"))
+    query.add_argument("-i", "--info", nargs="?", const="all", choices=_INFO)
     options = parser.parse_intermixed_args(arguments)
+    if (options.resolve or options.package) and not options.cfg:
+        parser.error("--resolve and --package go with --cfg")
+    if options.multirun and (options.run or options.cfg or options.info):
+        parser.error(
+            "-m does not go with --run, --cfg or --info; --show-config prints each job of a multirun"
+        )
     if options.verb == "help":
         options.help, options.verb = True, next(iter(options.overrides), None)
     if options.verb is not None and options.verb not in usage.VERBS:
@@ -39,7 +55,15 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run `dielast ARGUMENTS` and return its exit status."""
-    options = _parse(arguments)
+    try:
+        options = _parse(arguments)
+    except argparse.ArgumentError as error:
+        print(f"dielast: {error} (see dielast --help)", file=sys.stderr)
+        raise SystemExit(2) from None
+    if options.shell_completion is not None:
+        from dielast.cli.completion import complete
+
+        return complete(options.shell_completion, _parse)
     if options.version:
         from importlib.metadata import version
 
@@ -53,20 +77,29 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
 
     # Imported late, so that help needs neither Hydra nor NumPy.
-    from dielast.cli.dispatch import dispatch, exit_status_of
+    from dielast.cli.dispatch import dispatch
+    from dielast.cli.job import outcome_of
 
-    # A batch system ends a job with SIGTERM, which deserves the same clean stop as Ctrl-C.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A batch system's SIGTERM and a lost terminal deserve the same clean stop as Ctrl-C, unless under nohup.
+    previous = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP)}
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if previous[signal.SIGHUP] != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, _hang_up)
     try:
-        return exit_status_of(lambda: dispatch(options))
+        return outcome_of(lambda: dispatch(options)).status
     except KeyboardInterrupt as interruption:
-        print("; ".join(["dielast: interrupted", *map(str, interruption.args)]), file=sys.stderr)
+        with suppress(OSError):  # the terminal may be gone
+            print("; ".join(["dielast: interrupted", *map(str, interruption.args)]), file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the flush at exit would fail again
-        return 1
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def _hang_up(*_: object) -> NoReturn:
+    # Both the shell and the kernel send it, and the second must not interrupt the cancelling of jobs.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    raise KeyboardInterrupt
 
 
 def program() -> NoReturn:

@@ -15,6 +15,9 @@ from dielast.simulate.errors import InputError
 PATH_KEYS = frozenset({"dataset", "file", "mesh", "model", "out", "python", "setup", "target", "tests"})
 _TEXT_KEYS = frozenset({"account", "address", "case", "citation", "licence", "queue", "title", "walltime"})
 
+# What separates the items of lists that hold `=`, which Hydra wants quoted. An option may have commas of its own.
+_LISTS_OF_LINES = {"directives": r",\s*(?=-)", "prologue": ","}
+
 _HYDRA_SYNTAX = re.compile(r"""null|'.*'|".*"|\[.*\]|choice\(.*\)""", re.DOTALL)
 _COMMA_OUTSIDE_INTERPOLATION = re.compile(r",(?![^{]*\})")
 
@@ -35,6 +38,9 @@ def quote_text(override: str, verb: str, *, may_sweep: bool) -> str:
         override = f"{key}={_quote(value, sweeps)}"
     elif equals and choices_of(key.lstrip("+")) and re.fullmatch(r"[\w.,-]+", value):
         override = f"{key}={_quote(value, may_sweep)}"  # the name of a file, even if it is a number
+    elif name in _LISTS_OF_LINES and not _parses(override) and re.fullmatch(r"""\[[^'"]*\]""", value):
+        lines = re.split(_LISTS_OF_LINES[name], value[1:-1])
+        override = f"{key}=[{','.join(_quote(line.strip(), False) for line in lines)}]"
     elif not _parses(override) and not re.search(r"""[\[\]{}()'"]""", value):
         override = f"{key}={_quote(value, may_sweep)}"
     if not _parses(override):

@@ -30,7 +30,11 @@ Options:
   -m, --multirun          run every combination of values given as key=a,b or key='range(1,4)'
   -cd, --config-dir DIR   also look for configuration files in DIR
   -cn, --config-name NAME start from NAME.yaml in that folder, in place of the verb's own file
-  --show-config           print the resolved configuration and stop
+  -cp, --config-path DIR  look in DIR before the files that come with dielast
+  --show-config           print the resolved configuration of each job and stop
+  -c, --cfg job|hydra|all, --resolve, -p PACKAGE, -i, --info, --hydra-help
+                          as in any Hydra program
+  -sc install=bash        print the script for Tab completion, also for zsh and fish
   -h, --help              show help; after a verb, its keys
   --version               show the version
 

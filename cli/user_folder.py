@@ -1,21 +1,75 @@
-"""A user's configuration folder as a Hydra source, read as tolerantly as their other YAML files."""
+"""A user's configuration folders as Hydra sources, read as tolerantly as their other YAML files."""
 
+import builtins
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import ClassVar
 
-from hydra._internal.core_plugins.file_config_source import FileConfigSource
-from hydra.plugins.config_source import ConfigLoadError, ConfigResult
+from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
+from hydra.core.object_type import ObjectType
+from hydra.core.plugins import Plugins
+from hydra.plugins.config_source import ConfigLoadError, ConfigResult, ConfigSource
+from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import OmegaConf
 
+from dielast.simulate.errors import InputError
 from dielast.simulate.readers.text_file import decode, read_bytes
 from dielast.simulate.readers.yaml_file import MAX_MEGABYTES, read_yaml
 
 
-class UserFolder(FileConfigSource):
+@contextmanager
+def searching(first: Path | None, others: Sequence[Path]) -> Iterator[None]:
+    """Let Hydra search `first` before the packaged configuration, and `others` after it."""
+    Plugins.instance().register(UserFolder)
+    Plugins.instance().register(_UserFolders)
+    _UserFolders.first = _source(first, "--config-path") if first else None
+    _UserFolders.others = [_source(folder, "--config-dir") for folder in others]
+    try:
+        yield
+    finally:
+        _UserFolders.first, _UserFolders.others = None, []
+
+
+def _source(folder: Path, option: str) -> str:
+    if not folder.expanduser().is_dir():
+        raise InputError(f"{option} {folder}: no such folder")
+    return f"{UserFolder.scheme()}://{folder.expanduser().resolve()}"
+
+
+class _UserFolders(SearchPathPlugin):
+    first: ClassVar[str | None] = None
+    others: ClassVar[list[str]] = []
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        if self.first:
+            search_path.prepend("command-line", self.first, anchor=SearchPathQuery(provider="main"))
+        for source in self.others:
+            search_path.append("command-line", source)
+
+
+class UserFolder(ConfigSource):
     """Hydra's own source takes only UTF-8, and misses a `# @package` line behind a byte order mark."""
 
     @staticmethod
     def scheme() -> str:
         return "user"
+
+    def available(self) -> bool:
+        return self.is_group("")
+
+    def is_group(self, config_path: str) -> bool:
+        return os.path.isdir(Path(self.path, config_path))
+
+    def is_config(self, config_path: str) -> bool:
+        return os.path.isfile(Path(self.path, self._normalize_file_name(config_path)))
+
+    def list(self, config_path: str, results_filter: ObjectType | None) -> builtins.list[str]:
+        names: list[str] = []
+        for name in os.listdir(Path(self.path, config_path)):
+            self._list_add_result(names, os.path.join(config_path, name), name, results_filter)
+        return sorted(set(names))
 
     def load_config(self, config_path: str) -> ConfigResult:
         path = Path(self.path, self._normalize_file_name(config_path))

@@ -6,4 +6,4 @@ class DamagedData(Exception):
 
 
 class SweepStopped(Exception):
-    """A sweep that cannot go on, for want of disk space or of a cluster. What is stored is kept."""
+    """A sweep that cannot go on, for want of disk space, memory, a compiler or a cluster. What is stored is kept."""

@@ -1,5 +1,6 @@
 """Writing atomically: work is done in a scratch folder beside its destination, and renamed into place."""
 
+import errno
 import hashlib
 import os
 import re
@@ -9,12 +10,14 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 
 from dielast.simulate.errors import InputError
 
 _HOST = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
 _NAME = re.compile(r"\.dielast-partial-([0-9a-f]{8})-(\d+)-[0-9a-f]{8}")
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _ABANDONED_AFTER = 7 * 86400  # s; a process on another machine cannot be asked whether it lives
 
 
@@ -36,14 +39,24 @@ def replacing(path: Path) -> Iterator[Path]:
     The draft may be a file or a folder. Files written beside it move along, and arrive before it does.
     """
     remove_abandoned(path.parent)
-    with staging(path.parent) as stage:
-        draft = stage / "new" / path.name
-        draft.parent.mkdir()
-        yield draft
-        if draft.is_dir() and path.is_dir():
-            path.rename(stage / "old")
-        for finished in sorted(draft.parent.iterdir(), key=lambda each: each == draft):
-            finished.replace(path.with_name(finished.name))
+    missing = list(takewhile(lambda folder: not folder.exists(), path.absolute().parents))
+    try:
+        with staging(path.parent) as stage:
+            draft = stage / "new" / path.name
+            draft.parent.mkdir()
+            yield draft
+            for number, finished in enumerate(sorted(draft.parent.iterdir(), key=lambda each: each == draft)):
+                target = path.with_name(finished.name)
+                if finished.is_dir() and target.is_dir():
+                    target.rename(stage / f"old-{number}")
+                finished.replace(target)
+    except BaseException as error:
+        with suppress(OSError):
+            for folder in missing:
+                folder.rmdir()
+        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            raise OSError(error.errno, error.strerror, str(path)) from None  # and not the draft's name
+        raise
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -1,13 +1,15 @@
 """Compilation of numerical kernels by numba, with a cache on disk."""
 
 import hashlib
-import os
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
+
+from dielast.simulate.cache import cache_folder, guarded
 
 # A kernel may call the kernels in these folders, and those in its own.
 _SHARED_FOLDERS = ("constitutive", "integration")
@@ -15,19 +17,14 @@ _SHARED_FOLDERS = ("constitutive", "integration")
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
 
 
-def cache_folder() -> Path:
-    """Where compiled kernels and forms are kept: `dielast` under XDG_CACHE_HOME."""
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dielast"
-
-
 @cache
-def _kernel_folder(source_folder: Path) -> str:
+def _version_of(source_folder: Path) -> str:
     # Numba notices a change only in a kernel's own file, and would keep a stale copy of those it calls.
     here = Path(__file__)
     folders = (source_folder, *(here.with_name(name) for name in _SHARED_FOLDERS))
     sources = [here, *(path for folder in folders for path in sorted(folder.glob("*.py")))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    return str(cache_folder() / f"kernels-{digest[:12]}")
+    return f"kernels-{digest[:12]}"
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -36,16 +33,24 @@ def kernel(function: Callable[..., Any]) -> Any:
     A kernel that Python calls must return only numbers and plain tuples, and fill the arrays that it is given.
     Numba runs Python code to return anything else, and crashes if a pending signal raises an exception there.
     """
+    source = Path(function.__code__.co_filename)
+    folder = cache_folder(_version_of(source.parent), f"{source.stem}.{function.__name__}")
     # Numba reads the folder once, as it wraps the function. Other users of numba keep their own folder.
     settings: Any = numba.config
-    theirs, settings.CACHE_DIR = (
-        settings.CACHE_DIR,
-        _kernel_folder(Path(function.__code__.co_filename).parent),
-    )
+    theirs, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher: Any = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         settings.CACHE_DIR = theirs
+    if hasattr(dispatcher, "compile"):  # not under NUMBA_DISABLE_JIT
+        dispatcher.compile = partial(_compile, dispatcher.compile, folder)
+    return dispatcher
+
+
+def _compile(compile_or_load: Callable[[Any], Any], folder: Path, signature: Any) -> Any:
+    with suppress(OSError), guarded(folder):
+        return compile_or_load(signature)
+    return compile_or_load(signature)  # a kernel that a full disk could not take is in memory by now
 
 
 def routine(function: Callable[..., Any], **options: Any) -> Any:

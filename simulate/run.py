@@ -7,6 +7,7 @@ import numpy as np
 
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.loading import Table
+from dielast.simulate.endings import OUT_OF_MEMORY
 from dielast.simulate.result import UNPOWERED, Result
 
 # Raise it with any change that corrects finite element results, so that stored ones are known to be outdated.
@@ -35,6 +36,8 @@ def _with_unpowered(case: Case, result: Result) -> Result:
         time = np.union1d(history.time[history.time < result.time[-1]], result.time)
         loading = Table.from_arrays(time, np.interp(time, history.time, history.stretch))
         twin = _solve(case.replace(loading=loading, solver=case.solver.replace(frames=0)), None)
+        if twin.reason == OUT_OF_MEMORY.reason:
+            return twin
         if twin.status != "ok":
             return result
         curves = {name: values[np.searchsorted(time, result.time)] for name, values in twin.curves.items()}

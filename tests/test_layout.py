@@ -14,11 +14,11 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 # Within each package, a part may import only the parts in earlier groups. `|` separates the groups.
 LAYERS = {
     "": "conf | simulate | datasets | report | surrogates calibration studies | cli",
-    "simulate": "errors jit parallel result | settings endings | constitutive integration | readers | mesh | cases"
-    " | point fe | run",
+    "simulate": "errors parallel result | cache | jit settings endings | constitutive integration | readers"
+    " | mesh | cases | point fe | run",
     "simulate.cases": "loading solvers | files | specimens | case | config",
     "simulate.fe": "kernels | discretisation | problems | equilibrium | stepping | paper | run",
-    "datasets": "errors progress staging | storage | sweeps exports",
+    "datasets": "errors progress staging | storage | clusters | sweeps exports",
     "surrogates": "data | networks intervals | storage | model | training evaluation control",
 }
 ONLY_IN = {"torch": "surrogates", "dolfinx": "simulate.fe", "petsc4py": "simulate.fe", "hydra": "cli"}

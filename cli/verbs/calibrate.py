@@ -9,6 +9,7 @@
 Modes are uniaxial, compression, pure_shear, equibiaxial, simple_shear, sheet and permittivity. Pulls,
 cycles, relaxation, creep, actuation and storage moduli are told apart by their columns; docs/calibration.md
 has their keys. The fit starts from `material`, and its result serves as material=file material.file=PATH.
+A job returns the mean error of the fitted tests, for a Hydra sweeper such as Optuna's to minimise.
 
   dielast calibrate tests=tests.yaml out=fit branches=auto
   dielast calibrate tests=tests.yaml out=fit material=elastic material.jm=50
@@ -20,14 +21,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from dielast.calibration import Search, calibrate, write_calibration
-from dielast.calibration.summary import headlines, left_out_lines, warnings_of
+from dielast.calibration.summary import headlines, left_out_lines, mean_error, warnings_of
 from dielast.cli.folders import output_folder
 from dielast.cli.paths import path_of
-from dielast.datasets.sweeps.cluster import Cluster
+from dielast.cli.verbs import Scored
+from dielast.datasets.clusters.settings import Cluster
 from dielast.simulate.cases.files import material_from_config
 
 
-def main(config: Mapping[str, Any]) -> int:
+def main(config: Mapping[str, Any]) -> Scored:
     """Fit and write the three files. The status is 1 if the fitted material cannot solve some test."""
     out = output_folder(config)
     calibration = calibrate(
@@ -46,4 +48,5 @@ def main(config: Mapping[str, Any]) -> int:
     )
     for warning in warnings_of(calibration):
         print(f"dielast: warning: {warning}", file=sys.stderr)
-    return int(any(comparison.test.error(comparison.after) is None for comparison in calibration.comparisons))
+    is_unsolved = any(each.test.error(each.after) is None for each in calibration.comparisons)
+    return Scored(int(is_unsolved), mean_error(calibration, False, "after"))

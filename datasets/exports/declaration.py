@@ -18,4 +18,5 @@ class Format:
     loader: str  # Python code that reads it, with {name!r} for the file and {curve} for one of its curves
     only: Literal["curves", "fields"] | None = None
     is_folder: bool = False
-    companions: Callable[[Path], list[Path]] = lambda path: []  # other files that `write` makes
+    companions: Callable[[Path], list[Path]] = lambda path: []  # other files and folders that `write` makes
+    advice: Callable[[Path], str] | None = None  # a line for whoever has just exported it

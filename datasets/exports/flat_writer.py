@@ -11,6 +11,7 @@ import numpy as np
 
 from dielast.datasets.exports.declaration import Format
 from dielast.datasets.exports.selection import Selected
+from dielast.datasets.exports.shield import Shield, shielded
 from dielast.datasets.storage import flat_layout as layout
 from dielast.datasets.storage.arrays import ARRAYS
 from dielast.datasets.storage.inventory import Inventory
@@ -23,7 +24,8 @@ _LAYOUT = (
     "Every variable has the dimension `case` and the attribute `units`. Curves run along `row`. Shorter "
     "cases are padded with NaN (`cells` with -1); `row_count`, `frame_count`, `node_count` and `cell_count` "
     "give the true sizes. The parameter `loading.rate` is the variable `loading_rate`, NaN or empty where a "
-    "case has none. `record` holds each case's configuration and the SHA-256 of each of its variables."
+    "case has none. `record` holds each case's configuration and the SHA-256 of each of its variables. "
+    "`split_flag` and `status_flag` repeat `split` and `status` as integers, for readers that lack strings."
 )
 _USE = """
 first = data.isel(case=0)
@@ -40,10 +42,17 @@ class Variable:
     units: str
     long_name: str
 
+    def attributes(self, name: str) -> dict[str, Any]:
+        """What the variable called `name` says of itself, in the terms of the CF conventions."""
+        attributes: dict[str, Any] = {"units": self.units, "long_name": self.long_name}
+        if meanings := layout.FLAGS.get(name):
+            attributes |= {"flag_values": list(range(len(meanings))), "flag_meanings": " ".join(meanings)}
+        return attributes
+
 
 Create = Callable[[str, Variable], Any]
 # Opens a new file with the attributes of the whole dataset, and gives the function that adds a variable to it.
-Container = Callable[[Path, Mapping[str, Any]], AbstractContextManager[Create]]
+Container = Callable[[Path, Mapping[str, Any], Shield], AbstractContextManager[Create]]
 
 
 def flat_format(container: Container, opener: str, *, is_folder: bool = False) -> Format:
@@ -59,8 +68,12 @@ def _export(container: Container, path: Path, selected: Selected, attributes: Ma
     }
     marked = {"dielast": "export", "format_version": FORMAT, **attributes}
     marked["description_sha256"] = layout.description_checksum(marked, described)
-    with container(path, marked) as create:
-        _fill({name: create(name, variable) for name, variable in variables.items()}, variables, selected)
+    with shielded() as shield, container(path, marked, shield) as create:
+        targets = {}
+        for name, variable in variables.items():
+            shield.raise_pending()
+            targets[name] = create(name, variable)
+        _fill(targets, variables, selected, shield)
 
 
 def _variables(inventory: Inventory) -> dict[str, Variable]:
@@ -90,7 +103,9 @@ def _variables(inventory: Inventory) -> dict[str, Variable]:
     }
 
 
-def _fill(targets: Mapping[str, Any], variables: Mapping[str, Variable], selected: Selected) -> None:
+def _fill(
+    targets: Mapping[str, Any], variables: Mapping[str, Variable], selected: Selected, shield: Shield
+) -> None:
     block: list[tuple[dict[str, Any], Mapping[str, Any]]] = []
     for index, (record, numbers) in enumerate(selected):
         for name, values in numbers.arrays.items():
@@ -99,6 +114,7 @@ def _fill(targets: Mapping[str, Any], variables: Mapping[str, Variable], selecte
         if len(block) == variables["case"].chunks[0] or index + 1 == len(selected.names):
             _write_block(targets, variables, slice(index + 1 - len(block), index + 1), block)
             block = []
+        shield.raise_pending()
 
 
 def _write_block(

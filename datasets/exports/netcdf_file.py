@@ -5,14 +5,26 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dielast.datasets.exports.flat_writer import Create, Variable, flat_format
+from dielast.datasets.exports.shield import Shield, ShieldedFile
 from dielast.datasets.storage import flat_layout as layout
 
 
 @contextmanager
-def _netcdf(path: Path, attributes: Mapping[str, Any]) -> Iterator[Create]:
+def _netcdf(path: Path, attributes: Mapping[str, Any], shield: Shield) -> Iterator[Create]:
     import h5netcdf
     import h5py
+
+    def describe(target: Any, attributes: Mapping[str, Any]) -> None:
+        for name, value in attributes.items():
+            if isinstance(value, str):
+                # Text of a fixed length is NC_CHAR, which is what C and Fortran programs ask for.
+                # h5netcdf would read a length of one back as bytes.
+                text = value.encode(errors="replace")
+                value = np.array(text, h5py.string_dtype("utf-8", max(2, len(text))))
+            target.attrs[name] = np.array(value, "<i4") if isinstance(value, list) else value
 
     def create(name: str, variable: Variable) -> Any:
         for dimension, size in zip(variable.dimensions, variable.shape, strict=True):
@@ -34,11 +46,11 @@ def _netcdf(path: Path, attributes: Mapping[str, Any]) -> Iterator[Create]:
             )
         if variable.dtype == "<i4":
             del made.attrs["_FillValue"]  # xarray would turn node numbers into floats, to mask them
-        made.attrs.update(units=variable.units, long_name=variable.long_name)
+        describe(made, variable.attributes(name))
         return made
 
-    with h5netcdf.File(path, "w") as file:
-        file.attrs.update(attributes)
+    with ShieldedFile(path, shield) as stream, h5netcdf.File(stream, "w") as file:
+        describe(file, attributes)
         yield create
 
 

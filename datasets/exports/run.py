@@ -15,12 +15,11 @@ from dielast.simulate.result import FIELD_UNITS
 
 def export(dataset: Path, out: Path, selection: Selection, credits: Credits) -> Selected:
     """Write the selected part of `dataset` to `out`. Raises `DamagedData` rather than hand damage on."""
-    suffix = next((suffix for suffix in FORMATS if out.name.lower().endswith(suffix)), None)
-    if suffix is None:
-        raise InputError(f"out={out}: the name must end in {', '.join(FORMATS)}")
-    form = FORMATS[suffix]
+    form = format_of(out)
     if form.only == "curves" and (fields := FIELD_UNITS.keys() & (selection.variables or ())):
-        raise InputError(f"variables: a {suffix} holds only curves, so use another format for {min(fields)}")
+        raise InputError(
+            f"variables: a {out.suffix} holds only curves, so use another format for {min(fields)}"
+        )
     source = open_source(dataset)
     _check_destination(dataset, out, form)
     selected = Selected(source, selection, only_with_fields=form.only == "fields")
@@ -35,12 +34,27 @@ def export(dataset: Path, out: Path, selection: Selection, credits: Credits) -> 
     return selected
 
 
+def format_of(out: Path) -> Format:
+    """The format that the suffix of `out` names."""
+    for suffix, form in FORMATS.items():
+        if out.name.lower().endswith(suffix):
+            return form
+    raise InputError(f"out={out}: the name must end in {', '.join(FORMATS)}")
+
+
 def _check_destination(dataset: Path, out: Path, form: Format) -> None:
     check_writable(out, "out")
     if out.resolve().is_relative_to(dataset.resolve()) or dataset.resolve().is_relative_to(out.resolve()):
         raise InputError(f"out={out} would write over the dataset: choose another path")
     for target in (out, *form.companions(out)):
-        if target.is_dir():
+        if target.is_dir() and target != out:
+            card = (
+                card_file(out).read_text(encoding="utf-8", errors="replace")
+                if card_file(out).is_file()
+                else ""
+            )
+            is_earlier_export = all(f"  {target.name}/{each.name}\n" in card for each in target.iterdir())
+        elif target.is_dir():
             is_earlier_export = form.is_folder and (read_mark(target) or {}).get("dielast") == "export"
         else:
             is_earlier_export = card_file(out).is_file()

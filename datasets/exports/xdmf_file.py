@@ -1,6 +1,7 @@
-"""Fields as XDMF for ParaView: a time series for each case, with the numbers in one HDF5 file."""
+"""Fields as XDMF for ParaView: all cases in one file, each also in its own, and the numbers in one HDF5 file."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -9,8 +10,11 @@ import h5py
 
 from dielast.datasets.exports.declaration import Format
 from dielast.datasets.exports.selection import Selected
+from dielast.datasets.exports.shield import ShieldedFile, shielded
 from dielast.simulate.result import FIELD_UNITS, STRESS_COMPONENTS
 
+_OPENING = '<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n'
+_CLOSING = "</Domain>\n</Xdmf>\n"
 _TOPOLOGIES = {10: "Tetrahedron_10", 27: "Hexahedron_27", 6: "Triangle_6", 9: "Quadrilateral_9"}
 _ATTRIBUTE_TYPES = {"displacement": "Vector", "stress": "Tensor"}
 # All nine components, because XDMF and VTK order the six of a symmetric tensor differently.
@@ -22,15 +26,38 @@ def _numbers_file(path: Path) -> Path:
     return path.with_name(path.stem.replace(":", "_").strip() + ".h5")  # a colon ends the name in XDMF
 
 
+def _cases_folder(path: Path) -> Path:
+    """The folder with a file for each case. ParaView has one clock for a file, so only these play alone."""
+    return path.with_suffix(".cases")
+
+
 def _export(path: Path, selected: Selected, attributes: Mapping[str, str]) -> None:
-    """Write `path` and its `_numbers_file`. Every selected case must have fields."""
-    with h5py.File(_numbers_file(path), "w") as numbers, path.open("w", encoding="utf-8") as text:
-        text.write('<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n')
+    """Write `path`, its `_numbers_file` and its `_cases_folder`. Every selected case must have fields."""
+    numbers_file, folder = _numbers_file(path), _cases_folder(path)
+    folder.mkdir()
+    with (
+        shielded() as shield,
+        ShieldedFile(numbers_file, shield) as stream,
+        h5py.File(stream, "w") as numbers,
+        path.open("w", encoding="utf-8") as text,
+    ):
+        text.write(_OPENING)
         for record, case in selected:
             series = _series(record.id, numbers.create_group(record.id), case.arrays)
-            indent(series, " ")
-            text.write(tostring(series, encoding="unicode") + "\n")
-        text.write("</Domain>\n</Xdmf>\n")
+            shield.raise_pending()
+            text.write(_written(series, numbers_file.name))
+            alone = _OPENING + _written(series, f"../{numbers_file.name}") + _CLOSING
+            (folder / f"{record.id}.xdmf").write_text(alone, encoding="utf-8")
+        text.write(_CLOSING)
+
+
+def _written(series: Element, numbers_file: str) -> str:
+    """The text of `series`, in a file from which the numbers are at this relative path."""
+    series = deepcopy(series)
+    for item in series.iter("DataItem"):
+        item.text = f"{numbers_file}:{item.text}"
+    indent(series, " ")
+    return tostring(series, encoding="unicode") + "\n"
 
 
 def _series(name: str, group: h5py.Group, arrays: Any) -> Element:
@@ -58,13 +85,14 @@ def _refer(parent: Element, stored: h5py.Dataset) -> None:
         DataType="Float" if stored.dtype.kind == "f" else "Int",
         Precision=str(stored.dtype.itemsize),
         Dimensions=" ".join(map(str, stored.shape)),
-    ).text = f"{Path(stored.file.filename).name}:{stored.name}"
+    ).text = stored.name
 
 
 FORMAT = Format(
     _export,
     layout="One time series for each case, on the undeformed mesh. Keep the `.h5` file beside it. In "
-    "ParaView, apply Warp By Vector with `displacement`.",
+    "ParaView, open a case's own file in the `.cases` folder to play it, and apply Warp By Vector with "
+    "`displacement`.",
     loader="""\
 import meshio
 with meshio.xdmf.TimeSeriesReader({name!r}) as series:  # meshio reads the last case
@@ -72,5 +100,6 @@ with meshio.xdmf.TimeSeriesReader({name!r}) as series:  # meshio reads the last 
     time, fields, _ = series.read_data(series.num_steps - 1)
 print(time, points.shape, list(fields))""",
     only="fields",
-    companions=lambda path: [_numbers_file(path)],
+    companions=lambda path: [_numbers_file(path), _cases_folder(path)],
+    advice=lambda path: f"To play a case in ParaView, open its file in {_cases_folder(path)}",
 )

@@ -9,15 +9,25 @@ from pathlib import Path
 from typing import Any
 
 from dielast.datasets.exports.flat_writer import Create, Variable, flat_format
+from dielast.datasets.exports.shield import Shield
 from dielast.datasets.storage import flat_layout as layout
 
 
 @contextmanager
-def _zarr(path: Path, attributes: Mapping[str, Any]) -> Iterator[Create]:
+def _zarr(path: Path, attributes: Mapping[str, Any], shield: Shield) -> Iterator[Create]:
     import zarr
     from zarr.codecs import BloscCodec, Crc32cCodec
 
-    store = zarr.storage.LocalStore(path)
+    class ShieldedStore(zarr.storage.LocalStore):
+        async def set(self, key: str, value: Any) -> None:
+            with shield.noting_errors():
+                await super().set(key, value)
+
+        async def set_if_not_exists(self, key: str, value: Any) -> None:
+            with shield.noting_errors():
+                await super().set_if_not_exists(key, value)
+
+    store = ShieldedStore(path)
     group = zarr.create_group(store, attributes=dict(attributes), zarr_format=3)
 
     def create(name: str, variable: Variable) -> Any:
@@ -30,7 +40,7 @@ def _zarr(path: Path, attributes: Mapping[str, Any]) -> Iterator[Create]:
             compressors=[BloscCodec(cname="zstd", clevel=3, shuffle="shuffle"), Crc32cCodec()],
             chunk_key_encoding={"name": "default", "separator": "."},
             dimension_names=variable.dimensions,
-            attributes={"units": variable.units, "long_name": variable.long_name},
+            attributes=variable.attributes(name),
         )
 
     yield create
@@ -41,13 +51,14 @@ def _zarr(path: Path, attributes: Mapping[str, Any]) -> Iterator[Create]:
 
 
 @contextmanager
-def _zipped_zarr(path: Path, attributes: Mapping[str, Any]) -> Iterator[Create]:
+def _zipped_zarr(path: Path, attributes: Mapping[str, Any], shield: Shield) -> Iterator[Create]:
     # A zip file cannot replace an entry, so writing into it directly would leave duplicates.
     folder = path.with_name(f"{path.name}.unzipped")
-    with _zarr(folder, attributes) as create:
+    with _zarr(folder, attributes, shield) as create:
         yield create
     with zipfile.ZipFile(path, "w") as archive:
         for file in sorted(file for file in folder.rglob("*") if file.is_file()):
+            shield.raise_pending()
             archive.write(file, file.relative_to(folder))
             file.unlink()
     shutil.rmtree(folder)

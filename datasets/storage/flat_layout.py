@@ -22,6 +22,8 @@ COLUMNS = {
     "physics_id": (TEXT, "1", "id without solver settings and mesh density"),
     "split": (TEXT, "1", "train, validation or test"),
     "status": (TEXT, "1", "ok, unstable or failed"),
+    "split_flag": ("<i4", "1", "0 train, 1 validation, 2 test"),
+    "status_flag": ("<i4", "1", "0 ok, 1 unstable, 2 failed"),
     "reason": (TEXT, "1", "why the case ended"),
     "critical_voltage": ("<f8", "kV", "voltage at which an unstable case lost stability"),
     "row_count": ("<i4", "1", "length of the curves; the rest is padding"),
@@ -30,6 +32,7 @@ COLUMNS = {
     "cell_count": ("<i4", "1", "cells of the mesh; the rest is padding"),
     "record": (TEXT, "1", "JSON: configuration, statistics, versions and checksums"),
 }
+FLAGS = {"split_flag": ("train", "validation", "test"), "status_flag": ("ok", "unstable", "failed")}
 _RESERVED = {*COLUMNS, *ARRAYS, "row", *(name for layout in ARRAYS.values() for name in layout.dimensions)}
 _PLAIN_NAME = re.compile(r"(?!(material|specimen|loading|solver)_)[A-Za-z]\w*", re.ASCII)
 
@@ -63,6 +66,10 @@ def column_values(record: Record) -> dict[str, Any]:
         **{name: getattr(record, name) for name in ("physics_id", "split", "status", "reason")},
         **{
             name: record.arrays[key]["shape"][0] if key in record.arrays else 0 for name, key in sizes.items()
+        },
+        **{
+            name: meanings.index(getattr(record, name.removesuffix("_flag")))
+            for name, meanings in FLAGS.items()
         },
         "case": record.id,
         "critical_voltage": record.critical_voltage,

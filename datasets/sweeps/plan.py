@@ -22,7 +22,8 @@ class Plan:
     """The state of one sweep. It keeps a byte and an id for each case, and draws a design's cases anew."""
 
     def __init__(self, cases: Sequence[Case] | Design, store: Store, retry: bool, refresh: bool) -> None:
-        self._cases, self._store, self._retry, self._refresh = cases, store, retry, refresh
+        self._cases, self.store, self._retry, self._refresh = cases, store, retry, refresh
+        self.design = cases.settings() if isinstance(cases, Design) else None
         self._is_pending = bytearray()
         self._first: dict[str, Any] = {}
         self._varied: dict[str, None] = {}
@@ -50,7 +51,7 @@ class Plan:
         self._is_pending = bytearray(len(self._is_pending))
         with Progress("Checking stored cases", len(self._unchecked)) as progress:
             for position, name in self._unchecked.items():
-                if stored := self._store.intact_record(name):
+                if stored := self.store.intact_record(name):
                     self._skip(stored)
                 else:
                     self._is_pending[position] = True
@@ -64,7 +65,7 @@ class Plan:
     def pending(self) -> Iterator[Case]:
         """The cases to solve, less those that another sweep has stored in the meantime."""
         for case in self._those(self._is_pending):
-            stored = self._store.intact_record(case.id)
+            stored = self.store.intact_record(case.id)
             if stored is None or stored.status == "failed" or (self._refresh and is_outdated(stored)):
                 yield case
             else:
@@ -111,7 +112,7 @@ class Plan:
         if counts["failed"] > self._not_refreshed:
             notes.append("To solve the failed cases again, add retry=true")
         return Summary(
-            self._store.path,
+            self.store.path,
             solved=self._solved,
             skipped=self._skipped,
             remaining=self.remaining,
@@ -134,7 +135,7 @@ class Plan:
         values = flatten(case.config())
         self._first = self._first or values
         self._varied |= {key: None for key, value in values.items() if self._first.get(key) != value}
-        if name in self._store and not self._is_asked_again(name):
+        if name in self.store and not self._is_asked_again(name):
             return False
         self.to_compile.setdefault(kernel_kind(case), case)
         return True
@@ -143,7 +144,7 @@ class Plan:
         if not (self._retry or self._refresh):
             return False
         try:
-            record = self._store.record(name)
+            record = self.store.record(name)
         except DamagedData:
             return False  # `check_stored` will find it
         return (self._retry and record.status == "failed") or (self._refresh and is_outdated(record))

@@ -10,58 +10,67 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Future, KilledWorker
 
+from dielast.datasets.clusters.census import CONNECTION_LOST, INTERVAL, Census
 from dielast.datasets.errors import SweepStopped
 from dielast.datasets.storage.versions import versions
-from dielast.datasets.sweeps.solver_process import end_sweep, run_on_worker
+from dielast.datasets.sweeps.solver_process import LOST, MACHINE_FAULT, end_sweep, run_on_worker
 from dielast.simulate.cases.case import Case
 from dielast.simulate.result import Result
 
 _CASES_PER_THREAD = 3  # enough that no worker waits while the driver writes
-_CENSUS_INTERVAL = 1.0  # s
-_LOST = "the connection to the dask scheduler was lost"
-_Finished = tuple[Case, Result, Mapping[str, str]]
+type _Finished[Owner] = tuple[Case, Owner, Result, Mapping[str, str]]
 
 
-class Pool:
+class Pool[Owner]:
     """One sweep's use of a client. Only the cases in flight are held, so memory does not grow.
 
-    It gives up after `patience` (s) with no worker, and tells `on_workers` how many there are.
+    Each case travels with its owner. `on_wait` is called now and then, while the cases are solved.
     """
 
-    def __init__(
-        self, client: Client, time_limit: float | None, patience: float, on_workers: Callable[[int], None]
-    ) -> None:
-        self._client, self._time_limit = client, time_limit
-        self._patience, self._on_workers = patience, on_workers
+    def __init__(self, census: Census, time_limit: float | None, on_wait: Callable[[], None]) -> None:
+        self._census, self._client = census, census.client
+        self._time_limit, self._on_wait = time_limit, on_wait
         self._name = uuid.uuid4().hex
-        self._running: dict[Future, Case] = {}
+        self._running: dict[Future, tuple[Case, Any]] = {}
         self._done: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self._threads: dict[str, int] = {}
-        self._counted_at, self._manned_at = -_CENSUS_INTERVAL, time.monotonic()
 
     def compile(self, case: Case) -> None:
         """Fill the compilers' caches on one machine, whose disk the others may share, then on the others."""
-        while not self._count_threads():
+        while not (threads := self._census.threads()):
+            self._on_wait()
             time.sleep(0.1)
-        first, *others = {address.rpartition(":")[0]: address for address in self._threads}.values()
+        first, *others = {address.rpartition(":")[0]: address for address in threads}.values()
         for workers in ([first], others):
-            for worker in workers:
-                self._submit(case, only_compile=True, workers=[worker], allow_other_workers=True)
+            futures = {self._submit(case, None, only_compile=True, workers=[each]): each for each in workers}
             while self._running:
                 self._collect()
+                # dask would keep the task of a dead worker waiting for ever. Its successor compiles by itself.
+                for future in list(self._running):
+                    if futures[future] not in self._census.threads():
+                        del self._running[future]
+                        future.cancel()
 
-    def solve(self, cases: Iterable[Case]) -> Iterator[_Finished]:
+    def solve(self, cases: Iterable[tuple[Case, Owner]]) -> Iterator[_Finished[Owner]]:
         """Each case with its result and the versions that made it, in the order in which they finish."""
-        suspects = []
-        for case, result, made_by in self._stream(cases, lambda: _CASES_PER_THREAD * self._count_threads()):
-            # dask also blames the cases that only queued on a dead worker, so each gets a turn alone.
-            if result.reason == "worker_lost":
-                suspects.append(case)
+        suspects, lost = [], []
+        for case, owner, result, made_by in self._stream(
+            cases, lambda: _CASES_PER_THREAD * self._count_threads()
+        ):
+            # dask also blames the cases that only queued on a dead worker, and the others may have taken
+            # the memory, so each gets a turn alone.
+            if result.reason == LOST:
+                suspects.append((case, owner))
             else:
-                yield case, result, made_by
-        yield from self._stream(suspects, lambda: 1)
+                yield case, owner, result, made_by
+        for case, owner, result, made_by in self._stream(suspects, lambda: 1):
+            if result.reason == LOST:
+                lost.append(f"case {case.id} was lost twice: {result.message}")
+            else:
+                yield case, owner, result, made_by
+        if lost:
+            raise SweepStopped(lost[0] + f" ({len(lost)} cases in all)" * (len(lost) > 1))
 
     def close(self) -> None:
         """Drop what is in flight and stop the solvers, which leaves a shared cluster as it was."""
@@ -70,70 +79,62 @@ class Pool:
                 self._client.cancel(list(self._running))
                 self._client.run(end_sweep, self._name, on_error="ignore", callback_timeout=10)
 
-    def _stream(self, cases: Iterable[Case], in_flight: Callable[[], int]) -> Iterator[_Finished]:
+    def _stream(
+        self, cases: Iterable[tuple[Case, Owner]], in_flight: Callable[[], int]
+    ) -> Iterator[_Finished[Owner]]:
         waiting = enumerate(cases)
         while True:
-            for number, case in islice(waiting, max(0, max(1, in_flight()) - len(self._running))):
-                self._submit(case, only_compile=False, priority=-number)
+            for number, (case, owner) in islice(waiting, max(0, max(1, in_flight()) - len(self._running))):
+                self._submit(case, owner, only_compile=False, priority=-number)
             if not self._running:
                 return
             if finished := self._collect():
                 yield finished
 
-    def _submit(self, case: Case, *, only_compile: bool, **placement: Any) -> None:
+    def _submit(self, case: Case, owner: Owner | None, *, only_compile: bool, **placement: Any) -> Future:
         # Pickled here, so that dask neither searches nor hashes a table or a mesh.
         arguments = (self._name, pickle.dumps(case), self._time_limit, only_compile)
-        self._check_connection()
+        self._census.check_connection()
         future = self._client.submit(run_on_worker, *arguments, pure=False, **placement)
-        self._running[future] = case
+        self._running[future] = case, owner
         future.add_done_callback(self._done.put)
+        return future
 
-    def _collect(self) -> _Finished | None:
+    def _collect(self) -> _Finished[Owner] | None:
         try:
-            future = self._done.get(timeout=_CENSUS_INTERVAL)
+            future = self._done.get(timeout=INTERVAL)
         except queue.Empty:
             self._count_threads()
             return None
+        if future not in self._running:
+            return None
         try:
-            result, made_by = pickle.loads(future.result(timeout=_CENSUS_INTERVAL))
+            result, made_by = pickle.loads(future.result(timeout=INTERVAL))
         except TimeoutError:  # its worker died with the result, and dask is solving it again
             future.add_done_callback(self._done.put)
             self._count_threads()
             return None
         except KilledWorker:
-            message = "each worker that took this case died"
-            result, made_by = Result("failed", "worker_lost", message), versions()
+            message = "each worker that took it died, as when memory or a job's time runs out"
+            result, made_by = Result("failed", LOST, message), versions()
         except (CancelledError, OSError):
-            raise SweepStopped(_LOST) from None
+            raise SweepStopped(CONNECTION_LOST) from None
         except Exception as error:
             raise SweepStopped(
                 f"the cluster cannot run a case ({type(error).__name__}: {error}): "
                 "its scheduler and workers need the same dielast as this machine"
             ) from None
-        if result.reason == "missing_package":
+        if result.reason == MACHINE_FAULT:
             raise SweepStopped(result.message)
         for name in ("dielast", "solver_revision"):
             if made_by.get(name) != versions()[name]:
                 raise SweepStopped(f"a worker has {name} {made_by.get(name, 1)}, not {versions()[name]}")
-        case = self._running.pop(future)
+        case, owner = self._running.pop(future)
         future.release()
-        return case, result, made_by
+        self._census.finished += result.reason != LOST
+        return case, owner, result, made_by
 
     def _count_threads(self) -> int:
-        now = time.monotonic()
-        if now - self._counted_at >= _CENSUS_INTERVAL or not self._threads:
-            self._check_connection()
-            try:
-                self._threads, self._counted_at = self._client.nthreads(), now
-            except OSError:
-                raise SweepStopped(_LOST) from None
-            self._on_workers(sum(self._threads.values()))
-            if self._threads:
-                self._manned_at = now
-            elif now - self._manned_at > self._patience:
-                raise SweepStopped(f"the cluster has had no worker for {self._patience:g} s (cluster.wait)")
-        return sum(self._threads.values())
-
-    def _check_connection(self) -> None:
-        if self._client.status != "running":
-            raise SweepStopped(_LOST)
+        threads = self._census.threads()
+        self._on_wait()
+        return sum(threads.values())

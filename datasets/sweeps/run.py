@@ -1,26 +1,26 @@
 """Solve cases and add them to a dataset, skipping those that it already holds."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field, StrictBool
 
+from dielast.datasets.clusters.connection import connect
+from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.errors import DamagedData, SweepStopped
 from dielast.datasets.progress import Progress
 from dielast.datasets.storage.arrays import pack
 from dielast.datasets.storage.record import Record
 from dielast.datasets.storage.store import Store
-from dielast.datasets.storage.tally import count_of
 from dielast.datasets.storage.versions import versions
-from dielast.datasets.sweeps.attempt import attempt, missing_package
-from dielast.datasets.sweeps.cluster import Cluster, connect
+from dielast.datasets.sweeps.attempt import attempt
 from dielast.datasets.sweeps.design import Design
 from dielast.datasets.sweeps.plan import Plan
 from dielast.datasets.sweeps.summary import Summary
 from dielast.simulate.cases.case import Case
-from dielast.simulate.errors import InputError
+from dielast.simulate.errors import MachineError
 from dielast.simulate.parallel import from_first_rank, is_first_rank
 from dielast.simulate.result import Result
 from dielast.simulate.run import solve
@@ -61,23 +61,33 @@ def sweep(
     revision of the solver and `refresh` is set. A case that diverges, crashes or takes more than
     `time_limit` (s) is stored as failed, and the others go on unless `fail_fast` is set. `dry_run` only
     validates and counts. Workers are spawned, so a script must make this call under
-    `if __name__ == "__main__":`. Raises `SweepStopped` if the disk fills or the cluster is lost.
+    `if __name__ == "__main__":`. Raises `SweepStopped` if the disk fills, the cluster is lost, or a
+    machine lacks memory or a compiler.
     """
     policy = Policy.parse(
         dict(time_limit=time_limit, retry=retry, refresh=refresh, fail_fast=fail_fast, dry_run=dry_run)
     )
-    store = Store.for_writing(dataset)
-    plan = Plan(cases if isinstance(cases, Design) else list(cases), store, retry, refresh)
-    design = cases.settings() if isinstance(cases, Design) else None
-    if dry_run:
+    listed = cases if isinstance(cases, Design) else list(cases)
+    (summary,) = sweep_each({Path(dataset): listed}, cluster or Cluster(), policy)
+    return summary
+
+
+def sweep_each(
+    cases: Mapping[Path, Sequence[Case] | Design], cluster: Cluster, policy: Policy
+) -> list[Summary]:
+    """Sweep into several datasets at once, on one cluster."""
+    plans = [
+        Plan(each, Store.for_writing(path), policy.retry, policy.refresh) for path, each in cases.items()
+    ]
+    if not policy.dry_run:
+        for plan in plans:
+            _prepare_if_present(plan.store)
+    goes_on = not policy.dry_run and _fan_out(plans, cluster, policy)
+    for plan in plans:
         plan.check_stored()
-        return plan.summary()
-    _prepare_if_present(store)
-    goes_on = _fan_out(plan, store, cluster or Cluster(), policy, design)
-    plan.check_stored()
     if goes_on:
-        _fan_out(plan, store, cluster or Cluster(), policy, design)
-    return plan.summary()
+        _fan_out(plans, cluster, policy)
+    return [plan.summary() for plan in plans]
 
 
 def solve_here(case: Case, dataset: str | Path, policy: Policy) -> Summary | None:
@@ -100,40 +110,43 @@ def solve_here(case: Case, dataset: str | Path, policy: Policy) -> Summary | Non
         with Progress("Solving", 1, counted=False) as progress:
             try:
                 result = attempt(case, progress.update)
-            except ImportError as error:
-                raise InputError(missing_package(error)) from None
+            except MachineError as error:
+                raise SweepStopped(str(error)) from None
         plan.finish(*_add(store, case, result, versions(), None))
     return plan.summary()
 
 
-def _fan_out(
-    plan: Plan, store: Store, cluster: Cluster, policy: Policy, design: Mapping[str, Any] | None
-) -> bool:
+def _fan_out(plans: Sequence[Plan], cluster: Cluster, policy: Policy) -> bool:
     """Solve and store the pending cases. False if `fail_fast` stopped it."""
-    if not plan.to_solve:
+    to_solve = sum(plan.to_solve for plan in plans)
+    if not to_solve:
         return True
     from dielast.datasets.sweeps.pool import Pool  # dask is slow to load, and a single solve does without it
 
-    def show_workers(count: int) -> None:
-        failed = plan.tally.counts["failed"]
-        workers = count_of(count, "worker") if count else "waiting for a worker"
-        progress.update(note=workers + (f", {failed:,} failed" if failed else ""))
+    def show_workers() -> None:
+        progress.update(note=census.note + (f", {failed:,} failed" if failed else ""))
 
-    before = plan.remaining
+    to_compile = {kind: case for plan in plans for kind, case in plan.to_compile.items()}
+    pending = ((case, plan) for plan in plans for case in plan.pending())
+    remaining, done = {plan: plan.remaining for plan in plans}, 0
+    failed = sum(plan.tally.counts["failed"] for plan in plans)
     try:
         with (
-            connect(cluster, plan.to_solve) as client,
-            closing(Pool(client, policy.time_limit, cluster.wait, show_workers)) as pool,
+            connect(cluster, to_solve) as census,
+            closing(Pool[Plan](census, policy.time_limit, show_workers)) as pool,
         ):
-            with Progress("Preparing the solver", len(plan.to_compile)) as progress:
-                for case in plan.to_compile.values():
+            with Progress("Preparing the solver", len(to_compile)) as progress:
+                for case in to_compile.values():
                     pool.compile(case)
                     progress.advance()
-            with Progress("Solving", plan.to_solve) as progress:
-                for case, result, made_by in pool.solve(plan.pending()):
-                    record = plan.finish(*_add(store, case, result, made_by, design))
-                    progress.update(before - plan.remaining)
+            with Progress("Solving", to_solve) as progress:
+                for case, plan, result, made_by in pool.solve(pending):
+                    record = plan.finish(*_add(plan.store, case, result, made_by, plan.design))
+                    # The difference includes the cases that another sweep has stored meanwhile.
+                    done, remaining[plan] = done + remaining[plan] - plan.remaining, plan.remaining
+                    progress.update(done)
                     if record.status == "failed":
+                        failed += 1
                         progress.say(plan.describe(record))
                         if policy.fail_fast:
                             return False

@@ -19,10 +19,14 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from dielast.datasets.storage.versions import versions
-from dielast.datasets.sweeps.attempt import attempt, failure, missing_package
+from dielast.datasets.sweeps.attempt import attempt, describe_fault
 from dielast.simulate.cases.case import Case
+from dielast.simulate.errors import InputError
 from dielast.simulate.result import Result
 from dielast.simulate.run import warm_up
+
+# Reasons that are never stored: the first stops the sweep, and the second earns the case another turn.
+MACHINE_FAULT, LOST = "machine_fault", "lost"
 
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 # A worker's own MPI launch must not be joined, and dask's eager trimming of the heap slows assembly.
@@ -80,21 +84,26 @@ class _Child:
         self.connection = Connection(ours.detach())
 
     def ask(self, pickled_case: bytes, time_limit: float | None, only_compile: bool) -> bytes:
+        is_solving = False  # imports and compilation are not the case's time, nor its fault
         try:
             self.connection.send((pickled_case, only_compile))
-            # An empty message says that imports and compilation, which are not the case's time, are over.
             for limit in (_COMPILE_LIMIT, time_limit):
                 if not self.connection.poll(limit):
                     self.kill()
+                    if not is_solving:
+                        return _reply(Result("failed", MACHINE_FAULT, f"compiling took over {limit:g} s"))
                     return _reply(Result("failed", "time_limit", f"not finished within {limit:g} s"))
                 if reply := self.connection.recv_bytes():
                     break
+                is_solving = True
             return reply
         except (EOFError, OSError):
-            # If the whole job is being killed, let this worker go too, so that the case is not blamed.
+            # If the whole job is being killed, let this worker go too.
             time.sleep(0.5)
             self.kill()
-            return _reply(Result("failed", "crashed", _describe_exit(self.process.returncode)))
+            code = self.process.returncode
+            reason = LOST if code == -signal.SIGKILL else "crashed" if is_solving else MACHINE_FAULT
+            return _reply(Result("failed", reason, _describe_exit(code)))
 
     def kill(self) -> None:
         if self.process.poll() is None:
@@ -126,12 +135,17 @@ def serve(descriptor: int) -> None:
                 warm_up(case)
                 compiled.add(kernel_kind(case))
             connection.send_bytes(b"")
-            result = Result("ok") if only_compile else attempt(case)
-        except ImportError as error:
-            result = Result("failed", "missing_package", missing_package(error))
+            result = Result("ok") if only_compile else _result_of(case)
         except Exception as error:
-            result = failure(error)
+            result = Result("failed", MACHINE_FAULT, describe_fault(error))
         connection.send_bytes(_reply(result))
+
+
+def _result_of(case: Case) -> Result:
+    try:
+        return attempt(case)
+    except InputError as error:
+        return Result("failed", "bad_input", str(error))
 
 
 def _reply(result: Result) -> bytes:

@@ -1,109 +1,128 @@
 """Hydra plugins for `dielast VERB -m`: `hydra/sweeper=grid` and `hydra/launcher=dask|serial`.
 
-Unlike Hydra's own, they compose every job before any starts, and write no folders.
+Unlike Hydra's own, they validate every job before any starts, and make folders only where those are asked for.
+Their task function is a `dielast.cli.job.Job`.
 """
 
-import copy
 import sys
 from collections.abc import Sequence
+from itertools import batched
+from pathlib import Path
 from typing import Any
 
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.config_store import ConfigStore
-from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override
 from hydra.core.plugins import Plugins
-from hydra.core.utils import JobReturn, JobStatus
-from hydra.errors import HydraException
+from hydra.core.utils import JobReturn, JobStatus, run_job
 from hydra.plugins.launcher import Launcher
 from hydra.plugins.sweeper import Sweeper
 from hydra.types import HydraContext
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, OmegaConf
+
+from hydra_plugins.dielast_launcher._composer import Composer, grid, parameters_of
+
+__all__ = ["PLUGINS", "Composer", "grid", "parameters_of"]
 
 
 class GridSweeper(Sweeper):
-    """Every combination of the swept values, in one batch."""
+    """Every combination of the swept values. All jobs run, whatever becomes of the first."""
 
-    def __init__(self, params: dict[str, str] | None = None) -> None:
-        self.params = [f"{key}={values}" for key, values in (params or {}).items()]
+    def __init__(self, params: dict[str, str] | None = None, max_batch_size: int | None = None) -> None:
+        self.max_batch_size = max_batch_size
 
     def setup(self, *, hydra_context: HydraContext, task_function: Any, config: DictConfig) -> None:
-        self.hydra_context, self.config = hydra_context, config
+        self.loader, self.job, self.master = hydra_context.config_loader, task_function, config
         self.launcher = Plugins.instance().instantiate_launcher(hydra_context, task_function, config)
 
     def sweep(self, arguments: list[str]) -> list[Sequence[JobReturn]]:
-        assert self.hydra_context is not None and self.launcher is not None
-        parser = OverridesParser.create(config_loader=self.hydra_context.config_loader)
-        (jobs,) = BasicSweeper.split_arguments(parser.parse_overrides([*self.params, *arguments]), None)
-        if not jobs:
-            raise HydraException("the sweep is empty: one of its ranges holds no value")
-        return [self.launcher.launch(jobs, initial_job_idx=0)]
+        assert self.launcher is not None
+        jobs = grid(self.loader, self.master, arguments)
+        # The dask launcher validates by itself, and after chdir a job's paths mean something else.
+        if not isinstance(self.launcher, DaskLauncher) and not self.master.hydra.job.chdir:
+            composer = Composer(self.loader, self.master)
+            self.job.check([composer.brief(overrides, number) for number, overrides in enumerate(jobs)])
+        if self.job.has_folders:
+            folder = Path(self.master.hydra.sweep.dir)
+            folder.mkdir(parents=True, exist_ok=True)
+            OmegaConf.save(self.master, folder / "multirun.yaml")
+        size = self.max_batch_size or len(jobs)
+        batches = [
+            self.launcher.launch(batch, size * index) for index, batch in enumerate(batched(jobs, size))
+        ]
+        for batch in batches:
+            for outcome in batch:
+                if outcome.status == JobStatus.FAILED:
+                    self.job.count_failure(outcome._return_value)
+        return batches
 
 
 class SerialLauncher(Launcher):
-    """Runs the jobs one after another. The task function is a `dielast.cli.dispatch.Job`."""
+    """Runs the jobs one after another."""
 
     def setup(self, *, hydra_context: HydraContext, task_function: Any, config: DictConfig) -> None:
-        self.loader, self.job, self.config = hydra_context.config_loader, task_function, config
-        self._parsed: dict[str, tuple[Override, bool]] = {}
-        self._bases: dict[tuple[str, ...], DictConfig] = {}
+        self.context, self.job, self.master = hydra_context, task_function, config
+        self.composer = Composer(hydra_context.config_loader, config)
 
     def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> Sequence[JobReturn]:
-        jobs = [
-            self.job.resolve(self._compose(overrides, number))
-            for number, overrides in enumerate(job_overrides, initial_job_idx)
-        ]
-        return [
-            JobReturn(overrides=overrides, status=JobStatus.COMPLETED, _return_value=status)
-            for overrides, status in zip(job_overrides, self._run(jobs, job_overrides), strict=True)
-        ]
+        outcomes = []
+        for number, overrides in enumerate(job_overrides, initial_job_idx):
+            print(f"Job {number}: {' '.join(overrides)}", file=sys.stderr, flush=True)
+            outcomes.append(self._run(self.job, self.composer.whole(overrides, number), self.context))
+        return outcomes
 
-    def _run(self, jobs: list[dict[str, Any]], job_overrides: Sequence[Sequence[str]]) -> list[int]:
-        self.job.check(jobs)
-        statuses = []
-        for number, (values, overrides) in enumerate(zip(jobs, job_overrides, strict=True), 1):
-            print(f"Job {number} of {len(jobs)}: {' '.join(overrides)}", file=sys.stderr, flush=True)
-            statuses.append(self.job.run(values))
-        return statuses
-
-    def _compose(self, overrides: Sequence[str], number: int) -> DictConfig:
-        # A whole composition takes 0.1 s, so jobs with the same choice of groups share one.
-        parsed = {text: self._parse(text) for text in overrides}
-        groups = tuple(text for text, (_, is_group) in parsed.items() if is_group)
-        if groups not in self._bases:
-            self._bases[groups] = self.loader.load_sweep_config(self.config, list(groups))
-            with open_dict(self._bases[groups]):
-                del self._bases[groups]["hydra"]
-        config = copy.deepcopy(self._bases[groups])
-        values = [override for override, is_group in parsed.values() if not is_group]
-        ConfigLoaderImpl._apply_overrides_to_config(values, config)
-        if "${hydra" in str(OmegaConf.to_container(config)):
-            config = self.loader.load_sweep_config(self.config, list(overrides))
-            config.hydra.job.id = config.hydra.job.num = number
-            HydraConfig.instance().set_config(config)
-        return config
-
-    def _parse(self, text: str) -> tuple[Override, bool]:
-        if text not in self._parsed:
-            (override,) = OverridesParser.create().parse_overrides([text])
-            is_group = bool(self.loader.get_group_options(override.key_or_group))
-            self._parsed[text] = override, is_group and not isinstance(override.value(), dict)
-        return self._parsed[text]
+    @staticmethod
+    def _run(task: Any, config: DictConfig, context: HydraContext) -> JobReturn:
+        return run_job(task, config, "hydra.sweep.dir", "hydra.sweep.subdir", hydra_context=context)
 
 
 class DaskLauncher(SerialLauncher):
     """Solves the jobs' cases as one resumable sweep on the configured dask cluster."""
 
-    def _run(self, jobs: list[dict[str, Any]], job_overrides: Sequence[Sequence[str]]) -> list[int]:
-        return [self.job.run_together(jobs)] * len(jobs)
+    def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> Sequence[JobReturn]:
+        numbered = list(enumerate(job_overrides, initial_job_idx))
+        settings, callbacks = self.master.hydra, _Unended(self.context.callbacks)
+        if self.job.has_folders or settings.callbacks or settings.job.env_set:
+            # Each job only prepares its case, in its own folder. It ends when the sweep does.
+            context = HydraContext(self.context.config_loader, callbacks)  # type: ignore[arg-type]
+            outcomes = [
+                self._run(self.job.prepare, self.composer.whole(overrides, number), context)
+                for number, overrides in numbered
+            ]
+            if refused := [outcome for outcome in outcomes if outcome.status == JobStatus.FAILED]:
+                raise refused[0]._return_value
+            requests = [outcome.return_value for outcome in outcomes]
+        else:
+            outcomes = [JobReturn(overrides=overrides) for overrides in job_overrides]
+            requests = [self.job.prepare(self.composer.brief(each, number)) for number, each in numbered]
+        for outcome, failure in zip(outcomes, self.job.run_together(requests), strict=True):
+            outcome.status = JobStatus.FAILED if failure else JobStatus.COMPLETED
+            outcome.return_value = failure or 0
+        callbacks.end()
+        return outcomes
+
+
+class _Unended:
+    """Hydra's callbacks, with the jobs' ends held back."""
+
+    def __init__(self, callbacks: Any) -> None:
+        self._callbacks, self._ends = callbacks, list[dict[str, Any]]()
+        self.on_job_start = callbacks.on_job_start
+
+    def on_job_end(self, **arguments: Any) -> None:
+        self._ends.append(arguments)
+
+    def end(self) -> None:
+        for arguments in self._ends:
+            self._callbacks.on_job_end(**arguments)
 
 
 PLUGINS = (GridSweeper, SerialLauncher, DaskLauncher)
 
 for _group, _name, _node in (
-    ("hydra/sweeper", "grid", {"_target_": f"{__name__}.GridSweeper", "params": None}),
+    (
+        "hydra/sweeper",
+        "grid",
+        {"_target_": f"{__name__}.GridSweeper", "params": None, "max_batch_size": None},
+    ),
     ("hydra/launcher", "serial", {"_target_": f"{__name__}.SerialLauncher"}),
     ("hydra/launcher", "dask", {"_target_": f"{__name__}.DaskLauncher"}),
 ):

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from time import perf_counter
@@ -15,6 +16,7 @@ from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.loading import Cycle, Table
 from dielast.simulate.cases.solvers import Paper
 from dielast.simulate.cases.specimens.cube import Block
+from dielast.simulate.errors import InputError
 from dielast.simulate.fe.equilibrium.linear import borrowed_factorisation
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.preload import relaxed
@@ -141,4 +143,5 @@ def compile_fe(case: Case) -> None:
         if isinstance(case.solver, Paper):
             from dielast.simulate.fe.paper import Staggered
 
-            Staggered(build_problem(case), case.tolerance, Statistics())
+            with suppress(InputError):  # it will be the result of this case alone
+                Staggered(build_problem(case), case.tolerance, Statistics())

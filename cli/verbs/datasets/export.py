@@ -3,7 +3,7 @@
 The suffix of `out` chooses the format:
   .csv                   curves, one row for each case and time
   .zarr, .zarr.zip, .nc  everything, as one flat dataset for xarray; dielast reads these too
-  .xdmf                  fields as time series for ParaView, with a .h5 file beside it
+  .xdmf                  fields as time series for ParaView, with a .h5 file and a .cases folder beside it
 
 Examples:
   dielast export dataset=first.zarr out=first.csv
@@ -16,7 +16,7 @@ from typing import Any
 
 from dielast.cli.paths import path_of
 from dielast.datasets.exports.card import Credits, card_file
-from dielast.datasets.exports.run import export
+from dielast.datasets.exports.run import export, format_of
 from dielast.datasets.exports.selection import Selection
 from dielast.datasets.storage.tally import count_of
 
@@ -26,6 +26,8 @@ def main(config: Mapping[str, Any]) -> int:
     out = path_of(config, "out")
     selected = export(path_of(config, "dataset"), out, selection, Credits.parse(config["card"], "card"))
     print(f"{out}: {count_of(len(selected.names), 'case')}, described in {card_file(out).name}")
+    if advice := format_of(out).advice:
+        print(advice(out))
     counts = selected.inventory.tally.counts
     if counts["unstable"] or counts["failed"]:
         print(f"{counts['unstable']} unstable and {counts['failed']} failed end early; status=ok omits them")

@@ -16,7 +16,7 @@ from typing import Any
 
 from dielast.cli.paths import path_of
 from dielast.cli.verbs.datasets.simulate import report
-from dielast.datasets.sweeps.cluster import Cluster
+from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.sweeps.design import Design
 from dielast.datasets.sweeps.run import Policy, sweep
 from dielast.datasets.sweeps.summary import Summary
@@ -25,7 +25,7 @@ from dielast.simulate.errors import InputError
 
 
 def main(config: Mapping[str, Any]) -> int:
-    return report(generate(config), config)
+    return report(generate(config), Cluster.parse(config["cluster"], "cluster"), Policy.among(config))
 
 
 def check(config: Mapping[str, Any]) -> None:

@@ -11,15 +11,16 @@ Examples:
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dielast.cli.paths import path_of
+from dielast.datasets.clusters.settings import Cluster
+from dielast.datasets.clusters.slurm import job_script
 from dielast.datasets.storage.dataset import open_dataset
 from dielast.datasets.storage.store import Store
-from dielast.datasets.sweeps.cluster import Cluster, job_script
-from dielast.datasets.sweeps.run import Policy, solve_here, sweep
+from dielast.datasets.sweeps.run import Policy, solve_here, sweep, sweep_each
 from dielast.datasets.sweeps.summary import Summary
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.config import case_from_config
@@ -39,7 +40,7 @@ def main(config: Mapping[str, Any]) -> int:
         summary = sweep([case], dataset, cluster, **dict(policy))
     if summary is None:
         return 0
-    status = report(summary, config)
+    status = report(summary, cluster, policy)
     if summary.ok:
         print(_describe_peaks(case, dataset))
     return status
@@ -51,28 +52,45 @@ def check(config: Mapping[str, Any]) -> None:
     Store.for_writing(_destination(config)[0])
 
 
-def multirun(configs: Sequence[Mapping[str, Any]]) -> int:
-    """Validate the jobs of a multirun, then solve those that share a dataset as one sweep."""
-    sweeps: dict[tuple[Path, Cluster, Policy], tuple[Mapping[str, Any], list[Case]]] = {}
-    for config in configs:
-        sweeps.setdefault(_destination(config), (config, []))[1].append(case_from_config(config))
-    for dataset, _, _ in sweeps:
-        Store.for_writing(dataset)
-    status = 0
-    for (dataset, cluster, policy), (config, cases) in sweeps.items():
-        status = max(status, report(sweep(cases, dataset, cluster, **dict(policy)), config))
-        if status and policy.fail_fast:
-            break
-    return status
+class Request(NamedTuple):
+    """One job of a multirun, validated."""
+
+    case: Case
+    destination: tuple[Path, Cluster, Policy]
 
 
-def report(summary: Summary, config: Mapping[str, Any]) -> int:
+def prepare(config: Mapping[str, Any], folder: Path) -> Request:
+    """The request of a job whose working folder is `folder`."""
+    dataset, cluster, policy = _destination(config)
+    return Request(case_from_config(config), (folder / dataset, cluster, policy))
+
+
+def multirun(requests: Sequence[Request]) -> list[int]:
+    """Solve the jobs that share a cluster as one sweep, and return the exit status of each."""
+    sweeps: dict[tuple[Cluster, Policy], dict[Path, list[Case]]] = {}
+    for case, (dataset, cluster, policy) in requests:
+        sweeps.setdefault((cluster, policy), {}).setdefault(dataset, []).append(case)
+    stores = {dataset: Store.for_writing(dataset) for dataset in {each.destination[0] for each in requests}}
+    has_stopped = False
+    for (cluster, policy), cases in sweeps.items():
+        for summary in () if has_stopped else sweep_each(cases, cluster, policy):
+            has_stopped |= bool(report(summary, cluster, policy)) and policy.fail_fast
+
+    def has_failed(case: Case, store: Store) -> bool:
+        return case.id not in store or store.record(case.id).status == "failed"
+
+    return [
+        int(not policy.dry_run and has_failed(case, stores[dataset]))
+        for case, (dataset, _, policy) in requests
+    ]
+
+
+def report(summary: Summary, cluster: Cluster, policy: Policy) -> int:
     """Print how a sweep went, or on a dry run what it would submit, and return the exit status."""
-    cluster = Cluster.parse(config["cluster"], "cluster")
-    if config["dry_run"] and cluster.kind == "slurm":
+    if policy.dry_run and cluster.kind == "slurm":
         print(job_script(cluster))
     print(summary)
-    return 0 if config["dry_run"] else summary.exit_status
+    return 0 if policy.dry_run else summary.exit_status
 
 
 def _destination(config: Mapping[str, Any]) -> tuple[Path, Cluster, Policy]:

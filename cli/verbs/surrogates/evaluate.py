@@ -13,8 +13,8 @@ from typing import Any
 
 from dielast.cli.folders import output_folder
 from dielast.cli.paths import path_of
+from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.storage.dataset import open_dataset
-from dielast.datasets.sweeps.cluster import Cluster
 from dielast.datasets.sweeps.run import sweep
 from dielast.simulate.errors import InputError
 from dielast.surrogates.evaluation.metrics import headline

@@ -1,5 +1,7 @@
 """Train a surrogate on a dataset. Run the same command again to resume after a kill.
 
+A job returns its loss on the tuning cases, for a Hydra sweeper such as Optuna's to minimise.
+
 Examples:
   dielast train surrogate=node dataset=demo.zarr model=models/node
   dielast train -m surrogate=deeponet surrogate.width=64,128 dataset=demo.zarr 'model=models/w${surrogate.width}'
@@ -9,6 +11,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dielast.cli.paths import path_of
+from dielast.cli.verbs import Scored
 from dielast.datasets.staging import check_writable
 from dielast.datasets.storage.dataset import open_dataset
 from dielast.simulate.errors import InputError
@@ -25,11 +28,11 @@ def check(config: Mapping[str, Any]) -> None:
         raise InputError(f"overwrite={config['overwrite']!r}: should be true or false")
 
 
-def main(config: Mapping[str, Any]) -> int:
+def main(config: Mapping[str, Any]) -> Scored:
     check(config)
     options = {key: config[key] for key in ("device", "threads", "overwrite")}
     model = train(
         config["dataset"], config["model"], settings_of(config["surrogate"], "surrogate"), **options
     )
     print(f"{config['model']}: {model}")
-    return 0
+    return Scored(0, model._description.training["tuning_loss"])

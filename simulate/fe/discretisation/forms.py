@@ -1,30 +1,29 @@
 """Compilation and assembly of UFL forms."""
 
-import fcntl
+import os
+from contextlib import nullcontext
 from typing import Any
 
 import dolfinx
 import numpy as np
 from numpy.typing import NDArray
 
+from dielast.simulate.cache import cache_folder, guarded
+from dielast.simulate.errors import MachineError
 from dielast.simulate.fe.discretisation.space import Space
-from dielast.simulate.jit import cache_folder
 
 
 def compile_form(space: Space, form: Any) -> Any:
     """Compile `form`, or load it from the disk cache."""
-    folder = cache_folder() / "forms"
-    folder.mkdir(parents=True, exist_ok=True)
-    with open(folder / "lock", "a") as lock:
-        if space.comm.rank == 0:
-            # FFCx waits on any source file that lacks its mark of completion, even if its compiler was
-            # killed. This lock dies with its process, so whoever holds it may clear such files.
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            for source in folder.glob("*.c"):
-                if not source.with_suffix(".c.cached").exists():
-                    source.unlink()
-        options = {"cache_dir": folder, "cffi_extra_compile_args": ["-O3", "-fno-math-errno", "-g0"]}
-        return dolfinx.fem.form(form, jit_options=options)
+    folder = cache_folder("ufl-forms")
+    options = {"cache_dir": folder, "cffi_extra_compile_args": ["-O3", "-fno-math-errno", "-g0"]}
+    try:
+        with guarded(folder) if space.comm.rank == 0 else nullcontext():  # the others wait for the first
+            return dolfinx.fem.form(form, jit_options=options)
+    except Exception as error:  # cffi, setuptools and DOLFINx each have their own
+        cause = " ".join(str(error).split())[:300]
+        compiler = f"CC={os.environ['CC']}" if "CC" in os.environ else "a C compiler"
+        raise MachineError(f"a form cannot be compiled ({cause}): it needs {compiler}, and room") from error
 
 
 def assemble(space: Space, compiled: Any) -> NDArray[np.float64]:

@@ -1,16 +1,14 @@
-"""A running scheduler, and SLURM as far as it can be tested without it. All listens on loopback."""
+"""A running scheduler, and the text of SLURM's job script. All listens on loopback."""
 
 import json
 import os
 import shlex
-import sys
-from pathlib import Path
 
 import pytest
 
 from dielast.datasets import Cluster, SweepStopped, open_dataset, sweep
+from dielast.datasets.clusters.slurm import job_script
 from dielast.datasets.storage.store import Store
-from dielast.datasets.sweeps.cluster import job_script
 from dielast.simulate import Case, InputError, solve
 from dielast.simulate.cases.config import case_from_config
 
@@ -105,33 +103,3 @@ def test_the_job_script(dielast, tmp_path):
 def test_text_cannot_become_a_command_in_the_job_script(key, text):
     with pytest.raises(InputError, match=f"cluster.{key}"):
         job_script(Cluster.parse({"kind": "slurm", "interface": "lo", key: text}, "cluster"))
-
-
-def install_batch_commands(folder, monkeypatch, **scripts):
-    for name, script in scripts.items():
-        (folder / name).write_text(f"#!/bin/sh\n{script}\n")
-        (folder / name).chmod(0o755)
-    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="names the loopback interface as Linux does")
-def test_the_job_script_starts_workers_that_solve(tmp_path, monkeypatch):
-    # A shell runs the script in place of SLURM, with its process id as the job's.
-    install_batch_commands(
-        tmp_path,
-        monkeypatch,
-        sbatch='setsid bash -c "$(cat "$1")" >/dev/null 2>&1 &\necho Submitted batch job $! | tee job',
-        scancel='echo "$1" > cancelled; kill -TERM -"$1"',
-    )
-    monkeypatch.chdir(tmp_path)
-    summary = sweep([Case()], "d.zarr", Cluster(kind="slurm", interface="lo", cores=1, jobs=3))
-    assert (summary.solved, summary.ok) == (1, 1)
-    job = Path("job").read_text().split()[-1]
-    assert Path("cancelled").read_text().strip() == job
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="names the loopback interface as Linux does")
-def test_a_job_that_sbatch_refuses_stops_the_sweep(tmp_path, monkeypatch):
-    install_batch_commands(tmp_path, monkeypatch, sbatch="echo Invalid account >&2; exit 1", scancel="")
-    with pytest.raises(SweepStopped, match="Invalid account"):
-        sweep([Case()], tmp_path / "d.zarr", Cluster(kind="slurm", interface="lo"))

@@ -17,7 +17,7 @@ from dielast.datasets import Cluster, Design, open_dataset, sweep
 from dielast.datasets.staging import _HOST
 from dielast.datasets.storage.store import Store
 from dielast.simulate import VHB4910, Block, Case, Cycle, solve
-from dielast.simulate.jit import cache_folder
+from dielast.simulate.cache import cache_folder
 
 ONE_WORKER = "cluster.workers=1"
 DIVERGING = Case(material=VHB4910.replace(alpha1=400.0), loading=Cycle(peak=30.0))
@@ -160,8 +160,8 @@ def test_a_crash_fails_alone_and_is_retried_on_request(start_dielast, dielast, t
 def test_forms_compile_once_after_a_killed_compilation(start_dielast, tmp_path):
     # The numba kernels take long and are not at issue, so only the forms start cold.
     solve(Case(specimen=Block()))
-    forms = tmp_path / "cache" / "dielast" / "forms"
-    shutil.copytree(cache_folder(), forms.parent, ignore=shutil.ignore_patterns("forms"))
+    forms = tmp_path / "cache" / "dielast" / "ufl-forms"
+    shutil.copytree(cache_folder(), forms.parent, ignore=shutil.ignore_patterns("ufl-forms"))
     actuation = "specimen=block specimen.control=force specimen.force=1 loading=relaxation loading.peak=1"
     keys = *actuation.split(), "solver=paper", "solver.steps=3", f"dataset={tmp_path}/d.zarr"
     cold = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}

@@ -1,0 +1,110 @@
+"""Start a cluster or connect to it, and stop what was started."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
+from typing import Any
+
+from dielast.datasets.clusters import slurm
+from dielast.datasets.clusters.census import Census
+from dielast.datasets.clusters.settings import LOOPBACK, Cluster
+from dielast.simulate.errors import InputError
+
+_DASK_SETTINGS = {
+    # The profiler would wake a hundred times a second on cores that are solving.
+    "distributed.worker.profile.enabled": False,
+    # This long after a worker's death, dask would close its nanny for good if no successor is up just then.
+    "distributed.deploy.lost-worker-timeout": "365d",
+}
+
+
+@contextmanager
+def connect(cluster: Cluster, tasks: int | None = None) -> Iterator[Census]:
+    """The workers of `cluster`. What is started for it stops at the end, and is no larger than `tasks` need."""
+    import dask
+    from distributed import Client
+
+    with ExitStack() as stack:
+        stack.enter_context(_environment_kept())
+        # Each fault is reported once, by whoever submitted the task.
+        log = logging.getLogger("distributed")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
+        stack.enter_context(dask.config.set(_DASK_SETTINGS))
+        tend = None
+        if cluster.kind == "scheduler":
+            try:
+                client = Client(cluster.address, timeout=min(cluster.wait, 30), set_as_default=False)
+            except (OSError, ValueError):
+                raise InputError(f"cluster.address={cluster.address}: no dask scheduler answers") from None
+        else:
+            if cluster.kind == "local":
+                stack.enter_context(_spawning())
+                started = stack.enter_context(_local(cluster, tasks))
+            else:
+                started, tend = stack.enter_context(slurm.running(cluster, tasks))
+            if cluster.dashboard is not None:
+                print(f"Dashboard: {started.dashboard_link}", file=sys.stderr)
+            client = Client(started, set_as_default=False)
+        stack.enter_context(client)
+        if cluster.kind == "local":
+            # Ctrl-C reaches the whole process group, but it is for the driver to stop the workers.
+            client.run(_ignore_interrupts)
+        yield Census(client, cluster.wait, tend)
+
+
+def _local(cluster: Cluster, tasks: int | None) -> Any:
+    from dask.system import CPU_COUNT
+    from distributed import LocalCluster
+
+    workers = cluster.workers or CPU_COUNT
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Port .* is already in use")
+        return LocalCluster(
+            n_workers=min(workers, tasks or workers),
+            threads_per_worker=1,
+            processes=True,
+            host=LOOPBACK,
+            # A scheduler serves HTTP even with no dashboard, by default on port 8787.
+            dashboard_address=f"{LOOPBACK}:{cluster.dashboard or 0}",
+            scheduler_kwargs={"dashboard": cluster.dashboard is not None},
+            memory_limit=0,  # dask would pause a worker that holds more than its equal share
+            silence_logs=logging.CRITICAL,
+        )
+
+
+@contextmanager
+def _spawning() -> Iterator[None]:
+    # multiprocessing's helper outlives Ctrl-C and SIGTERM by itself, but a hangup only if it inherits this.
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    resource_tracker.ensure_running()
+    signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
+    # Under joblib's launcher the method is "loky", which a worker would inherit and not find.
+    method = multiprocessing.get_start_method(allow_none=True)
+    multiprocessing.set_start_method("spawn", force=True)
+    try:
+        yield
+    finally:
+        multiprocessing.set_start_method(method, force=True)
+
+
+@contextmanager
+def _environment_kept() -> Iterator[None]:
+    # dask sets OMP_NUM_THREADS=1 and the like in this process, which would slow the training that follows.
+    before = dict(os.environ)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before)
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
