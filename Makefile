@@ -58,10 +58,12 @@ lint: install
 	cd build && "$(abspath $(BIN))/mypy" --config-file ../pyproject.toml -p dielast -p hydra_plugins.dielast_launcher
 
 bench: install
+	$(BIN)/python benchmarks/release.py
+	$(BIN)/python benchmarks/peer.py
 	$(BIN)/python benchmarks/solver.py
 
 bench-large: install
-	$(BIN)/python benchmarks/solver.py large
+	$(BIN)/python benchmarks/release.py large
 
 bench-sweeps: install
 	$(BIN)/python benchmarks/sweeps.py

@@ -1,23 +1,18 @@
-"""Measure the solver, on a machine that does nothing else. With no argument, all but `large` run.
+"""Measure the solver, on a machine that does nothing else. With no argument, all of these run.
 
 ratio       the default solver against the paper's, at a time-discretisation error of 0.4% or less
 actuators   each ready-made actuator against the default sheet
 point       one cycle of specimen=point in a warm process
 overhead    what `dielast simulate` spends outside the solve
-meshes      about 1,000 and 10,000 tetrahedra: time, memory and force
-large       the same with 80,000 tetrahedra too
 robustness  400 cases of design=study
 throughput  two workers against one
 """
 
 import argparse
 import math
-import multiprocessing
-import resource
 import tempfile
 import time
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -126,33 +121,6 @@ def overhead(folder: Path) -> None:
     )
 
 
-def on_mesh(cells: tuple[int, int, int]) -> tuple[Result, float]:
-    case = Case(specimen=Sheet(prestretch=1, cells=cells), loading=LOADING, solver=Adaptive(**SAMPLING))
-    warm_up(case.replace(specimen=Sheet(cells=(1, 1, 1))))
-    return timed(case), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-
-
-def meshes(folder: Path, sizes: tuple[tuple[int, int, int], ...] = ((14, 12, 1), (30, 28, 2))) -> None:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
-        runs = list(fresh.map(on_mesh, sizes))
-    rows = [
-        [
-            f"{6 * math.prod(cells):,}",
-            f"{result.statistics['unknowns']:,.0f}",
-            result.statistics["seconds"],
-            memory,
-            result.force.max(),
-            f"{error(result, runs[-1][0]):.2%}",
-        ]
-        for cells, (result, memory) in zip(sizes, runs, strict=True)
-    ]
-    print_table(("tetrahedra", "unknowns", "time, s", "peak GiB", "peak force, mN", "from the finest"), rows)
-
-
-def large(folder: Path) -> None:
-    meshes(folder, ((14, 12, 1), (30, 28, 2), (88, 76, 2)))
-
-
 def robustness(folder: Path) -> None:
     seconds = dielast("generate", "design=study", "design.cases=400", f"dataset={folder}/study").seconds
     records = open_dataset(folder / "study").records
@@ -162,13 +130,11 @@ def robustness(folder: Path) -> None:
 
 
 def main() -> None:
-    usual = {
-        each.__name__: each for each in (ratio, actuators, point, overhead, meshes, robustness, throughput)
-    }
+    usual = {each.__name__: each for each in (ratio, actuators, point, overhead, robustness, throughput)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("benchmark", nargs="?", choices=[*usual, "large"])
+    parser.add_argument("benchmark", nargs="?", choices=usual)
     chosen = parser.parse_args().benchmark
-    for name, benchmark in ({chosen: usual.get(chosen, large)} if chosen else usual).items():
+    for name, benchmark in ({chosen: usual[chosen]} if chosen else usual).items():
         print(f"\n## {name}\n", flush=True)
         with tempfile.TemporaryDirectory() as folder:
             benchmark(Path(folder))

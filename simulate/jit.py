@@ -42,8 +42,7 @@ def kernel(function: Callable[..., Any]) -> Any:
         dispatcher: Any = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         settings.CACHE_DIR = theirs
-    if hasattr(dispatcher, "compile"):  # not under NUMBA_DISABLE_JIT
-        dispatcher.compile = partial(_compile, dispatcher.compile, folder)
+    dispatcher.compile = partial(_compile, dispatcher.compile, folder)
     return dispatcher
 
 

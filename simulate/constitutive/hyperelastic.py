@@ -3,6 +3,7 @@
 from math import expm1, log, log1p, nan
 from typing import Any
 
+from dielast.simulate.constitutive.lanes import all_of, where
 from dielast.simulate.jit import inlined
 
 
@@ -27,7 +28,9 @@ def locking(m: Any, I1: float) -> float:
 def _gent(m: Any, I1: float) -> tuple[float, float]:
     """Gent's energy and twice its derivative. Beyond the limit they are NaN, which makes the solvers cut the step."""
     fraction = locking(m, I1)
-    return (-m.mu1 * m.jm / 2 * log1p(-fraction), m.mu1 / (1 - fraction)) if fraction < 1 else (nan, nan)
+    return (
+        (-m.mu1 * m.jm / 2 * log1p(-fraction), m.mu1 / (1 - fraction)) if all_of(fraction < 1) else (nan, nan)
+    )
 
 
 @inlined
@@ -36,7 +39,8 @@ def overstretch(m: Any, I1: float) -> float:
 
     This is not a property of the rubber. A specimen sets I* in the cells around a singular corner.
     """
-    return max(0.0, I1 / m.stiffens_from - 1)
+    excess = I1 / m.stiffens_from - 1
+    return where(excess > 0, excess, 0.0)
 
 
 @inlined
@@ -46,6 +50,6 @@ def energy_and_modulus(m: Any, I1: float) -> tuple[float, float]:
     second = power_law(m.mu2, m.alpha2, I1)
     excess = overstretch(m, I1)
     return (
-        first[0] + second[0] + m.shear_modulus * m.stiffens_from * excess**2 / 2,
+        first[0] + second[0] + m.shear_modulus * m.stiffens_from * excess * excess / 2,
         first[1] + second[1] + 2 * m.shear_modulus * excess,
     )

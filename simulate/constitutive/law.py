@@ -4,6 +4,7 @@
 
 W is the equilibrium energy plus the energy of each viscous branch. `m` and `branches` are one material's
 entries of `Materials`. The arrays `internal`, `rates`, `errors` and `flows` are laid out as `layout` says.
+`advance`, `constraint`, `response` and `permittivity` also take the `lanes` of four points of one material.
 """
 
 from math import sqrt
@@ -13,12 +14,14 @@ from numpy.typing import NDArray
 
 from dielast.simulate.constitutive import dielectric, hyperelastic, viscous
 from dielast.simulate.constitutive import tensors as t
+from dielast.simulate.constitutive.lanes import read, write
 from dielast.simulate.constitutive.layout import BRANCH, ELECTRIC, FLOW
 from dielast.simulate.constitutive.tensors import IDENTITY, Symmetric, Vector
 from dielast.simulate.jit import inlined
 
 # γ over μ + ⅔ W. A free film needs 2 to pull in at the right voltage; at 5, coarse tetrahedra still err.
 AUGMENTATION = 10.0
+PRECISE = 1e-12  # a `precision` of `advance` at which its result can be differenced
 
 
 class State(NamedTuple):
@@ -55,7 +58,9 @@ def _Cv_start(branch: int) -> int:
 def _flow_at(flows: NDArray, branch: int) -> viscous.Flow:
     start = branch * FLOW.size
     return viscous.Flow(
-        t.symmetric_at(flows, start + FLOW.Cv), flows[start + FLOW.modulus], flows[start + FLOW.fluidity]
+        t.symmetric_at(flows, start + FLOW.Cv),
+        read(flows, start + FLOW.modulus),
+        read(flows, start + FLOW.fluidity),
     )
 
 
@@ -77,21 +82,24 @@ def state_of(m: Any, branches: NDArray, C: Symmetric, E: Vector, Ee: Vector, flo
 @inlined
 def advance(
     m: Any, branches: NDArray, C: Symmetric, E: Vector,
-    base: NDArray, step: float, electric_step: float, flows: NDArray,
+    base: NDArray, step: float, electric_step: float, flows: NDArray, precision: float,
 ) -> State:  # fmt: skip
     """Solve the implicit stage y = base + step ẏ for the internal variables y. The steps are in s.
 
-    The branches' solution replaces `flows`, whose fluidities are the first guess. If there is no solution,
-    the state's energy is NaN, and so is `flows`.
+    The branches' solution replaces `flows`, whose fluidities are the first guess, to a relative `precision`.
+    If there is no solution, the state's energy is NaN, and so is `flows`.
     """
     J = sqrt(t.determinant(t.rows(C)))
     Cbar = t.scale(1 / t.cube_root(J * J), C)
     for k in range(m.branch_count):
         start = k * FLOW.size
-        guess = flows[start + FLOW.fluidity]
-        flow = viscous.implicit_step(branches[k], Cbar, t.symmetric_at(base, _Cv_start(k)), step, guess)
+        guess = read(flows, start + FLOW.fluidity)
+        flow = viscous.implicit_step(
+            branches[k], Cbar, t.symmetric_at(base, _Cv_start(k)), step, guess, precision
+        )
         t.put(flows, start + FLOW.Cv, flow.Cv)
-        flows[start + FLOW.modulus], flows[start + FLOW.fluidity] = flow.modulus, flow.fluidity
+        write(flows, start + FLOW.modulus, flow.modulus)
+        write(flows, start + FLOW.fluidity, flow.fluidity)
     lagging = t.mix_vectors(1.0, E, -1.0, t.vector_at(base, ELECTRIC.Ev))
     return state_of(m, branches, C, E, dielectric.decayed(m, C, electric_step, lagging), flows)
 
@@ -112,7 +120,7 @@ def constraint(m: Any, s: State, p: float) -> Constraint:
         p + gamma * excess,
         share * excess,
         share / m.kappa,
-        1 + AUGMENTATION / 3 * (share * excess) ** 2,
+        1 + AUGMENTATION / 3 * (share * excess) * (share * excess),
         p * p / (2 * m.kappa) + (p + gamma * excess / 2) * excess,
     )
 

@@ -3,6 +3,7 @@
 from math import exp, log
 from typing import Any
 
+from dielast.simulate.constitutive.lanes import read, where, write
 from dielast.simulate.jit import inlined
 
 type Vector = tuple[float, float, float]
@@ -14,19 +15,19 @@ IDENTITY: Symmetric = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0)
 
 @inlined
 def vector_at(values: Any, i: int) -> Vector:
-    return values[i], values[i + 1], values[i + 2]
+    return read(values, i), read(values, i + 1), read(values, i + 2)
 
 
 @inlined
 def symmetric_at(values: Any, i: int) -> Symmetric:
-    return values[i], values[i + 1], values[i + 2], values[i + 3], values[i + 4], values[i + 5]
+    return vector_at(values, i) + vector_at(values, i + 3)
 
 
 @inlined
 def put(values: Any, start: int, components: Any) -> None:
     """Write a tuple into the array `values`, from the index `start`."""
     for i in range(len(components)):
-        values[start + i] = components[i]
+        write(values, start + i, components[i])
 
 
 @inlined
@@ -125,7 +126,8 @@ def deviator(M: Matrix) -> Matrix:
 def second_invariant(M: Matrix) -> float:
     """½ tr M² of a tensor with real eigenvalues."""
     x, y, z = M
-    return max(0.0, (x[0] ** 2 + y[1] ** 2 + z[2] ** 2) / 2 + x[1] * y[0] + y[2] * z[1] + x[2] * z[0])
+    invariant = (x[0] * x[0] + y[1] * y[1] + z[2] * z[2]) / 2 + x[1] * y[0] + y[2] * z[1] + x[2] * z[0]
+    return where(invariant > 0, invariant, 0.0)
 
 
 @inlined

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 
 from dielast.simulate.constitutive import tensors as t
 from dielast.simulate.constitutive.hyperelastic import power_law
+from dielast.simulate.constitutive.lanes import all_of, where
 from dielast.simulate.constitutive.tensors import Symmetric
 from dielast.simulate.jit import inlined
 
@@ -55,10 +56,10 @@ def _invariants(k: float, j2: float, j3: float, trace: float, trace_slope: float
     s, s_growth = 1 / t.cube_root(det), -det_slope / det / 3
     shear = k * (k * j2 - 3 * j3) + j2 * j2 / 3
     return _Invariants(
-        det > 0 and det_slope > 0 and k > 0,
+        all_of((det > 0) & (det_slope > 0) & (k > 0)),
         s, s_growth,
-        s**2 * det_slope, 2 * s_growth + 6 * k / det_slope,
-        s**4 * shear, 4 * s_growth + (2 * k * j2 - 3 * j3) / shear,
+        s * s * det_slope, 2 * s_growth + 6 * k / det_slope,
+        (s * s) * (s * s) * shear, 4 * s_growth + (2 * k * j2 - 3 * j3) / shear,
         s * trace, s_growth + trace_slope / trace,
     )  # fmt: skip
 
@@ -76,10 +77,10 @@ def _modulus(b: Any, I1e: float) -> tuple[float, float]:
 def _viscosity(b: Any, I1v: float, J2: float) -> tuple[float, float, float]:
     """η in kPa s, and its derivatives by ln I1v and by ln J2."""
     thickening = b.k1 * exp(b.gamma1 * log(I1v)) if b.k1 else 0.0
-    thinning = 1.0 if b.gamma2 == 0 else 0.0
-    if b.k2 * J2 > _AT_REST:
-        thinning = exp(min(b.gamma2 * log(b.k2 * J2), 300.0))
-    excess = (b.eta0 - b.eta_inf + max(0.0, thickening - b.k1_at_rest)) / (1 + thinning)
+    is_moving = b.k2 * J2 > _AT_REST
+    power, gain = b.gamma2 * log(where(is_moving, b.k2 * J2, 1.0)), thickening - b.k1_at_rest
+    thinning = where(is_moving, exp(where(power < 300.0, power, 300.0)), 1.0 if b.gamma2 == 0 else 0.0)
+    excess = (b.eta0 - b.eta_inf + where(gain > 0, gain, 0.0)) / (1 + thinning)
     return (
         b.eta_inf + excess,
         b.gamma1 * thickening / (1 + thinning),
@@ -93,9 +94,9 @@ def _coefficients(b: Any, at: _Invariants) -> tuple[float, float, float, float]:
     c, c_by_I1e = _modulus(b, at.I1e)
     c_slope, J2 = c_by_I1e * at.I1e_growth, c * c * at.strain
     eta, eta_by_I1v, eta_by_J2 = _viscosity(b, at.I1v, J2)
-    eta_slope = eta_by_I1v * at.I1v_growth
-    if J2 > _AT_REST:  # at rest the slope is infinite, but it multiplies no flow
-        eta_slope += eta_by_J2 * (at.strain_growth + 2 * c_slope / c)
+    # At rest the slope by J2 is infinite, but it multiplies no flow.
+    by_J2 = where(J2 > _AT_REST, eta_by_J2 * (at.strain_growth + 2 * c_slope / c), 0.0)
+    eta_slope = eta_by_I1v * at.I1v_growth + by_J2
     return c, c_slope, c / eta, (c_slope - c / eta * eta_slope) / eta
 
 
@@ -104,16 +105,18 @@ def _linear_step(b: Any, Cbar: Symmetric, base: Symmetric, step: float) -> Flow:
     """A neo-Hookean spring and a constant viscosity give a constant c/η, so a is known."""
     Cv = t.mix(1.0, base, step * b.nu1 / b.eta0, Cbar)
     det = t.determinant(t.rows(Cv))
-    if not (det > 0 and Cv[0] > 0 and t.adjugate(Cv)[2] > 0):
-        return Flow(t.scale(nan, base), nan, nan)
-    return Flow(t.scale(1 / t.cube_root(det), Cv), b.nu1, b.nu1 / b.eta0)
+    one = where((det > 0) & (Cv[0] > 0) & (t.adjugate(Cv)[2] > 0), 1.0, nan)
+    return Flow(t.scale(one / t.cube_root(det), Cv), one * b.nu1, one * b.nu1 / b.eta0)
 
 
 @inlined
-def implicit_step(b: Any, Cbar: Symmetric, base: Symmetric, step: float, guess: float) -> Flow:
+def implicit_step(
+    b: Any, Cbar: Symmetric, base: Symmetric, step: float, guess: float, precision: float
+) -> Flow:
     """The branch after a `step` in s from B = `base`, or NaN if there is no solution. `guess` is for c/η.
 
     The root of a - Δt c/η is found by Newton's method, which falls back on bisection if it leaves the bracket.
+    Its relative error is about `precision`.
     """
     if b.beta1 == 1 and b.nu2 == 0 and b.k1 == 0 and b.eta_inf == b.eta0:
         return _linear_step(b, Cbar, base, step)
@@ -128,19 +131,16 @@ def implicit_step(b: Any, Cbar: Symmetric, base: Symmetric, step: float, guess: 
             break
         c, c_slope, fluidity, fluidity_slope = _coefficients(b, at)
         change = (step * fluidity - a) / (1 - step * fluidity_slope)
-        if abs(change) <= 1e-6 * a:  # the error that is left after this last change is about 1e-12
+        is_done = change * change <= precision * a * a  # this last change leaves its own square
+        if all_of(is_done):
             Cv, s = t.mix(1.0, base, a + change, Cbar), at.s * (1 + at.s_growth * change)
-            s *= (4 - t.determinant(t.rows(Cv)) * s**3) / 3  # one Newton step on det Cv = 1
+            s *= (4 - t.determinant(t.rows(Cv)) * s * s * s) / 3  # one Newton step on det Cv = 1
             return Flow(t.scale(s, Cv), c + c_slope * change, fluidity + fluidity_slope * change)
-        if step * fluidity > a:
-            lower = a
-        else:
-            upper = a
-        if lower < a + change < upper:
-            a += change
-        else:
-            a = step * fluidity if upper == inf else (lower + upper) / 2
-    return Flow(t.scale(nan, base), nan, nan)
+        is_short = step * fluidity > a
+        lower, upper = where(is_short, a, lower), where(is_short, upper, a)
+        safe = where(upper < inf, (lower + upper) / 2, step * fluidity)
+        a = where(is_done, a, where((lower < a + change) & (a + change < upper), a + change, safe))
+    return Flow(t.scale(nan, base), nan * a, nan * a)
 
 
 @inlined

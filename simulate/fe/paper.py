@@ -21,8 +21,8 @@ from dielast.simulate.constitutive import law
 from dielast.simulate.constitutive.layout import BRANCH, ELECTRIC, FLOW, NEVER
 from dielast.simulate.constitutive.tensors import IDENTITY
 from dielast.simulate.fe.discretisation import forms
+from dielast.simulate.fe.equilibrium.blocks import mumps_error
 from dielast.simulate.fe.equilibrium.iteration import Iteration
-from dielast.simulate.fe.equilibrium.linear import mumps_error
 from dielast.simulate.fe.equilibrium.stage import Equilibrium, Stage, Statistics, StepFailure, Stop
 from dielast.simulate.fe.kernels.cells import TRIAL
 from dielast.simulate.fe.problems.problem import VOLTAGE, Problem

@@ -63,7 +63,7 @@ def instant(
     else:
         width = 1 / sqrt(stretch) if mode == UNIAXIAL else stretch if mode == EQUIBIAXIAL else width
         C = (stretch**2, width**2, 1 / (stretch * width) ** 2, 0.0, 0.0, 0.0)
-    state = law.advance(m, branches, C, field(mode, voltage), base, step, step, flows)
+    state = law.advance(m, branches, C, field(mode, voltage), base, step, step, flows, law.PRECISE)
     S, D = law.response(m, state, law.INCOMPRESSIBLE)
     # The pressure follows from the condition that the faces normal to axis 3 carry no traction.
     force = S[3] + (stretch - 1) * S[1] if mode == SIMPLE_SHEAR else (C[0] * S[0] - C[2] * S[2]) / stretch

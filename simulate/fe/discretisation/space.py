@@ -1,6 +1,7 @@
 """The mixed function space on a mesh, laid out as plain arrays for the kernels."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import basix.ufl
@@ -58,6 +59,13 @@ class Space:
         )
         self.cell_volumes = np.add.reduceat(self.elements.volumes, self.elements.first_point[:-1])
         self.vertices_to_nodes = linear.tabulate(0, quadratic.basix_element.points)[0]
+
+    @cached_property
+    def places(self) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
+        """The indices into the cells' raveled unknowns, sorted by unknown, and where each one's begin."""
+        dofs = self.elements.dofs.ravel()
+        counts = np.bincount(dofs, minlength=self.size)
+        return np.argsort(dofs, kind="stable").astype(np.int32), np.append(0, counts.cumsum())
 
     def on_plane(self, axis: int, at: float, size: float = 1.0) -> NDArray[np.bool_]:
         """Which nodes (node,) have the coordinate `at` along `axis`, in a body of about this `size`."""

@@ -69,6 +69,7 @@ class Iteration(ABC):
                 stage.base,
                 stage.step,
                 stage.electric_step,
+                max(self.tolerance**2, law.PRECISE),
                 self.trial,
                 forces,
             )
@@ -98,7 +99,7 @@ class Iteration(ABC):
         The first is scaled so that a length below 1 is within the tolerance. The size also counts the largest
         strain of the correction, however small the cell in which it occurs.
         """
-        limit = self._limit(peaks, looseness)
+        limit = self.limit(peaks, looseness)
         electric_weight = np.sqrt(peaks[0] / peaks[1]) if peaks[1] > 0 else 1.0
         measure, largest = self._parts(change / limit, electric_weight)
         return measure, max(self.length(measure), self.space.largest(largest) * limit / _LOCAL_STRAIN)
@@ -112,9 +113,9 @@ class Iteration(ABC):
         """
         magnification = law.AUGMENTATION * (1 + max(peaks[0], self._rough_energy) / (3 * self.unit_energy))
         energy = magnification**2 * self.space.dot(self._constraint_weights * imbalance, imbalance)
-        return energy <= self._limit(peaks, looseness) ** 2
+        return energy <= self.limit(peaks, looseness) ** 2
 
-    def _limit(self, peaks: NDArray[np.float64], looseness: float) -> float:
+    def limit(self, peaks: NDArray[np.float64], looseness: float) -> float:
         return np.sqrt(max((looseness * self.tolerance) ** 2 * peaks[0], self._round_off))
 
     def length(self, measure: NDArray[np.float32]) -> float:
@@ -155,7 +156,7 @@ class Iteration(ABC):
             factors = before + share * (problem.load_factors[:, 0] - before)
             return Stage(factors, base, 0.0, SETTLED, (1 - share) * imbalance)
 
-        done, x, step = 0.0, problem.start, 1.0
+        done, x, step = 0.0, problem.start, problem.first_share
         # Divided differences of the path. A film that turns changes its volume unless the predictor is a parabola.
         slope, bend, last = 0 * x, 0 * x, 0.0
         for _ in range(step_size.most_attempts(self.tolerance)):

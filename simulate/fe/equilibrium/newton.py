@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.fe.discretisation.space import Space
+from dielast.simulate.fe.equilibrium.anderson import Anderson
 from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.linear import Factorisation
 from dielast.simulate.fe.equilibrium.stage import Equilibrium, Stage, Statistics, StepFailure
@@ -14,29 +14,9 @@ _MAX_ITERATIONS = 50
 _MAX_FACTORISATIONS = 5
 _FACTORISATION_COST = 10  # in iterations
 _USUAL_ITERATIONS = 3  # of a stage with a recent factorisation
+# In tolerances. Secants of earlier stages make a last correction small sooner than they make it accurate.
+_LAST_CORRECTION_AFTER_REUSE = 0.5
 _SLACK = -1e-6  # times the shear modulus; a film without pre-stretch has round-off for its tension
-
-
-class _Anderson:
-    """Mixes the corrections made with one factorisation, so that their combination has the least norm."""
-
-    def __init__(self, space: Space) -> None:
-        self.space = space
-        self.measures: list[NDArray[np.float32]] = []
-        self.targets: list[NDArray[np.float64]] = []
-        self.gram = np.zeros((_MAX_ITERATIONS, _MAX_ITERATIONS))
-
-    def mix(self, measure: NDArray[np.float32], target: NDArray[np.float64]) -> NDArray[np.float64]:
-        self.measures.append(measure)
-        self.targets.append(target)
-        count = len(self.targets)
-        products = self.space.total(np.array([float(earlier @ measure) for earlier in self.measures]))
-        self.gram[count - 1, :count] = self.gram[:count, count - 1] = products
-        if count == 1 or products[-1] == 0:
-            return target
-        gram = self.gram[:count, :count]
-        weights = np.linalg.solve(gram + 1e-5 * np.diag(np.diag(gram)), np.ones(count))
-        return target + (weights[:-1] / weights.sum()) @ (np.array(self.targets[:-1]) - target)
 
 
 class Newton(Iteration):
@@ -46,7 +26,7 @@ class Newton(Iteration):
         self, problem: Problem, linear: Factorisation, tolerance: float, statistics: Statistics
     ) -> None:
         super().__init__(problem, tolerance, statistics)
-        self.linear = linear
+        self.linear, self._anderson = linear, Anderson(self.space)
         # Iterations that a newer factorisation would have saved, or None if there is no usable one.
         self._wasted: int | None = None
 
@@ -68,10 +48,20 @@ class Newton(Iteration):
                 load.add_stiffness(self.trial_unknowns, stage.load_factors, self.linear.upper)
         with self.statistics.timing("factorise"):
             modes = self.linear.factorise()
+        self.statistics["split_factorisations"] += self.linear.is_split
         if modes is None:
             raise StepFailure
+        if modes > 0 and self._is_at_rest(stage):
+            modes = 0  # round-off, in the bending of a film that is thousands of times as wide as it is thick
         self._wasted = 0
+        self._anderson.forget()
         self.stability.note_factorisation(modes)
+
+    def _is_at_rest(self, stage: Stage) -> bool:
+        """Whether the last residual was that of a body with no strain, field or load, which is surely stable."""
+        x, problem = self.trial_unknowns, self.problem
+        activity = np.abs(x).sum() + np.abs(problem.external(x, stage.load_factors)).sum()
+        return problem.prestretch is None and not self.space.total(activity)
 
     def discard_tangent(self) -> None:
         self._wasted = None
@@ -88,6 +78,7 @@ class Newton(Iteration):
             x, forces, energies = self._iterate(stage, self._predict(stage, guess), looseness)
         except StepFailure:
             self._wasted = None
+            self.linear.note_setback()
             raise
         self.stability.note_stage()
         if self.stability.is_due:
@@ -127,7 +118,7 @@ class Newton(Iteration):
             raise StepFailure
         peaks = np.maximum(self.peaks, energies)
         renew, renewals = (self._wasted or 0) >= _FACTORISATION_COST, 0
-        anderson = _Anderson(self.space)
+        self._anderson.begin_stage()
         sizes: list[float] = []
         for _ in range(_MAX_ITERATIONS):
             if renew:
@@ -135,7 +126,7 @@ class Newton(Iteration):
                 if renewals > _MAX_FACTORISATIONS:
                     break
                 self._factorise(stage)
-                anderson, sizes = _Anderson(self.space), []
+                sizes = []
             self.statistics["iterations"] += 1
             with self.statistics.timing("solve"):
                 change = self.linear.solve(
@@ -146,7 +137,7 @@ class Newton(Iteration):
                 sizes.append(size)
                 if not np.isfinite(sizes[-1]):
                     break
-                step = anderson.mix(measure, x + change) - x
+                step = self._anderson.mix(measure, self.limit(peaks, looseness), x + change) - x
             for share in (1.0, 0.5, 0.2):
                 forces, energies = self.forces(x + share * step, stage)
                 if np.isfinite(energies).all():
@@ -156,11 +147,13 @@ class Newton(Iteration):
             x = x + share * step
             # From rest, the first iterate is the first to show the size of the solution.
             if energies[0] > 100 * peaks[0] or energies[1] > 100 * peaks[1]:
-                peaks, anderson, sizes, renew = np.maximum(peaks, energies), _Anderson(self.space), [], False
+                peaks, sizes, renew = np.maximum(peaks, energies), [], False
+                self._anderson.forget()
                 continue
+            largest = _LAST_CORRECTION_AFTER_REUSE if self._anderson.draws_on_earlier_stages else 1
             if (
                 share == 1
-                and sizes[-1] <= 1
+                and sizes[-1] <= largest
                 and self.meets_constraint(forces - stage.imbalance, peaks, looseness)
             ):
                 self._wasted = (self._wasted or 0) + max(0, len(sizes) - _USUAL_ITERATIONS)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from dielast.simulate.constitutive import law
 from dielast.simulate.constitutive import tensors as t
+from dielast.simulate.constitutive.lanes import joined, lane, load, pick, read, store, write
 from dielast.simulate.constitutive.layout import offsets
 from dielast.simulate.jit import inlined
 
@@ -45,24 +46,61 @@ def gather(x: NDArray, dofs: NDArray, cell: int, local: NDArray) -> None:
 
 
 @inlined
-def interpolate(local: NDArray, gradients: NDArray, basis: NDArray, hoop: NDArray, q: int) -> Any:
-    """Grad u, E and p at a quadrature point."""
-    nodes = gradients.shape[1]
-    x = y = z = E = (0.0, 0.0, 0.0)
+def batch(elements: Elements, cell: int, first: int, gradients: NDArray) -> Any:
+    """The four points of `cell` from `first` on, and the lanes of their volumes. Fills `gradients` (3 node, WIDTH).
+
+    If the cell has fewer left, its last one repeats, with no volume.
+    """
+    last, volumes = elements.first_point[cell + 1] - 1, elements.volumes
+    q = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+    tables = pick(elements.gradients, q)
+    for n in range(elements.gradients.shape[1]):
+        for k in range(3):
+            store(gradients, 3 * n + k, read(tables, (np.uint64(n), k)))
+    return q, joined(
+        volumes[q[0]],
+        volumes[q[1]] * (q[1] > q[0]),
+        volumes[q[2]] * (q[2] > q[1]),
+        volumes[q[3]] * (q[3] > q[2]),
+    )
+
+
+@inlined
+def gradient_of(gradients: NDArray, node: int) -> t.Vector:
+    """From the `gradients` that `batch` has filled."""
+    return load(gradients, 3 * node), load(gradients, 3 * node + 1), load(gradients, 3 * node + 2)
+
+
+@inlined
+def add_to(sums: NDArray, row: int, x: Any) -> None:
+    store(sums, row, load(sums, row) + x)
+
+
+@inlined
+def total(x: Any) -> float:
+    """The sum of the lanes."""
+    return (lane(x, 0) + lane(x, 2)) + (lane(x, 1) + lane(x, 3))
+
+
+@inlined
+def interpolate(elements: Elements, local: NDArray, gradients: NDArray, q: Any) -> Any:
+    """The lanes of Grad u, E and p at the points `q` of a `batch`."""
+    nodes, zero = elements.gradients.shape[1], joined(0.0, 0.0, 0.0, 0.0)
+    x = y = z = E = (zero, zero, zero)
     for n in range(nodes):
-        g = gradients[q, n, 0], gradients[q, n, 1], gradients[q, n, 2]
+        g = gradient_of(gradients, n)
         x = t.mix_vectors(1.0, x, local[3 * n], g)
         y = t.mix_vectors(1.0, y, local[3 * n + 1], g)
         z = t.mix_vectors(1.0, z, local[3 * n + 2], g)
         E = t.mix_vectors(1.0, E, -local[3 * nodes + n], g)
-    if len(hoop):
-        strain = 0.0
+    if len(elements.hoop):
+        strain, hoop = zero, pick(elements.hoop, q)
         for n in range(nodes):
-            strain += local[3 * n] * hoop[q, n]
-        z = (0.0, 0.0, strain)
-    p = 0.0
-    for v in range(basis.shape[1]):
-        p += local[4 * nodes + v] * basis[q, v]
+            strain += local[3 * n] * read(hoop, n)
+        z = (zero, zero, strain)
+    p, basis = zero, pick(elements.pressure_basis, q)
+    for v in range(elements.pressure_basis.shape[1]):
+        p += local[4 * nodes + v] * read(basis, v)
     return (x, y, z), E, p
 
 
@@ -72,12 +110,18 @@ def remember(row: NDArray, F: t.Matrix, p: float, s: law.State) -> None:
     t.put(row, TRIAL.F, (*F[0], *F[1], *F[2]))
     t.put(row, TRIAL.E, s.E)
     t.put(row, TRIAL.Ee, s.Ee)
-    row[TRIAL.p] = p
+    write(row, TRIAL.p, p)
+
+
+@inlined
+def deformation_in(row: NDArray) -> t.Matrix:
+    """F, from one row of `trial`."""
+    return t.vector_at(row, TRIAL.F), t.vector_at(row, TRIAL.F + 3), t.vector_at(row, TRIAL.F + 6)
 
 
 @inlined
 def recall(m: Any, branches: NDArray, row: NDArray) -> tuple[t.Matrix, float, law.State]:
     """F, p and the state, from one row of `trial`."""
-    F = t.vector_at(row, TRIAL.F), t.vector_at(row, TRIAL.F + 3), t.vector_at(row, TRIAL.F + 6)
+    F = deformation_in(row)
     E, Ee = t.vector_at(row, TRIAL.E), t.vector_at(row, TRIAL.Ee)
     return F, row[TRIAL.p], law.state_of(m, branches, t.right_cauchy_green(F), E, Ee, row[TRIAL.size :])

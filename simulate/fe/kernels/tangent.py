@@ -8,129 +8,179 @@ from numpy.typing import NDArray
 
 from dielast.simulate.constitutive import law
 from dielast.simulate.constitutive import tensors as t
+from dielast.simulate.constitutive.lanes import WIDTH, load, pick, read, store, write
 from dielast.simulate.constitutive.layout import Materials
-from dielast.simulate.fe.kernels.cells import TRIAL, Elements, gather, recall
-from dielast.simulate.jit import kernel, routine
+from dielast.simulate.fe.kernels.cells import (
+    TRIAL,
+    Elements,
+    add_to,
+    batch,
+    deformation_in,
+    gather,
+    gradient_of,
+    total,
+)
+from dielast.simulate.jit import inlined, kernel, routine
 
 _NUDGE = 1e-7  # the relative step of the finite differences
+_RESPONSES = 10  # the components of the stress and of D, and the constraint
 
 
 @routine
-def _point_tangent(
-    m: Any, branches: NDArray, row: NDArray, base: NDArray,
-    step: float, electric_step: float, flows: NDArray, H: NDArray,
-) -> Any:  # fmt: skip
-    """Fill H (10, 10) with the second derivatives of ψ by (C, E, p), including the response of Cv and Ev.
+def _differentiate(
+    m: Any, branches: NDArray, rows: Any, base: Any, steps: tuple[float, float], scratch: NDArray, H: NDArray
+) -> tuple[t.Symmetric, t.Matrix, float]:
+    """Fill H (6 × 10, WIDTH) with the second derivatives of ψ by C and by (C, E, p), at four points.
 
-    They are finite differences of the law itself, with `flows` as scratch space. Dissipation makes the true
-    tangent slightly unsymmetric. So the mechanical block is averaged with its transpose, and the coupling
-    block is taken from D, which makes it exactly zero at E = 0.
+    Returns the stress, the permittivity and the compliance. The derivatives are finite differences of the law
+    itself, and include the response of Cv and Ev. Dissipation makes the true tangent slightly unsymmetric. So the
+    mechanical block is averaged with its transpose, and the coupling block is taken from D, which makes it exactly
+    zero at E = 0.
     """
-    F, p, s = recall(m, branches, row)
+    C, E, p = t.right_cauchy_green(deformation_in(rows)), t.vector_at(rows, TRIAL.E), read(rows, TRIAL.p)
+    flows = pick(scratch, (0, 1, 2, 3))
+    for i in range(scratch.shape[1]):
+        write(flows, i, read(rows, TRIAL.size + i))
+    s = law.advance(m, branches, C, E, base, steps[0], steps[1], flows, law.PRECISE)
     bulk = law.constraint(m, s, p)
     stress, D = law.response(m, s, bulk)
     H[:] = 0.0
     for j in range(6):
-        nudge = _NUDGE * sqrt(s.C[(0, 1, 2, 0, 1, 0)[j]] * s.C[(0, 1, 2, 1, 2, 2)[j]])
-        unit = (
-            1.0 * (j == 0),
-            1.0 * (j == 1),
-            1.0 * (j == 2),
-            1.0 * (j == 3),
-            1.0 * (j == 4),
-            1.0 * (j == 5),
+        nudge = _NUDGE * sqrt(C[(0, 1, 2, 0, 1, 0)[j]] * C[(0, 1, 2, 1, 2, 2)[j]])
+        unit = 1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2), 1.0 * (j == 3), 1.0 * (j == 4), 1.0 * (j == 5)
+        moved = law.advance(
+            m, branches, t.mix(1.0, C, nudge, unit), E, base, steps[0], steps[1], flows, law.PRECISE
         )
-        for i in range(len(flows)):
-            flows[i] = row[TRIAL.size + i]
-        moved = law.advance(m, branches, t.mix(1.0, s.C, nudge, unit), s.E, base, step, electric_step, flows)
-        moved_bulk = law.constraint(m, moved, p)
+        moved_bulk, per_nudge = law.constraint(m, moved, p), 1 / nudge
         moved_stress, moved_D = law.response(m, moved, moved_bulk)
         for i in range(6):
-            half = (moved_stress[i] - stress[i]) / nudge * (0.25 if i < 3 else 0.5)
-            H[i, j] += half
-            H[j, i] += half
+            half = (moved_stress[i] - stress[i]) * per_nudge * (0.25 if i < 3 else 0.5)
+            add_to(H, _RESPONSES * j + i, half)
+            add_to(H, _RESPONSES * i + j, half)
         for i in range(3):
-            H[6 + i, j] = H[j, 6 + i] = (D[i] - moved_D[i]) / nudge
-        H[9, j] = H[j, 9] = (moved_bulk.residual - bulk.residual) / nudge
-    for j in range(3):
-        column = law.permittivity(m, s, electric_step, (1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2)))
-        for i in range(3):
-            H[6 + i, 6 + j] = -column[i]
-    H[9, 9] = -bulk.compliance
-    return F, stress
+            store(H, _RESPONSES * j + 6 + i, (D[i] - moved_D[i]) * per_nudge)
+        store(H, _RESPONSES * j + 9, (moved_bulk.residual - bulk.residual) * per_nudge)
+    permittivity = (
+        law.permittivity(m, s, steps[1], (1.0, 0.0, 0.0)),
+        law.permittivity(m, s, steps[1], (0.0, 1.0, 0.0)),
+        law.permittivity(m, s, steps[1], (0.0, 0.0, 1.0)),
+    )
+    return stress, permittivity, bulk.compliance
+
+
+@inlined
+def _dot(a: t.Symmetric, table: NDArray, start: int, stride: int) -> Any:
+    """The product of `a` with six rows of `table`."""
+    return (
+        a[0] * load(table, start) + a[1] * load(table, start + stride) + a[2] * load(table, start + 2 * stride)
+    ) + (
+        a[3] * load(table, start + 3 * stride) + a[4] * load(table, start + 4 * stride)
+        + a[5] * load(table, start + 5 * stride)
+    )  # fmt: skip
+
+
+@inlined
+def _fill_strains(elements: Elements, F: t.Matrix, q: Any, gradients: NDArray, B: NDArray) -> None:
+    """Fill B (3 node × 6, WIDTH) with the change of C that each displacement causes."""
+    for n in range(elements.gradients.shape[1]):
+        g = gradient_of(gradients, n)
+        for k in range(3):
+            f, start = F[k], 6 * (3 * n + k)
+            for i in range(3):
+                store(B, start + i, 2 * f[i] * g[i])
+            store(B, start + 3, f[0] * g[1] + f[1] * g[0])
+            store(B, start + 4, f[1] * g[2] + f[2] * g[1])
+            store(B, start + 5, f[0] * g[2] + f[2] * g[0])
+        if len(elements.hoop):
+            store(B, 18 * n + 2, 2 * F[2][2] * read(pick(elements.hoop, q), n))
+
+
+@routine
+def _add_batch(
+    elements: Elements, q: Any, volume: Any, gradients: NDArray, B: NDArray, H: NDArray,
+    stress: t.Symmetric, permittivity: t.Matrix, compliance: Any, sums: NDArray,
+) -> None:  # fmt: skip
+    """Add four points' parts of the upper triangle to the lanes of `sums` (entry, WIDTH)."""
+    nodes, vertices = elements.gradients.shape[1], elements.pressure_basis.shape[1]
+    basis, entry = pick(elements.pressure_basis, q), 0
+    for i in range(3 * nodes):
+        b = t.scale(
+            volume,
+            (
+                load(B, 6 * i),
+                load(B, 6 * i + 1),
+                load(B, 6 * i + 2),
+                load(B, 6 * i + 3),
+                load(B, 6 * i + 4),
+                load(B, 6 * i + 5),
+            ),
+        )
+        change = (
+            _dot(b, H, 0, _RESPONSES), _dot(b, H, 1, _RESPONSES), _dot(b, H, 2, _RESPONSES),
+            _dot(b, H, 3, _RESPONSES), _dot(b, H, 4, _RESPONSES), _dot(b, H, 5, _RESPONSES),
+        )  # fmt: skip
+        for j in range(i, 3 * nodes):
+            add_to(sums, entry + j - i, _dot(change, B, 6 * j, 1))
+        n = i // 3
+        pulled = t.apply(t.scale(volume, stress), gradient_of(gradients, n))
+        for other in range(n, nodes):  # the geometric stiffness
+            add_to(sums, entry + 3 * (other - n), t.dot(pulled, gradient_of(gradients, other)))
+        if len(elements.hoop) and i == 3 * n:
+            hoop = pick(elements.hoop, q)
+            for other in range(n, nodes):
+                add_to(sums, entry + 3 * (other - n), volume * stress[2] * read(hoop, n) * read(hoop, other))
+        entry += 3 * nodes - i
+        coupling = _dot(b, H, 6, _RESPONSES), _dot(b, H, 7, _RESPONSES), _dot(b, H, 8, _RESPONSES)
+        for other in range(nodes):
+            add_to(sums, entry + other, -t.dot(coupling, gradient_of(gradients, other)))
+        dilatation = _dot(b, H, 9, _RESPONSES)
+        for v in range(vertices):
+            add_to(sums, entry + nodes + v, dilatation * read(basis, v))
+        entry += nodes + vertices
+    for n in range(nodes):
+        g = gradient_of(gradients, n)
+        D = t.dot(permittivity[0], g), t.dot(permittivity[1], g), t.dot(permittivity[2], g)
+        for other in range(n, nodes):
+            add_to(sums, entry + other - n, -volume * t.dot(D, gradient_of(gradients, other)))
+        entry += nodes - n + vertices
+    for v in range(vertices):
+        for other in range(v, vertices):
+            add_to(sums, entry + other - v, -volume * compliance * read(basis, v) * read(basis, other))
+        entry += vertices - v
+
+
+@routine
+def _add_cell(
+    elements: Elements, materials: Materials, c: int, base: NDArray, steps: tuple[float, float], trial: NDArray,
+    scratch: tuple[NDArray, NDArray, NDArray, NDArray], sums: NDArray,
+) -> None:  # fmt: skip
+    (gradients, B, H, flows), m, branches = scratch, materials.constants[c], materials.branches[c]
+    for start in range(elements.first_point[c], elements.first_point[c + 1], WIDTH):
+        q, volume = batch(elements, c, start, gradients)
+        rows = pick(trial, q)
+        stress, permittivity, compliance = _differentiate(m, branches, rows, pick(base, q), steps, flows, H)
+        _fill_strains(elements, deformation_in(rows), q, gradients, B)
+        _add_batch(elements, q, volume, gradients, B, H, stress, permittivity, compliance, sums)
 
 
 @kernel
 def stiffness(
-    elements: Elements,
-    materials: Materials,
-    base: NDArray,
-    step: float,
-    electric_step: float,
-    trial: NDArray,
-    upper: NDArray,
-) -> None:
+    elements: Elements, materials: Materials, base: NDArray,
+    step: float, electric_step: float, trial: NDArray, upper: NDArray,
+) -> None:  # fmt: skip
     """Fill `upper` (cell, entry) with the upper triangles, by rows, of the cells' tangents at `trial`."""
-    dofs, first_point, gradients, basis, volumes, hoop, _ = elements
-    nodes, size = gradients.shape[1], dofs.shape[1]
-    H, B, HB = np.empty((10, 10)), np.zeros((10, size)), np.empty((10, size))
-    K, flows = np.empty((size, size)), np.empty(trial.shape[1] - TRIAL.size)
-    for c in range(len(dofs)):
-        m, branches = materials.constants[c], materials.branches[c]
-        K[:] = 0.0
-        for q in range(first_point[c], first_point[c + 1]):
-            F, stress = _point_tangent(m, branches, trial[q], base[q], step, electric_step, flows, H)
-            volume = volumes[q]
-            for n in range(nodes):
-                g = gradients[q, n, 0], gradients[q, n, 1], gradients[q, n, 2]
-                for k in range(3):
-                    f, i = F[k], 3 * n + k
-                    B[0, i], B[1, i], B[2, i] = 2 * f[0] * g[0], 2 * f[1] * g[1], 2 * f[2] * g[2]
-                    B[3, i] = f[0] * g[1] + f[1] * g[0]
-                    B[4, i] = f[1] * g[2] + f[2] * g[1]
-                    B[5, i] = f[0] * g[2] + f[2] * g[0]
-                    B[6 + k, 3 * nodes + n] = -g[k]
-                pulled = t.apply(stress, g)
-                for other in range(n, nodes):
-                    h = gradients[q, other, 0], gradients[q, other, 1], gradients[q, other, 2]
-                    geometric = volume * t.dot(pulled, h)
-                    for k in range(3):
-                        K[3 * n + k, 3 * other + k] += geometric
-            for n in range(nodes if len(hoop) else 0):
-                B[2, 3 * n] = 2 * F[2][2] * hoop[q, n]
-                for other in range(n, nodes):
-                    K[3 * n, 3 * other] += volume * stress[2] * hoop[q, n] * hoop[q, other]
-            for v in range(basis.shape[1]):
-                B[9, 4 * nodes + v] = basis[q, v]
-            for z in range(10):
-                h0, h1, h2, h3, h4, h5 = t.scale(volume, t.symmetric_at(H[z], 0))
-                h6, h7, h8, h9 = volume * H[z, 6], volume * H[z, 7], volume * H[z, 8], volume * H[z, 9]
-                for j in range(size):
-                    HB[z, j] = (
-                        h0 * B[0, j] + h1 * B[1, j] + h2 * B[2, j] + h3 * B[3, j] + h4 * B[4, j]
-                        + h5 * B[5, j] + h6 * B[6, j] + h7 * B[7, j] + h8 * B[8, j] + h9 * B[9, j]
-                    )  # fmt: skip
-            # Whole rows are summed, because only loops that start from zero are vectorised.
-            for i in range(3 * nodes):
-                b0, b1, b2, b3, b4, b5 = B[0, i], B[1, i], B[2, i], B[3, i], B[4, i], B[5, i]
-                for j in range(size):
-                    K[i, j] += (
-                        b0 * HB[0, j]
-                        + b1 * HB[1, j]
-                        + b2 * HB[2, j]
-                        + b3 * HB[3, j]
-                        + b4 * HB[4, j]
-                        + b5 * HB[5, j]
-                    )
-            for i in range(3 * nodes, size):
-                b0, b1, b2, b3 = B[6, i], B[7, i], B[8, i], B[9, i]
-                for j in range(size):
-                    K[i, j] += b0 * HB[6, j] + b1 * HB[7, j] + b2 * HB[8, j] + b3 * HB[9, j]
-        entry = 0
-        for i in range(size):
-            for j in range(i, size):
-                upper[c, entry] = K[i, j]
-                entry += 1
+    nodes, sums = elements.gradients.shape[1], np.zeros((upper.shape[1], WIDTH))
+    scratch = (
+        np.empty((3 * nodes, WIDTH)),
+        np.empty((18 * nodes, WIDTH)),
+        np.empty((6 * _RESPONSES, WIDTH)),
+        np.empty((WIDTH, trial.shape[1] - TRIAL.size)),
+    )
+    for c in range(len(upper)):
+        _add_cell(elements, materials, c, base, (step, electric_step), trial, scratch, sums)
+        for entry in range(upper.shape[1]):
+            upper[c, entry] = total(load(sums, entry))
+            store(sums, entry, 0.0)
 
 
 @kernel

@@ -53,6 +53,7 @@ class Problem:
     preload: NDArray[np.float64] | None = None
     # Whether `start` is such a state. Errors then count against the departure from it.
     is_relaxed: bool = False
+    first_share: float = 1.0  # of the way to the state at t = 0 that the first stage tries
     copies: int = 1  # how many mirror images make the whole specimen
     follower_loads: Sequence[Load] = ()  # loads that depend on the displacement
     penalties: Sequence[Load] = ()  # stiff springs that enforce constraints; their forces count as reactions

@@ -28,6 +28,7 @@ _GRIP_LAYER = (0.15, 0.5)  # distances from the grip, in thicknesses
 _FEWEST_ROWS_WITH_LAYER = 8
 _ONSET = 0.7  # times the I1 at which necking can begin. If stiffening began later, the corner could snap back
 _CONCENTRATION = 1.3  # times the body's I1. Below that nothing is stiffened, so the body can still pull in
+_RELEASED_AT_ONCE = 0.5  # of the pre-strain; with more, the corner's cells fold in the first iterations
 _LARGEST_CORNER = 0.1  # of the volume
 
 
@@ -127,6 +128,7 @@ def build(case: Case) -> Problem:
         },
         start=start,
         start_Cv=(*stretches**2, 0.0, 0.0, 0.0),
+        first_share=_RELEASED_AT_ONCE / max(sheet.prestretch - 1, _RELEASED_AT_ONCE),
         copies=8,
         indicators={"compressed_area": compressed_area},
     )

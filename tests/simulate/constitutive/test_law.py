@@ -54,7 +54,7 @@ class Stage:
             row[:] = reference.isochoric(expm(rng.normal(0, 0.15, (3, 3))))[VOIGT]
         C = tuple((self.F.T @ self.F)[VOIGT])
         self.state = law.advance(
-            self.m, table.branches[0], C, tuple(self.E), self.base, STEP, ELECTRIC_STEP, flows
+            self.m, table.branches[0], C, tuple(self.E), self.base, STEP, ELECTRIC_STEP, flows, law.PRECISE
         )
         internal, self.rates = np.empty((2, table.internal_size))
         law.fill_internal(self.m, self.state, flows, internal)

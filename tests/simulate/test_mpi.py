@@ -43,7 +43,7 @@ def test_a_lone_solve_listens_on_no_socket():
 
 @pytest.mark.parametrize("specimen", ["sheet", "mesh", "restrained", "circular", "diaphragm"])
 def test_two_ranks_equal_one_and_write_once(specimen, tmp_path):
-    mesh = Path(__file__).parents[3] / "examples" / "bilayer" / "bilayer.msh"
+    mesh = Path(__file__).parents[2] / "examples" / "bilayer" / "bilayer.msh"
     (tmp_path / "setup.yaml").write_text((CONE if specimen == "restrained" else SETUP).format(mesh=mesh))
     pulled = ["loading.peak=1.4", "loading.trough=1.2"]
     keys = {

@@ -1,0 +1,77 @@
+"""Solve one named case, and print its time, memory and curve as JSON. It also runs on the first release."""
+
+import argparse
+import json
+import resource
+import tempfile
+from pathlib import Path
+
+from dielast.simulate import Adaptive, Case, Cycle, Relaxation, Sheet, solve
+from dielast.simulate.parallel import is_first_rank
+from dielast.simulate.run import warm_up
+
+try:
+    from dielast.simulate.cases.config import case_from_config
+except ImportError:  # where the first release has it
+    from dielast.simulate.config import case_from_config
+
+LOADING = Cycle(rate=0.05, peak=2.25, trough=1.625, voltage=4)
+SHEETS = {
+    "default": Sheet(),
+    "10000": Sheet(prestretch=1, cells=(30, 28, 2)),
+    "80000": Sheet(prestretch=1, cells=(88, 76, 2)),
+}
+
+
+def bilayer(folder: Path, solver: Adaptive) -> Case:
+    """The cantilever of examples/bilayer, as 5,040 tetrahedra."""
+    import gmsh
+
+    example = Path(__file__).parents[1] / "examples/bilayer"
+    script = (example / "bilayer.geo").read_text().replace(" Recombine;", "")
+    for old, new in (("{10}", "{35}"), ("{2}", "{6}"), ("{1}; }", "{2}; }")):
+        script = script.replace(f"Layers{old}", f"Layers{new}")
+    (folder / "bilayer.geo").write_text(script)
+    gmsh.initialize(["gmsh", "-v", "0"])
+    gmsh.open(str(folder / "bilayer.geo"))
+    gmsh.model.mesh.generate(3)
+    gmsh.write(str(folder / "bilayer.msh"))
+    gmsh.finalize()
+    (folder / "setup.yaml").write_text((example / "setup.yaml").read_text())
+    loading = Relaxation(peak=1, rise=5, hold=30, voltage=2)
+    keys = Case(specimen=Sheet(), loading=loading, solver=solver).config()
+    return case_from_config({**keys, "specimen": {"kind": "mesh", "setup": folder / "setup.yaml"}})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("case", choices=[*SHEETS, "bending"])
+    parser.add_argument("--tolerance", type=float, default=1e-3)
+    parser.add_argument("--repeats", type=int, default=1)
+    parser.add_argument("--material")
+    options = parser.parse_args()
+    solver = Adaptive(tolerance=options.tolerance, samples=31, frames=0)
+    with tempfile.TemporaryDirectory() as folder:
+        if options.case == "bending":
+            case = bilayer(Path(folder), solver)
+        else:
+            case = Case(specimen=SHEETS[options.case], loading=LOADING, solver=solver)
+    if options.material:
+        from dielast.simulate.constitutive.material import MATERIALS
+
+        case = case.replace(material=MATERIALS[options.material])
+    warm_up(case)
+    results = sorted(
+        (solve(case) for _ in range(options.repeats)), key=lambda each: each.statistics["seconds"]
+    )
+    result = results[len(results) // 2]
+    if result.status != "ok":
+        raise SystemExit(result.message)
+    curve = result.curves["probe_tip_z" if options.case == "bending" else "force"]
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    if is_first_rank():
+        print(json.dumps({**result.statistics, "gibibytes": memory, "curve": curve.tolist()}))
+
+
+if __name__ == "__main__":
+    main()
