@@ -1,6 +1,6 @@
 """The runs behind the figures in docs/calibration.md.
 
-    python benchmarks/calibration.py [hossain] [machine] [hypercalibration] [branches] [sheet]
+    python benchmarks/calibration.py [hossain] [machine] [hypercalibration] [branches] [learned] [sheet]
 
 The measured curves are third-party, and are read from ../shared/lab. Reports go to out/benchmarks/.
 """
@@ -9,13 +9,16 @@ import json
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
+from threadpoolctl import threadpool_limits
 
 from dielast.simulate import VHB4910, Adaptive, Case, Cycle, Sheet, solve
+from dielast.simulate.cases.files import material_from_config
 
 ROOT = Path(__file__).resolve().parents[1]
 LAB = ROOT.parent / "shared" / "lab"
@@ -39,14 +42,18 @@ def run(name: str, tests: list[dict[str, Any]], *overrides: str) -> dict[str, An
     return metrics
 
 
-def hossain() -> None:
-    """Fit the curves at 0.01 and 0.05 /s, and predict those at 0.03 /s."""
+def hossain_tests(is_held_out: Callable[[float, float], bool]) -> list[dict[str, Any]]:
     tests = []
     for path in sorted((LAB / "hossain2012").glob("*.txt")):
-        rate = float(path.stem.rpartition("_")[2])
+        stretch, rate = map(float, path.stem.split("_")[1::2])
         test = {"file": str(path), "mode": "uniaxial", "columns": ["stretch", "stress"], "rate": rate}
-        tests.append(test | {"held_out": rate == 0.03})
-    run("hossain", tests)
+        tests.append(test | {"held_out": is_held_out(stretch, rate)})
+    return tests
+
+
+def hossain() -> None:
+    """Fit the curves at 0.01 and 0.05 /s, and predict those at 0.03 /s."""
+    run("hossain", hossain_tests(lambda stretch, rate: rate == 0.03))
 
 
 def machine() -> None:
@@ -64,21 +71,42 @@ def hypercalibration() -> None:
     run("hypercalibration", [*tests, spectrum | {"columns": {"permittivity": "dielec"}}])
 
 
-def branches() -> None:
-    """The cycles at 20 °C up to a stretch of 9, with three of them held out: the paper's law, then three branches."""
+def large_cycles() -> list[dict[str, Any]]:
     cycle = {
         "file": str(LAB / "hypercalibration" / "loading.csv"),
         "mode": "uniaxial",
         "units": {"stress": "Pa"},
     }
     rates = {116: 0.1, 117: 0.05, 118: 0.03, 126: 0.1, 127: 0.1, 128: 0.01, 129: 0.03, 130: 0.05}
-    tests = [
+    return [
         cycle | {"select": {"id": id}, "rate": rate, "held_out": id in (117, 126, 129)}
         for id, rate in rates.items()
     ]
+
+
+def branches() -> None:
+    """The cycles at 20 °C up to a stretch of 9, with three of them held out: the paper's law, then three branches."""
+    tests = large_cycles()
     run("paper_law", tests)
     run("three_branches", tests, "branches=3")
     run("auto_branches", tests, "branches=auto")
+
+
+def learned() -> None:
+    """The learned law on those cycles, and on the two of VHB 4910 to a stretch of 3, with the other nine held out."""
+    run("learned_large", large_cycles(), "law=learned")
+    run("learned_hossain", hossain_tests(lambda stretch, rate: stretch != 3), "law=learned")
+    for name in ("parametric", "material"):
+        material = material_from_config({"file": OUT / "learned_large" / f"{name}.yaml"})
+        case = Case(
+            material=material, specimen=Sheet(), loading=Cycle(rate=0.05, peak=2.25, trough=1.625, voltage=4)
+        )
+        with threadpool_limits(1):
+            results = [solve(case) for _ in range(6)]
+        seconds = min(result.statistics["seconds"] for result in results)
+        print(
+            f"The default sheet with {name}.yaml of the first ends {results[0].status} after {seconds:.2f} s."
+        )
 
 
 def sheet() -> None:
@@ -100,12 +128,15 @@ def sheet() -> None:
 
 
 if __name__ == "__main__":
-    runs = {function.__name__: function for function in (hossain, machine, hypercalibration, branches, sheet)}
+    runs = {
+        function.__name__: function
+        for function in (hossain, machine, hypercalibration, branches, learned, sheet)
+    }
     if unknown := set(sys.argv[1:]) - set(runs):
         sys.exit(f"{', '.join(unknown)}: choose from {', '.join(runs)}")
     for name in sys.argv[1:] or runs:
         print(f"\n{name}: {runs[name].__doc__}", flush=True)
-        if name in ("hossain", "hypercalibration", "branches") and not LAB.is_dir():
+        if name in ("hossain", "hypercalibration", "branches", "learned") and not LAB.is_dir():
             print(f"Skipped: the measured curves are not in {LAB}.")
         else:
             runs[name]()

@@ -18,11 +18,11 @@ MODULUS, BRANCH_MODULUS, RELAXATION_TIME = 15.0, 30.0, 10.0  # kPa, kPa, s
 SHEET, LOADING = Sheet(prestretch=1), Cycle(rate=0.05, peak=2.25, trough=1.625)
 TIMES = np.linspace(0, 37.5, 16)
 # Hexahedra along the width and the length, and backward Euler steps between two of `TIMES`.
-PEER_SETTINGS = (((14, 12), 2), ((20, 18), 5), ((28, 24), 10))
+PEER_SETTINGS = (((14, 12), 4), ((14, 12), 40))
 
 
 def with_dielast(cells: tuple[int, int, int], tolerance: float) -> tuple[np.ndarray, float]:
-    branches = {"b1": {"mu": BRANCH_MODULUS, "tau": RELAXATION_TIME}}
+    branches = {"b1": {"nu": BRANCH_MODULUS, "tau": RELAXATION_TIME}}
     case = Case(
         material=Material.parse({"mu1": MODULUS, "branches": branches}),
         specimen=SHEET.replace(cells=cells),

@@ -28,7 +28,7 @@ class Coordinates:
     """The map between a vector (k,) and materials that differ from `start` only in the `names` given."""
 
     def __init__(self, start: Material, names: Iterable[str]) -> None:
-        self._start, names = start.parameters(), set(names)
+        self._start, self._learned, names = start.parameters(), start.learned, set(names)
         self._all_fits = {name: fit for name in self._start if (fit := fit_of(name))}
         # In the order of their declarations, a whole is decoded before its fraction.
         self.fits = {name: fit for name, fit in self._all_fits.items() if name in names}
@@ -48,7 +48,7 @@ class Coordinates:
             least, most = self._room(name, values)
             size = least + (exp(coordinate) if most == inf else (most - least) * float(expit(coordinate)))
             values[name] = fit.sign * size if isinstance(fit, FractionOf) else size
-        return Material.from_parameters(values)
+        return Material.from_parameters(values, learned=self._learned)
 
     def values(self, point: NDArray[np.float64]) -> NDArray[np.float64]:
         """The fitted parameters (k,) at `point` (k,)."""

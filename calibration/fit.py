@@ -1,7 +1,7 @@
 """The whole fit: a multi-start on simplified tests, and then the best result refined on the full tests."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import repeat
 from pathlib import Path
@@ -17,6 +17,7 @@ from dielast.calibration.identifiability import Estimate, Sensitivity, allowed_m
 from dielast.calibration.lab.measurement import Measurement
 from dielast.calibration.lab.tension import Tension
 from dielast.calibration.lab.tests_file import read_tests
+from dielast.calibration.learning import flexible, learn
 from dielast.calibration.least_squares import LeastSquares, Minimum
 from dielast.calibration.workers import Workers, workers_on
 from dielast.datasets.clusters.settings import Cluster
@@ -32,12 +33,14 @@ class Search(Settings):
 
     `branches` replaces the viscous part of the start by that many Maxwell branches, or with "auto" by the fewest
     that the tests support. In `fit`, "branches" stands for `nu`, `tau` and `beta` of every branch.
+    `law="learned"` goes on from the best fit with Maxwell branches, and learns networks that reshape it.
     """
 
     fit: tuple[str, ...] | None = None
     starts: Annotated[Count, Field(le=10_000)] = 8
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     branches: int | Literal["auto"] | None = None
+    law: Literal["learned"] | None = None
 
     @field_validator("fit", mode="before")
     @classmethod
@@ -70,6 +73,7 @@ class Comparison:
     before: NDArray[np.float64]
     after: NDArray[np.float64]
     homogeneous: NDArray[np.float64] | None
+    parametric: NDArray[np.float64] | None = None  # under the fit from which a law was learned
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,7 @@ class Calibration:
     """The fitted `material`. `homogeneous` is the fit that takes sheets for homogeneous, if there are any.
 
     `start` has the form that was fitted. `errors_by_branches` has the error of each count that "auto" tried.
+    If the law is learned, `parametric` is the fit that it started from, and the `estimates` are those of that fit.
     """
 
     material: Material
@@ -88,6 +93,7 @@ class Calibration:
     converged: bool
     start_errors: Sequence[float]
     errors_by_branches: Mapping[int, float]
+    parametric: Material | None = None
 
 
 @dataclass(frozen=True)
@@ -95,7 +101,7 @@ class _MultiStart:
     """The minima that the starts of one form of material reach on the simplified tests."""
 
     start: Material
-    quick: LeastSquares
+    quick: LeastSquares[Coordinates]
     minima: Sequence[Minimum]
 
     @property
@@ -117,6 +123,10 @@ def calibrate(
         raise InputError(
             "a test has a voltage, but the material has no permittivity to start from: give material.eps_eq"
         )
+    if search.law == "learned":
+        start = flexible(start) if search.fit is None else start.replace(learned=None)
+        if search.branches is None and search.fit is None and any(test.time_scales for test in fitted):
+            search = search.replace(branches="auto")
     forms = _forms(start, search, fitted)
     simplified = [test.simplified() for test in fitted]
     problems = [LeastSquares(simplified, Coordinates(form, _names(form, search, fitted))) for form in forms]
@@ -149,18 +159,24 @@ def calibrate(
         biased = predictions(workers, "homogeneous fit", homogeneous) if homogeneous else repeat(None)
         misfit = exact.misfit(point)
         slopes = exact.slopes(point, misfit, partial(workers.map, "Probing each parameter"), central=True)
-    sensitivity = Sensitivity(coordinates, point, slopes, float(np.linalg.norm(misfit)))
-    return Calibration(
-        material,
-        found.start,
-        homogeneous,
-        sensitivity.estimates(),
-        sensitivity.determinable(),
-        [Comparison(*values) for values in zip(measurements, before, after, biased, strict=False)],
-        best.converged,
-        [float(np.sqrt(minimum.cost)) for minimum in found.minima],
-        tried if search.branches == "auto" else {},
-    )
+        sensitivity = Sensitivity(coordinates, point, slopes, float(np.linalg.norm(misfit)))
+        calibration = Calibration(
+            material,
+            found.start,
+            homogeneous,
+            sensitivity.estimates(),
+            sensitivity.determinable(),
+            [Comparison(*values) for values in zip(measurements, before, after, biased, strict=False)],
+            best.converged,
+            [float(np.sqrt(minimum.cost)) for minimum in found.minima],
+            tried if search.branches == "auto" else {},
+        )
+        if search.law is None:
+            return calibration
+        learned = learn(material, coordinates.names, fitted, workers)
+        pairs = zip(calibration.comparisons, predictions(workers, "learned law", learned), strict=True)
+    comparisons = [replace(each, parametric=each.after, after=values) for each, values in pairs]
+    return replace(calibration, material=learned, parametric=material, comparisons=comparisons)
 
 
 def _predict(material: Material, test: Measurement) -> NDArray[np.float64]:
@@ -203,7 +219,7 @@ def _names(form: Material, search: Search, tests: Sequence[Measurement]) -> set[
 
 
 def _fewest_branches(
-    forms: Sequence[Material], problems: Sequence[LeastSquares], search: Search, workers: Workers
+    forms: Sequence[Material], problems: Sequence[LeastSquares[Coordinates]], search: Search, workers: Workers
 ) -> tuple[_MultiStart, dict[int, float]]:
     """The first form that the next one does not improve on, and the error of each that was tried."""
     tried: list[_MultiStart] = []

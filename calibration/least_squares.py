@@ -1,15 +1,15 @@
 """The least-squares problem, and its solution from one start."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from dielast.calibration.coordinates import Coordinates
 from dielast.calibration.lab.measurement import Measurement
+from dielast.simulate import Material
 
 # Tikhonov regularisation: moving a parameter by one unit must lower the error by this much.
 ANCHOR = 0.002
@@ -19,6 +19,17 @@ _STIFFENINGS = 7  # each by a factor of e
 
 Vector = NDArray[np.float64]
 Mapper = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
+
+
+class Chart(Protocol):
+    """Coordinates (k,) of materials, in a box. See `Coordinates`."""
+
+    origin: Vector
+    lower: Vector
+    upper: Vector
+    stiffer: Vector
+
+    def material(self, point: Vector) -> Material: ...
 
 
 @dataclass(frozen=True)
@@ -33,11 +44,18 @@ class Minimum:
 
 
 @dataclass(frozen=True)
-class LeastSquares:
-    """Minimise the mean over `tests` of the squared relative L2 error."""
+class LeastSquares[Coordinates: Chart]:
+    """Minimise the mean over `tests` of the squared relative L2 error.
+
+    The squares of `penalty` (r, k) times the move from the origin are added; left out, it is `ANCHOR`. The slopes
+    come from `guides`, if these quicker tests with the same rows are given.
+    """
 
     tests: Sequence[Measurement]
     coordinates: Coordinates
+    penalty: Vector | None = None
+    guides: Sequence[Measurement] | None = None
+    step: float = STEP
 
     def misfit(self, point: Vector) -> Vector:
         """The residuals (n,) of all tests at `point` (k,)."""
@@ -47,7 +65,7 @@ class LeastSquares:
 
     def slopes(self, point: Vector, misfit: Vector, mapper: Mapper = map, *, central: bool = False) -> Vector:
         """The derivatives (n, k) of the `misfit` (n,) at `point`. A side where a solve fails is left out."""
-        steps = np.where(point + STEP <= self.coordinates.upper, STEP, -STEP)
+        steps = np.where(point + self.step <= self.coordinates.upper, self.step, -self.step)
         steps = np.array([steps, -steps] if central else [steps])
         shifted = [point + shift for side in steps for shift in np.diag(side)]
         shifted = [np.clip(there, self.coordinates.lower, self.coordinates.upper) for there in shifted]
@@ -60,6 +78,8 @@ class LeastSquares:
     def descend(self, start: Vector, evaluations: int = 60, mapper: Mapper = map) -> Minimum:
         """Run SciPy's trust-region method from `start` (k,), with at most that many trial points."""
         latest: dict[bytes, Vector] = {}
+        penalty = ANCHOR * np.eye(len(start)) if self.penalty is None else self.penalty
+        guide = replace(self, tests=self.guides) if self.guides else None
 
         def misfit(point: Vector) -> Vector:
             if (key := point.tobytes()) not in latest:
@@ -68,11 +88,12 @@ class LeastSquares:
             return latest[key]
 
         def residuals(move: Vector) -> Vector:
-            return np.append(misfit(start + move), ANCHOR * (start + move - self.coordinates.origin))
+            return np.append(misfit(start + move), penalty @ (start + move - self.coordinates.origin))
 
         def jacobian(move: Vector) -> Vector:
-            slopes = self.slopes(start + move, misfit(start + move), mapper)
-            return np.vstack([slopes, ANCHOR * np.eye(len(start))])
+            point = start + move
+            slopes = (guide or self).slopes(point, guide.misfit(point) if guide else misfit(point), mapper)
+            return np.vstack([slopes, penalty])
 
         # A start that pulls in or locks in some test has no slope to follow, so it is stiffened until it does not.
         for _ in range(_STIFFENINGS):
@@ -88,5 +109,8 @@ class LeastSquares:
             residuals, np.zeros(len(start)), jacobian, bounds, ftol=1e-3, xtol=1e-3, max_nfev=evaluations
         )
         return Minimum(
-            start + found.x, 2 * found.cost, float(np.linalg.norm(found.fun[: -len(start)])), found.status > 0
+            start + found.x,
+            2 * found.cost,
+            float(np.linalg.norm(found.fun[: -len(penalty)])),
+            found.status > 0,
         )

@@ -1,8 +1,8 @@
-"""The files that a calibration leaves: material.yaml, metrics.json and report.html."""
+"""The files that a calibration leaves: material.yaml, metrics.json and report.html, and maybe parametric.yaml."""
 
 import json
 import textwrap
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,17 @@ from dielast.datasets.staging import write_atomically
 
 
 def write_calibration(calibration: Calibration, folder: str | Path) -> None:
-    """Write the three files into `folder`, which is made if need be."""
+    """Write the files into `folder`, which is made if need be."""
     folder = Path(folder)
     write_atomically(folder / "material.yaml", _material_text(calibration))
+    if calibration.parametric:
+        comparisons = [
+            replace(each, after=each.parametric)
+            for each in calibration.comparisons
+            if each.parametric is not None
+        ]
+        plain = replace(calibration, material=calibration.parametric, comparisons=comparisons)
+        write_atomically(folder / "parametric.yaml", _material_text(plain))
     write_atomically(
         folder / "metrics.json", json.dumps(_metrics(calibration), indent=2, allow_nan=False) + "\n"
     )
@@ -43,6 +51,10 @@ def _material_text(calibration: Calibration) -> str:
                 lines.append("  " * depth + yaml.safe_dump({parents[depth]: None}).removesuffix(" null\n"))
         opened = parents
         lines.append(f"{'  ' * len(parents)}{yaml.safe_dump({key: value}).strip()}  # {notes[name]}")
+    if learned := calibration.material.learned:
+        networks = {"learned": learned.model_dump(mode="json", exclude_none=True)}
+        lines.append("# Factors on the law above, which hold only together with its values.")
+        lines.append(yaml.safe_dump(networks, default_flow_style=None, sort_keys=False).rstrip())
     return "\n".join([*lines, ""])
 
 
@@ -52,20 +64,22 @@ def _printable(text: str) -> str:
 
 
 def _metrics(calibration: Calibration) -> dict[str, Any]:
-    homogeneous = calibration.homogeneous
+    homogeneous, stages = (
+        calibration.homogeneous,
+        ["before", "after", *["parametric"] * bool(calibration.parametric)],
+    )
     return {
         "tests": [
             {
                 "file": comparison.test.file,
                 "held_out": comparison.test.held_out,
-                "error_before": comparison.test.error(comparison.before),
-                "error_after": comparison.test.error(comparison.after),
+                **{f"error_{stage}": comparison.test.error(getattr(comparison, stage)) for stage in stages},
                 "left_out": [rows._asdict() for rows in comparison.test.left_out],
             }
             for comparison in calibration.comparisons
         ],
         "mean_error": {
-            group: {stage: mean_error(calibration, held_out, stage) for stage in ("before", "after")}
+            group: {stage: mean_error(calibration, held_out, stage) for stage in stages}
             for group, held_out in (("fitted", False), ("held_out", True))
         },
         "parameters": [

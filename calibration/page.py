@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from dielast.calibration.fit import Calibration, Comparison
 from dielast.calibration.identifiability import ERROR_FLOOR, ERROR_GROWTH
+from dielast.calibration.learned_page import add_learned_functions
 from dielast.calibration.summary import headlines, not_measured, percent, warnings_of
 from dielast.report import Page, literal, new_figure
 
@@ -16,6 +17,7 @@ _PANELS = 12
 _LINES: dict[str, dict[str, Any]] = {
     "before": {"label": "start", "color": "0.55", "linestyle": "--"},
     "homogeneous": {"label": "homogeneous fit", "color": "C1", "linestyle": ":"},
+    "parametric": {"label": "parametric fit", "color": "C1", "linewidth": 1.0},
     "after": {"label": "fit", "color": "C9", "linewidth": 1.2},
 }
 
@@ -35,7 +37,9 @@ def report_page(calibration: Calibration) -> Page:
     if rows := [[test.label, *run] for test in tests for run in test.left_out]:
         page.heading("Rows that were left out")
         page.table(["test", "first line", "last line", "why"], rows, "Lines are counted as in the file.")
-    page.heading("Parameters")
+    if calibration.parametric:
+        add_learned_functions(page, calibration.material, calibration.parametric)
+    page.heading("Parameters of the parametric fit" if calibration.parametric else "Parameters")
     _add_parameters(page, calibration)
     return page
 

@@ -53,6 +53,8 @@ def headlines(calibration: Calibration) -> list[str]:
         for group, held_out in (("fitted", False), ("held-out", True))
         if any(comparison.test.held_out == held_out for comparison in calibration.comparisons)
     ]
+    if calibration.parametric:
+        lines.append(_learned_or_parametric(calibration))
     if errors := calibration.errors_by_branches:
         tried = ", ".join(f"{percent(error)} with {count}" for count, error in errors.items())
         lines.append(
@@ -69,6 +71,21 @@ def headlines(calibration: Calibration) -> list[str]:
                 f"With the rest fixed, these would be identifiable: {', '.join(calibration.determinable)}."
             )
     return lines
+
+
+def _learned_or_parametric(calibration: Calibration) -> str:
+    fitted = percent(mean_error(calibration, False, "parametric"))
+    said = f"The parametric law that it was learned from is {fitted} off the fitted tests"
+    if not any(comparison.test.held_out for comparison in calibration.comparisons):
+        return f"{said}. No test is held out, so nothing shows which of the two predicts better."
+    learned, parametric = (mean_error(calibration, True, stage) for stage in ("after", "parametric"))
+    is_better = learned is not None and (parametric is None or learned < parametric)
+    verdict = (
+        "the learned law did better"
+        if is_better
+        else "the parametric law did better, so prefer parametric.yaml"
+    )
+    return f"{said}, and {percent(parametric)} off the held-out ones. On those, {verdict}."
 
 
 def warnings_of(calibration: Calibration) -> list[str]:

@@ -1,5 +1,6 @@
 """The named ways in which a solve stops early."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from dielast.simulate.result import Result, Status
@@ -44,3 +45,18 @@ def stopped(result: Result, reason: str, time: float, voltage: float) -> Result:
         message=f"at t = {time:.6g} s, {explanation.format(voltage=voltage)}",
         critical_voltage=float(voltage) if status == "unstable" else None,
     )
+
+
+def untested_note(result: Result) -> str:
+    """What to say if a learned law was used beyond its tests."""
+    if not is_untested(result.statistics):
+        return ""
+    return (
+        f"{result.statistics['untested_share']:.0%} of the volume is stretched further than in the tests that the "
+        "law was learned from; there it continues as the parametric law times a constant"
+    )
+
+
+def is_untested(statistics: Mapping[str, float]) -> bool:
+    """Whether more of a specimen went beyond a learned law's tests than a singular corner accounts for."""
+    return statistics.get("untested_share", 0.0) > 0.01

@@ -7,6 +7,7 @@ import numpy as np
 
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.loading import Table
+from dielast.simulate.constitutive.material import VHB4910
 from dielast.simulate.endings import OUT_OF_MEMORY
 from dielast.simulate.result import UNPOWERED, Result
 
@@ -66,9 +67,10 @@ def _solve(case: Case, progress: Callable[[float], None] | None) -> Result:
 
 def warm_up(case: Case) -> None:
     """Compile what `case` needs into the disk cache, so that workers do not all compile it at once."""
+    material = VHB4910.replace(learned={"tested": {"I1": 3.0}}) if case.is_learned else VHB4910
     if case.specimen.fe_problem is None:
-        solve(Case(solver=case.solver))
+        solve(Case(material=material, solver=case.solver))
         return
     from dielast.simulate.fe.run import compile_fe
 
-    compile_fe(case)
+    compile_fe(case, material)

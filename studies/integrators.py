@@ -47,7 +47,7 @@ class Integrators(TriangleStudy):
     euler_step: Positive = 0.01
 
     def run(self, material: Material) -> Findings:
-        if material.jm or material.branches or not material.paper_branch:
+        if material.jm or material.branches or material.learned or not material.paper_branch:
             raise InputError(
                 "study=integrators is on the paper's own equations, so the material needs the paper's viscous "
                 "branch, and no jm or Maxwell branches"

@@ -1,7 +1,14 @@
 """The fixture `accuracy`, by which a test holds a figure to its limit and reports it for `make accuracy`."""
 
+import signal
+
 import numpy as np
 import pytest
+
+
+def pytest_configure():
+    # A shell starts background jobs with Ctrl-C ignored, which the programs under test would inherit.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

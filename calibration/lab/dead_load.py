@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dielast.calibration.lab import screening, timing
 from dielast.calibration.lab.listing import ListedTest, provenance, voltage_of
-from dielast.calibration.lab.measurement import Axes, LoadedTest, point_curve
+from dielast.calibration.lab.measurement import Axes, LoadedTest, Reach, point_curve
 from dielast.calibration.lab.pooling import check_no_restart
 from dielast.simulate import InputError, Material, Table
 from dielast.simulate.constitutive.reference import equilibrium_modulus
@@ -36,14 +36,21 @@ class DeadLoad(LoadedTest):
     def _time(self) -> NDArray[np.float64]:
         return self.history.time[-len(self.measured) :]
 
-    def predict(self, material: Material) -> NDArray[np.float64]:
+    def _stretch(self, material: Material) -> NDArray[np.float64]:
         stress = (
             self.stress if self.prestretch is None else _holding_stress(material, self.mode, self.prestretch)
         )
-        stretch = point_curve(
+        return point_curve(
             material, Support(MODES[self.mode], True, float(stress or 0.0), 1.0), self.history, "stretch"
         )
+
+    def predict(self, material: Material) -> NDArray[np.float64]:
+        stretch = self._stretch(material)
         return stretch[-len(self.measured) :] / (stretch[1] if self.is_relative else 1.0)
+
+    def reach(self, material: Material) -> Reach:
+        stretch = self.measured * (self._stretch(material)[1] if self.is_relative else 1.0)
+        return Reach.of(self.mode, stretch, self.history.voltage[-len(stretch) :])
 
     @property
     def time_scales(self) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +37,26 @@ class Axes(NamedTuple):
     y_label: str
     x_is_logarithmic: bool = False
     y_is_logarithmic: bool = False
+
+
+class Reach(NamedTuple):
+    """The largest I1, and the least squared stretch along a field."""
+
+    I1: float
+    along_field: float
+
+    @classmethod
+    def of(
+        cls, mode: str, stretch: NDArray[np.float64], field: NDArray[np.float64], width: float = 1.0
+    ) -> Self:
+        """Of a point in this `mode`, at the rows (n,) of its history. `width` is that of pure shear."""
+        if mode == "simple_shear":
+            return cls(3 + float(((stretch - 1) ** 2).max()), 1.0)
+        widths: Any = {"pure_shear": width, "equibiaxial": stretch}.get(mode, stretch**-0.5)
+        thinning = (stretch * widths) ** -2
+        return cls(
+            float((stretch**2 + widths**2 + thinning).max()), float(thinning[field != 0].min(initial=1.0))
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +104,10 @@ class Measurement(ABC):
     def steady_rate(self) -> float | None:
         """Its rate of stretch in 1/s, if it is only one ramp. One ramp cannot tell viscosity from elasticity."""
         return None
+
+    def reach(self, material: Material) -> Reach:
+        """How far the test stretches a `material` that follows it."""
+        return Reach(3.0, 1.0)
 
     def simplified(self) -> Self:
         """A simplified test that is quick to predict, or the test itself if it is."""

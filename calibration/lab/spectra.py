@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.calibration.lab.listing import ListedTest, provenance
-from dielast.calibration.lab.measurement import Axes, Measurement
+from dielast.calibration.lab.measurement import Axes, Measurement, Reach
 from dielast.calibration.lab.pooling import check_no_restart
 from dielast.simulate import InputError, Material
 from dielast.simulate.constitutive.spectrum import complex_permittivity, complex_shear_modulus
@@ -38,6 +38,9 @@ class Permittivity(Measurement):
     def informs(self, material: Material) -> set[str]:
         keys = {"eps_eq", "eps_neq", "zeta"} | (set() if self.prestretch == 1 else {"m_k", "n_k"})
         return keys & material.parameters().keys()
+
+    def reach(self, material: Material) -> Reach:
+        return Reach(3.0, min(1.0, self.prestretch**-4))  # it shows no stress
 
     @property
     def is_electric(self) -> bool:

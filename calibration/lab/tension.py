@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dielast.calibration.lab import screening, timing
 from dielast.calibration.lab.listing import ListedTest, provenance, voltage_of
-from dielast.calibration.lab.measurement import Axes, LoadedTest, padded, point_curve
+from dielast.calibration.lab.measurement import Axes, LoadedTest, Reach, padded, point_curve
 from dielast.calibration.lab.pooling import check_no_restart
 from dielast.simulate import Adaptive, Case, InputError, Material, Point, Sheet, Table, solve
 from dielast.simulate.cases.specimens.specimen import Baseline
@@ -55,6 +55,14 @@ class Tension(LoadedTest):
         solver = Adaptive(frames=0, tolerance=FE_TOLERANCE)
         result = solve(Case(material=material, specimen=self.specimen, loading=self.loading, solver=solver))
         return padded(result.force, len(history.time), result.status == "ok") / (film.width * film.thickness)
+
+    def reach(self, material: Material) -> Reach:
+        stretch, voltage = self.history.stretch, self.history.voltage
+        if isinstance(self.specimen, Point):
+            return Reach.of(self.specimen.mode, stretch, voltage)
+        return Reach.of(
+            "pure_shear", stretch / self.specimen.prestretch**0.5, voltage, self.specimen.prestretch
+        )
 
     @property
     def time_scales(self) -> tuple[float, float]:

@@ -12,6 +12,7 @@ has their keys. The fit starts from `material`, and its result serves as materia
 A job returns the mean error of the fitted tests, for a Hydra sweeper such as Optuna's to minimise.
 
   dielast calibrate tests=tests.yaml out=fit branches=auto
+  dielast calibrate tests=tests.yaml out=fit law=learned
   dielast calibrate tests=tests.yaml out=fit material=elastic material.jm=50
   dielast calibrate tests=tests.yaml out=fit 'fit=[mu1,nu2,eta0]'
 """
@@ -30,7 +31,7 @@ from dielast.simulate.cases.files import material_from_config
 
 
 def main(config: Mapping[str, Any]) -> Scored:
-    """Fit and write the three files. The status is 1 if the fitted material cannot solve some test."""
+    """Fit and write its files. The status is 1 if the fitted material cannot solve some test."""
     out = output_folder(config)
     calibration = calibrate(
         path_of(config, "tests"),

@@ -29,13 +29,15 @@ def connect(cluster: Cluster, tasks: int | None = None) -> Iterator[Census]:
     """The workers of `cluster`. What is started for it stops at the end, and is no larger than `tasks` need."""
     import dask
     from distributed import Client
+    from distributed.utils import silence_logging_cmgr
 
     with ExitStack() as stack:
         stack.enter_context(_environment_kept())
         # Each fault is reported once, by whoever submitted the task.
+        stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
         log = logging.getLogger("distributed")
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL)
+        stack.callback(setattr, log, "propagate", log.propagate)
+        log.propagate = False  # to Hydra's handlers
         stack.enter_context(dask.config.set(_DASK_SETTINGS))
         tend = None
         if cluster.kind == "scheduler":

@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -38,10 +39,13 @@ def running(cluster: Cluster, tasks: int | None) -> Iterator[tuple[Any, Tend]]:
 
 
 def _jobqueue() -> Any:
+    handler = signal.getsignal(signal.SIGINT)
     try:
         import dask_jobqueue
     except ImportError:
         raise InputError("cluster=slurm needs dask-jobqueue: pip install 'dielast[slurm]'") from None
+    if signal.getsignal(signal.SIGINT) is not handler:  # importing it makes Ctrl-C exit with status 0
+        signal.signal(signal.SIGINT, handler)
     return dask_jobqueue
 
 

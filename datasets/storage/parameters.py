@@ -1,5 +1,7 @@
 """A case's configuration as dotted keys with plain values, and the units of those keys."""
 
+import hashlib
+import json
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -14,7 +16,10 @@ def flatten(config: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     """Numbers and text by dotted key. A list's item has its index as the last part; nulls are left out."""
     flat = {}
     for key, value in config.items():
-        if type(value) is dict:
+        if key == "learned" and type(value) is dict and "tested" in value:  # over a hundred numbers
+            digest = hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+            flat[f"{prefix}{key}"] = f"networks {digest[:12]}"
+        elif type(value) is dict:
             flat.update(flatten(value, f"{prefix}{key}."))
         elif type(value) is list and value and type(value[0]) is list:
             flat[f"{prefix}{key}"] = str(value)  # rows of a history, which may be thousands

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from dielast.datasets.storage.record import Record, is_outdated
+from dielast.simulate.endings import is_untested
 
 LISTED = 10  # cases of each status that are shown one by one
 
@@ -13,12 +14,13 @@ class Tally:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self.examples: dict[str, list[Record]] = {"unstable": [], "failed": []}
-        self.outdated = 0
+        self.outdated = self.untested = 0
 
     def add(self, record: Record) -> None:
         """Count one case."""
         self.counts[record.status] += 1
         self.outdated += is_outdated(record)
+        self.untested += is_untested(record.statistics)
         if record.status != "ok" and self.counts[record.status] <= LISTED:
             self.examples[record.status].append(record)
 
@@ -36,6 +38,13 @@ def describe_outdated(count: int) -> str:
     return (
         f"{count_of(count, 'finite element case')} from an earlier revision of the solver, whose values and "
         "verdicts may be wrong; repeat the sweep with refresh=true to solve them again"
+    )
+
+
+def describe_untested(count: int) -> str:
+    """One line on this many cases that `is_untested`."""
+    return (
+        f"{count_of(count, 'case')} stretched further than the tests that the material's law was learned from"
     )
 
 

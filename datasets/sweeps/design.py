@@ -145,7 +145,9 @@ class Design(Histories):
         for name, limits in self.factors.items():
             if limits is not None and name in numbers:
                 numbers[name] = rounded(numbers[name] * log_uniform(limits, unit[name]))
-        material = Material.from_parameters(numbers | drawn["material"], "material")
+        material = Material.from_parameters(
+            numbers | drawn["material"], "material", self.base.material.learned
+        )
         specimen = _changed(self.base.specimen, drawn["specimen"])
         voltage = uniform(self.relative_voltage or self.voltage, unit["voltage"])
         if self.relative_voltage:

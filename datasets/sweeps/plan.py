@@ -9,7 +9,14 @@ from dielast.datasets.progress import Progress
 from dielast.datasets.storage.parameters import flatten, shown
 from dielast.datasets.storage.record import Record, is_outdated
 from dielast.datasets.storage.store import Store
-from dielast.datasets.storage.tally import LISTED, Tally, count_of, describe_ending, describe_outdated
+from dielast.datasets.storage.tally import (
+    LISTED,
+    Tally,
+    count_of,
+    describe_ending,
+    describe_outdated,
+    describe_untested,
+)
 from dielast.datasets.sweeps.design import Design
 from dielast.datasets.sweeps.solver_process import kernel_kind
 from dielast.datasets.sweeps.summary import Summary
@@ -105,6 +112,8 @@ class Plan:
             notes.append(f"{count_of(self._repeats, 'repeat')} of the same case left out")
         if self.tally.outdated:
             notes.append(f"Stored: {describe_outdated(self.tally.outdated)}")
+        if self.tally.untested:
+            notes.append(f"Warning: {describe_untested(self.tally.untested)}")
         if self._not_refreshed:
             notes.append(
                 f"Kept the outdated result of {count_of(self._not_refreshed, 'case')} that now failed"

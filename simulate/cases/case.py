@@ -33,7 +33,14 @@ class Case(Settings):
         self.specimen.check_material(self.material, history)
         if isinstance(self.solver, Paper) and (feature := self.specimen.beyond_the_paper()):
             raise ValueError(f"the paper's method has no {feature}: use solver=adaptive")
+        if isinstance(self.solver, Paper) and self.specimen.fe_problem and self.is_learned:
+            raise ValueError("the paper's method has no learned law: use solver=adaptive")
         return self
+
+    @property
+    def is_learned(self) -> bool:
+        """Whether some material of it has networks, for which the kernels are compiled apart."""
+        return any(material.learned for material in self.specimen.materials_in(self.material))
 
     @property
     def is_electric(self) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dielast.simulate.constitutive import learned
 from dielast.simulate.constitutive import tensors as t
 from dielast.simulate.constitutive.tensors import IDENTITY, Symmetric, Vector
 from dielast.simulate.jit import inlined
@@ -60,7 +61,7 @@ def energies(m: Any, C: Symmetric, E: Vector, Ee: Vector) -> tuple[float, float]
     """The relaxed and the lagging part of the stored energy ψ + E·D, in µJ/mm³."""
     C_inverse = t.inverse(C)
     lagging = t.dot(t.mix_vectors(1.0, E, -0.5, Ee), _lagging(m, C_inverse, Ee))
-    return t.dot(E, _relaxed(m, C_inverse, E)) / 2, lagging
+    return t.dot(E, learned.displacement(m, C, E, _relaxed(m, C_inverse, E))) / 2, lagging
 
 
 @inlined
@@ -80,7 +81,7 @@ def is_softening(m: Any, C: Symmetric, E: Vector) -> bool:
 def has_negative_permittivity(m: Any, C: Symmetric) -> bool:
     """Whether the instantaneous permittivity fails to be positive definite."""
     coupling = m.m_k + m.n_k
-    eps = t.mix(m.eps_eq + m.eps_neq - coupling, IDENTITY, coupling, t.inverse(C))
+    eps = learned.permittivity(m, C, t.mix(m.eps_eq + m.eps_neq - coupling, IDENTITY, coupling, t.inverse(C)))
     return not (eps[0] > 0 and t.adjugate(eps)[2] > 0 and t.determinant(t.rows(eps)) > 0)
 
 
@@ -88,6 +89,8 @@ def growth_time(m: Any) -> float:
     """The longest time in s, at any stretch, in which a field grows where the permittivity is negative."""
     c = np.geomspace(1e-3, 1e3, 400)  # the squared stretch along the field
     relaxed = m["eps_eq"] - m["m_k"] + m["m_k"] / c
+    for a, b in m["permittivity_network"] if "is_learned" in m.dtype.names else ():
+        relaxed = relaxed + a / (c + b)
     lagging = m["eps_neq"] - m["n_k"] + m["n_k"] / c
     grows = (relaxed > 0) & (relaxed + lagging < 0)
     times = m["zeta"] * (relaxed + lagging)[grows] / (relaxed * lagging * c)[grows]

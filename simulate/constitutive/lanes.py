@@ -29,7 +29,8 @@ WIDTH = 4
 _DOUBLES, _INTEGERS, _BITS = (
     ir.VectorType(each, WIDTH) for each in (ir.DoubleType(), ir.IntType(64), ir.IntType(1))
 )
-_INLINE = {"forceinline": True, "_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+INLINED: Any = {"forceinline": True, "_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+_instruction: Any = intrinsic  # whose callers leave out the first argument
 
 
 class _Lanes(types.Type):
@@ -93,9 +94,9 @@ def _comparison(sign: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
 
 
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+for _name, _method in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _function in (getattr(operator, _name), getattr(operator, f"i{_name}")):
-        _define(_function, LANES, (LANES, LANES), getattr(ir.IRBuilder, _instruction))
+        _define(_function, LANES, (LANES, LANES), getattr(ir.IRBuilder, _method))
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
     _define(getattr(operator, _name), _MASK, (LANES, LANES), _comparison(_sign))
 _define(operator.and_, _MASK, (_MASK, _MASK), ir.IRBuilder.and_)
@@ -104,7 +105,7 @@ _define(abs, LANES, (LANES,), _of_llvm("fabs"))
 _define(math.sqrt, LANES, (LANES,), _of_llvm("sqrt"))
 
 
-@intrinsic
+@_instruction
 def where(typing: Any, condition: Any, a: Any, b: Any) -> Any:
     """`a` where the condition holds, and elsewhere `b`."""
     kind = LANES if condition == _MASK or LANES in (a, b) else types.float64
@@ -122,19 +123,19 @@ def _count(condition: Any, sign: str, bits: int) -> Any:
     return types.boolean(condition), emit
 
 
-@intrinsic
+@_instruction
 def all_of(typing: Any, condition: Any) -> Any:
     """Whether the condition holds in every lane."""
     return _count(condition, "==", 2**WIDTH - 1)
 
 
-@intrinsic
+@_instruction
 def any_of(typing: Any, condition: Any) -> Any:
     """Whether the condition holds in some lane."""
     return _count(condition, "!=", 0)
 
 
-@intrinsic
+@_instruction
 def joined(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """Lanes of four numbers."""
     return LANES(*[types.float64] * WIDTH), lambda context, builder, signature, values: _vector(
@@ -142,7 +143,7 @@ def joined(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     )
 
 
-@intrinsic
+@_instruction
 def lane(typing: Any, x: Any, index: Any) -> Any:
     """One number of `x`."""
     signature = types.float64(LANES, types.int64)
@@ -156,13 +157,13 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     )
 
 
-@intrinsic
+@_instruction
 def load(typing: Any, array: Any, row: Any) -> Any:
     """A row of a contiguous `array` (row, WIDTH)."""
     return LANES(array, types.int64), lambda *given: given[1].load(_address(*given), align=8)
 
 
-@intrinsic
+@_instruction
 def store(typing: Any, array: Any, row: Any, x: Any) -> Any:
     """Write a row of a contiguous `array` (row, WIDTH)."""
 
@@ -188,14 +189,14 @@ def pick(array: Any, at: Any) -> Any:
     raise NotImplementedError("only compiled code calls this")
 
 
-@overload(read, jit_options=_INLINE, strict=False)
+@overload(read, jit_options=INLINED, strict=False)
 def _read(rows: Any, index: Any) -> Any:
     if isinstance(rows, types.Array):
         return lambda rows, index: rows[index]
     return lambda rows, index: joined(rows[0][index], rows[1][index], rows[2][index], rows[3][index])
 
 
-@overload(write, jit_options=_INLINE, strict=False)
+@overload(write, jit_options=INLINED, strict=False)
 def _write(rows: Any, index: Any, x: Any) -> Any:
     def one(rows: Any, index: Any, x: Any) -> None:
         rows[index] = x
@@ -207,7 +208,7 @@ def _write(rows: Any, index: Any, x: Any) -> Any:
     return one if isinstance(rows, types.Array) else four
 
 
-@overload(pick, jit_options=_INLINE, strict=False)
+@overload(pick, jit_options=INLINED, strict=False)
 def _pick(array: Any, at: Any) -> Any:
     if not isinstance(array, types.Array):
         return lambda array, at: (array[0][at], array[1][at], array[2][at], array[3][at])
@@ -231,7 +232,7 @@ def _constant(value: int) -> Any:
     return ir.Constant(_INTEGERS, [value] * WIDTH)
 
 
-@intrinsic
+@_instruction
 def _two_to_the(typing: Any, shifted: Any) -> Any:
     """2ᵏ, from k + `_SHIFTER`."""
 
@@ -242,7 +243,7 @@ def _two_to_the(typing: Any, shifted: Any) -> Any:
     return LANES(LANES), emit
 
 
-@intrinsic
+@_instruction
 def _exponent(typing: Any, x: Any) -> Any:
     """⌊log₂ x⌋ + 1023 + `_SHIFTER`, for a positive `x`."""
 
@@ -253,7 +254,7 @@ def _exponent(typing: Any, x: Any) -> Any:
     return LANES(LANES), emit
 
 
-@register_jitable(**_INLINE)
+@register_jitable(**INLINED)
 def _polynomial(c: Any, x: Any) -> Any:
     """Of twelve coefficients, in Estrin's order, whose steps do not wait for each other."""
     x2 = x * x
@@ -262,7 +263,7 @@ def _polynomial(c: Any, x: Any) -> Any:
     return low + (middle + (c[8] + c[9] * x + (c[10] + c[11] * x) * x2) * x4) * x4
 
 
-@register_jitable(**_INLINE)
+@register_jitable(**INLINED)
 def _reduced(x: Any) -> Any:
     """2ᵏ and exp(r) - 1, where x = k ln 2 + r. Beyond the range of a double, `x` counts as its end."""
     x = where(x < -708.0, -708.0, where(x > 709.0, 709.0, x))
@@ -297,7 +298,7 @@ def _log1p(x: Any) -> Any:
 
 
 def _extend(function: Any, body: Callable[[Any], Any]) -> None:
-    overload(function, jit_options=_INLINE, strict=False)(lambda x: body if x == LANES else None)
+    overload(function, jit_options=INLINED, strict=False)(lambda x: body if x == LANES else None)
 
 
 for _function, _body in {math.exp: _exp, math.expm1: _expm1, math.log: _log, math.log1p: _log1p}.items():

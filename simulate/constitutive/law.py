@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from dielast.simulate.constitutive import dielectric, hyperelastic, viscous
+from dielast.simulate.constitutive import dielectric, hyperelastic, learned, viscous
 from dielast.simulate.constitutive import tensors as t
 from dielast.simulate.constitutive.lanes import read, write
 from dielast.simulate.constitutive.layout import BRANCH, ELECTRIC, FLOW
@@ -70,6 +70,7 @@ def state_of(m: Any, branches: NDArray, C: Symmetric, E: Vector, Ee: Vector, flo
     J = sqrt(t.determinant(t.rows(C)))
     isochoric = 1 / t.cube_root(J * J)
     energy, modulus = hyperelastic.energy_and_modulus(m, isochoric * t.trace(C))
+    energy, modulus = learned.spring(m, m.shear_modulus, energy, modulus)
     stress = t.scale(modulus, IDENTITY)
     for k in range(m.branch_count):
         flow = _flow_at(flows, k)
@@ -132,13 +133,15 @@ def response(m: Any, s: State, volume: Constraint) -> tuple[Symmetric, Vector]:
     spherical = volume.stress * s.J - factor * t.contract(s.C, s.fictitious_stress) / 3
     mechanical = t.mix(factor, s.fictitious_stress, spherical, C_inverse)
     electric = dielectric.stress(m, C_inverse, s.E, s.Ee)
-    return t.mix(1.0, mechanical, 1.0, electric), dielectric.displacement(m, C_inverse, s.E, s.Ee)
+    D = dielectric.displacement(m, C_inverse, s.E, s.Ee)
+    return learned.response(m, s.C, s.E, t.mix(1.0, mechanical, 1.0, electric), D)
 
 
 @inlined
 def permittivity(m: Any, s: State, electric_step: float, field: Vector) -> Vector:
     """The change of D that a change `field` of E causes within an implicit stage."""
-    return dielectric.displacement(m, t.inverse(s.C), field, dielectric.decayed(m, s.C, electric_step, field))
+    lagging = dielectric.decayed(m, s.C, electric_step, field)
+    return learned.displacement(m, s.C, field, dielectric.displacement(m, t.inverse(s.C), field, lagging))
 
 
 @inlined

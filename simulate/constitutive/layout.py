@@ -15,12 +15,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dielast.simulate.constitutive.material import Material
+from dielast.simulate.constitutive.reference import permittivity_terms
 from dielast.simulate.constitutive.terms import (
     ELECTRIC_KEYS,
     EPSILON_0,
+    MOST_UNITS,
     Branch,
     Dielectric,
     Hyperelastic,
+    Network,
     Viscous,
 )
 
@@ -39,6 +42,25 @@ NEVER = 1e30  # a value of I1 that no deformation reaches
 _CONSTANTS = [*Hyperelastic.model_fields, *ELECTRIC_KEYS, "kappa", "shear_modulus", "stiffens_from"]
 _CONSTANTS_DTYPE = np.dtype([*((name, "f8") for name in _CONSTANTS), ("branch_count", "i8")])
 _BRANCH_DTYPE = np.dtype([(name, "f8") for name in (*Branch._fields, "k1_at_rest")])
+# Between two knots a network's steps sum to a parabola. A row holds its start, width, first slope and curvature.
+_TABLE = "f8", (MOST_UNITS + 1, 4)
+# These must not begin like the plain records, or numba would take them for subtypes, and might drop the networks.
+_LEARNED_CONSTANTS_DTYPE = np.dtype(
+    [
+        *((name, "f8") for name in ("is_learned", "tested_I1", "tested_along_field")),
+        *_CONSTANTS_DTYPE.descr,
+        ("permittivity_terms", "i8"),
+        ("modulus_network", *_TABLE),
+        ("permittivity_network", "f8", (MOST_UNITS + 1, 2)),
+    ]
+)
+_LEARNED_BRANCH_DTYPE = np.dtype(
+    [
+        ("is_learned", "f8"),
+        *_BRANCH_DTYPE.descr,
+        *((f"{name}_network", *_TABLE) for name in ("modulus", "stress", "strain")),
+    ]
+)
 
 
 class Materials(NamedTuple):
@@ -80,16 +102,53 @@ class Materials(NamedTuple):
 def tabulate(*materials: Material) -> Materials:
     """The `materials` in the form that the kernels take."""
     most = max(len(material.viscous_branches) for material in materials)
-    table = Materials(
-        np.zeros(len(materials), _CONSTANTS_DTYPE), np.zeros((len(materials), most), _BRANCH_DTYPE)
+    is_learned = any(material.learned for material in materials)
+    types = (
+        (_LEARNED_CONSTANTS_DTYPE, _LEARNED_BRANCH_DTYPE) if is_learned else (_CONSTANTS_DTYPE, _BRANCH_DTYPE)
     )
+    table = Materials(np.zeros(len(materials), types[0]), np.zeros((len(materials), most), types[1]))
+    constants, records = table
+    if is_learned:  # views of the fields that all materials have
+        constants, records = (
+            constants[list(_CONSTANTS_DTYPE.names or ())],
+            records[list(_BRANCH_DTYPE.names or ())],
+        )
     for index, material in enumerate(materials):
         (mu1, alpha1), (mu2, alpha2), branches = *material.power_laws, material.viscous_branches
         values = {"mu1": mu1, "alpha1": alpha1, "mu2": mu2, "alpha2": alpha2, "jm": material.jm or 0.0}
         values |= {key: EPSILON_0 * value for key, value in material.polarisation._asdict().items()}
         values |= {"kappa": material.bulk_modulus, "shear_modulus": material.shear_modulus}
         values["stiffens_from"] = NEVER
-        table.constants[index] = (*(values[name] for name in _CONSTANTS), len(branches))
+        constants[index] = (*(values[name] for name in _CONSTANTS), len(branches))
         for number, branch in enumerate(branches):
-            table.branches[index, number] = (*branch, branch.k1 * 3**branch.gamma1)
+            records[index, number] = (*branch, branch.k1 * 3**branch.gamma1)
+        if material.learned:
+            _add_networks(material, table.constants[index], table.branches[index])
     return table
+
+
+def _add_networks(material: Material, m: Any, branches: Any) -> None:
+    learned = material.learned
+    assert learned is not None
+    m["is_learned"], m["tested_I1"], m["tested_along_field"] = (
+        1,
+        learned.tested.I1,
+        learned.tested.along_field,
+    )
+    _fill_table(m["modulus_network"], learned.modulus, np.expm1)
+    if learned.permittivity:
+        terms = permittivity_terms(material) * [EPSILON_0, 1]
+        m["permittivity_terms"], m["permittivity_network"][: len(terms)] = len(terms), terms
+    for b, networks in zip(branches, material.branch_networks, strict=False):
+        b["is_learned"] = any(vars(networks).values())
+        _fill_table(b["modulus_network"], networks.modulus, np.expm1)
+        _fill_table(b["stress_network"], networks.viscosity_by_stress, np.asarray)
+        _fill_table(b["strain_network"], networks.viscosity_by_strain, np.asarray)
+
+
+def _fill_table(table: NDArray[np.float64], network: Network | None, levels_of: Any) -> None:
+    if network is not None:
+        knots, levels = np.array(network.knots), np.append(0.0, levels_of(network.weights))
+        widths, slopes = np.diff(knots), np.zeros(len(knots))
+        slopes[1:-1] = 2 * (levels[1:] - levels[:-1]) / (knots[2:] - knots[:-2])
+        table[: len(widths)] = np.array([knots[:-1], widths, slopes[:-1], np.diff(slopes) / widths]).T

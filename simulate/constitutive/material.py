@@ -3,12 +3,17 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
+from pydantic import model_validator
+
 from dielast.simulate.constitutive.terms import (
     Branch,
+    BranchNetworks,
     Dielectric,
     Hyperelastic,
+    Learned,
     Maxwell,
     MaxwellBranches,
+    Networks,
     Viscous,
     Volumetric,
 )
@@ -16,16 +21,25 @@ from dielast.simulate.settings import Settings
 
 
 # Pydantic lists the keys of the last base class first.
-class Material(Volumetric, Dielectric, MaxwellBranches, Viscous, Hyperelastic):
+class Material(Learned, Volumetric, Dielectric, MaxwellBranches, Viscous, Hyperelastic):
     """A viscoelastic dielectric (Ghosh and Shrimali, arXiv 2411.07900); docs/model.md has the equations.
 
     Only `mu1` is needed, and each other group of parameters is given whole or left out. `branches` maps names
     to `{"nu": kPa, "tau": s, "beta": 1}`. Moduli are in kPa, viscosities and `k1` in kPa s, and `k2` in 1/kPa².
-    Permittivities are multiples of ε0, and `zeta` is a multiple of ε0 s.
+    Permittivities are multiples of ε0, and `zeta` is a multiple of ε0 s. `learned` holds the networks that
+    `dielast calibrate law=learned` fits.
     """
 
+    @model_validator(mode="after")
+    def _check_networks(self) -> Self:
+        for name in sorted(self.learned.branches.keys() - self.branches.keys()) if self.learned else ():
+            raise ValueError(f"learned.branches.{name} belongs to no Maxwell branch: give branches.{name}")
+        if self.learned and self.learned.permittivity and not self.is_dielectric:
+            raise ValueError("learned.permittivity is a factor on a permittivity: give eps_eq")
+        return self
+
     def __hash__(self) -> int:
-        return hash(tuple(self.parameters().items()))
+        return hash((*self.parameters().items(), self.learned and self.learned.model_dump_json()))
 
     @property
     def bulk_modulus(self) -> float:
@@ -37,8 +51,14 @@ class Material(Volumetric, Dielectric, MaxwellBranches, Viscous, Hyperelastic):
         """All branches that act in parallel with the equilibrium energy."""
         return [each for each in (self.paper_branch, *(b.branch for b in self.branches.values())) if each]
 
+    @property
+    def branch_networks(self) -> list[BranchNetworks]:
+        """The networks of each of the `viscous_branches`."""
+        learned, names = self.learned.branches if self.learned else {}, [""] * bool(self.paper_branch)
+        return [learned.get(name) or BranchNetworks() for name in (*names, *self.branches)]
+
     def parameters(self) -> dict[str, float]:
-        """The parameters that are given, by dotted keys such as `mu1` and `branches.b1.tau`."""
+        """The parameters that are given, by dotted keys such as `mu1` and `branches.b1.tau`, without `learned`."""
         flat: dict[str, float] = {}
         for key, value in vars(self).items():
             if key == "branches":
@@ -47,14 +67,16 @@ class Material(Volumetric, Dielectric, MaxwellBranches, Viscous, Hyperelastic):
                     for name, branch in value.items()
                     for own, x in vars(branch).items()
                 }
-            elif value is not None:
+            elif value is not None and key != "learned":
                 flat[key] = value
         return flat
 
     @classmethod
-    def from_parameters(cls, parameters: Mapping[str, float], where: str = "") -> Self:
-        """The material with these `parameters()`."""
-        values: dict[str, Any] = {}
+    def from_parameters(
+        cls, parameters: Mapping[str, float], where: str = "", learned: Networks | None = None
+    ) -> Self:
+        """The material with these `parameters()` and networks."""
+        values: dict[str, Any] = {"learned": learned}
         for key, value in parameters.items():
             *parents, name = key.split(".")
             target = values
@@ -69,7 +91,7 @@ def declaration_of(key: str) -> tuple[type[Settings], str] | None:
     match key.split("."):
         case ["branches", _, name] if name in Maxwell.model_fields:
             return Maxwell, name
-        case [name] if name in Material.model_fields and name != "branches":
+        case [name] if name in Material.model_fields and name not in ("branches", "learned"):
             return Material, name
     return None
 

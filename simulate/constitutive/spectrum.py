@@ -17,8 +17,7 @@ def complex_permittivity(
     material: Material, frequency: ArrayLike, stretch_along_field: float
 ) -> NDArray[np.complex128]:
     """ε' - iε'' (n,) in multiples of ε0, at `frequency` (n,) in Hz, from the deformed dimensions."""
-    eps_eq, m_k, *_ = material.polarisation
-    relaxed = m_k + (eps_eq - m_k) * stretch_along_field**2
+    relaxed = reference.true_permittivity(material, stretch_along_field**2)
     i_omega = 2j * np.pi * np.asarray(frequency, dtype=float)
     share = i_omega / (1 / relaxation_time(material, stretch_along_field) + i_omega)
     return relaxed + _lagging_permittivity(material, stretch_along_field) * share

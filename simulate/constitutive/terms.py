@@ -6,9 +6,10 @@ which calibration varies it. The layout of the solvers' state follows from `inte
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
-from pydantic import StringConstraints, field_validator, model_validator
+from pydantic import Field, StringConstraints, field_validator, model_validator
 
 from dielast.simulate.settings import NonNegative, Positive, Real, Settings, Unit, added
 
@@ -224,6 +225,74 @@ class Dielectric(Term):
         if self.m_k is None:
             return Polarisation(self.eps_eq or 1.0, self.eps_eq or 1.0, 0.0, 0.0, 1.0)
         return Polarisation(*(getattr(self, key) for key in ELECTRIC_KEYS))
+
+
+MOST_UNITS = 7  # of a network
+LARGEST_WEIGHT = 10.0
+_Weights = Annotated[
+    tuple[Annotated[Real, Field(ge=-LARGEST_WEIGHT, le=LARGEST_WEIGHT)], ...],
+    Field(min_length=1, max_length=MOST_UNITS),
+]
+
+
+class Network(Settings):
+    """A positive factor of one variable, from one hidden layer of smooth steps.
+
+    Step k rises from `knots[k]` to `knots[k + 2]`, along two parabolas. The factor is 1 up to the first knot,
+    and each step leads it on to the exponential of its weight. So it is constant beyond the last knot. For a
+    modulus the steps add up to the factor, and for a viscosity to its logarithm.
+    """
+
+    knots: tuple[NonNegative, ...]
+    weights: _Weights
+    knots_to_spare: ClassVar[int] = 2
+
+    @model_validator(mode="after")
+    def _check_knots(self) -> Self:
+        if len(self.knots) != len(self.weights) + self.knots_to_spare:
+            raise ValueError(
+                f"{len(self.weights)} weights need {len(self.weights) + self.knots_to_spare} knots"
+            )
+        if any(later < earlier + 1e-12 for earlier, later in pairwise(self.knots)):
+            raise ValueError("the knots must rise")
+        return self
+
+
+class LogisticNetwork(Network):
+    """The same with the steps x/(x + knot), which also apply to a tensor. The factor is scaled to 1 at x = 1."""
+
+    knots: tuple[Positive, ...]
+    knots_to_spare = 0
+
+
+class BranchNetworks(Settings):
+    """Factors on a Maxwell branch: on its modulus by its energy, and on its viscosity by √J2/ν and by I1v - 3."""
+
+    modulus: Network | None = None
+    viscosity_by_stress: Network | None = None
+    viscosity_by_strain: Network | None = None
+
+
+class Tested(Settings):
+    """The largest I1 of the tests that were learned from, and the least squared stretch along their fields."""
+
+    I1: Annotated[Real, Field(ge=3)]
+    along_field: Annotated[Positive, Field(le=1)] = 1.0
+
+
+class Networks(Settings):
+    """Factors on the equilibrium modulus by W/μ, on the branches, and on `m_k` by the squared stretch."""
+
+    tested: Tested
+    modulus: Network | None = None
+    branches: dict[str, BranchNetworks] = Field(default_factory=dict)
+    permittivity: LogisticNetwork | None = None
+
+
+class Learned(Term):
+    """Networks that reshape the other terms. Whatever their weights, moduli and viscosities stay positive."""
+
+    learned: Networks | None = added(None)
 
 
 class Volumetric(Term):

@@ -17,6 +17,7 @@ end in `_growth` are derivatives of the logarithm by a.
 from math import exp, inf, log, nan
 from typing import Any, NamedTuple
 
+from dielast.simulate.constitutive import learned
 from dielast.simulate.constitutive import tensors as t
 from dielast.simulate.constitutive.hyperelastic import power_law
 from dielast.simulate.constitutive.lanes import all_of, where
@@ -70,12 +71,14 @@ def _modulus(b: Any, I1e: float) -> tuple[float, float]:
     logarithm = log(I1e / 3)
     first = b.nu1 * exp((b.beta1 - 1) * logarithm)
     second = b.nu2 * exp((b.beta2 - 1) * logarithm) if b.nu2 else 0.0
-    return first + second, first * (b.beta1 - 1) + second * (b.beta2 - 1)
+    return learned.branch_modulus(b, I1e, first + second, first * (b.beta1 - 1) + second * (b.beta2 - 1))
 
 
 @inlined
 def _viscosity(b: Any, I1v: float, J2: float) -> tuple[float, float, float]:
     """η in kPa s, and its derivatives by ln I1v and by ln J2."""
+    if b.k1 == 0 and b.eta_inf == b.eta0:
+        return b.eta0 + 0 * J2, 0 * J2, 0 * J2
     thickening = b.k1 * exp(b.gamma1 * log(I1v)) if b.k1 else 0.0
     is_moving = b.k2 * J2 > _AT_REST
     power, gain = b.gamma2 * log(where(is_moving, b.k2 * J2, 1.0)), thickening - b.k1_at_rest
@@ -93,7 +96,7 @@ def _coefficients(b: Any, at: _Invariants) -> tuple[float, float, float, float]:
     """c and c/η, each followed by its derivative by a."""
     c, c_by_I1e = _modulus(b, at.I1e)
     c_slope, J2 = c_by_I1e * at.I1e_growth, c * c * at.strain
-    eta, eta_by_I1v, eta_by_J2 = _viscosity(b, at.I1v, J2)
+    eta, eta_by_I1v, eta_by_J2 = learned.viscosity(b, at.I1v, J2, _viscosity(b, at.I1v, J2))
     # At rest the slope by J2 is infinite, but it multiplies no flow.
     by_J2 = where(J2 > _AT_REST, eta_by_J2 * (at.strain_growth + 2 * c_slope / c), 0.0)
     eta_slope = eta_by_I1v * at.I1v_growth + by_J2
@@ -118,7 +121,7 @@ def implicit_step(
     The root of a - Δt c/η is found by Newton's method, which falls back on bisection if it leaves the bracket.
     Its relative error is about `precision`.
     """
-    if b.beta1 == 1 and b.nu2 == 0 and b.k1 == 0 and b.eta_inf == b.eta0:
+    if b.beta1 == 1 and b.nu2 == 0 and b.k1 == 0 and b.eta_inf == b.eta0 and not learned.has_networks(b):
         return _linear_step(b, Cbar, base, step)
     Cbar_inverse = t.adjugate(Cbar)
     deviator = t.deviator(t.product(t.rows(Cbar_inverse), base))
@@ -146,7 +149,8 @@ def implicit_step(
 @inlined
 def energy(b: Any, I1e: float) -> float:
     """The energy of the branch's spring, in µJ/mm³."""
-    return power_law(b.nu1, b.beta1, I1e)[0] + power_law(b.nu2, b.beta2, I1e)[0]
+    plain = power_law(b.nu1, b.beta1, I1e)[0] + power_law(b.nu2, b.beta2, I1e)[0]
+    return learned.spring(b, b.nu1, plain, plain)[0]
 
 
 @inlined

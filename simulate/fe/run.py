@@ -16,6 +16,7 @@ from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.loading import Cycle, Table
 from dielast.simulate.cases.solvers import Paper
 from dielast.simulate.cases.specimens.cube import Block
+from dielast.simulate.constitutive.material import Material
 from dielast.simulate.errors import InputError
 from dielast.simulate.fe.equilibrium.linear import borrowed_factorisation
 from dielast.simulate.fe.equilibrium.newton import Newton
@@ -57,6 +58,7 @@ def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
         *case.specimen.remarks(case.loading.history(), result),
         _lag_note(result),
         _locking_note(result),
+        endings.untested_note(result),
     ]
     return replace(result, statistics=statistics, message="; ".join(filter(None, notes)))
 
@@ -136,10 +138,10 @@ def _locking_note(result: Result) -> str:
     )
 
 
-def compile_fe(case: Case) -> None:
-    """Compile the kernels, and the forms that `case` needs."""
+def compile_fe(case: Case, material: Material) -> None:
+    """Compile the kernels for a mild `material` of its kind, and the forms that `case` needs."""
     with _ONE_AT_A_TIME:
-        solve_fe(Case(specimen=Block(), loading=Cycle(peak=1.01)), None)
+        solve_fe(Case(material=material, specimen=Block(), loading=Cycle(peak=1.01)), None)
         if isinstance(case.solver, Paper):
             from dielast.simulate.fe.paper import Staggered
 

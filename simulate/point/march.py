@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.constitutive import dielectric, law
+from dielast.simulate.constitutive import dielectric, law, learned
+from dielast.simulate.constitutive import tensors as t
 from dielast.simulate.integration import step_size, tr_bdf2
 from dielast.simulate.integration.breakpoints import load_at
 from dielast.simulate.jit import inlined, kernel, routine
@@ -33,7 +34,9 @@ class March(NamedTuple):
     speed: float  # the rate of logarithmic stretch in the last step, 1/s
     peaks: tuple[float, float]  # of the mechanical and the electric energy, µJ
     energies: tuple[float, float]  # the dissipated energy and the work, µJ
-    statistics: tuple[int, int, float]  # steps, rejected steps, and the largest |det Cv - 1|
+    statistics: tuple[
+        int, int, float, bool
+    ]  # steps, rejected ones, the largest |det Cv - 1|, and `is_untested`
 
 
 @inlined
@@ -50,6 +53,11 @@ def _named(plain: Any) -> Instant:
 @inlined
 def _instability(m: Any, now: Instant) -> int:
     return PULL_IN if dielectric.is_softening(m, now.state.C, now.state.E) else LIMIT_LOAD
+
+
+@inlined
+def _is_untested(m: Any, now: Instant) -> bool:
+    return learned.is_untested(m, t.trace(now.state.C), now.state.C, now.state.E)
 
 
 @routine
@@ -119,7 +127,20 @@ def begin(
     _write(table[0], m, time[0], now, 0.0, 0.0)
     peaks = step.raised_peaks(m, now, (step_size.RESTING_ENERGY * m.shear_modulus, 0.0))
     rows = 1 if ending == RUNNING else 0
-    return ending, rows, 0, 0.0, np.inf, 0, _plain(now), _plain(now), 0.0, peaks, (0.0, 0.0), (0, 0, 0.0)
+    return (
+        ending,
+        rows,
+        0,
+        0.0,
+        np.inf,
+        0,
+        _plain(now),
+        _plain(now),
+        0.0,
+        peaks,
+        (0.0, 0.0),
+        (0, 0, 0.0, _is_untested(m, now)),
+    )
 
 
 @kernel
@@ -134,7 +155,7 @@ def advance(
     m, support, work = constants[0], Support(*conditions), Workspace(*arrays)
     ending, count, segment, elapsed, proposed, attempts = march[:6]
     now, at_breakpoint, speed, peaks = _named(march[6]), _named(march[7]), march[8], march[9]
-    (dissipated, done), (steps, rejected, drift) = march[10:]
+    (dissipated, done), (steps, rejected, drift, is_untested) = march[10:]
     most_attempts = _PATIENCE * step_size.most_attempts(tolerance)
     for _ in range(_STEPS_AT_A_TIME):
         first, last = breakpoints[segment], breakpoints[segment + 1]
@@ -171,6 +192,7 @@ def advance(
                 step.raised_peaks(m, now, peaks),
                 max(drift, law.volume_drift(m, work.flows[START])),
             )
+            is_untested |= _is_untested(m, now)
             if has_unknowns(support) and max(now.stretch, now.width) > _RUNAWAY_STRETCH:
                 ending = _instability(m, now)
         else:
@@ -193,5 +215,5 @@ def advance(
             break
     return (
         ending, count, segment, elapsed, proposed, attempts, _plain(now), _plain(at_breakpoint),
-        speed, peaks, (dissipated, done), (steps, rejected, drift),
+        speed, peaks, (dissipated, done), (steps, rejected, drift, is_untested),
     )  # fmt: skip

@@ -1,6 +1,7 @@
 """Solve a case whose specimen is a material point."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -36,16 +37,17 @@ def solve_point(case: Case, progress: Callable[[float], None] | None = None) -> 
     curves, end, time = integrate(
         case.material, support, case.loading.history(), case.output_times(), case.tolerance, count, progress
     )
-    steps, rejected, drift = end.statistics
+    steps, rejected, drift, is_untested = end.statistics
     statistics = {"steps": steps, "rejected_steps": rejected, "det_cv_error": drift}
+    statistics |= {"untested_share": 1.0} if is_untested else {}
     result = Result(
         "ok",
         curves={name: curves[name] for name in CURVE_UNITS},
         statistics=statistics | {"seconds": perf_counter() - started},
     )
-    if end.ending == march.COMPLETED:
-        return result
-    return endings.stopped(result, _REASONS[end.ending], time, Instant(*end.now).voltage)
+    if end.ending != march.COMPLETED:
+        result = endings.stopped(result, _REASONS[end.ending], time, Instant(*end.now).voltage)
+    return replace(result, message="; ".join(filter(None, [result.message, endings.untested_note(result)])))
 
 
 def integrate(

@@ -6,22 +6,25 @@ import yaml
 
 
 @pytest.fixture
-def tests_file(tmp_path):
+def tests_file(tmp_path, write_tests):
+    return lambda *tests: write_tests(tmp_path, *tests)
+
+
+@pytest.fixture(scope="session")
+def write_tests():
     """Writes a list of tests. A `file` that is a dictionary of columns is written as a table."""
 
-    def write(*tests):
+    def write(folder, *tests):
         listed = []
         for number, test in enumerate(tests):
             file = test["file"]
             if isinstance(file, dict):
                 table = np.column_stack(np.broadcast_arrays(*file.values()))
-                np.savetxt(
-                    tmp_path / f"{number}.csv", table, delimiter=",", header=",".join(file), comments=""
-                )
+                np.savetxt(folder / f"{number}.csv", table, delimiter=",", header=",".join(file), comments="")
                 file = f"{number}.csv"
             listed.append(test | {"file": str(file)})
-        (tmp_path / "tests.yaml").write_text(yaml.safe_dump({"tests": listed}))
-        return tmp_path / "tests.yaml"
+        (folder / "tests.yaml").write_text(yaml.safe_dump({"tests": listed}))
+        return folder / "tests.yaml"
 
     return write
 

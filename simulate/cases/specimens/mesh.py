@@ -299,9 +299,14 @@ class Mesh(Specimen):
         materials, index = [default], np.zeros(len(self.geometry.cells), np.int64)
         for key, changes in self.materials.items():
             index[self.volume(key).members] = len(materials)
+            # Networks were learned for one rubber, so a volume with parameters of its own does not inherit them.
+            changes = {"learned": None, **changes} if changes else changes
             materials.append(Material.parse({**dict(default), **changes}, f"specimen.materials.{key}"))
         used, index = np.unique(index, return_inverse=True)
         return [materials[i] for i in used], index
+
+    def materials_in(self, default: Material) -> list[Material]:
+        return self.volume_materials(default)[0]
 
     def interfaces(self) -> frozenset[tuple[int, int]]:
         """The dimension and the tag of each group across whose inner faces the stress may jump.

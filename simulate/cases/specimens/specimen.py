@@ -96,6 +96,10 @@ class Specimen(Settings):
                 "forbids: lower the stretch, or raise jm"
             )
 
+    def materials_in(self, default: Material) -> list[Material]:
+        """The materials that it consists of, in a case of the material `default`."""
+        return [default]
+
     def prescribed_I1(self, history: History) -> float:
         """A value that I1 must reach somewhere under this loading, whatever the material."""
         return 3.0

@@ -15,7 +15,7 @@ from dielast.simulate.fe.kernels.tangent import multiply
 if TYPE_CHECKING:
     from dielast.simulate.fe.equilibrium.split import SplitFactors
 
-SPLIT_FROM = 4000  # unknowns; below this, the stand-in's checks cost what it saves
+SPLIT_FROM = 4000  # unknowns; below this, the whole factorisation is cheap enough
 _SHORT_OF_MEMORY_FROM = 100_000  # unknowns
 _SETBACKS = 3  # after which a case does without the stand-in
 

@@ -43,6 +43,7 @@ class Equilibrium:
     locking: float  # the largest (I1 - 3)/jm
     has_negative_permittivity: bool  # somewhere, for an instantaneous change of the field
     stiffened_share: float  # of the volume; see `hyperelastic.overstretch`
+    untested_share: float  # of the volume; see `learned.is_untested`
 
     @classmethod
     def of(
@@ -54,6 +55,7 @@ class Equilibrium:
         totals = np.zeros(TOTALS.size)
         drift, locking = inspect(problem.elements, problem.materials, trial, internal, rates, stress, totals)
         totals, drift = space.total(totals), space.largest(drift)
+        volume = space.total(space.cell_volumes.sum())
         reactions = forces - problem.external(x, load_factors)
         return cls(
             load_factors, x, x - problem.start, forces, reactions, internal, rates, stress,
@@ -61,7 +63,7 @@ class Equilibrium:
             energy_scales=totals[[TOTALS.mechanical, TOTALS.electric]], det_cv_error=drift,
             locking=space.largest(locking),
             has_negative_permittivity=bool(totals[TOTALS.negative_permittivity] > 0),
-            stiffened_share=totals[TOTALS.overstretched] / space.total(space.cell_volumes.sum()),
+            stiffened_share=totals[TOTALS.overstretched] / volume, untested_share=totals[TOTALS.untested] / volume,
         )  # fmt: skip
 
 
@@ -90,6 +92,8 @@ class Statistics(dict[str, float]):
     def note_peaks(self, state: Equilibrium) -> None:
         for name in ("det_cv_error", "stiffened_share", "locking"):
             self[name] = max(self[name], getattr(state, name))
+        if state.untested_share:
+            self["untested_share"] = max(self["untested_share"], state.untested_share)
 
     @contextmanager
     def timing(self, phase: str) -> Iterator[None]:

@@ -2,14 +2,16 @@
 
 from numpy.typing import NDArray
 
-from dielast.simulate.constitutive import dielectric, hyperelastic, law
+from dielast.simulate.constitutive import dielectric, hyperelastic, law, learned
 from dielast.simulate.constitutive import tensors as t
 from dielast.simulate.constitutive.layout import Materials, offsets
 from dielast.simulate.fe.kernels.cells import TRIAL, Elements, recall
 from dielast.simulate.jit import kernel
 
-# The integrals that `inspect` sums: the dissipated power, `law.energies`, and two volumes.
-TOTALS = offsets(power=1, stored=1, mechanical=1, electric=1, negative_permittivity=1, overstretched=1)
+# The integrals that `inspect` sums: the dissipated power, `law.energies`, and three volumes.
+TOTALS = offsets(
+    power=1, stored=1, mechanical=1, electric=1, negative_permittivity=1, overstretched=1, untested=1
+)
 
 
 @kernel
@@ -37,6 +39,7 @@ def inspect(
             totals[TOTALS.negative_permittivity] += volume * dielectric.has_negative_permittivity(m, s.C)
             I1 = s.isochoric * t.trace(s.C)
             totals[TOTALS.overstretched] += volume * (hyperelastic.overstretch(m, I1) > 0)
+            totals[TOTALS.untested] += volume * learned.is_untested(m, I1, s.C, s.E)
             drift, locking = max(drift, law.volume_drift(m, flows)), max(locking, hyperelastic.locking(m, I1))
     return drift, locking
 

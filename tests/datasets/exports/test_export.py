@@ -28,7 +28,7 @@ FLAT = (".zarr", ".zarr.zip", ".nc")
 def open_plainly(path):
     if path.suffix == ".zip":
         return xr.open_zarr(zarr.storage.ZipStore(path, mode="r"))
-    return xr.open_zarr(path) if path.is_dir() else xr.open_dataset(path)
+    return xr.open_zarr(path) if path.is_dir() else xr.open_dataset(path, engine="h5netcdf")
 
 
 def card_of(path):

@@ -122,6 +122,13 @@ def test_a_hangup_cancels_the_jobs_unless_under_nohup(start_dielast, inherited, 
     assert {record.status for record in open_dataset("dataset.zarr").records} == {"ok"}
 
 
+def test_ctrl_c_cancels_the_jobs_and_is_no_success(start_dielast):
+    driver = start_dielast(*LONG_SWEEP)
+    driver.until(Store(Path("dataset.zarr")).names)
+    os.killpg(driver.pid, signal.SIGINT)
+    assert driver.finish()[0] == 130 and list(states().values()) == ["CANCELLED"]
+
+
 def test_a_sites_settings_are_kept(start_dielast, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]

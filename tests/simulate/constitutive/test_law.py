@@ -20,6 +20,20 @@ MATERIALS = {
         jm=5, branches={"a": {"nu": 9, "tau": 2, "beta": 2.5}, "b": {"nu": 4, "tau": 30}}
     ),
 }
+MATERIALS["learned"] = MATERIALS[list(MATERIALS)[-1]].replace(
+    learned={
+        "tested": {"I1": 4},
+        "modulus": {"knots": [0, 0.02, 0.1, 0.3, 1], "weights": [-0.5, 1, 0.2]},
+        "branches": {
+            "a": {
+                "modulus": {"knots": [0, 0.01, 0.2, 0.5], "weights": [0.7, -1]},
+                "viscosity_by_stress": {"knots": [0, 0.1, 0.5, 2], "weights": [-1, -2]},
+                "viscosity_by_strain": {"knots": [0, 0.1, 0.4], "weights": [1.5]},
+            }
+        },
+        "permittivity": {"knots": [0.1, 1], "weights": [1, -0.5]},
+    }
+)
 VOIGT = [0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]
 STEP, ELECTRIC_STEP = 3.0, 1e-6
 
@@ -94,14 +108,19 @@ def test_a_stage_is_an_implicit_step_of_the_evolution_equations(stage):
     expected = reference.polarisation_rate(stage.material, stage.F, stage.E, stage.Ev)
     assert_close(Ev_rate, expected, 1e-10)
     assert_close(stage.Ev, old_Ev + ELECTRIC_STEP * expected, 1e-12)
-    for branch, old, Cv, rate in zip(
-        stage.material.viscous_branches, old_Cvs, stage.Cvs, Cv_rates, strict=True
+    for branch, networks, old, Cv, rate in zip(
+        stage.material.viscous_branches,
+        stage.material.branch_networks,
+        old_Cvs,
+        stage.Cvs,
+        Cv_rates,
+        strict=True,
     ):
-        assert_close(rate, reference.viscous_rate(branch, stage.F, Cv), 1e-9)
+        assert_close(rate, reference.viscous_rate(branch, stage.F, Cv, networks), 1e-9)
         Cbar = reference.isochoric(stage.F)
-        fluidity = reference.branch_modulus(branch, np.sum(Cbar * np.linalg.inv(Cv))) / reference.viscosity(
-            branch, stage.F, Cv
-        )
+        fluidity = reference.branch_modulus(
+            branch, np.sum(Cbar * np.linalg.inv(Cv)), networks
+        ) / reference.viscosity(branch, stage.F, Cv, networks)
         assert_close(Cv, unimodular(old + STEP * fluidity * Cbar), 1e-10)
 
 

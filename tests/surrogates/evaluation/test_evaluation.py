@@ -51,7 +51,7 @@ def test_both_models_learn_and_are_scored_on_the_test_split(trained, sheets, tmp
     assert (
         "Worst cases" in page
         and "Fields of the deeponet" in page
-        and "http" not in page.replace("http://www.w3.org", "")
+        and "://" not in page.replace("http://www.w3.org", "")
     )
 
 

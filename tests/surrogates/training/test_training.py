@@ -209,7 +209,7 @@ def test_maxwell_branches_go_from_a_design_through_an_export_to_a_surrogate(tmp_
     factors = ["+design.factors.branches.b2.nu=[0.3,3]", "+design.factors.jm=[0.2,1]"]
     assert main(["generate", *case, *factors, "cluster.workers=1", "dataset=d.zarr"]) == 0
     assert main(["export", "dataset=d.zarr", "out=d.nc"]) == 0
-    with xarray.open_dataset("d.nc") as data:
+    with xarray.open_dataset("d.nc", engine="h5netcdf") as data:
         assert (data.material_branches_b2_nu.units, data.material_branches_b2_tau.units) == ("kPa", "s")
     model = train("d.nc", "m", QUICK)
     assert set(model.parameters) == {f"material.{key}" for key in ("mu1", "jm", "eps_eq", "branches.b2.nu")}
