@@ -106,7 +106,7 @@ def solve_problem(
                 problem = relaxed(problem, linear, tolerance, statistics)
                 March(Newton(problem, linear, tolerance, statistics), recorder, progress).run()
         else:
-            from dielast.simulate.fe.paper import Staggered, march
+            from dielast.simulate.fe.paper.staggered import Staggered, march
 
             march(Staggered(problem, tolerance, statistics), recorder, paper_steps, progress)
     except Stop as raised:
@@ -120,7 +120,7 @@ def compile_fe(case: Case, material: Material) -> None:
     with _ONE_AT_A_TIME:
         solve_fe(Case(material=material, specimen=Block(), loading=Cycle(peak=1.01)), None)
         if isinstance(case.solver, Paper):
-            from dielast.simulate.fe.paper import Staggered
+            from dielast.simulate.fe.paper.staggered import Staggered
 
             with suppress(InputError):  # it will be the result of this case alone
                 Staggered(build_problem(case), case.tolerance, Statistics())
