@@ -21,18 +21,21 @@ from dielast.simulate.errors import InputError
 from dielast.simulate.fe import notes
 from dielast.simulate.fe.equilibrium.linear import borrowed_factorisation
 from dielast.simulate.fe.equilibrium.newton import Newton
+from dielast.simulate.fe.equilibrium.outcomes import Statistics, Stop
 from dielast.simulate.fe.equilibrium.preload import relaxed
-from dielast.simulate.fe.equilibrium.stage import Statistics, Stop
+from dielast.simulate.fe.paper.euler import BackwardEuler
 from dielast.simulate.fe.problems.problem import Problem
+from dielast.simulate.fe.stepping.controllers import EqualSteps, ErrorControl
+from dielast.simulate.fe.stepping.floor import Floor
 from dielast.simulate.fe.stepping.march import March
 from dielast.simulate.fe.stepping.recorder import Recorder
+from dielast.simulate.fe.stepping.two_stages import TrBdf2
 from dielast.simulate.result import Result
 
 # PETSc and MUMPS keep global state, so the threads of a process take turns.
 _ONE_AT_A_TIME = threading.RLock()
 _PETSC_OUT_OF_MEMORY = 55
 _SPARE_TIMES = np.geomspace(1e-4, 1, 900)  # shares of the duration, each 1% after the last
-_FROM_A_CORNER = ("pull_in", "limit_load", "no_convergence")  # the endings that a singular corner can cause
 
 
 def build_problem(case: Case) -> Problem:
@@ -58,20 +61,19 @@ def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
 
 
 def _solve_case(case: Case, problem: Problem, progress: Callable[[float], None] | None) -> Result:
-    """Solve `problem`; if a singular corner may have ended it, solve it again with that stiffened."""
+    """Solve `problem`, and then its remedy, if it has one for that result."""
     steps = case.solver.steps if isinstance(case.solver, Paper) else None
     times = case.output_times()
     is_resampled = case.specimen.resamples_early_end and not isinstance(case.loading, Table)
     recorded = np.union1d(times, times[-1] * _SPARE_TIMES) if is_resampled else times
     settings = recorded, case.frame_times(), case.tolerance, steps, progress
     if not case.is_electric:  # with no field nothing lags, and the steps need not allow for it
-        problem.materials.constants["eps_neq"] = problem.materials.constants["n_k"] = 0.0
+        constants = problem.solid.materials.constants
+        constants["eps_neq"] = constants["n_k"] = 0.0
     result = solve_problem(problem, *settings)
-    if is_resampled:
-        return _resampled(result, times, case.solver.samples)
-    if problem.stiffened is None or steps is not None or result.reason not in _FROM_A_CORNER:
-        return result
-    return max(result, solve_problem(replace(problem, materials=problem.stiffened), *settings), key=_reach)
+    if mended := problem.remedy(problem, result):
+        result = max(result, solve_problem(mended, *settings), key=_reach)
+    return _resampled(result, times, case.solver.samples) if is_resampled else result
 
 
 def _resampled(result: Result, times: NDArray[np.float64], samples: int) -> Result:
@@ -102,13 +104,16 @@ def solve_problem(
     progress = progress or (lambda share: None)
     try:
         if paper_steps is None:
-            with borrowed_factorisation(problem.space, problem.is_dirichlet) as linear:
-                problem = relaxed(problem, linear, tolerance, statistics)
-                March(Newton(problem, linear, tolerance, statistics), recorder, progress).run()
+            with borrowed_factorisation(problem.freedom()) as linear:
+                newton = Newton(
+                    relaxed(problem, linear, tolerance, statistics), linear, tolerance, statistics
+                )
+                March(TrBdf2(newton), Floor.under(ErrorControl(tolerance), problem), recorder, progress).run()
         else:
-            from dielast.simulate.fe.paper.staggered import Staggered, march
+            from dielast.simulate.fe.paper.staggered import Staggered
 
-            march(Staggered(problem, tolerance, statistics), recorder, paper_steps, progress)
+            scheme = BackwardEuler(Staggered(problem, tolerance, statistics))
+            March(scheme, EqualSteps(paper_steps, np.ptp(problem.factors.time)), recorder, progress).run()
     except Stop as raised:
         stop = raised.args
     result = replace(recorder.result(), statistics={name: float(value) for name, value in statistics.items()})

@@ -6,7 +6,7 @@ The part of the load between two breakpoints is called a segment.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from dielast.simulate.jit import inlined, kernel
 
@@ -30,9 +30,9 @@ def find_breakpoints(
     return np.flatnonzero(is_breakpoint)
 
 
-def even_steps(time: NDArray[np.float64], breakpoints: NDArray[np.int64], steps: int) -> NDArray[np.int64]:
-    """How many of about `steps` equal steps fall between each two breakpoints."""
-    return np.maximum(1, np.round(steps * np.diff(time[breakpoints]) / (time[-1] - time[0]))).astype(np.int64)
+def even_steps(lengths: ArrayLike, duration: float, steps: int) -> NDArray[np.int64]:
+    """How many of about `steps` equal steps in the whole `duration` fall in segments of these `lengths`, in s."""
+    return np.maximum(1, np.round(steps * np.asarray(lengths) / duration)).astype(np.int64)
 
 
 @inlined

@@ -1,4 +1,7 @@
-"""The compiled march of the cube through a load history. It pauses now and then, so that Python sees signals."""
+"""The compiled march of the cube through a load history. It pauses now and then, so that Python sees signals.
+
+It shares its controller with the finite elements, but not their loop, in which Python would take longer than a step.
+"""
 
 from typing import Any, NamedTuple
 
@@ -7,8 +10,10 @@ from numpy.typing import NDArray
 
 from dielast.simulate.constitutive import dielectric, law, learned
 from dielast.simulate.constitutive import tensors as t
+from dielast.simulate.integration import control as rules
 from dielast.simulate.integration import step_size, tr_bdf2
 from dielast.simulate.integration.breakpoints import load_at
+from dielast.simulate.integration.control import Control
 from dielast.simulate.jit import inlined, kernel, routine
 from dielast.simulate.point import step
 from dielast.simulate.point.cube import FOUND, NOT_STABLE, Instant, Support, has_unknowns, instant
@@ -17,26 +22,38 @@ from dielast.simulate.point.step import END, SPARE, START, Workspace
 RUNNING, COMPLETED, DIVERGED, PULL_IN, LIMIT_LOAD, TOO_MANY_STEPS = range(6)
 _STEPS_AT_A_TIME = 20_000  # about a tenth of a second
 _PATIENCE = 100  # times `step_size.most_attempts`, because a point's steps are cheap
+_CUT = 10.0  # of a step that found no equilibrium
+_NO_STEP_YET = Control()[:]
 _RUNAWAY_STRETCH = 30.0  # no rubber survives it
 
 
-class March(NamedTuple):
-    """Where the integration stands. The internal variables of `now` are in the workspace's row `START`."""
+class Tally(NamedTuple):
+    """The statistics of a march."""
+
+    steps: int
+    rejected_steps: int
+    det_cv_error: float
+    is_untested: bool  # see `learned.is_untested`
+
+
+class Position(NamedTuple):
+    """Where the march stands. The internal variables of `now` are in the workspace's row `START`.
+
+    It passes between Python and the kernels as plain tuples, also within.
+    """
 
     ending: int
-    rows: int  # how many rows of the table are filled
+    recorded: int  # how many rows of the table are filled
     segment: int
     elapsed: float  # s since the start of the segment
-    proposed: float  # the next step, s
-    attempts: int  # the steps tried in this segment
-    now: Any  # an `Instant`, as plain tuples
-    at_breakpoint: Any  # the same at the start of the segment
+    control: Any  # a `Control`
+    now: Any  # an `Instant`
+    first: Any  # the same at the start of the segment
     speed: float  # the rate of logarithmic stretch in the last step, 1/s
-    peaks: tuple[float, float]  # of the mechanical and the electric energy, µJ
-    energies: tuple[float, float]  # the dissipated energy and the work, µJ
-    statistics: tuple[
-        int, int, float, bool
-    ]  # steps, rejected ones, the largest |det Cv - 1|, and `is_untested`
+    scales: tuple[float, float]  # the peak mechanical and electric energies, µJ
+    dissipated: float  # µJ
+    work: float  # µJ
+    tally: Any  # a `Tally`
 
 
 @inlined
@@ -122,7 +139,7 @@ def begin(
     constants: NDArray, branches: NDArray, conditions: Any, arrays: Any,
     time: NDArray, loads: NDArray, table: NDArray,
 ) -> Any:  # fmt: skip
-    """The fields of the `March` at t = 0. The state at that time, if there is one, is written to `table`.
+    """The `Position` at t = 0. The state at that time, if there is one, is written to `table`.
 
     `conditions` and `arrays` are a `Support` and a `Workspace` as plain tuples, which numba takes faster.
     The row `SPARE` of the internal variables holds those before t = 0.
@@ -130,45 +147,37 @@ def begin(
     m, support, work = constants[0], Support(*conditions), Workspace(*arrays)
     now, ending = _initial_equilibrium(m, branches, support, loads[0, 0], loads[1, 0], work)
     _write(table[0], m, time[0], now, 0.0, 0.0)
-    peaks = step.raised_peaks(m, now, (step_size.RESTING_ENERGY * m.shear_modulus, 0.0))
-    rows = 1 if ending == RUNNING else 0
-    return (
-        ending,
-        rows,
-        0,
-        0.0,
-        np.inf,
-        0,
-        _plain(now),
-        _plain(now),
-        0.0,
-        peaks,
-        (0.0, 0.0),
-        (0, 0, 0.0, _is_untested(m, now)),
-    )
+    return Position(
+        ending=ending, recorded=1 if ending == RUNNING else 0, segment=0, elapsed=0.0, control=_NO_STEP_YET,
+        now=_plain(now), first=_plain(now), speed=0.0,
+        scales=step.raised_peaks(m, now, (step_size.RESTING_ENERGY * m.shear_modulus, 0.0)),
+        dissipated=0.0, work=0.0, tally=Tally(0, 0, 0.0, _is_untested(m, now))[:],
+    )[:]  # fmt: skip
 
 
 @kernel
 def advance(
     constants: NDArray, branches: NDArray, conditions: Any, arrays: Any, time: NDArray, loads: NDArray,
-    table: NDArray, breakpoints: NDArray, fixed_steps: NDArray, tolerance: float, times: NDArray, march: Any,
+    table: NDArray, breakpoints: NDArray, fixed_steps: NDArray, tolerance: float, times: NDArray, position: Any,
 ) -> Any:  # fmt: skip
-    """Go on from the fields of a `march` for a while, fill `table` at `times`, and return the new fields.
+    """Go on from a `position` for a while, fill `table` at `times`, and return the next one.
 
     `fixed_steps` holds the number of backward Euler steps in each segment, or is empty for adaptive steps.
     """
     m, support, work = constants[0], Support(*conditions), Workspace(*arrays)
-    ending, count, segment, elapsed, proposed, attempts = march[:6]
-    now, at_breakpoint, speed, peaks = _named(march[6]), _named(march[7]), march[8], march[9]
-    (dissipated, done), (steps, rejected, drift, is_untested) = march[10:]
+    start = Position(*position)
+    ending, count, segment, elapsed = start.ending, start.recorded, start.segment, start.elapsed
+    now, at_breakpoint, speed, peaks = _named(start.now), _named(start.first), start.speed, start.scales
+    control, dissipated, done = Control(*start.control), start.dissipated, start.work
+    steps, rejected, drift, is_untested = start.tally
     most_attempts = _PATIENCE * step_size.most_attempts(tolerance)
     for _ in range(_STEPS_AT_A_TIME):
         first, last = breakpoints[segment], breakpoints[segment + 1]
         length = time[last] - time[first]
-        h = step_size.fit_step(
-            length / fixed_steps[segment] if len(fixed_steps) else proposed, length - elapsed
-        )
-        until = length if h == length - elapsed else elapsed + h
+        if len(fixed_steps):
+            control = rules.entered(rules.proposing(control, length / fixed_steps[segment]))
+        control, until = rules.planned(control, elapsed, length, 1.0)
+        h = control.step
         end_load = _loads_at(time, loads, first, last, until)
         if len(fixed_steps):
             levels, power, verdict, error = step.euler_step(m, branches, support, now, h, end_load, work)
@@ -177,7 +186,6 @@ def advance(
             levels, power, verdict, error = step.adaptive_step(
                 m, branches, support, now, h, middle_load, end_load, peaks, work
             )
-            attempts += 1
         row, error = count, error / tolerance
         while error <= 1 and row < len(times) and times[row] - time[first] <= until:
             at = times[row] - time[first]
@@ -186,7 +194,9 @@ def advance(
             so_far = dissipated + tr_bdf2.dissipated_until(s, h, power)
             _write(table[row], m, times[row], then, so_far, done + step.work_until(s, support, levels))
             row, error = row + 1, error if verdict == FOUND else np.inf
-        proposed = h * step_size.step_factor(error)
+        control = (
+            rules.judged(control, error, error <= 1) if verdict == FOUND else rules.failed(control, _CUT)
+        )
         if error <= 1:
             count = row
             dissipated += tr_bdf2.dissipated_until(1.0, h, power)
@@ -202,23 +212,30 @@ def advance(
                 ending = _instability(m, now)
         else:
             rejected += 1
-            if len(fixed_steps) or step_size.has_collapsed(proposed, elapsed, length, tolerance):
+            if len(fixed_steps) or step_size.has_collapsed(control.proposed, elapsed, length, tolerance):
                 runs_away = step_size.is_running_away(speed, step.distance(at_breakpoint, now) / elapsed)
                 folds = has_unknowns(support) and (verdict == NOT_STABLE or runs_away)
                 ending = _instability(m, now) if folds else DIVERGED
         if ending == RUNNING and elapsed >= length:
-            segment, elapsed, attempts, at_breakpoint, speed = segment + 1, 0.0, 0, now, 0.0
+            segment, elapsed, control, at_breakpoint, speed = (
+                segment + 1,
+                0.0,
+                rules.entered(control),
+                now,
+                0.0,
+            )
             if segment == len(breakpoints) - 1:
                 ending = COMPLETED
                 break
-        if ending == RUNNING and attempts > most_attempts:
+        if ending == RUNNING and control.attempts > most_attempts:
             ending = TOO_MANY_STEPS
         if ending != RUNNING:
             if time[first] + elapsed > table[count - 1, 0]:
                 _write(table[count], m, time[first] + elapsed, now, dissipated, done)
                 count += 1
             break
-    return (
-        ending, count, segment, elapsed, proposed, attempts, _plain(now), _plain(at_breakpoint),
-        speed, peaks, (dissipated, done), (steps, rejected, drift, is_untested),
-    )  # fmt: skip
+    return Position(
+        ending=ending, recorded=count, segment=segment, elapsed=elapsed, control=control[:],
+        now=_plain(now), first=_plain(at_breakpoint), speed=speed, scales=peaks,
+        dissipated=dissipated, work=done, tally=Tally(steps, rejected, drift, is_untested)[:],
+    )[:]  # fmt: skip

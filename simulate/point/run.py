@@ -17,7 +17,7 @@ from dielast.simulate.constitutive.material import Material
 from dielast.simulate.integration.breakpoints import even_steps, find_breakpoints
 from dielast.simulate.point import march, step
 from dielast.simulate.point.cube import MODES, Instant, Support
-from dielast.simulate.point.march import March
+from dielast.simulate.point.march import Position, Tally
 from dielast.simulate.result import CURVE_UNITS, Result
 
 _REASONS = {
@@ -37,9 +37,8 @@ def solve_point(case: Case, progress: Callable[[float], None] | None = None) -> 
     curves, end, time = integrate(
         case.material, support, case.loading.history(), case.output_times(), case.tolerance, count, progress
     )
-    steps, rejected, drift, is_untested = end.statistics
-    statistics = {"steps": steps, "rejected_steps": rejected, "det_cv_error": drift}
-    statistics |= {"untested_share": 1.0} if is_untested else {}
+    statistics = Tally(*end.tally)._asdict()
+    statistics |= {"untested_share": 1.0} if statistics.pop("is_untested") else {}
     result = Result(
         "ok",
         curves={name: curves[name] for name in CURVE_UNITS},
@@ -47,7 +46,7 @@ def solve_point(case: Case, progress: Callable[[float], None] | None = None) -> 
     )
     if end.ending != march.COMPLETED:
         now, carried = Instant(*end.now), None
-        if not (end.rows or now.voltage) and support.force_controlled and support.force:
+        if not (end.recorded or now.voltage) and support.force_controlled and support.force:
             carried = "force", now.force / support.force
         result = endings.stopped(result, _REASONS[end.ending], time, now.voltage, carried)
     return replace(result, message="; ".join(filter(None, [result.message, endings.untested_note(result)])))
@@ -61,7 +60,7 @@ def integrate(
     tolerance: float,
     steps: int | None = None,
     progress: Callable[[float], None] | None = None,
-) -> tuple[dict[str, NDArray[np.float64]], March, float]:
+) -> tuple[dict[str, NDArray[np.float64]], Position, float]:
     """The curves and `lateral_force` at `times` (n,) in s, the end of the march, and the time of that end.
 
     With a number of `steps` the method is backward Euler, and otherwise adaptive TR-BDF2.
@@ -72,15 +71,15 @@ def integrate(
         [*CURVE_UNITS, "lateral_force"],
     )
     breakpoints = find_breakpoints(time, loads, tolerance)
-    fixed = breakpoints[:0] if steps is None else even_steps(time, breakpoints, steps)
+    fixed = breakpoints[:0] if steps is None else even_steps(np.diff(time[breakpoints]), np.ptp(time), steps)
     materials, table = tabulate(material), np.empty((len(times) + 1, len(names)))
     work, across = step.workspace(materials), support.prestretch
     work.internal[step.SPARE] = materials.relaxed((1 / across, across**2, 1 / across, 0.0, 0.0, 0.0))
     given = materials.constants, materials.branches[0], tuple(support), tuple(work), time, loads, table
-    now = March(*march.begin(*given))
+    now = Position(*march.begin(*given))
     while now.ending == march.RUNNING:
-        now = March(*march.advance(*given, breakpoints, fixed, tolerance, times, tuple(now)))
+        now = Position(*march.advance(*given, breakpoints, fixed, tolerance, times, tuple(now)))
         if progress and now.ending == march.RUNNING:
             progress((time[breakpoints[now.segment]] + now.elapsed - time[0]) / (time[-1] - time[0]))
-    curves = dict(zip(names, table[: now.rows].T.copy(), strict=True))
+    curves = dict(zip(names, table[: now.recorded].T.copy(), strict=True))
     return curves, now, time[breakpoints[now.segment]] + now.elapsed

@@ -21,6 +21,11 @@ class Surface(NamedTuple):
     normals: NDArray[np.float64]  # (facet, point, 3), outward and of length 1
     areas: NDArray[np.float64]  # (facet, point), quadrature weights, mm²
 
+    @property
+    def picks(self) -> NDArray[np.float64]:
+        """(facet, node of the facet, node of the cell), which picks each of the first out of the second."""
+        return np.eye(self.values.shape[2])[self.nodes]
+
 
 def surface(space: Space, facets: NDArray[np.int32]) -> Surface:
     """The quadrature on these `facets` of the mesh. An inner facet counts once, also between two ranks."""
@@ -53,6 +58,13 @@ def on_nodes(space: Space, cells: NDArray[np.int32], values: NDArray[np.float64]
     """The vector (unknown,) that sums `values` (cell, node, 3 or 4) at the cells' u, and φ if it is given."""
     dofs = space.nodal_dofs[space.cell_nodes[cells], : values.shape[2]]
     return space.accumulate(np.bincount(dofs.ravel(), values.ravel(), space.size).astype(float))
+
+
+def area_shares(space: Space, facets: Surface, component: int) -> NDArray[np.float64]:
+    """Weights (unknown,) that sum to 1 over one `component` of the nodes of `facets`, with 3 for the potential."""
+    areas = facets.areas.sum(axis=1)
+    shares = (areas / space.total(areas.sum()))[:, None] * facets.picks.mean(axis=1)
+    return on_nodes(space, facets.cells, shares[..., None] * np.eye(4)[component])
 
 
 def surface_load(space: Space, facets: Surface, density: NDArray[np.float64]) -> NDArray[np.float64]:

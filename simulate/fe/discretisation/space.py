@@ -58,6 +58,7 @@ class Space:
             mesh, np.hstack([u, potential, p]), reduced, is_axisymmetric
         )
         self.cell_volumes = np.add.reduceat(self.elements.volumes, self.elements.first_point[:-1])
+        self.volume = self.total(self.cell_volumes.sum())
         self.vertices_to_nodes = linear.tabulate(0, quadratic.basix_element.points)[0]
 
     @cached_property
@@ -86,6 +87,14 @@ class Space:
     def largest(self, value: float) -> float:
         """The largest of a number over the ranks."""
         return value if self.comm.size == 1 else self.comm.allreduce(value, MPI.MAX)
+
+    def is_first_with(self, condition: bool) -> bool:
+        """Whether this is the first of the ranks on which the `condition` holds."""
+        return not self.comm.exscan(int(condition)) and condition
+
+    def displacements_in(self, cells: NDArray[np.int32], x: NDArray[np.float64]) -> NDArray[np.float64]:
+        """(cell, node, 3) in mm, from the unknowns `x`."""
+        return x[self.displacement_dofs[self.cell_nodes[cells]]]
 
     def dot(self, a: NDArray[np.float64], b: NDArray[np.float64]) -> Any:
         """a · b over the last axis of vectors of unknowns, counting each unknown once."""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from dielast.simulate.fe.discretisation.freedom import Freedom
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.kernels.assembly import Pattern, list_entries, sum_entries
 
@@ -57,12 +58,13 @@ class Factors:
     The pattern and its analysis serve every case with the same unknowns.
     """
 
-    def __init__(self, space: Space, chosen: NDArray[np.bool_], *, single: bool = False) -> None:
-        self._own, self.is_single = np.flatnonzero(chosen[: space.owned]), single
+    def __init__(self, freedom: Freedom, chosen: NDArray[np.bool_], *, single: bool = False) -> None:
+        space, self._freedom = freedom.space, freedom
+        self._own, self.is_single = freedom.independent(chosen), single
         self._space, count = space, len(self._own)
         ranks = np.full(space.size, -1.0)
         ranks[self._own] = (space.comm.exscan(count) or 0) + np.arange(count)
-        numbers = space.update_ghosts(ranks).astype(np.int32)
+        numbers = freedom.spread(ranks).astype(np.int32)  # tied unknowns share one, so their entries add up
         self._entries = entries = Entries(space, numbers, numbers)  # MUMPS reads one triangle
         self._matrix = PETSc.Mat().create(space.comm)
         self._matrix.setSizes(((count, None), (count, None)))
@@ -120,10 +122,10 @@ class Factors:
 
     def solve(self, load: NDArray[np.float64]) -> NDArray[np.float64]:
         """The response (unknown,) of the chosen unknowns to a `load` (unknown,). That of the others is zero."""
-        own, response = load[self._own], np.zeros(len(load))
+        own, response = self._freedom.gathered(load)[self._own], np.zeros(len(load))
         scale = (self._space.largest(np.abs(own).max(initial=0.0)) or 1.0) if self.is_single else 1.0
         self._load.array_w[:] = own / scale  # into the range of single precision
         self._solver.apply(self._load, self._solution)
         mumps_error(self._solver)
         response[self._own] = scale * self._solution.array_r
-        return self._space.update_ghosts(response)
+        return self._freedom.spread(response)

@@ -4,42 +4,38 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dielast.simulate.constitutive.lanes import WIDTH
 from dielast.simulate.constitutive.tensors import COLUMNS
 from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.newton import EXACT, Converged, Hold, Newton
-from dielast.simulate.fe.equilibrium.stage import Equilibrium, Stage, StepFailure
-from dielast.simulate.fe.kernels.outputs import softened_volume
+from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, StepFailure
+from dielast.simulate.fe.equilibrium.stability import Stability
+from dielast.simulate.fe.terms.term import Array, Stage
 
-type Array = NDArray[np.float64]
 # Amplitudes are the largest change of a component of F.
 _FIRST_AMPLITUDE, _NEARBY, _FARTHEST = 0.003, 0.5, 6.0
 _WAVES = np.array([[1.1, 0.3, 0.8], [0.5, 1.3, 0.2], [0.7, 0.4, 0.9]])
 _KRYLOV, _BISECTIONS = 12, 4
+_SOFTENED = 0.01  # of the volume; if the field has softened more, an instability is a pull-in
 _LEANING = 0.05  # a cosine; a path that has less of the mode does not choose its sign
 
 
-def reason_to_stop(solver: Iteration, last: Array, stage: Stage, ahead: Stage) -> str:
+def reason_to_stop(solver: Iteration, stability: Stability, last: Array, stage: Stage, ahead: Stage) -> str:
     """Why nothing follows the iterate `last`, the equilibrium of `stage`. The stage `ahead` is very little later."""
-    stability, problem, space = solver.stability, solver.problem, solver.space
-    forces = solver.forces(last, stage)[0]
-    state = Equilibrium.of(problem, stage.load_factors, last, forces, solver.trial)
-    soft = softened_volume(problem.elements, problem.materials, solver.trial)
+    state = Equilibrium.of(solver.problem, stage, last, solver.forces(last, stage)[0])
+    is_softened = solver.solid.softened_share() > _SOFTENED
     if stability.unstable_modes < 0 or (
-        stability.met_negative_permittivity and state.has_negative_permittivity
+        stability.met_negative_permittivity and state.solid.has_negative_permittivity
     ):
         return "negative_permittivity"
-    if stability.met_slack:
-        return "loss_of_tension"
+    if stability.passed_event:
+        return stability.passed_event
     if not (
         stability.unstable_modes or (isinstance(solver, Newton) and _turns_back(solver, last, stage, ahead))
     ):
         return "no_convergence"
-    if not stability.is_taut:
-        return "loss_of_tension"
-    return "pull_in" if space.total(soft - 0.01 * space.cell_volumes.sum()) > 0 else "limit_load"
+    return stability.near_event or ("pull_in" if is_softened else "limit_load")
 
 
 def _turns_back(solver: Newton, last: Array, stage: Stage, ahead: Stage) -> bool:
@@ -68,10 +64,11 @@ def _turns_back(solver: Newton, last: Array, stage: Stage, ahead: Stage) -> bool
     return False
 
 
-def buckled(solver: Newton, stage: Stage, guess: Array, start: Array) -> Equilibrium:
-    """The stable equilibrium beside the unstable one near `guess`, on the path from `start`, or `StepFailure`.
+def buckled(solver: Newton, stage: Stage, guess: Array, start: Array) -> Array:
+    """An iterate close to the equilibrium beside the unstable one near `guess`, or `StepFailure`.
 
-    The body is held at growing amplitudes of its unstable mode, until it no longer needs holding back.
+    The path to that one began at `start`. The body is held at growing amplitudes of its unstable mode, until it
+    no longer needs holding back.
     """
     solver.discard_tangent()
     straight = solver.converge(stage, guess, EXACT).iterate
@@ -92,9 +89,7 @@ def buckled(solver: Newton, stage: Stage, guess: Array, start: Array) -> Equilib
         solver.discard_tangent()
         held = solver.converge(stage, (within + beyond) / 2, 10 * EXACT, hold)
         within, beyond = (within, held.iterate) if held.push > 0 else (held.iterate, beyond)
-    state = solver.solve(stage, beyond, EXACT)
-    solver.check_stability(stage)
-    return state
+    return beyond
 
 
 def _held_along(

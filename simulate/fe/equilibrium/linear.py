@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from dielast.simulate.fe.discretisation.space import Space
+from dielast.simulate.fe.discretisation.freedom import Freedom
 from dielast.simulate.fe.equilibrium.blocks import Factors
 from dielast.simulate.fe.equilibrium.round_off import SoftModes
 from dielast.simulate.fe.kernels.tangent import multiply
@@ -27,14 +27,13 @@ class Factorisation:
     The stand-in can only confirm stability. Every other verdict comes from the whole tangent in double precision.
     """
 
-    def __init__(self, space: Space, is_dirichlet: NDArray[np.bool_]) -> None:
-        self.space, self.is_dirichlet = space, is_dirichlet
+    def __init__(self, freedom: Freedom) -> None:
+        self.freedom = freedom
+        self.space = space = freedom.space
         cells, size = space.elements.dofs.shape
         self.upper = np.empty((cells, size * (size + 1) // 2))
-        others = ~is_dirichlet
-        others[space.displacement_dofs] = False
-        self.is_moving = ~is_dirichlet & ~others  # the free displacements
-        self._negative_when_stable = space.total(int(others[: space.owned].sum()))
+        self.is_moving = np.zeros(space.size, bool)  # the free displacements
+        self.is_moving[space.displacement_dofs] = freedom.is_free[space.displacement_dofs]
         self._whole: Factors | None = None
         self._split: SplitFactors | None = None
         self._keeps_both = space.total(space.owned) < _SHORT_OF_MEMORY_FROM
@@ -45,7 +44,7 @@ class Factorisation:
         self._setbacks = 0 if self.space.total(self.space.owned) >= SPLIT_FROM else _SETBACKS
         if self._split:
             self._split.begin_case()
-        self._soft = SoftModes(self.space, self.is_moving)
+        self._soft = SoftModes(self.freedom, self.is_moving)
         self.is_split = False  # whether the latest factors are the stand-in's
 
     def note_setback(self) -> None:
@@ -55,8 +54,7 @@ class Factorisation:
     def factorise(self, exact_products: Callable[[NDArray], NDArray], is_verdict: bool) -> int | None:
         """Factorise the cells' matrices in `upper`. Returns the number of unstable modes, or None if singular.
 
-        A stable state is a minimum in u and a maximum in p and φ, so it has one negative pivot for each free p
-        and φ. More of them mean unstable modes, and fewer mean that the permittivity is not positive.
+        More negative pivots than the terms state mean unstable modes, and fewer a permittivity that is not positive.
         `exact_products` applies the tangent to changes (change, unknown) without the round-off of its matrix.
         """
         was_tried = self._setbacks < _SETBACKS
@@ -65,19 +63,19 @@ class Factorisation:
             return 0
         self.is_split = False
         self._split = self._split if self._keeps_both else None
-        self._whole = self._whole or Factors(self.space, ~self.is_dirichlet)
+        self._whole = self._whole or Factors(self.freedom, self.freedom.is_free)
         pivots = self._whole.factorise(self.upper)
         if pivots is not None and (self._soft.are_spoiled(self._whole.solve, self.upper) or is_verdict):
             pivots += self._soft.mend(self._whole.solve, exact_products)
         if was_tried:  # an iterate that is far off may be unstable, but a stable one would fail again
-            self._setbacks += _SETBACKS if pivots == self._negative_when_stable else 1
-        return None if pivots is None else pivots - self._negative_when_stable
+            self._setbacks += _SETBACKS if pivots == self.freedom.negative_pivots else 1
+        return None if pivots is None else pivots - self.freedom.negative_pivots
 
     def _factorise_split(self) -> bool:
         from dielast.simulate.fe.equilibrium.split import SplitFactors  # SciPy is slow to load
 
         self._whole = self._whole if self._keeps_both else None
-        self._split = self._split or SplitFactors(self.space, ~self.is_dirichlet)
+        self._split = self._split or SplitFactors(self.freedom)
         try:
             return self._split.factorise(self.upper)
         except PETSc.Error:  # a PETSc that was built without MUMPS in single precision
@@ -104,19 +102,15 @@ _kept: list[Factorisation] = []
 
 
 @contextmanager
-def borrowed_factorisation(space: Space, is_dirichlet: NDArray[np.bool_]) -> Iterator[Factorisation]:
+def borrowed_factorisation(freedom: Freedom) -> Iterator[Factorisation]:
     """A factorisation for these unknowns. The last one is reused if it fits, since cases mostly share a mesh.
 
     It belongs to the caller alone until the block ends, and is discarded if the block raises.
     """
     linear = _kept.pop() if _kept else None
-    if (
-        linear is None
-        or linear.space is not space
-        or space.total(int((linear.is_dirichlet != is_dirichlet).sum()))
-    ):
+    if linear is None or not linear.freedom.matches(freedom):
         del linear  # its memory is free before the next is made
-        linear = Factorisation(space, is_dirichlet)
+        linear = Factorisation(freedom)
     linear.begin_case()
     yield linear
     _kept[:] = [linear]

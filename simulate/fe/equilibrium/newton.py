@@ -9,19 +9,16 @@ The idea is that of Magisano, Leonetti and Garcea (CMAME 313, 2017), who take th
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dielast.simulate.constitutive.lanes import WIDTH
 from dielast.simulate.fe.equilibrium.anderson import Anderson
-from dielast.simulate.fe.equilibrium.iteration import NO_SHAPE, Iteration
+from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.linear import Factorisation
-from dielast.simulate.fe.equilibrium.stage import Equilibrium, Stage, Statistics, StepFailure
-from dielast.simulate.fe.kernels.correction import misfit_forces
-from dielast.simulate.fe.kernels.residual import ROUGH, Shape
-from dielast.simulate.fe.kernels.tangent import MODULI, stiffness
-from dielast.simulate.fe.problems.problem import TENSION, Problem
+from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, Statistics, StepFailure
+from dielast.simulate.fe.kernels.residual import ROUGH
+from dielast.simulate.fe.problems.problem import Problem
+from dielast.simulate.fe.terms.solid import NO_SHAPE
+from dielast.simulate.fe.terms.term import Array, Stage
 
-type Array = NDArray[np.float64]
 _MAX_ITERATIONS = 50
 _MAX_FACTORISATIONS, _MAX_THOROUGH = 5, 12
 _PATIENCE = 2  # failures in a row, after which each iteration has a new tangent
@@ -29,7 +26,6 @@ _FACTORISATION_COST = 10  # in iterations
 _USUAL_ITERATIONS = 3  # of a stage with a recent factorisation
 # In tolerances. Secants of earlier stages make a last correction small sooner than they make it accurate.
 _LAST_CORRECTION_AFTER_REUSE = 0.5
-_SLACK = -1e-6  # times the shear modulus; a film without pre-stretch has round-off for its tension
 EXACT = 1e-3  # a looseness at which the error in the stress cannot buckle a slender body
 _NUDGE = 1e-4  # a change of F
 _GROWING = [ROUGH.strain, ROUGH.field]
@@ -46,8 +42,7 @@ class Converged(NamedTuple):
     """An iterate in equilibrium, whether or not that is stable."""
 
     iterate: Array
-    forces: Array  # (unknown,), internal
-    energies: Array  # (ROUGH.size,)
+    forces: Array  # (unknown,), the body's
     push: float  # the multiple of the force of a `Hold` that acts on the body
 
 
@@ -62,8 +57,7 @@ class Newton(Iteration):
         # Iterations that a newer factorisation would have saved, or None if there is no usable one.
         self._wasted: int | None = None
         self._failures = 0  # in a row
-        self._frozen = Shape.of(problem.elements)
-        self._moduli = np.empty((len(self._frozen.batches), MODULI, WIDTH), np.float32)
+        self._found = self.solid.found
 
     def factorise(self, stage: Stage, is_verdict: bool = False) -> int:
         """Factorise the tangent at the iterate of the last residual, and return its unstable modes.
@@ -71,16 +65,10 @@ class Newton(Iteration):
         If the count `is_verdict`, it is always cleared of round-off.
         """
         self.statistics["factorisations"] += 1
-        problem, upper, self._wasted = self.problem, self.linear.upper, None
+        self._wasted = None
         with self.statistics.timing("tangent"):
-            for frozen, now in zip(self._frozen, self.shape, strict=True):
-                frozen[:] = now
-            stiffness(
-                self.elements, problem.materials, stage.base, stage.step, stage.electric_step,
-                self.trial, self._frozen, upper, self._moduli,
-            )  # fmt: skip
-            for load in (*problem.follower_loads, *problem.penalties):
-                load.add_stiffness(self.trial_iterate, stage.load_factors, upper)
+            for term, base in self.problem.terms_in(stage):
+                term.add_tangent(self._found.iterate, stage, base, self.linear.upper)
         with self.statistics.timing("factorise"):
             modes = self.linear.factorise(lambda changes: self._products(changes, stage), is_verdict)
         self.statistics["split_factorisations"] += self.linear.is_split
@@ -88,7 +76,7 @@ class Newton(Iteration):
             raise StepFailure
         self._wasted = 0
         self._anderson.forget()
-        self.stability.note_factorisation(modes)
+        self.modes_of_tangents.append(modes)
         return modes
 
     def _admissible(self, iterate: Array, stage: Stage) -> tuple[Array, Array]:
@@ -101,18 +89,15 @@ class Newton(Iteration):
     def residual(self, iterate: Array, stage: Stage, forces: Array | None = None) -> Array:
         """What a correction with this tangent must cancel (unknown,). `forces` may be those last found."""
         forces = self._admissible(iterate, stage)[0] if forces is None else forces
-        misfit = np.zeros(self.space.size)
         with self.statistics.timing("residual"):
-            misfit_forces(self.elements, self._frozen, self._moduli, self.shape, misfit)
-        applied = self.problem.applied(iterate, stage.load_factors)
-        return forces + self.space.accumulate(misfit) - applied - stage.imbalance
+            return self.imbalance(iterate, stage, forces + self.solid.misfit_forces())
 
     def _products(self, changes: Array, stage: Stage) -> Array:
         """The tangent that was just made, times `changes` (change, unknown), without the round-off of its matrix.
 
         At fixed stretches the residual is nearly quadratic in the displacement, so a central difference can be wide.
         """
-        iterate, products = self.trial_iterate, np.zeros_like(changes)
+        iterate, products = self._found.iterate, np.zeros_like(changes)
         for change, product in zip(changes, products, strict=True):
             size = _NUDGE / self.steepest(change)
             for sign in (1, -1):
@@ -124,46 +109,29 @@ class Newton(Iteration):
 
     def steepest(self, change: Array) -> float:
         """The largest change of a component of F that a `change` (unknown,) causes, by strain or by rotation."""
-        return self.completed(change, self._frozen, NO_SHAPE, np.ones(ROUGH.size), 1.0).steepest
+        return self.completed(change, self._found.tangent_shape, NO_SHAPE, np.ones(ROUGH.size), 1.0).steepest
 
     def with_linear_strains(self, change: Array) -> Array:
         """The change of an iterate, for this `change` (unknown,) from the state of the tangent."""
-        return self.completed(change, self._frozen, NO_SHAPE, self.peaks, 1.0).change
+        return self.completed(change, self._found.tangent_shape, NO_SHAPE, self.peaks, 1.0).change
 
     def discard_tangent(self) -> None:
         self._wasted = None
 
-    def check_stability(self, stage: Stage) -> None:
-        """Raise `StepFailure` unless the equilibrium just found for `stage` is stable."""
+    def unstable_modes(self, stage: Stage) -> int:
         if not self.factorise(stage):
-            return
-        try:  # pivots prove nothing until the error of the iteration is ruled out
-            self.converge(stage, self.trial_iterate, EXACT)
-            modes = self.factorise(stage, is_verdict=True)
-        except StepFailure:
-            raise StepFailure(is_suspect=True) from None
-        if modes:
-            self.stability.note_unstable_equilibrium(modes)
+            return 0
+        self.converge(
+            stage, self._found.iterate, EXACT
+        )  # pivots prove nothing while the iteration's error is in them
+        if modes := self.factorise(stage, is_verdict=True):
             self._wasted = None
-            raise StepFailure(is_suspect=True)
+        return modes
 
     def solve(self, stage: Stage, guess: Array, looseness: float = 1.0) -> Equilibrium:
-        iterate, forces, energies, _ = self.converge(stage, guess, looseness)
+        iterate, forces, _ = self.converge(stage, guess, looseness)
         with self.statistics.timing("inspect"):
-            state = Equilibrium.of(self.problem, stage.load_factors, iterate, forces, self.trial)
-        self.stability.note_stage()
-        if self.stability.is_due:
-            self.check_stability(stage)
-        self.peaks = np.maximum(self.peaks, energies)
-        if state.stiffened_share > self.problem.most_stiffened:
-            self.stability.note_unstable_equilibrium(1)
-            raise StepFailure
-        if TENSION in self.problem.indicators:
-            if (tension := self.problem.indicators[TENSION](state.stress)) < _SLACK:
-                self.stability.note_slack()
-                raise StepFailure
-            self.stability.note_tension(tension)
-        return state
+            return Equilibrium.of(self.problem, stage, iterate, forces)
 
     def converge(self, stage: Stage, guess: Array, looseness: float, hold: Hold | None = None) -> Converged:
         """An equilibrium near `guess`, or `StepFailure`."""
@@ -183,7 +151,9 @@ class Newton(Iteration):
             self.factorise(stage)
         x = guess[: self.space.size]
         mismatch = self.problem.mismatch(x, stage.load_factors)
-        if self.space.dot(mismatch, mismatch) <= 1e-20 * self.space.dot(x * self.problem.is_dirichlet, x):
+        if self.space.dot(mismatch, mismatch) <= 1e-20 * self.space.dot(
+            x * self.problem.dirichlet.is_held, x
+        ):
             return np.append(x + mismatch, guess[len(x) :]) if mismatch.any() else guess
         with self.statistics.timing("solve"):
             return guess + self.with_linear_strains(self.linear.follow(mismatch))
@@ -191,7 +161,9 @@ class Newton(Iteration):
     def _held(self, change: Array, hold: Hold) -> tuple[Array, float]:
         """A `change` (unknown,) with the response to the push that meets the `hold`, and that push."""
         response = self.linear.solve(-hold.force)
-        free = self.completed(change, self._frozen, self.shape.batches, self.peaks, 1.0).change
+        free = self.completed(
+            change, self._found.tangent_shape, self._found.shape.batches, self.peaks, 1.0
+        ).change
         drift, compliance = (
             self.space.total(hold.measure @ each) for each in (free, self.with_linear_strains(response))
         )
@@ -221,7 +193,9 @@ class Newton(Iteration):
             if hold is not None:
                 change, push = self._held(change, hold)
             with self.statistics.timing("accelerate"):
-                correction = self.completed(change, self._frozen, self.shape.batches, peaks, looseness)
+                correction = self.completed(
+                    change, self._found.tangent_shape, self._found.shape.batches, peaks, looseness
+                )
                 sizes.append(correction.size)
                 if not np.isfinite(sizes[-1]):
                     break
@@ -235,7 +209,7 @@ class Newton(Iteration):
                     break
             else:
                 break
-            iterate = self.trial_iterate
+            iterate = self._found.iterate
             # From rest, the first iterate is the first to show the size of the solution.
             if (energies[_GROWING] > 100 * peaks[_GROWING]).any():
                 peaks, sizes, renew = np.maximum(peaks, energies), [], False
@@ -248,7 +222,7 @@ class Newton(Iteration):
                 and self.meets_constraint(forces - stage.imbalance, peaks, looseness)
             ):
                 self._wasted = (self._wasted or 0) + max(0, len(sizes) - _USUAL_ITERATIONS)
-                return Converged(iterate, forces, energies, push)
+                return Converged(iterate, forces, push)
             renew = is_thorough or share < 1 or _is_too_slow(sizes)
         raise StepFailure
 

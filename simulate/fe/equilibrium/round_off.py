@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.fe.discretisation.space import Space
+from dielast.simulate.fe.discretisation.cell_matrices import diagonal_entries
+from dielast.simulate.fe.discretisation.freedom import Freedom
 
 type Array = NDArray[np.float64]
 _MODES = 6
@@ -21,10 +22,11 @@ _SAFE, _UNWATCHED = 1e-6, 20  # after a share of round-off below the first, so m
 class SoftModes:
     """Mends the solves and the count of negative pivots of one case's factorisations."""
 
-    def __init__(self, space: Space, is_moving: NDArray[np.bool_]) -> None:
+    def __init__(self, freedom: Freedom, is_moving: NDArray[np.bool_]) -> None:
         """`is_moving` (unknown,) marks the free displacements."""
+        space = freedom.space
         self._space, self._is_moving, self._unwatched = space, is_moving, 0
-        self._were_spoiled, self._count = False, min(_MODES, space.total(int(is_moving[: space.owned].sum())))
+        self._were_spoiled, self._count = False, min(_MODES, freedom.count(is_moving))
         self._loads = np.empty((0, space.size))  # of the modes that are mended
         self._modes, self._compliance = self._loads, np.empty((0, 0))
 
@@ -41,8 +43,7 @@ class SoftModes:
         space, dofs = self._space, self._space.elements.dofs
         load = solve(self._random(1)[0]) * self._is_moving
         mode = solve(load)
-        size = dofs.shape[1]
-        diagonal = np.abs(upper[:, np.cumsum(np.append(0, np.arange(size, 1, -1)))])
+        diagonal = np.abs(upper[:, diagonal_entries(dofs.shape[1])])
         noise = np.finfo(float).eps * space.total((diagonal * (mode * self._is_moving)[dofs] ** 2).sum())
         stiffness = abs(space.dot(mode, load))
         self._unwatched = _UNWATCHED if noise <= _SAFE * stiffness else 0

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from dielast.simulate.fe.discretisation.freedom import Freedom
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.equilibrium.blocks import Entries, Factors
 from dielast.simulate.fe.kernels.tangent import multiply
@@ -34,20 +35,21 @@ def _is_free_to_bend(space: Space, free: NDArray[np.bool_]) -> bool:
 
 
 class SplitFactors:
-    """The stand-in, on the unknowns that are `free` (unknown,)."""
+    """The stand-in, on the free unknowns."""
 
-    def __init__(self, space: Space, free: NDArray[np.bool_]) -> None:
-        self._space = space
+    def __init__(self, freedom: Freedom) -> None:
+        space, free = freedom.space, freedom.is_free
+        self._space, self._freedom = space, freedom
         self._displacements, potentials = np.zeros((2, space.size), bool)
         self._displacements[space.displacement_dofs] = potentials[space.potential_dofs] = True
         mechanical, electric = free & ~potentials, free & potentials
         self._pressures, self._potentials = (
-            space.total(int(each[: space.owned].sum()))
-            for each in (mechanical & ~self._displacements, electric)
+            freedom.count(mechanical & ~self._displacements),
+            freedom.count(electric),
         )
         self._chosen, self._tries_single = mechanical, not _is_free_to_bend(space, free)
-        self._mechanical = Factors(space, mechanical, single=self._tries_single)
-        self._electric = Factors(space, electric) if self._potentials else None
+        self._mechanical = Factors(freedom, mechanical, single=self._tries_single)
+        self._electric = Factors(freedom, electric) if self._potentials else None
         rows, columns = (
             np.where(each, 0, -1).astype(np.int32) for each in (electric, free & self._displacements)
         )
@@ -61,7 +63,7 @@ class SplitFactors:
 
     def _replace_mechanical(self, *, single: bool) -> None:
         del self._mechanical  # its memory is free before the next is made
-        self._mechanical = Factors(self._space, self._chosen, single=single)
+        self._mechanical = Factors(self._freedom, self._chosen, single=single)
 
     def factorise(self, upper: NDArray[np.float64]) -> bool:
         """Factorise the cells' upper triangles. Returns whether the tangent is surely stable."""

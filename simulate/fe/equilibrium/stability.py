@@ -1,78 +1,115 @@
-"""What is known about the stability of the equilibria so far, and when it must be checked next.
+"""The checks that an equilibrium is stable and short of every event. Each takes a `Stability` and returns the next.
 
 The pivots of each factorisation count the unstable modes of the tangent. A small problem is factorised at
 every stage. A large one is checked only now and then, and is traced back if a check finds it unstable.
 """
 
+from typing import NamedTuple
+
+from dielast.simulate.fe.equilibrium.iteration import Iteration
+from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, StepFailure
+from dielast.simulate.fe.terms.term import Array, Stage
+
 _SMALL_PROBLEM = 1500  # unknowns; below this, a factorisation costs about as much as one iteration
 # Loads peak at breakpoints, so a check is made there if it is overdue by this many stages.
 _UNCHECKED_AT_BREAKPOINT = 6
-_TAUT = 0.002  # times the shear modulus; a film that buckles under less tension has gone slack
 
 
-class Stability:
-    """The nonlinear solver reports to it, and the march through time asks it."""
+class Stability(NamedTuple):
+    """What is known about the equilibria so far. Modes are counted as by `Factorisation.factorise`."""
 
-    def __init__(self, unknowns: int) -> None:
-        self.checks_every_stage = unknowns < _SMALL_PROBLEM
-        self._stages_unchecked = 0  # since the last factorisation
-        self._latest_modes = 0
-        self._tension = float("inf")  # of the latest stable equilibrium
-        self.forget()
+    checks_every_stage: bool
+    tangents: int = 0  # how many of the solver's `modes_of_tangents` this has taken in
+    latest_modes: int = 0
+    stages_unchecked: int = 0  # since the last factorisation
+    near_event: str | None = None  # the reason of an event that the latest stable equilibrium is near
+    # Evidence, from converged equilibria.
+    unstable_modes: int = 0
+    passed_event: str | None = None
+    # Hints, from the tangents of any iterates. They may choose a remedy, but prove nothing.
+    met_unstable_iterate: bool = False
+    met_negative_permittivity: bool = False
 
-    def forget(self) -> None:
-        """Disregard what was met so far, because a long step says nothing about the state that it starts from."""
-        # Evidence, from converged equilibria. Modes are counted as by `Factorisation.factorise`.
-        self.unstable_modes, self.met_slack = 0, False
-        # Hints, from the tangents of any iterates. They may choose a remedy, but prove nothing.
-        self.met_unstable_iterate = self.met_negative_permittivity = False
+    @classmethod
+    def unknown(cls, solver: Iteration) -> "Stability":
+        """Before the first stage."""
+        return cls(solver.space.total(solver.space.owned) < _SMALL_PROBLEM)
 
-    def note_factorisation(self, modes: int) -> None:
-        """Take note of a tangent with this many unstable `modes`."""
-        self._latest_modes, self._stages_unchecked = modes, 0
-        self.met_unstable_iterate |= modes > 0
-        self.met_negative_permittivity |= modes < 0
+    def informed(self, solver: Iteration) -> "Stability":
+        """With all tangents that `solver` has made since."""
+        if not (modes := solver.modes_of_tangents[self.tangents :]):
+            return self
+        return self._replace(
+            tangents=self.tangents + len(modes),
+            latest_modes=modes[-1],
+            stages_unchecked=0,
+            met_unstable_iterate=self.met_unstable_iterate or max(modes) > 0,
+            met_negative_permittivity=self.met_negative_permittivity or min(modes) < 0,
+        )
 
-    def note_stage(self) -> None:
-        """Take note of a stage that has converged."""
-        self._stages_unchecked += 1
+    def afresh(self) -> "Stability":
+        """Without evidence and hints, because a long step says nothing about the state that it starts from."""
+        return self._replace(
+            unstable_modes=0, passed_event=None, met_unstable_iterate=False, met_negative_permittivity=False
+        )
 
-    def note_unstable_equilibrium(self, modes: int) -> None:
-        if self.unstable_modes <= 0:
-            self.unstable_modes = modes
-
-    def note_slack(self) -> None:
-        """Take note of an equilibrium in which a film is under compression."""
-        self.met_slack = True
-
-    def note_tension(self, tension: float) -> None:
-        """Take note of the least membrane stress of a stable film, over its shear modulus."""
-        self._tension = tension
-
-    def begin_tracing(self) -> bool:
-        """Check every stage from now on. Returns whether earlier ones went unchecked, and must be repeated."""
-        was_sparse, self.checks_every_stage = not self.checks_every_stage, True
-        return was_sparse
+    def tracing(self) -> "Stability":
+        """With a check of every stage from now on."""
+        return self._replace(checks_every_stage=True)
 
     def is_due_at_breakpoint(self, is_final: bool) -> bool:
-        return self._stages_unchecked > (0 if is_final else _UNCHECKED_AT_BREAKPOINT)
-
-    @property
-    def is_due(self) -> bool:
-        """Whether the stage that has just converged must be checked."""
-        return self.checks_every_stage or self._latest_modes != 0
-
-    @property
-    def is_fresh(self) -> bool:
-        """Whether the latest equilibrium has been checked."""
-        return not self._stages_unchecked
+        return self.stages_unchecked > (0 if is_final else _UNCHECKED_AT_BREAKPOINT)
 
     @property
     def was_checked_in_step(self) -> bool:
         """Whether a tangent was factorised within the two stages of the last step."""
-        return self._stages_unchecked <= 2
+        return self.stages_unchecked <= 2
+
+
+class Refused(Exception):
+    """A stage has no acceptable solution. It `is_suspect` if one was found that is not surely stable."""
+
+    def __init__(self, stability: Stability, is_suspect: bool = False) -> None:
+        super().__init__(stability, is_suspect)
+        self.stability, self.is_suspect = stability, is_suspect
 
     @property
-    def is_taut(self) -> bool:
-        """Whether the latest stable equilibrium had tension to spare, if it is a film whose tension is watched."""
-        return self._tension >= _TAUT
+    def calls_for_tracing(self) -> bool:
+        """Whether stability may have been lost at any of the stages that went unchecked."""
+        return self.is_suspect and not self.stability.checks_every_stage
+
+
+def solve_stably(
+    solver: Iteration, stability: Stability, stage: Stage, guess: Array, looseness: float = 1.0
+) -> tuple[Equilibrium, Stability]:
+    """`solver.solve` with the checks that are due, or `Refused`."""
+    try:
+        state = solver.solve(stage, guess, looseness)
+    except StepFailure:
+        raise Refused(stability.informed(solver)) from None
+    stability = stability.informed(solver)
+    stability = stability._replace(stages_unchecked=stability.stages_unchecked + 1)
+    if stability.checks_every_stage or stability.latest_modes:
+        stability = checked(solver, stability, stage)
+    solver.raise_peaks(state)
+    near = None
+    for event in solver.problem.events:
+        if (margin := event.margin(state.readings)) < 0:
+            raise Refused(stability._replace(passed_event=event.reason))
+        near = event.reason if margin < event.near else near
+    return state, stability._replace(near_event=near)
+
+
+def checked(solver: Iteration, stability: Stability, stage: Stage) -> Stability:
+    """Raise `Refused` unless the equilibrium just found for `stage` is stable."""
+    if not stability.stages_unchecked:
+        return stability
+    try:
+        modes = solver.unstable_modes(stage)
+    except StepFailure:
+        raise Refused(stability.informed(solver), is_suspect=True) from None
+    stability = stability.informed(solver)
+    if modes:
+        known = stability.unstable_modes
+        raise Refused(stability._replace(unstable_modes=known if known > 0 else modes), is_suspect=True)
+    return stability

@@ -8,9 +8,14 @@ from numpy.typing import NDArray
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.specimens.actuators import Actuator
 from dielast.simulate.fe.problems.mesh import problem_on
-from dielast.simulate.fe.problems.problem import TENSION, Functional, Problem
+from dielast.simulate.fe.problems.problem import Event, Functional, Gauge, Problem
+from dielast.simulate.fe.terms.solid import Solid, SolidAccount
 
 _EDGE_ZONE = 3.0  # in mounted thicknesses; closer to an edge, the stress is not that of a membrane
+# Times the shear modulus. A film without pre-stretch has round-off for its tension, and one that buckles under less
+# than the second has gone slack.
+_SLACK, _TAUT = -1e-6, 0.002
+_WRINKLING = Event("loss_of_tension", lambda readings: readings["tension"] - _SLACK, near=_TAUT - _SLACK)
 
 
 def build(case: Case) -> Problem:
@@ -36,13 +41,18 @@ def build(case: Case) -> Problem:
     distances = np.abs(places[:, None] - edges).min(axis=1)
     watched = places[distances >= 0.999 * min(zone, distances.max())]
 
-    def tension(stress: NDArray[np.float64]) -> float:
+    def tension(solid: Solid, account: SolidAccount) -> float:
+        """The least membrane stress, over the shear modulus."""
         # The stress normal to the film is negligible, so the trace in the section is the meridional stress.
-        xx, yy, hoop = space.cell_average(stress[:, :3]).T
+        xx, yy, hoop = space.cell_average(account.stress[:, :3]).T
         least = np.minimum(by_ring(xx + yy), by_ring(hoop)) / volumes
         return float(np.interp(watched, radii, least).min()) / case.material.shear_modulus
 
     functionals = {name: problem.functionals[name] for name in ("force", "charge")} | {actuator.curve: curve}
     return replace(
-        problem, functionals=functionals, indicators={TENSION: tension}, first_loads=actuator.held_by
+        problem,
+        functionals=functionals,
+        gauges={"tension": Gauge(tension)},
+        events=(_WRINKLING,),
+        start=problem.start._replace(loads=actuator.held_by),
     )

@@ -15,10 +15,14 @@ from dielast.simulate.fe.problems.problem import (
     CONSTANT,
     EXTENSION,
     VOLTAGE,
+    Dirichlet,
     Functional,
+    LoadFactors,
     Problem,
-    standard_factors,
+    Start,
 )
+from dielast.simulate.fe.terms.dead_loads import DeadLoads
+from dielast.simulate.fe.terms.solid import Solid
 
 
 @lru_cache(maxsize=1)
@@ -65,16 +69,11 @@ def build(case: Case) -> Problem:
     is_dirichlet[potential[electrodes]] = True
     dirichlet_values[VOLTAGE, potential], charge[potential] = X[:, field_axis], -X[:, field_axis]
 
-    history = case.loading.history()
+    solid = Solid(space, tabulate(case.material).take(np.zeros(len(space.cell_volumes), int)))
     return Problem(
-        space=space,
-        materials=tabulate(case.material).take(np.zeros(len(space.cell_volumes), int)),
-        time=history.time,
-        load_factors=standard_factors(history),
-        is_dirichlet=is_dirichlet,
-        dirichlet_values=dirichlet_values,
-        loads=loads,
+        terms=(solid, DeadLoads(space, loads)),
+        factors=LoadFactors.of(case.loading.history()),
+        dirichlet=Dirichlet(is_dirichlet, dirichlet_values),
+        start=Start(np.zeros(space.size), loads="force" if block.control == "force" else "stretch"),
         functionals=functionals,
-        start=np.zeros(space.size),
-        first_loads="force" if block.control == "force" else "stretch",
     )

@@ -1,111 +1,133 @@
-"""A boundary value problem, stated as vectors over the unknowns."""
+"""A boundary value problem: a list of terms, with its loads in time, its start, its outputs and its events."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from dielast.simulate.cases.loading import History
-from dielast.simulate.constitutive.layout import Materials
-from dielast.simulate.constitutive.tensors import IDENTITY
+from dielast.simulate.fe.discretisation.freedom import Freedom
 from dielast.simulate.fe.discretisation.space import Space
-from dielast.simulate.fe.kernels.cells import Elements
-from dielast.simulate.fe.problems.loads import Load
+from dielast.simulate.fe.terms.solid import Solid, SolidAccount
+from dielast.simulate.fe.terms.term import Array, Role, Stage, Term
 from dielast.simulate.integration.breakpoints import load_at
+from dielast.simulate.result import Result
 
 # Each load is a sum of fixed patterns times load factors. A user's own histories come after these three factors.
 EXTENSION, VOLTAGE, CONSTANT = range(3)
-# The indicator that is the least membrane stress of a film over its shear modulus. A solve ends where it vanishes.
-TENSION = "tension"
+
+
+class LoadFactors(NamedTuple):
+    """The load factors in time. They are linear between the rows."""
+
+    time: Array  # (row,), s
+    values: Array  # (factor, row)
+
+    @classmethod
+    def of(cls, history: History) -> "LoadFactors":
+        """The first three: the stretch minus 1, the voltage, and 1."""
+        return cls(history.time, np.stack([history.stretch - 1, history.voltage, np.ones_like(history.time)]))
+
+    def at(self, rows: tuple[int, int], elapsed: float) -> Array:
+        """The factors (factor,) at `elapsed` (s) after the first of `rows`, and not after the second."""
+        return np.array([load_at(self.time, values, *rows, elapsed) for values in self.values])
+
+
+class Dirichlet(NamedTuple):
+    """The prescribed unknowns. They change from the start by `patterns` times the change of the load factors."""
+
+    is_held: NDArray[np.bool_]  # (unknown,)
+    patterns: Array  # (factor, unknown)
+
+
+class Start(NamedTuple):
+    """The body just before t = 0, and how it is led to its first equilibrium."""
+
+    unknowns: Array  # (unknown,)
+    factors: Array | float = 0.0  # (factor,), under which it has those
+    loads: str = "loads"  # what acts up to t = 0, in words, besides the voltage
+    first_share: float = 1.0  # of those loads, which the first stage tries
+    late: tuple[tuple[int, str], ...] = ()  # the factors that wait for the others, with their loads in words
+    preload: Array | None = (
+        None  # (factor,); if given, the body first relaxes under these, and starts from there
+    )
 
 
 class Functional(NamedTuple):
     """An output curve that is linear in one vector of an equilibrium: `offset` + `weights` · vector."""
 
-    # "unknowns", their "departure" from the start, the internal "forces", or "reactions" (those less the loads).
+    # "unknowns", their "departure" from the start, the body's "forces", or "reactions" (those less the loads).
     source: str
-    weights: NDArray[np.float64]  # (unknown,)
+    weights: Array  # (unknown,)
     unit: str
     offset: float = 0.0
 
 
+class Gauge(NamedTuple):
+    """A dimensionless number that is read in each equilibrium, and need not be smooth in time."""
+
+    read: Callable[[Solid, SolidAccount], float]
+    is_curve: bool = True  # if not, its peak is a statistic
+
+
+class Event(NamedTuple):
+    """A condition that stops a solve. Steps close in on it, and none is accepted beyond it."""
+
+    reason: str  # of `endings`
+    margin: Callable[[Mapping[str, float]], float]  # of the gauges' readings; it is negative beyond the event
+    near: float = 0.0  # if stability is lost with a smaller margin, this event is to blame
+
+
 @dataclass(frozen=True)
 class Problem:
-    """Dirichlet conditions, loads and outputs. Just before t = 0, x is `start` under the factors `start_factors`."""
+    """The sum of the `terms`' residuals vanishes wherever no Dirichlet condition holds."""
 
-    space: Space
-    materials: Materials  # one for each cell
-    time: NDArray[np.float64]  # (row,), s
-    load_factors: NDArray[np.float64]  # (factor, row), linear between rows
-    is_dirichlet: NDArray[np.bool_]  # (unknown,)
-    # (factor, unknown): the Dirichlet unknowns are start + (load_factors - start_factors) · dirichlet_values.
-    dirichlet_values: NDArray[np.float64]
-    loads: NDArray[np.float64]  # (factor, unknown): applied forces, and the negatives of applied charges
+    terms: tuple[Term, ...]  # the first is the solid
+    factors: LoadFactors
+    dirichlet: Dirichlet
+    start: Start
     functionals: Mapping[str, Functional]
-    start: NDArray[np.float64]  # (unknown,)
-    start_Cv: ArrayLike = IDENTITY  # (6,) or (point, 6)
-    start_factors: NDArray[np.float64] | float = 0.0  # (factor,)
-    prestretch: NDArray[np.float64] | None = None  # (cell, 3); see `Elements.prestretched`
-    thin_elements: Elements | None = None  # the space's with assumed strains, if the body may bend
-    # (factor,): if given, the body first relaxes under these factors, and that state takes the place of `start`.
-    preload: NDArray[np.float64] | None = None
-    # If `start` is such a state, its `Shape.batches`. Errors then count against the departure from it.
-    relaxed_shape: NDArray[np.float64] | None = None
-    first_loads: str = "loads"  # what acts up to t = 0, in words, besides the voltage
-    spring_factor: int | None = None  # the load factor that brings in the springs of negative rate
-    first_share: float = 1.0  # of the way to the state at t = 0 that the first stage tries
+    gauges: Mapping[str, Gauge] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
+    # Given this problem and its result, another one to try. The result that gets further is kept.
+    remedy: Callable[["Problem", Result], "Problem | None"] = field(default=lambda problem, result: None)
     copies: int = 1  # how many mirror images make the whole specimen
-    follower_loads: Sequence[Load] = ()  # loads that depend on the displacement
-    penalties: Sequence[Load] = ()  # stiff springs that enforce constraints; their forces count as reactions
-    # `materials` with a singular corner stiffened, which are tried if that corner may have ended the solve.
-    stiffened: Materials | None = None
-    # If more than this fraction of the volume needs the stiffening, it is the body that pulls in.
-    most_stiffened: float = 1.0
-    # Dimensionless curves that are not smooth in time, as functions of the Cauchy stress (point, 6).
-    indicators: Mapping[str, Callable[[NDArray[np.float64]], float]] = field(default_factory=dict)
-
-    @cached_property
-    def elements(self) -> Elements:
-        """The cells as the kernels take them."""
-        return self.elements_at(1.0)
-
-    def elements_at(self, share: float) -> Elements:
-        """The cells, with the pre-stretch raised to the power `share`."""
-        elements = self.thin_elements or self.space.elements
-        return elements if self.prestretch is None else elements.prestretched(self.prestretch**share)
 
     @property
-    def is_relaxed(self) -> bool:
-        return self.relaxed_shape is not None
+    def solid(self) -> Solid:
+        assert isinstance(self.terms[0], Solid)
+        return self.terms[0]
 
-    def load_factors_at(self, rows: tuple[int, int], elapsed: float) -> NDArray[np.float64]:
-        """The load factors (factor,) at `elapsed` (s) after the first of `rows`, and not after the second."""
-        return np.array([load_at(self.time, values, *rows, elapsed) for values in self.load_factors])
+    @property
+    def space(self) -> Space:
+        return self.terms[0].space
 
-    def applied(self, x: NDArray[np.float64], load_factors: NDArray[np.float64]) -> NDArray[np.float64]:
-        """All loads (unknown,) that the internal forces balance where no Dirichlet condition holds."""
-        return self.external(x, load_factors) + sum(each.forces(x, load_factors) for each in self.penalties)
+    def with_solid(self, **changes: Any) -> "Problem":
+        return replace(self, terms=(replace(self.solid, **changes), *self.terms[1:]))
 
-    def external(self, x: NDArray[np.float64], load_factors: NDArray[np.float64]) -> NDArray[np.float64]:
-        """`applied` without the reactions of the penalties."""
-        return load_factors @ self.loads + sum(load.forces(x, load_factors) for load in self.follower_loads)
+    def freedom(self) -> Freedom:
+        ties = [tie for term in self.terms if (tie := term.tied_unknowns()) is not None]
+        is_negative = np.zeros(self.space.size, bool)
+        for term in self.terms:
+            is_negative |= term.negative_pivots()
+        return Freedom(self.space, self.dirichlet.is_held, ties, is_negative)
 
-    def mismatch(self, x: NDArray[np.float64], load_factors: NDArray[np.float64]) -> NDArray[np.float64]:
+    def start_bases(self) -> tuple[Array, ...]:
+        """The terms' internal variables before t = 0."""
+        return tuple(term.start() for term in self.terms)
+
+    def terms_in(self, stage: Stage) -> Iterator[tuple[Term, Array]]:
+        """Each term, with its base."""
+        return zip(self.terms, stage.bases, strict=True)
+
+    def residual(self, x: Array, stage: Stage, *roles: Role) -> Any:
+        """The sum (unknown,) over the terms of these `roles`, or 0 if there is none."""
+        parts = [term.residual(x, stage, base) for term, base in self.terms_in(stage) if term.role in roles]
+        return sum(parts[1:], parts[0]) if parts else 0.0
+
+    def mismatch(self, x: Array, load_factors: Array) -> Array:
         """The change (unknown,) of `x` that would make it meet the Dirichlet conditions."""
-        return np.where(
-            self.is_dirichlet,
-            self.start + (load_factors - self.start_factors) @ self.dirichlet_values - x,
-            0.0,
-        )
-
-    def start_internal(self) -> NDArray[np.float64]:
-        """The internal variables (point, component) before t = 0."""
-        return self.materials.relaxed(np.broadcast_to(self.start_Cv, (len(self.space.elements.volumes), 6)))
-
-
-def standard_factors(history: History) -> NDArray[np.float64]:
-    """The first three load factors (3, row): the stretch minus 1, the voltage, and 1."""
-    return np.stack([history.stretch - 1, history.voltage, np.ones_like(history.time)])
+        (is_held, patterns), start = self.dirichlet, self.start
+        return np.where(is_held, start.unknowns + (load_factors - start.factors) @ patterns - x, 0.0)

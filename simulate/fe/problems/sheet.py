@@ -1,35 +1,35 @@
 """The boundary value problem of the sheet, on the eighth that its three planes of symmetry leave."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens.sheet import Sheet
-from dielast.simulate.constitutive.layout import NEVER, Materials, tabulate
-from dielast.simulate.constitutive.material import Material
+from dielast.simulate.constitutive.layout import tabulate
 from dielast.simulate.constitutive.reference import equilibrium_modulus
 from dielast.simulate.fe.discretisation import meshes
 from dielast.simulate.fe.discretisation.space import Space
+from dielast.simulate.fe.problems import sheet_corner
 from dielast.simulate.fe.problems.problem import (
     EXTENSION,
     VOLTAGE,
+    Dirichlet,
     Functional,
+    Gauge,
+    LoadFactors,
     Problem,
-    standard_factors,
+    Start,
 )
+from dielast.simulate.fe.terms.solid import Solid, SolidAccount
 
 COMPRESSION_THRESHOLD = (
     0.01  # times the shear modulus; the stress at a free edge is zero only up to the mesh error
 )
 _GRIP_LAYER = (0.15, 0.5)  # distances from the grip, in thicknesses
 _FEWEST_ROWS_WITH_LAYER = 8
-_ONSET = 0.7  # times the I1 at which necking can begin. If stiffening began later, the corner could snap back
-_CONCENTRATION = 1.3  # times the body's I1. Below that nothing is stiffened, so the body can still pull in
 _RELEASED_AT_ONCE = 0.5  # of the pre-strain; with more, the corner's cells fold in the first iterations
-_LARGEST_CORNER = 0.1  # of the volume
 
 
 def _rows(length: float, count: int, grading: float, thickness: float) -> NDArray[np.float64]:
@@ -51,26 +51,6 @@ def _eighth(size: tuple[float, float, float], cells: tuple[int, int, int], gradi
     mesh = meshes.box(x, _rows(size[1], cells[1], grading, 2 * size[2]), z)
     # Where the grip meets the free edge the strain is singular, and cells fold unless fully integrated.
     return Space(mesh, lambda centres: (centres[:, :2] < 0.9 * np.array(size[:2])).any(axis=1))
-
-
-def _with_stiff_corner(space: Space, material: Material, sheet: Sheet, history: History) -> Materials | None:
-    """The cells' materials, stiffened where the quarter at the corner could pull in; None without a field.
-
-    A neo-Hookean film necks once m_k E² λ² exceeds μ, and λ has no bound where the grip meets the free edge.
-    """
-    stiffened = tabulate(material).take(np.zeros(len(space.cell_volumes), int))
-    (m,) = tabulate(material).constants
-    softening = m["m_k"] * (np.abs(history.voltage).max() / sheet.thickness) ** 2
-    if not softening:
-        return None
-    area = history.stretch * sheet.prestretch**0.5
-    body = (sheet.prestretch**2 + (area / sheet.prestretch) ** 2 + area**-2).max()  # its I1
-    centres = space.points[space.cell_nodes].mean(axis=1)
-    corner = (centres[:, 0] > sheet.width / 4) & (centres[:, 1] > sheet.length / 4)
-    stiffened.constants["stiffens_from"][corner] = np.clip(
-        _ONSET * material.shear_modulus / softening, _CONCENTRATION * body, NEVER
-    )
-    return stiffened
 
 
 def build(case: Case) -> Problem:
@@ -105,31 +85,24 @@ def build(case: Case) -> Problem:
 
     volumes = space.cell_volumes
 
-    def compressed_area(stress: NDArray[np.float64]) -> float:
-        xx, yy, xy = space.cell_average(stress[:, [0, 1, 3]]).T
+    def compressed_area(solid: Solid, account: SolidAccount) -> float:
+        xx, yy, xy = space.cell_average(account.stress[:, [0, 1, 3]]).T
         lowest = (xx + yy) / 2 - np.hypot((xx - yy) / 2, xy)
         compressed = lowest < -COMPRESSION_THRESHOLD * material.shear_modulus
-        return space.total(volumes[compressed].sum()) / space.total(volumes.sum())
+        return space.total(volumes[compressed].sum()) / space.volume
 
-    history = case.loading.history()
+    materials = tabulate(material).take(np.zeros(len(volumes), int))
+    first_share = _RELEASED_AT_ONCE / max(sheet.prestretch - 1, _RELEASED_AT_ONCE)
     return Problem(
-        space=space,
-        materials=tabulate(material).take(np.zeros(len(volumes), int)),
-        stiffened=_with_stiff_corner(space, material, sheet, history),
-        most_stiffened=_LARGEST_CORNER,
-        time=history.time,
-        load_factors=standard_factors(history),
-        is_dirichlet=is_dirichlet,
-        dirichlet_values=dirichlet_values,
-        loads=np.zeros_like(dirichlet_values),
+        terms=(Solid(space, materials, relaxed_at=(*stretches**2, 0.0, 0.0, 0.0)),),
+        factors=LoadFactors.of(case.loading.history()),
+        dirichlet=Dirichlet(is_dirichlet, dirichlet_values),
+        start=Start(start, loads="pre-stretch", first_share=first_share),
         functionals={
             "force": Functional("reactions", force, "mN"),
             "charge": Functional("reactions", charge, "nC"),
         },
-        start=start,
-        start_Cv=(*stretches**2, 0.0, 0.0, 0.0),
-        first_share=_RELEASED_AT_ONCE / max(sheet.prestretch - 1, _RELEASED_AT_ONCE),
-        first_loads="pre-stretch",
+        gauges={"compressed_area": Gauge(compressed_area)},
+        remedy=partial(sheet_corner.remedy, case),
         copies=8,
-        indicators={"compressed_area": compressed_area},
     )

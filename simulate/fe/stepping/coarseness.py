@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.fe.discretisation import patches, quadrature
+from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.newton import Newton
-from dielast.simulate.fe.equilibrium.stage import Stage
 
 _THICK = 4.0  # times the square of the turn over a cell's thickness
 _LONG = 0.1  # times the fourth power of the turn along a cell
@@ -41,17 +41,28 @@ class Coarseness:
         extents = np.ptp(arms @ np.linalg.eigh(arms.swapaxes(1, 2) @ arms)[1], axis=1)
         self._lengths, self._slenderness = extents[:, -1], extents[:, -1] / extents[:, 0]
 
-    def watch(self, stage: Stage) -> None:
-        """Take note of the equilibrium that was just found for `stage`."""
-        newton, space = self._newton, self._newton.space
-        u = newton.trial_iterate[space.displacement_dofs]
-        if (reach := self._largest(u)) <= max(_FARTHER * self._reach, 1e-9 * space.extent):
-            return
-        if not newton.stability.is_fresh:
-            newton.check_stability(stage)
-        moved = newton.linear.solve(self._excess_forces(u))[space.displacement_dofs]
-        self._reach = reach
-        newton.statistics["mesh_error"] = max(newton.statistics["mesh_error"], self._largest(moved) / reach)
+    @classmethod
+    def of(cls, solver: Iteration) -> "Coarseness | None":
+        """None unless the body may bend."""
+        return cls(solver) if isinstance(solver, Newton) and solver.solid.thin_elements is not None else None
+
+    def is_due(self) -> bool:
+        """Whether the equilibrium that was just found has moved much farther than that of the last estimate."""
+        return self._largest(self._displacements()) > max(
+            _FARTHER * self._reach, 1e-9 * self._newton.space.extent
+        )
+
+    def estimate(self) -> None:
+        """Raise the statistic for the equilibrium that was just found, whose tangent must be the latest."""
+        newton, u = self._newton, self._displacements()
+        moved = newton.linear.solve(self._excess_forces(u))[newton.space.displacement_dofs]
+        self._reach = self._largest(u)
+        newton.statistics["mesh_error"] = max(
+            newton.statistics["mesh_error"], self._largest(moved) / self._reach
+        )
+
+    def _displacements(self) -> NDArray[np.float64]:
+        return self._newton.solid.found.iterate[self._newton.space.displacement_dofs]
 
     def _largest(self, displacements: NDArray[np.float64]) -> float:
         return self._newton.space.largest(np.linalg.norm(displacements, axis=1).max(initial=0.0))
@@ -72,7 +83,7 @@ class Coarseness:
         if self._is_simplex:
             excess += _LOCKING * along * slenderness**2
             excess += _AT_A_CLAMP * self._lengths * (1 - 2 / slenderness).clip(min=0) / space.extent
-        moduli = self._newton.problem.materials.constants["shear_modulus"]
+        moduli = self._newton.solid.materials.constants["shear_modulus"]
         stiffness = (
             2
             * excess

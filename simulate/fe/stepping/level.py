@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.fe.equilibrium.stage import Equilibrium
+from dielast.simulate.fe.equilibrium.outcomes import Equilibrium
 from dielast.simulate.fe.problems.problem import Problem
 
 
@@ -30,10 +30,6 @@ class TimeLevel:
             for g in self.problem.functionals.values()
         )
         return np.array([copies * self.state.stored_energy, copies * self.work, *functionals])
-
-    @cached_property
-    def indicators(self) -> list[float]:
-        return [indicator(self.state.stress) for indicator in self.problem.indicators.values()]
 
 
 def work_pairs(problem: Problem, state: Equilibrium) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

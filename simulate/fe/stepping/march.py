@@ -1,218 +1,178 @@
-"""The march through a load history, from breakpoint to breakpoint.
+"""The time loop: a march through a load history, from breakpoint to breakpoint.
 
-`StepControl` chooses and judges the steps, and `Stability` says when to check an equilibrium.
+A `Controller` plans and judges each step, a `Scheme` takes it, and `Stability` says when to check an equilibrium.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dielast.simulate.constitutive import dielectric
 from dielast.simulate.fe.equilibrium.continuation import initial_equilibrium
 from dielast.simulate.fe.equilibrium.critical import reason_to_stop
-from dielast.simulate.fe.equilibrium.newton import Newton
-from dielast.simulate.fe.equilibrium.stage import StepFailure, Stop
-from dielast.simulate.fe.kernels.residual import ROUGH
+from dielast.simulate.fe.equilibrium.outcomes import Stop
+from dielast.simulate.fe.equilibrium.stability import Refused, Stability, checked
 from dielast.simulate.fe.problems.problem import VOLTAGE
-from dielast.simulate.fe.stepping import estimates
 from dielast.simulate.fe.stepping.coarseness import Coarseness
-from dielast.simulate.fe.stepping.control import StepControl
+from dielast.simulate.fe.stepping.controllers import STUCK, Controller, Decision, Plan, Trial
 from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.fe.stepping.recorder import Recorder
-from dielast.simulate.fe.stepping.step import take_step
+from dielast.simulate.fe.stepping.scheme import Scheme
+from dielast.simulate.fe.terms.term import Stage
 from dielast.simulate.integration.breakpoints import find_breakpoints
 
 _LITTLE_LATER = 1e-5  # of the time since the breakpoint
 
 
-@dataclass(frozen=True)
-class _Position:
+class _Position(NamedTuple):
     """All that a step starts from, so that the march can return to it."""
 
     segment: int
     levels: tuple[TimeLevel, ...]  # the last few of this segment; before its first step, only `first`
     first: TimeLevel  # of this segment
-    energy_peaks: NDArray[np.float64]
-    output_peaks: NDArray[np.float64]
+    scales: Any  # of the scheme's errors
     recorded: int  # rows
-    is_unresolved: bool = False  # whether the last segment ended with its polarisation not resolved
 
 
-class _Trial(NamedTuple):
-    """A step that found its equilibria. The errors are multiples of the tolerance."""
+class _State(NamedTuple):
+    """The state of the loop."""
 
     position: _Position
-    error: float
-    first_error: float  # of the segment's first step, which only the second step can show
+    control: Any
+    stability: Stability
+    last_stable: _Position | None = None  # None stands for the state before t = 0
 
 
 class March:
-    """Drives `newton` through the load history into `recorder`, or raises `Stop`."""
+    """Drives a `scheme` through the load history into `recorder`, or raises `Stop`."""
 
-    def __init__(self, newton: Newton, recorder: Recorder, progress: Callable[[float], None]) -> None:
-        self.newton, self.recorder, self.progress = newton, recorder, progress
-        self.problem, self.tolerance, self.statistics = newton.problem, newton.tolerance, newton.statistics
-        self.breakpoints = find_breakpoints(self.problem.time, self.problem.load_factors, self.tolerance)
-        self.lengths = np.diff(self.problem.time[self.breakpoints])
-        space, constants = newton.space, self.problem.materials.constants
-        points = space.points[space.potential_dofs < space.owned]
-        arms = points - space.total(points.sum(axis=0)) / space.total(len(points))
-        squares = [space.cell_volumes @ constants["shear_modulus"] ** 2, np.square(arms).sum(), 0]
-        self._unit_outputs = np.sqrt(space.total(np.array(squares)))
-        growth_time = space.largest(max(map(dielectric.growth_time, np.unique(constants)), default=0.0))
-        self.control, self.stability = StepControl(self.tolerance, growth_time), newton.stability
-        self._last_stable: _Position | None = None  # None stands for the state before t = 0
-        self._coarseness = None if self.problem.thin_elements is None else Coarseness(newton)
+    def __init__(
+        self, scheme: Scheme, controller: Controller, recorder: Recorder, progress: Callable[[float], None]
+    ) -> None:
+        self._scheme, self._controller, self._recorder, self._progress = (
+            scheme,
+            controller,
+            recorder,
+            progress,
+        )
+        self._solver, self._statistics = scheme.solver, scheme.solver.statistics
+        self._problem, self._time = self._solver.problem, self._solver.problem.factors.time
+        self._breakpoints = find_breakpoints(*self._problem.factors, self._solver.tolerance)
+        self._lengths = np.diff(self._time[self._breakpoints])
+        self._coarseness = Coarseness.of(self._solver)
 
     def run(self) -> None:
-        position = self._start()
-        self.control.begin(self.lengths[0])
-        while position.segment < len(self.lengths):
-            if self.control.is_exhausted:
-                raise self._stop(position, "too_many_steps")
-            position = self._attempt(position)
+        state = self._start(Stability.unknown(self._solver))
+        while state.position.segment < len(self._lengths):
+            state = self._attempt(state)
 
-    def _attempt(self, position: _Position) -> _Position:
-        """Try one step, and return the position from which to go on."""
-        control, last = self.control, position.levels[-1]
-        until = control.next_time(last.elapsed, self.lengths[position.segment])
-        if control.is_striding(last.elapsed):
-            self.stability.forget()
-        if last.state.has_negative_permittivity:
-            control.impose_floor()
+    def _start(self, stability: Stability) -> _State:
+        self._recorder.count = 0
+        equilibrium, stability = initial_equilibrium(self._solver, stability)
+        level = TimeLevel(self._problem, self._time[0], 0.0, equilibrium)
+        self._recorder.cover([level])
+        with suppress(Refused):  # the first step will meet it too
+            stability = self._watch_mesh(stability, equilibrium.at_rest)
+        self._statistics.raise_peaks(equilibrium)
+        position = _Position(0, (level,), level, self._scheme.first_scales(level), self._recorder.count)
+        return _State(
+            position, self._controller.begin(None, self._lengths[0]), stability.informed(self._solver)
+        )
+
+    def _attempt(self, state: _State) -> _State:
+        """Try one step, and return the state from which to go on."""
+        position = state.position
+        control, plan = self._controller.plan(
+            state.control, position.levels[-1], self._lengths[position.segment]
+        )
+        stability = state.stability.afresh() if plan.is_striding else state.stability
         try:
-            trial = self._try(position, until)
-        except StepFailure as failure:
-            if self._must_retry_with_floor():
-                return position
-            control.fail(last.elapsed)
-            if failure.is_suspect and self.stability.begin_tracing():
-                # Stability may have been lost at any step since the last check.
-                position = self._last_stable or self._start()
-                control.start_over(self.lengths[position.segment] - position.levels[-1].elapsed)
-            return self._reject(position)
-        if self._must_retry_with_floor(trial.position.levels[-1]):
-            return position
-        if trial.first_error > 1 and control.redo_first(last.elapsed, trial.first_error, trial.error):
-            return self._reject(replace(position, levels=(position.first,)))
-        return (
-            self._accept(position, trial.position) if control.judge(trial.error) else self._reject(position)
-        )
-
-    def _must_retry_with_floor(self, end: TimeLevel | None = None) -> bool:
-        """Whether the step just tried has met a negative permittivity, and was too short for that."""
-        is_met = self.stability.met_negative_permittivity or (end and end.state.has_negative_permittivity)
-        if not (is_met and self.control.retry_with_floor()):
-            return False
-        self.stability.forget()
-        return True
-
-    def _start(self) -> _Position:
-        self.recorder.count = 0
-        level = TimeLevel(self.problem, self.problem.time[0], 0.0, initial_equilibrium(self.newton))
-        self.recorder.cover([level])
-        if self._coarseness:
-            with suppress(StepFailure):  # the first step will meet it too
-                self._coarseness.watch(level.state.at_rest)
-        self.statistics.note_peaks(level.state)
-        self._first = level
-        energy_peaks = np.maximum(self._energy_scales(level), [self.newton.resting_energy, 0.0])
-        return _Position(0, (level,), level, energy_peaks, self._output_scales(level), self.recorder.count)
-
-    def _energy_scales(self, level: TimeLevel) -> NDArray[np.float64]:
-        """The mechanical and the electric energy. After a relaxed start, the first is that of the departure."""
-        scales = level.state.energy_scales
-        return (
-            np.array([self.newton.peaks[ROUGH.strain] / 2, scales[1]]) if self.problem.is_relaxed else scales
-        )
-
-    def _output_scales(self, level: TimeLevel) -> NDArray[np.float64]:
-        """The norms of the outputs, but no less than the strain implies, because a free actuator has no stress."""
-        strain = np.sqrt(self.newton.peaks[ROUGH.strain] / self.newton.unit_energy)
-        norms = estimates.output_norms(self.problem, [level], [1.0])
-        if self.problem.is_relaxed:
-            norms[:2] = estimates.output_norms(self.problem, [level, self._first], [1.0, -1.0])[:2]
-        return np.maximum(norms, strain * self._unit_outputs)
+            reached, trial, stability = self._try(position, plan, stability)
+            calls_for_tracing = False
+        except Refused as refusal:
+            reached, stability, calls_for_tracing = position, refusal.stability, refusal.calls_for_tracing
+            trial = Trial(None, stability.met_negative_permittivity)
+        control, decision, ending, statistics = self._controller.judge(control, plan, trial)
+        self._statistics.update(statistics)
+        self._statistics["rejected_steps"] += decision in (Decision.REJECT, Decision.REDO_FIRST)
+        state = state._replace(control=control, stability=stability)
+        match decision:
+            case Decision.ACCEPT:
+                state = self._accept(state, reached)
+            case Decision.REDO_FIRST:
+                state = state._replace(position=position._replace(levels=(position.first,)))
+            case Decision.RETRY:
+                state = state._replace(stability=stability.afresh())
+            case Decision.REJECT if calls_for_tracing:
+                return self._go_back(state)
+        if ending:
+            raise self._stop(state, ending)
+        return state
 
     def _rows(self, position: _Position) -> tuple[int, int]:
         """The rows of the load between which the segment of `position` lies."""
-        return self.breakpoints[position.segment], self.breakpoints[position.segment + 1]
+        return self._breakpoints[position.segment], self._breakpoints[position.segment + 1]
 
-    def _try(self, position: _Position, until: float) -> _Trial:
-        newton, control, segment = self.newton, self.control, position.segment
-        levels, stage = take_step(
-            newton, position.levels, self._rows(position), until, control.floor, control.looseness
-        )
-        energy_peaks = np.maximum(position.energy_peaks, self._energy_scales(levels[-1]))
-        peaks = np.maximum(position.output_peaks, self._output_scales(levels[-1]))
-        error, first_error = estimates.integration_error(newton, levels[-3:], energy_peaks), 0.0
-        is_last = until == self.lengths[segment]
-        if len(levels) > 3:
-            error = max(error, estimates.interpolation_error(levels[-4:], until - levels[-3].elapsed, peaks))
-        elif is_last and estimates.curvature(levels, peaks) > self.tolerance:
-            # This halves the step, because one step alone cannot show its third difference.
-            error = max(error, 6 * self.tolerance)
-        if len(position.levels) == 3:
-            first_error = estimates.interpolation_error(levels[:4], levels[2].elapsed, peaks)
-        will_pass = control.is_at_floor or max(error, first_error) <= self.tolerance
-        if is_last and will_pass and self.stability.is_due_at_breakpoint(segment == len(self.lengths) - 1):
-            newton.check_stability(stage)
-        if is_last and will_pass and self._coarseness:
-            self._coarseness.watch(stage)
-        new = replace(position, levels=tuple(levels[-5:]), energy_peaks=energy_peaks, output_peaks=peaks)
-        return _Trial(new, error / self.tolerance, first_error / self.tolerance)
+    def _try(
+        self, position: _Position, plan: Plan, stability: Stability
+    ) -> tuple[_Position, Trial, Stability]:
+        levels, stage, stability = self._scheme.step(position.levels, self._rows(position), plan, stability)
+        scales, error, first_error = self._scheme.errors(levels, position.scales, plan)
+        if plan.is_last and (plan.is_forced or max(error, first_error) <= 1):
+            if stability.is_due_at_breakpoint(is_final=position.segment == len(self._lengths) - 1):
+                stability = checked(self._solver, stability, stage)
+            stability = self._watch_mesh(stability, stage)
+        trial = Trial(levels[-1], stability.met_negative_permittivity, error, first_error)
+        return position._replace(levels=tuple(levels[-5:]), scales=scales), trial, stability
 
-    def _reject(self, position: _Position) -> _Position:
-        self.statistics["rejected_steps"] += 1
-        if self.control.is_stuck(position.levels[-1].elapsed, self.lengths[position.segment]):
-            raise self._stop(position)
-        return position
+    def _watch_mesh(self, stability: Stability, stage: Stage) -> Stability:
+        if self._coarseness and self._coarseness.is_due():
+            stability = checked(self._solver, stability, stage)  # the estimate needs this very tangent
+            self._coarseness.estimate()
+        return stability
 
-    def _accept(self, old: _Position, new: _Position) -> _Position:
-        level, time, control = new.levels[-1], self.problem.time, self.control
-        is_last, is_final = level.elapsed == self.lengths[new.segment], new.segment == len(self.lengths) - 1
-        if self.stability.was_checked_in_step and (old.segment or len(old.levels) > 1):
-            self._last_stable = old
-        if control.is_unresolved:
-            self.statistics["shortest_step"] = control.floor
-        # One such segment beside slower ones is a jump. More of them are a load that the model cannot follow.
-        is_unresolved = is_last and control.is_unresolved and level.state.energy_scales[1] > 0
-        if is_unresolved and (old.is_unresolved or len(self.lengths) == 1):
-            raise self._stop(old, "negative_permittivity")
-        control.lift_floor()
-        self.statistics["steps"] += 1
-        self.statistics.note_peaks(level.state)
-        self.progress((level.origin + level.elapsed - time[0]) / (time[-1] - time[0]))
+    def _accept(self, state: _State, new: _Position) -> _State:
+        old, level, time = state.position, new.levels[-1], self._time
+        is_last = level.elapsed == self._lengths[new.segment]
+        if state.stability.was_checked_in_step and (old.segment or len(old.levels) > 1):
+            state = state._replace(last_stable=old)
+        self._statistics["steps"] += 1
+        self._statistics.raise_peaks(level.state)
+        self._progress((level.origin + level.elapsed - time[0]) / (time[-1] - time[0]))
         if len(new.levels) > 3 or is_last:
-            self.recorder.count = old.recorded
-            with self.statistics.timing("record"):
-                self.recorder.cover(new.levels)
-            new = replace(new, recorded=self.recorder.count)
+            with self._statistics.timing("record"):
+                new = self._record(new)
         if not is_last:
-            return new
-        first = replace(level, origin=time[self.breakpoints[new.segment + 1]], elapsed=0.0)
-        if not is_final:
-            control.begin(self.lengths[new.segment + 1])
-        return replace(
-            new, segment=new.segment + 1, levels=(first,), first=first, is_unresolved=is_unresolved
-        )
+            return state._replace(position=new)
+        segment = new.segment + 1
+        first = replace(level, origin=time[self._breakpoints[segment]], elapsed=0.0)
+        if segment < len(self._lengths):
+            state = state._replace(control=self._controller.begin(state.control, self._lengths[segment]))
+        return state._replace(position=new._replace(segment=segment, levels=(first,), first=first))
 
-    def _stop(self, position: _Position, reason: str | None = None) -> Stop:
-        """End the record at `position`, for `reason` or for the one that its state shows."""
-        levels = position.levels
-        last, state = levels[-1], levels[-1].state
-        self.recorder.count = position.recorded
-        self.recorder.cover(levels)
-        self.recorder.stop_at(last)
-        if reason is None:
-            stage = state.at_rest
-            step, rows = _LITTLE_LATER * last.elapsed, self._rows(position)
-            ahead = stage._replace(
-                load_factors=self.problem.load_factors_at(rows, last.elapsed + step), step=step
-            )
-            reason = reason_to_stop(self.newton, state.iterate, stage, ahead)
-        return Stop(reason, last.origin + last.elapsed, state.load_factors[VOLTAGE])
+    def _record(self, position: _Position) -> _Position:
+        self._recorder.count = position.recorded
+        self._recorder.cover(position.levels)
+        return position._replace(recorded=self._recorder.count)
+
+    def _go_back(self, state: _State) -> _State:
+        """To the last position that is known to be stable, from which every stage is then checked."""
+        position, stability = state.last_stable, state.stability.tracing()
+        if position is None:
+            return self._start(stability)
+        remaining = self._lengths[position.segment] - position.levels[-1].elapsed
+        return _State(position, self._controller.begin(None, remaining), stability, position)
+
+    def _stop(self, state: _State, reason: str) -> Stop:
+        """End the record at the position of `state`."""
+        last = state.position.levels[-1]
+        self._record(state.position)
+        self._recorder.stop_at(last)
+        if reason == STUCK:
+            stage, step = last.state.at_rest, _LITTLE_LATER * last.elapsed
+            later = self._problem.factors.at(self._rows(state.position), last.elapsed + step)
+            ahead = stage._replace(load_factors=later, step=step)
+            reason = reason_to_stop(self._solver, state.stability, last.state.iterate, stage, ahead)
+        return Stop(reason, last.origin + last.elapsed, last.state.load_factors[VOLTAGE])

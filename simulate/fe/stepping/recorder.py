@@ -10,12 +10,12 @@ from dielast.simulate.fe.problems.problem import EXTENSION, VOLTAGE, Problem
 from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.result import CELL_TYPES, CURVE_UNITS, Fields, Result
 
-STENCIL = 4  # levels of the interpolating cubic
+_STENCIL = 4  # levels of the interpolating cubic
 
 
 def _lagrange(levels: NDArray[np.float64], at: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Weights (time, level) of the polynomial through the `STENCIL` levels around each time."""
-    width = min(STENCIL, len(levels))
+    """Weights (time, level) of the polynomial through the `_STENCIL` levels around each time."""
+    width = min(_STENCIL, len(levels))
     first = (np.searchsorted(levels, at) - 2).clip(0, len(levels) - width)
     weights, rows = np.zeros((len(at), len(levels))), np.arange(len(at))
     for i in range(width):
@@ -48,8 +48,9 @@ class Recorder:
     ) -> None:
         self.problem, self.count = problem, 0
         self._times, self._frame_rows = np.append(times, np.inf), np.searchsorted(times, frame_times)
+        self._gauges = [name for name, gauge in problem.gauges.items() if gauge.is_curve]
         self._units = CURVE_UNITS | {name: each.unit for name, each in problem.functionals.items()}
-        self._units |= dict.fromkeys(problem.indicators, "1")
+        self._units |= dict.fromkeys(self._gauges, "1")
         self._curves = {name: np.empty(len(self._times)) for name in self._units}
         self._frames: dict[int, NDArray[np.float32]] = {}
 
@@ -76,21 +77,23 @@ class Recorder:
         elapsed = np.array([level.elapsed for level in levels])
         weights = _lagrange(elapsed, at)
         curves["time"][rows] = times
-        curves["stretch"][rows] = 1 + np.interp(times, problem.time, problem.load_factors[EXTENSION])
-        curves["voltage"][rows] = np.interp(times, problem.time, problem.load_factors[VOLTAGE])
+        curves["stretch"][rows] = 1 + np.interp(
+            times, problem.factors.time, problem.factors.values[EXTENSION]
+        )
+        curves["voltage"][rows] = np.interp(times, problem.factors.time, problem.factors.values[VOLTAGE])
         curves["dissipated_energy"][rows] = problem.copies * _dissipated(levels, at)
         smooth = weights @ np.array([level.smooth for level in levels])
         for name, values in zip(("stored_energy", "work", *problem.functionals), smooth.T, strict=True):
             curves[name][rows] = values
-        for i, name in enumerate(problem.indicators):
-            curves[name][rows] = np.interp(at, elapsed, [level.indicators[i] for level in levels])
+        for name in self._gauges:
+            curves[name][rows] = np.interp(at, elapsed, [level.state.readings[name] for level in levels])
         for i in np.flatnonzero(np.isin(rows, self._frame_rows)).tolist():
             self._frames[int(rows[i])] = self._frame(levels, weights[i])
         self.count = int(rows[-1]) + 1
 
     def _frame(self, levels: Sequence[TimeLevel], weights: NDArray[np.float64]) -> NDArray[np.float32]:
         x = weights @ np.array([level.state.unknowns for level in levels])
-        stress = np.tensordot(weights, np.array([level.state.stress for level in levels]), 1)
+        stress = np.tensordot(weights, np.array([level.state.solid.stress for level in levels]), 1)
         return stored_mesh(self.problem.space).frame(x, stress)
 
     def result(self) -> Result:

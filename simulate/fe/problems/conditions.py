@@ -1,0 +1,134 @@
+"""What a user's conditions make of a problem: Dirichlet values, loads, terms and curves."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielast.simulate.cases.specimens.conditions import VOLUME_KINDS
+from dielast.simulate.cases.specimens.well_posed import Placed
+from dielast.simulate.constitutive.layout import Materials
+from dielast.simulate.fe.discretisation import locating, patches
+from dielast.simulate.fe.discretisation.freedom import joined_with
+from dielast.simulate.fe.discretisation.space import Space
+from dielast.simulate.fe.problems.problem import EXTENSION, Functional
+from dielast.simulate.fe.terms.followers import OutsideField, Pressure
+from dielast.simulate.fe.terms.rigid import RigidPart, Spring
+from dielast.simulate.fe.terms.sliding import Sliding
+from dielast.simulate.fe.terms.term import Term
+
+_POTENTIAL = 3  # its component, after those of the displacement
+
+
+class Conditions:
+    """Each condition adds to it. The load factor `spring_factor` brings in the springs of negative rate."""
+
+    def __init__(
+        self,
+        space: Space,
+        materials: Materials,
+        every: Iterable[Placed],
+        factors: int,
+        spring_factor: int | None,
+    ) -> None:
+        self.space, self._shear_moduli = space, materials.constants["shear_modulus"]
+        self._spring_factor = spring_factor
+        self._ties = [self._unknowns(each, each.axis) for each in every if each.condition.kind == "rigid"]
+        self._supports: list[
+            tuple[int, str]
+        ] = []  # each prescribed component, with the curve of its reaction
+        self.is_dirichlet = np.zeros(space.size, bool)
+        self.dirichlet_values, self.loads = np.zeros((2, factors, space.size))
+        self.terms: list[Term] = []
+        self.functionals: dict[str, Functional] = {}
+        self.pulled = np.zeros(space.size)  # the normal displacements for a unit of extension
+
+    def _unknowns(self, placed: Placed, component: int) -> NDArray[np.bool_]:
+        chosen = np.zeros(self.space.size, bool)
+        chosen[self.space.nodal_dofs[locating.nodes_of(self.space, placed.group), component]] = True
+        return chosen
+
+    def add(self, name: str, placed: Placed, factor: int) -> None:
+        """Add a condition that follows this load `factor`."""
+        (condition, group, _), space = placed, self.space
+        density = np.array([condition.components.get(i, 0.0) for i in range(4)]) * [1, 1, 1, -1]
+        if condition.kind in VOLUME_KINDS:
+            self.loads[factor] += patches.volume_load(space, locating.entities_of(space, group), density)
+            return
+        if condition.kind in ("displacement", "potential", "rigid") and condition.normal is None:
+            self._prescribe(name, placed, factor)
+            if condition.kind != "rigid":
+                return
+        facets = patches.surface(space, locating.entities_of(space, group))
+        if condition.normal is not None:
+            sliding = Sliding(space, facets, self._shear_moduli, factor, condition.normal)
+            self.terms.append(sliding)
+            self.functionals[f"force_{name}_normal"] = Functional("reactions", sliding.normals, "mN")
+            self.pulled += (factor == EXTENSION) * condition.normal * sliding.normals
+        elif condition.kind == "rigid":
+            self._add_rigid(name, placed, factor, facets)
+        elif condition.kind == "pressure":
+            self.terms.append(Pressure(space, facets, factor, condition.components[3]))
+        elif condition.kind == "outside_field":
+            self.terms.append(OutsideField(space, facets, factor, density[:3]))
+        else:
+            self.loads[factor] += patches.surface_load(space, facets, density)
+
+    def _add_rigid(self, name: str, placed: Placed, factor: int, facets: patches.Surface) -> None:
+        (condition, _, axis), space = placed, self.space
+        part = RigidPart(space, self._unknowns(placed, axis), patches.area_shares(space, facets, axis))
+        self.terms.append(part)
+        if rate := condition.spring:
+            self.terms.append(Spring(space, part, rate, None if rate > 0 else self._spring_factor))
+        self.loads[factor] += (condition.force or 0.0) * part.shares
+        self.functionals[f"travel_{name}"] = Functional("unknowns", part.shares, "mm")
+
+    def _prescribe(self, name: str, placed: Placed, factor: int) -> None:
+        (condition, group, axis), space = placed, self.space
+        nodes = locating.nodes_of(space, group)
+        for component, values in condition.prescribed(space.points[nodes], axis).items():
+            weights = self._hold(space.nodal_dofs[nodes, component], values, factor)
+            if component == _POTENTIAL:
+                curve, reaction = f"charge_{name}", Functional("reactions", -weights, "nC")
+            else:
+                curve, reaction = f"force_{name}_{'xyz'[component]}", Functional("reactions", weights, "mN")
+            if component in condition.components:
+                self.functionals[curve] = reaction
+            self._supports.append((component, curve))
+        if condition.radial is not None:
+            weights = np.zeros(space.size)
+            weights[space.displacement_dofs[nodes]] = condition.outwards(space.points[nodes], axis)
+            self.functionals[f"force_{name}_radial"] = Functional("reactions", weights, "mN")
+
+    def _hold(self, dofs: NDArray[np.int32], values: NDArray[np.float64], factor: int) -> NDArray[np.float64]:
+        """Prescribe the `values` of some `dofs` and of all that are tied to them. Returns 1 (unknown,) for those."""
+        space, is_held, pattern = self.space, np.zeros(self.space.size, bool), self.dirichlet_values[factor]
+        is_held[dofs], pattern[dofs] = True, values
+        for tie in self._ties:
+            value = space.largest(values[tie[dofs]].max(initial=-np.inf))
+            if value > -np.inf:
+                along = joined_with(space, tie, self._ties)
+                is_held[along], pattern[along] = True, value
+        self.is_dirichlet |= is_held
+        return is_held.astype(float)
+
+    def sum_single_supports(self) -> None:
+        """A single support carries the whole load. The sum over all nodes gives that to round-off."""
+        space, counts = self.space, Counter(component for component, _ in self._supports)
+        is_restrained = any(isinstance(term, Sliding | RigidPart) for term in self.terms)
+        for component, curve in self._supports:
+            is_shared = component != _POTENTIAL and (
+                is_restrained or (component == 0 and space.is_axisymmetric)
+            )
+            if counts[component] == 1 and curve in self.functionals and not is_shared:
+                sign = -1.0 if component == _POTENTIAL else 1.0
+                self.functionals[curve].weights[space.nodal_dofs[:, component]] = sign
+
+    def fix_section(self) -> None:
+        """A 2-D mesh stays in its plane, and the nodes on an axis of symmetry stay there."""
+        space, radii = self.space, self.space.points[:, 0]
+        self.is_dirichlet[space.displacement_dofs[:, 2]] = True
+        if space.is_axisymmetric:
+            on_axis = space.displacement_dofs[radii < 1e-9 * space.largest(radii.max(initial=0.0)), 0]
+            self.is_dirichlet[on_axis], self.dirichlet_values[:, on_axis] = True, 0.0

@@ -1,0 +1,136 @@
+"""The controllers of the finite elements' time steps. Each takes its state, and returns the next one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+from types import MappingProxyType
+from typing import Any, NamedTuple, Protocol
+
+from dielast.simulate.fe.stepping.level import TimeLevel
+from dielast.simulate.integration import control as rules
+from dielast.simulate.integration import step_size
+from dielast.simulate.integration.breakpoints import even_steps
+from dielast.simulate.integration.control import Control
+
+_MAX_FAILURES = 12  # in a row
+_HEADWAY = 0.02  # of a segment
+_USUAL_REJECTIONS = 5  # for their error, in one segment
+STUCK = "stuck"  # an ending whose reason the last equilibrium must show
+
+
+class Plan(NamedTuple):
+    """A step to try from the level `start`. Times are in s after the breakpoint, in a segment of this `length`."""
+
+    start: TimeLevel
+    until: float
+    length: float
+    looseness: float = 1.0  # a factor on the iteration's tolerance
+    is_striding: bool = False  # whether it is too long to tell anything about the stability of its start
+    is_forced: bool = False  # whether it passes whatever its error
+    shortest: float = 0.0  # the least time that it gives the polarisation to relax
+
+    @property
+    def is_last(self) -> bool:
+        return self.until == self.length
+
+
+class Trial(NamedTuple):
+    """What came of a plan. Errors are multiples of the tolerance."""
+
+    end: TimeLevel | None  # None if it found no equilibrium
+    met_negative_permittivity: bool  # in a tangent
+    error: float = 0.0
+    first_error: float = 0.0  # of the segment's first step, which only the second step can show
+
+
+class Decision(Enum):
+    ACCEPT = auto()
+    REJECT = auto()
+    REDO_FIRST = auto()  # also reject the step before it, which is the first of the segment
+    RETRY = auto()  # it does not count as rejected
+
+
+class Judgement(NamedTuple):
+    """The controller's next `state`, what becomes of the step, and any reason to stop after that."""
+
+    state: Any
+    decision: Decision
+    ending: str | None = None
+    statistics: Mapping[str, float] = MappingProxyType({})
+
+
+class Controller(Protocol):
+    """What the time loop asks. It does not look into the `state`."""
+
+    def begin(self, state: Any, length: float) -> Any:
+        """The state at the start of `length` (s) of a segment. If `state` is None, no step has been tried."""
+
+    def plan(self, state: Any, start: TimeLevel, length: float) -> tuple[Any, Plan]: ...
+
+    def judge(self, state: Any, plan: Plan, trial: Trial) -> Judgement: ...
+
+
+@dataclass(frozen=True)
+class ErrorControl:
+    """Steps whose errors are within the `tolerance`."""
+
+    tolerance: float
+
+    def begin(self, state: Control | None, length: float) -> Control:
+        if state is None:
+            return Control(length / 8 * (self.tolerance / 1e-3) ** (1 / 3))
+        # A breakpoint starts a transient, so only a segment much shorter than the last steps is taken whole.
+        if length >= state.proposed / 4:
+            state = rules.proposing(state, min(state.proposed, length) / 2)
+        return rules.entered(state)
+
+    def plan(self, state: Control, start: TimeLevel, length: float) -> tuple[Control, Plan]:
+        state, until = rules.planned(state, start.elapsed, length, _HEADWAY)
+        # The iteration's residual can pass for a step's error, and keep steps short.
+        looseness = 1.0 if state.rejections <= _USUAL_REJECTIONS else 0.1
+        is_striding = state.step > 0.01 * start.elapsed and state.failures < 4
+        return state, Plan(start, until, length, looseness, is_striding)
+
+    def judge(self, state: Control, plan: Plan, trial: Trial) -> Judgement:
+        elapsed = plan.start.elapsed
+        if trial.end is None:
+            # The first step of a segment is a guess, and on a long hold may be out by many decades.
+            state, decision = (
+                rules.failed(state, 3 ** (1 if elapsed else state.failures + 1)),
+                Decision.REJECT,
+            )
+        elif trial.first_error > 1:
+            steps = (state.step, trial.error), (elapsed, trial.first_error)
+            state = rules.proposing(state, min(step * step_size.step_factor(error) for step, error in steps))
+            decision, elapsed = Decision.REDO_FIRST, 0.0
+        else:
+            decision = Decision.ACCEPT if trial.error <= 1 or plan.is_forced else Decision.REJECT
+            state = rules.judged(state, trial.error, decision is Decision.ACCEPT)
+        if decision is not Decision.ACCEPT and (
+            state.failures > _MAX_FAILURES
+            or step_size.has_collapsed(state.proposed, elapsed, plan.length, self.tolerance)
+        ):
+            return Judgement(state, decision, STUCK)
+        is_through = decision is Decision.ACCEPT and plan.is_last
+        is_exhausted = state.attempts > step_size.most_attempts(self.tolerance) and not is_through
+        return Judgement(state, decision, "too_many_steps" if is_exhausted else None)
+
+
+@dataclass(frozen=True)
+class EqualSteps:
+    """About so many `steps` in the whole `duration` (s). The state is the number that is left in the segment."""
+
+    steps: int
+    duration: float
+
+    def begin(self, state: int | None, length: float) -> int:
+        return int(even_steps(length, self.duration, self.steps))
+
+    def plan(self, state: int, start: TimeLevel, length: float) -> tuple[int, Plan]:
+        until = length if state == 1 else start.elapsed + (length - start.elapsed) / state
+        return state, Plan(start, until, length, is_forced=True)
+
+    def judge(self, state: int, plan: Plan, trial: Trial) -> Judgement:
+        if trial.end is None:
+            return Judgement(state, Decision.RETRY, "fixed_step_diverged")
+        return Judgement(state - 1, Decision.ACCEPT)

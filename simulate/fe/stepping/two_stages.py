@@ -1,0 +1,94 @@
+"""The default scheme: steps of TR-BDF2, with their errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import iadd
+
+import numpy as np
+
+from dielast.simulate.fe.equilibrium.iteration import Iteration
+from dielast.simulate.fe.equilibrium.stability import Stability, solve_stably
+from dielast.simulate.fe.stepping import estimates
+from dielast.simulate.fe.stepping.controllers import Plan
+from dielast.simulate.fe.stepping.estimates import Scales
+from dielast.simulate.fe.stepping.level import TimeLevel, work_pairs
+from dielast.simulate.fe.terms.term import Array, Stage
+from dielast.simulate.integration import tr_bdf2
+from dielast.simulate.integration.tr_bdf2 import DIAGONAL, FROM_MIDDLE, GAMMA
+
+
+@dataclass(frozen=True)
+class TrBdf2:
+    """A `Scheme`. Each step adds two levels."""
+
+    solver: Iteration
+
+    def step(
+        self, past: Sequence[TimeLevel], rows: tuple[int, int], plan: Plan, stability: Stability
+    ) -> tuple[list[TimeLevel], Stage, Stability]:
+        problem, start, levels = self.solver.problem, past[-1], list(past)
+        h, before = plan.until - start.elapsed, start.state.accounts
+        steps = DIAGONAL * h, DIAGONAL * max(h, plan.shortest)
+        for elapsed in (start.elapsed + GAMMA * h, plan.until):
+            if levels[-1] is start:
+                bases = (
+                    each.internal + term.time_steps(*steps) * each.rates
+                    for term, each in zip(problem.terms, before, strict=True)
+                )
+            else:
+                bases = (
+                    FROM_MIDDLE * middle.internal + (1 - FROM_MIDDLE) * each.internal
+                    for middle, each in zip(levels[-1].state.accounts, before, strict=True)
+                )
+            stage = Stage(problem.factors.at(rows, elapsed), tuple(bases), *steps)
+            state, stability = solve_stably(
+                self.solver, stability, stage, _predict(levels, elapsed), plan.looseness
+            )
+            levels.append(TimeLevel(problem, start.origin, elapsed, state))
+        return [*past, *_with_integrals(levels[-3:])], stage, stability
+
+    def first_scales(self, level: TimeLevel) -> Scales:
+        return Scales.at_start(self.solver, level)
+
+    def errors(self, levels: Sequence[TimeLevel], scales: Scales, plan: Plan) -> tuple[Scales, float, float]:
+        scales, tolerance = scales.raised(self.solver, levels[-1]), self.solver.tolerance
+        error, first_error = estimates.integration_error(levels[-3:], scales.energies), 0.0
+        if len(levels) > 3:
+            h = plan.until - plan.start.elapsed
+            error = max(error, estimates.interpolation_error(levels[-4:], h, scales.outputs))
+        elif plan.is_last and estimates.curvature(levels, scales.outputs) > tolerance:
+            # This halves the step, because one step alone cannot show its third difference.
+            error = max(error, 6 * tolerance)
+        if len(levels) == 5:
+            first_error = estimates.interpolation_error(levels[:4], levels[2].elapsed, scales.outputs)
+        return scales, error / tolerance, first_error / tolerance
+
+
+def _predict(levels: Sequence[TimeLevel], elapsed: float) -> Array:
+    """The iterate by the parabola through the last levels."""
+    times = np.array([level.elapsed for level in levels[-3:]])
+    weights = [
+        np.prod(np.delete(elapsed - times, i) / np.delete(at - times, i)) for i, at in enumerate(times)
+    ]
+    return reduce(
+        iadd, (weight * level.state.iterate for weight, level in zip(weights, levels[-3:], strict=True))
+    )
+
+
+def _with_integrals(step: Sequence[TimeLevel]) -> list[TimeLevel]:
+    """The two new levels of a `step`, with the work and the dissipation up to them."""
+    start, problem = step[0], step[0].problem
+    h, power = step[-1].elapsed - start.elapsed, tuple(level.state.power for level in step)
+    efforts, moves = np.array([work_pairs(problem, level.state) for level in step]).transpose(1, 0, 2)
+    first, second = (tuple(problem.space.dot(efforts, move - moves[0])) for move in moves[1:])
+    return [
+        replace(
+            level,
+            dissipated=start.dissipated + tr_bdf2.dissipated_until(s, h, power),
+            work=start.work
+            + tr_bdf2.work_until(s, first, 1.0, 0.0)
+            + tr_bdf2.work_until(s, second, 0.0, 1.0),
+        )
+        for level, s in zip(step[1:], (GAMMA, 1.0), strict=True)
+    ]

@@ -1,0 +1,171 @@
+"""The rubber: the term that calls the compiled kernels.
+
+Its unknowns are u, p and φ, and the `stretch` (batch, 6, WIDTH) that the law is given at the quadrature points. An
+iterate is the first followed by the second. If it ends after the first, the law is given the displacement's stretch.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dielast.simulate.constitutive import law
+from dielast.simulate.constitutive.lanes import WIDTH
+from dielast.simulate.constitutive.layout import Materials
+from dielast.simulate.constitutive.tensors import IDENTITY
+from dielast.simulate.fe.kernels import correction, outputs
+from dielast.simulate.fe.kernels.cells import TRIAL, Elements
+from dielast.simulate.fe.kernels.outputs import TOTALS
+from dielast.simulate.fe.kernels.residual import ROUGH, SHAPE, Shape, internal_forces
+from dielast.simulate.fe.kernels.tangent import MODULI, stiffness
+from dielast.simulate.fe.terms.term import Account, Array, Role, Stage, Term
+
+NO_SHAPE = np.empty((0, SHAPE.size, WIDTH))
+_NO_FIELD = 1e-12  # an electric energy below this share of the mechanical one is round-off
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolidAccount(Account):
+    """Its `internal` variables are (point, component)."""
+
+    stress: Array  # (point, 6), Cauchy, kPa
+    energy_scales: Array  # (2,), mechanical and electric, µJ
+    rough: Array  # (ROUGH.size,), µJ
+    has_negative_permittivity: bool  # somewhere, for an instantaneous change of the field
+
+
+class Found:
+    """What the last residual of a solid was given and found, and the same of its last tangent."""
+
+    def __init__(self, elements: Elements, materials: Materials) -> None:
+        self.elements, self.prestretch, self.iterate = elements, 1.0, np.empty(0)
+        self.trial = np.zeros((len(elements.volumes), TRIAL.size + materials.flows_size))
+        self.shape, self.tangent_shape = Shape.of(elements), Shape.of(elements)
+        self.rough = np.zeros(ROUGH.size)  # NaN if the iterate is inadmissible
+        self.moduli = np.empty((len(self.shape.batches), MODULI, WIDTH), np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Solid(Term):
+    """A dissipative dielectric in every cell. It is a problem's first term, since its tangent replaces the last one.
+
+    All that it is asked after a residual is about that iterate.
+    """
+
+    role = Role.BODY
+
+    materials: Materials  # one for each cell
+    relaxed_at: ArrayLike = IDENTITY  # (6,) or (point, 6), the unimodular C under which it has relaxed
+    prestretch: Array | None = None  # (cell, 3); see `Elements.prestretched`
+    thin_elements: Elements | None = None  # the space's with assumed strains, if the body may bend
+    origin: Array | None = (
+        None  # the `Shape.batches` of a relaxed start; errors count against the departure from it
+    )
+    precision: float = law.PRECISE  # of the internal variables
+
+    @cached_property
+    def found(self) -> Found:
+        return Found(self._elements_at(1.0), self.materials)
+
+    def _elements_at(self, power: float) -> Elements:
+        elements = self.thin_elements or self.space.elements
+        return elements if self.prestretch is None else elements.prestretched(self.prestretch**power)
+
+    def negative_pivots(self) -> NDArray[np.bool_]:
+        is_negative = np.ones(self.space.size, bool)
+        is_negative[self.space.displacement_dofs] = False
+        return is_negative
+
+    def residual(self, x: Array, stage: Stage, base: Array) -> Array:
+        found, size = self.found, self.space.size
+        if stage.prestretch != found.prestretch:
+            found.elements, found.prestretch = self._elements_at(stage.prestretch), stage.prestretch
+        forces, rough, origin = np.zeros(size), np.zeros(ROUGH.size), self.origin
+        internal_forces(
+            found.elements, self.materials, x[:size], x[size:].reshape(-1, 6, WIDTH), base, stage.step,
+            stage.electric_step, self.precision, NO_SHAPE if origin is None else origin, found.trial, found.shape,
+            forces, rough,
+        )  # fmt: skip
+        found.iterate, found.rough = x, self.space.total(rough)
+        return self.space.accumulate(forces)
+
+    def add_tangent(self, x: Array, stage: Stage, base: Array, upper: Array) -> None:
+        found = self.found
+        for kept, now in zip(found.tangent_shape, found.shape, strict=True):
+            kept[:] = now
+        stiffness(
+            found.elements, self.materials, base, stage.step, stage.electric_step, found.trial, found.tangent_shape,
+            upper, found.moduli,
+        )  # fmt: skip
+
+    def misfit_forces(self) -> Array:
+        """The forces (unknown,) that the last tangent makes of the difference between the two stretches."""
+        found, forces = self.found, np.zeros(self.space.size)
+        correction.misfit_forces(found.elements, found.tangent_shape, found.moduli, found.shape, forces)
+        return self.space.accumulate(forces)
+
+    def completed(
+        self, change: Array, tangent_at: Shape, misfits: Array, weights: tuple[float, float, float]
+    ) -> tuple[Array, NDArray[np.float32], float]:
+        """For a `change` (unknown,), that of the iterate, with the measure and the result of `correction.complete`."""
+        batches = len(tangent_at.batches)
+        whole = np.empty(len(change) + 6 * WIDTH * batches)
+        whole[: len(change)], stretches = change, whole[len(change) :].reshape(-1, 6, WIDTH)
+        measure = np.empty((batches, correction.MEASURE.size, WIDTH), np.float32)
+        steepest = correction.complete(
+            self.found.elements, self.materials, change, tangent_at, misfits, weights, stretches, measure
+        )
+        return whole, measure.ravel(), self.space.largest(steepest)
+
+    def iterate_of(self, x: Array, shape: Array | None = None) -> Array:
+        """The unknowns `x` with the stretches of a `Shape.batches`, or else with those of the last residual."""
+        return np.append(x, (self.found.shape.batches if shape is None else shape)[:, SHAPE.L : SHAPE.L + 6])
+
+    def start(self) -> Array:
+        return self.materials.relaxed(np.broadcast_to(self.relaxed_at, (len(self.space.elements.volumes), 6)))
+
+    def time_steps(self, step: float, electric_step: float) -> Array:
+        return self.materials.time_steps(step, electric_step)
+
+    def account(self, x: Array, stage: Stage, base: Array) -> SolidAccount:
+        space, found, totals = self.space, self.found, np.zeros(TOTALS.size)
+        internal, rates, stress = np.zeros(base.shape), np.zeros(base.shape), np.zeros((len(base), 6))
+        drift, locking = outputs.inspect(
+            found.elements, self.materials, found.trial, internal, rates, stress, totals
+        )
+        totals = space.total(totals)
+        field = totals[TOTALS.electric] + _NO_FIELD * abs(totals[TOTALS.mechanical])
+        peaks = {
+            "det_cv_error": space.largest(drift),
+            "locking": space.largest(locking),  # (I1 - 3)/jm
+            "volume_change": totals[TOTALS.swollen]
+            / (field or 1.0),  # the mean |J - 1| where there is a field
+        }
+        if totals[TOTALS.untested]:
+            peaks["untested_share"] = totals[TOTALS.untested] / space.volume
+        return SolidAccount(
+            internal=internal,
+            rates=rates,
+            energy=totals[TOTALS.stored],
+            power=totals[TOTALS.power],
+            peaks=peaks,
+            stress=stress,
+            energy_scales=totals[[TOTALS.mechanical, TOTALS.electric]],
+            rough=found.rough,
+            has_negative_permittivity=bool(totals[TOTALS.negative_permittivity] > 0),
+        )
+
+    def error_energies(self, errors: Array, step: float) -> tuple[float, float]:
+        energies = outputs.error_energies(self.found.elements, self.materials, self.found.trial, errors, step)
+        return tuple(self.space.total(np.array(energies)))
+
+    def isochoric_strain(self) -> Array:
+        """The unimodular C (point, 6)."""
+        C = self.found.trial[:, TRIAL.C : TRIAL.C + 6]
+        return C / np.cbrt(np.linalg.det(C[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]]))[:, None]
+
+    def softened_share(self) -> float:
+        """The share of the volume in which `dielectric.is_softening`."""
+        volume = outputs.softened_volume(self.found.elements, self.materials, self.found.trial)
+        return self.space.total(volume) / self.space.volume
