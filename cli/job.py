@@ -11,7 +11,7 @@ from omegaconf import DictConfig
 
 from dielast.cli.compose import explained, plain
 from dielast.cli.usage import module_of
-from dielast.cli.verbs import Scored
+from dielast.cli.verbs import JobOutcome
 from dielast.datasets.errors import DamagedData, SweepStopped
 from dielast.simulate.errors import InputError, MachineError
 from dielast.simulate.parallel import is_first_rank
@@ -28,22 +28,22 @@ class JobFailed(Exception):
         return f"the job ended with exit status {self.status}"
 
 
-def outcome_of(work: Callable[[], int | Scored]) -> Scored:
+def outcome_of(work: Callable[[], int | JobOutcome]) -> JobOutcome:
     """What `work` returns, or the status of the error which it raises, after one message."""
     try:
         outcome = work()
-        return outcome if isinstance(outcome, Scored) else Scored(outcome, None)
+        return outcome if isinstance(outcome, JobOutcome) else JobOutcome(outcome, None)
     except JobFailed as failure:
-        return Scored(failure.status, None)
+        return JobOutcome(failure.status, None)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the flush at exit would fail again
-        return Scored(1, None)
+        return JobOutcome(1, None)
     except (InputError, DamagedData, SweepStopped, MachineError, OSError) as error:
         if is_first_rank():
             names_file = isinstance(error, OSError) and error.filename and error.strerror
             cause = f"{error.filename}: {error.strerror}" if names_file else error  # type: ignore[union-attr]
             print(f"dielast: {cause}", file=sys.stderr)
-        return Scored(2 if isinstance(error, InputError) else 1, None)
+        return JobOutcome(2 if isinstance(error, InputError) else 1, None)
 
 
 class Job:

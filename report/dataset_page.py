@@ -12,7 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 
-from dielast.datasets.exports.selection import Selected, Selection
+from dielast.datasets.exports.selection import CaseSelection, Selected
 from dielast.datasets.progress import Progress
 from dielast.datasets.storage.dataset import Dataset, open_source
 from dielast.datasets.storage.inventory import Inventory, Parameter
@@ -37,7 +37,7 @@ class _Case:
     result: Result | None  # only of those that are drawn
 
 
-def write_dataset_page(path: Path, out: Path, selection: Selection, colour: str | None) -> int:
+def write_dataset_page(path: Path, out: Path, selection: CaseSelection, colour: str | None) -> int:
     """Draw the selected cases of the dataset at `path`, coloured by the key `colour`. Returns their number."""
     source = open_source(path)
     dataset, selected, page = Dataset(path, source), Selected(source, selection), Page(path.resolve().name)

@@ -20,7 +20,7 @@ from dielast.surrogates import intervals, storage
 from dielast.surrogates.data import inputs
 from dielast.surrogates.data.loads import MAX_STEPS, Loads, padded
 from dielast.surrogates.networks.fields import FieldNetwork
-from dielast.surrogates.networks.network import Network
+from dielast.surrogates.networks.network import CurveNetwork
 from dielast.surrogates.networks.stability import CriticalPoint, critical_points
 
 _Values = ArrayLike | Tensor
@@ -55,7 +55,7 @@ class Prediction:
 class Surrogate:
     """A trained Neural ODE or DeepONet, from `load_model` or `train`."""
 
-    def __init__(self, description: storage.Description, network: Network) -> None:
+    def __init__(self, description: storage.Description, network: CurveNetwork) -> None:
         self._description, self._network, self._domain = description, network, description.domain
 
     def __repr__(self) -> str:
@@ -255,7 +255,7 @@ def load_model(model: str | Path) -> Surrogate:
 
 @torch.no_grad()
 def curves_of(
-    network: Network,
+    network: CurveNetwork,
     histories: Sequence[History],
     parameters: Sequence[Mapping[str, float]],
     times: Sequence[NDArray],

@@ -19,7 +19,7 @@ from dielast.simulate.settings import Settings
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.recovery import with_scaled_ranges
 from dielast.surrogates.networks import NETWORKS, settings_of
-from dielast.surrogates.networks.network import Network, NetworkSettings
+from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings
 
 FORMAT = 2  # it only adds keys with defaults to format 1
 DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
@@ -53,7 +53,7 @@ class Description(Settings):
     data: Data
 
 
-def build(settings: NetworkSettings, domain: Domain) -> Network:
+def build(settings: NetworkSettings, domain: Domain) -> CurveNetwork:
     return NETWORKS[settings.kind].build(domain, settings)
 
 
@@ -67,7 +67,7 @@ def _checksum(values: Mapping[str, Any], weights: bytes) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode() + weights).hexdigest()
 
 
-def save(folder: Path, description: Description, network: Network) -> None:
+def save(folder: Path, description: Description, network: CurveNetwork) -> None:
     weights, values = serialise(network.state_dict()), description.model_dump(mode="json")
     write_atomically(folder / WEIGHTS, weights)
     write_atomically(
@@ -75,7 +75,7 @@ def save(folder: Path, description: Description, network: Network) -> None:
     )
 
 
-def load(model: str | Path) -> tuple[Description, Network]:
+def load(model: str | Path) -> tuple[Description, CurveNetwork]:
     """Read the folder `model`, or the shipped model of that name."""
     folder = Path(model).expanduser()
     if str(model) in SHIPPED and not (folder / DESCRIPTION).exists():

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Scored(NamedTuple):
+class JobOutcome(NamedTuple):
     """What `main` returns instead, if a sweeper can search for its least `error`."""
 
     status: int

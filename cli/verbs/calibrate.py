@@ -25,12 +25,12 @@ from dielast.calibration import Search, calibrate, write_calibration
 from dielast.calibration.summary import headlines, left_out_lines, mean_error, warnings_of
 from dielast.cli.folders import output_folder
 from dielast.cli.paths import path_of
-from dielast.cli.verbs import Scored
+from dielast.cli.verbs import JobOutcome
 from dielast.datasets.clusters.settings import Cluster
 from dielast.simulate.cases.files import material_from_config
 
 
-def main(config: Mapping[str, Any]) -> Scored:
+def main(config: Mapping[str, Any]) -> JobOutcome:
     """Fit and write its files. The status is 1 if the fitted material cannot solve some test."""
     out = output_folder(config)
     calibration = calibrate(
@@ -50,4 +50,4 @@ def main(config: Mapping[str, Any]) -> Scored:
     for warning in warnings_of(calibration):
         print(f"dielast: warning: {warning}", file=sys.stderr)
     is_unsolved = any(each.test.error(each.after) is None for each in calibration.comparisons)
-    return Scored(int(is_unsolved), mean_error(calibration, False, "after"))
+    return JobOutcome(int(is_unsolved), mean_error(calibration, False, "after"))

@@ -5,7 +5,7 @@ from pathlib import Path
 from dielast.datasets.exports.card import Credits, card_file, checksum_section, write_up
 from dielast.datasets.exports.declaration import Format
 from dielast.datasets.exports.formats import FORMATS
-from dielast.datasets.exports.selection import Selected, Selection
+from dielast.datasets.exports.selection import CaseSelection, Selected
 from dielast.datasets.staging import check_writable, replacing
 from dielast.datasets.storage.dataset import open_source
 from dielast.datasets.storage.store import read_mark
@@ -13,7 +13,7 @@ from dielast.simulate.errors import InputError
 from dielast.simulate.result import FIELD_UNITS
 
 
-def export(dataset: Path, out: Path, selection: Selection, credits: Credits) -> Selected:
+def export(dataset: Path, out: Path, selection: CaseSelection, credits: Credits) -> Selected:
     """Write the selected part of `dataset` to `out`. Raises `DamagedData` rather than hand damage on."""
     form = format_of(out)
     if form.only == "curves" and (fields := FIELD_UNITS.keys() & (selection.variables or ())):

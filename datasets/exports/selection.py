@@ -19,7 +19,7 @@ from dielast.simulate.settings import Settings
 _ALWAYS = ("time", "stretch", "voltage", "table")
 
 
-class Selection(Settings):
+class CaseSelection(Settings):
     """What to keep; None keeps all. `where` maps a dotted key to a value, or to [lowest, highest]."""
 
     case: tuple[str, ...] | None = None
@@ -64,7 +64,7 @@ class Selection(Settings):
 class Selected:
     """The selected part of a dataset. Iterating reads and checks one case at a time."""
 
-    def __init__(self, source: Source, selection: Selection, *, only_with_fields: bool = False) -> None:
+    def __init__(self, source: Source, selection: CaseSelection, *, only_with_fields: bool = False) -> None:
         self._source, self._selection = source, selection
         self.names: list[str] = []
         self.inventory = Inventory()
@@ -139,7 +139,7 @@ def _holds(value: Any, wanted: Any) -> bool:
     return (lowest is None or lowest <= value) and (highest is None or value <= highest)
 
 
-def _check_names(selection: Selection, available: Inventory) -> None:
+def _check_names(selection: CaseSelection, available: Inventory) -> None:
     keys = [parameter.key for parameter in available.parameters()]
     for key in selection.where:
         if key not in keys:

@@ -35,7 +35,7 @@ class Script(NamedTuple):
     )
 
 
-class _Run(NamedTuple):
+class _Meshing(NamedTuple):
     geometry: Geometry
     opened: list[Path]  # as Gmsh reports them
     sha256: str
@@ -80,7 +80,7 @@ def _checksum(script: Path, opened: Iterable[Path]) -> str:
 
 
 @lru_cache(maxsize=16)
-def _meshed(script: Path, parameters: str, neighbours: object) -> _Run:
+def _meshed(script: Path, parameters: str, neighbours: object) -> _Meshing:
     with tempfile.TemporaryDirectory() as folder:
         out, listing = Path(folder, "mesh.msh"), Path(folder, "opened.json")
         command = [sys.executable, "-P", Path(__file__).with_name("gmsh_process.py"), script, out, listing]
@@ -95,4 +95,4 @@ def _meshed(script: Path, parameters: str, neighbours: object) -> _Run:
             fault = (run.stderr.strip() or "Gmsh ended without writing a mesh").splitlines()[-1]
             raise InputError(fault.removeprefix(f"'{script}', "))
         opened = [Path(name) for name in json.loads(listing.read_text())]
-        return _Run(read_msh(out.read_bytes()), opened, _checksum(script, opened))
+        return _Meshing(read_msh(out.read_bytes()), opened, _checksum(script, opened))

@@ -11,23 +11,23 @@ from numpy.typing import NDArray
 from dielast.simulate.errors import InputError
 
 
-class Shape(NamedTuple):
+class CellShape(NamedTuple):
     dimension: int
     vertices: int
     facets: list[list[int]]  # by their vertices, anticlockwise from outside
 
 
 SHAPES = {
-    "vertex": Shape(0, 1, []),
-    "line": Shape(1, 2, [[0], [1]]),
-    "triangle": Shape(2, 3, [[0, 1], [1, 2], [2, 0]]),
-    "quadrilateral": Shape(2, 4, [[0, 1], [1, 2], [2, 3], [3, 0]]),
-    "tetrahedron": Shape(3, 4, [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]]),
-    "hexahedron": Shape(
+    "vertex": CellShape(0, 1, []),
+    "line": CellShape(1, 2, [[0], [1]]),
+    "triangle": CellShape(2, 3, [[0, 1], [1, 2], [2, 0]]),
+    "quadrilateral": CellShape(2, 4, [[0, 1], [1, 2], [2, 3], [3, 0]]),
+    "tetrahedron": CellShape(3, 4, [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]]),
+    "hexahedron": CellShape(
         3, 8, [[0, 4, 7, 3], [1, 2, 6, 5], [0, 1, 5, 4], [3, 7, 6, 2], [0, 3, 2, 1], [4, 5, 6, 7]]
     ),
-    "prism": Shape(3, 6, [[0, 2, 1], [3, 4, 5], [0, 1, 4, 3], [1, 2, 5, 4], [2, 0, 3, 5]]),
-    "pyramid": Shape(3, 5, [[0, 3, 2, 1], [0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]]),
+    "prism": CellShape(3, 6, [[0, 2, 1], [3, 4, 5], [0, 1, 4, 3], [1, 2, 5, 4], [2, 0, 3, 5]]),
+    "pyramid": CellShape(3, 5, [[0, 3, 2, 1], [0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]]),
 }
 SIMPLICES = {2: "triangle", 3: "tetrahedron"}
 # The edge nodes of each face of a quadratic hexahedron, for the faces in the order of `facets`.

@@ -19,7 +19,7 @@ from dielast.simulate.errors import InputError
 from dielast.simulate.result import Result
 from dielast.simulate.run import solve
 from dielast.simulate.settings import Positive, Real, Settings
-from dielast.surrogates.control.search import Search, knots_for
+from dielast.surrogates.control.search import VoltageSearch, knots_for
 from dielast.surrogates.control.target import Target
 from dielast.surrogates.model import Surrogate
 
@@ -119,7 +119,7 @@ def control(model: Surrogate, case: Case, target: Target, settings: ControlSetti
     checked = target.at(np.union1d(sampled.time, target.time))
     # A material that cannot bear this loading is refused before the search.
     case.replace(loading=Table.from_arrays(checked.time, checked.stretch, limit))
-    search = Search(network, parameters, sampled, knots, target.at(knots).stretch)
+    search = VoltageSearch(network, parameters, sampled, knots, target.at(knots).stretch)
     unpowered = search.curve(0 * knots)
     scale = max(
         np.abs(sampled.values - unpowered)[sampled.counts].max(), 1e-3 * np.abs(sampled.values).max(), 1e-12

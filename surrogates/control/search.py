@@ -11,7 +11,7 @@ from torch import Tensor
 
 from dielast.surrogates.control.target import Target
 from dielast.surrogates.data.loads import Loads
-from dielast.surrogates.networks.network import Network
+from dielast.surrogates.networks.network import CurveNetwork
 from dielast.surrogates.networks.stability import follow
 
 type Array = NDArray[np.float64]
@@ -50,11 +50,11 @@ def knots_for(target: Target, quickest: float) -> Array:
     return np.unique(np.concatenate(knots))
 
 
-class Search:
+class VoltageSearch:
     """The voltages at `knots` under which a `network` follows `target` at its rows, for one row of `parameters`."""
 
     def __init__(
-        self, network: Network, parameters: Tensor, target: Target, knots: Array, stretch: Array
+        self, network: CurveNetwork, parameters: Tensor, target: Target, knots: Array, stretch: Array
     ) -> None:
         self.network, self.parameters, self.target, self.knots, self.stretch = (
             network,

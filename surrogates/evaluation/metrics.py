@@ -10,14 +10,14 @@ from dielast.datasets.storage.tally import count_of
 from dielast.surrogates.data.examples import EFFECT
 from dielast.surrogates.data.inputs import HISTORY_UNITS
 from dielast.surrogates.evaluation import scoring
-from dielast.surrogates.evaluation.scoring import Scored
+from dielast.surrogates.evaluation.scoring import ScoredCase
 from dielast.surrogates.model import Surrogate
 from dielast.surrogates.networks.fields import FIELDS
 
 
 def metrics_of(
     models: Mapping[str, Surrogate],
-    cases: Sequence[Scored],
+    cases: Sequence[ScoredCase],
     candidates: Sequence[Record],
     unseen: Sequence[Record],
     twins: int,

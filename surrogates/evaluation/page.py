@@ -10,7 +10,7 @@ from dielast.report import Page, axis_label, deformed_points, new_figure, plot_s
 from dielast.simulate.result import Fields
 from dielast.surrogates.data.examples import Example
 from dielast.surrogates.evaluation.baselines import Answer
-from dielast.surrogates.evaluation.scoring import Scored
+from dielast.surrogates.evaluation.scoring import ScoredCase
 from dielast.surrogates.evaluation.stability import Call
 from dielast.surrogates.evaluation.verdict import telling_quantity, write_verdict
 
@@ -21,7 +21,7 @@ _FieldsOf = Callable[[str, Example], tuple[Fields | None, Answer]]
 def write_page(
     path: Path,
     metrics: Mapping[str, Any],
-    cases: Sequence[Scored],
+    cases: Sequence[ScoredCase],
     calls: Mapping[str, Sequence[Call]],
     fields_of: _FieldsOf,
 ) -> None:
@@ -129,7 +129,7 @@ def _coverage_table(page: Page, coverage: Mapping[str, Mapping[str, float]]) -> 
     )
 
 
-def _curves(page: Page, cases: Sequence[Scored], lead: str, caption: str) -> None:
+def _curves(page: Page, cases: Sequence[ScoredCase], lead: str, caption: str) -> None:
     figure, grid = new_figure(len(cases), 3)
     loop = "stretch" if np.ptp(cases[0].example.history.stretch) else "voltage"
     for row, case in zip(grid, cases, strict=True):
@@ -155,7 +155,7 @@ def _curves(page: Page, cases: Sequence[Scored], lead: str, caption: str) -> Non
 
 
 def _fields(
-    page: Page, case: Scored, fields: Fields | None, answer: Answer, model: str, caption: str
+    page: Page, case: ScoredCase, fields: Fields | None, answer: Answer, model: str, caption: str
 ) -> None:
     assert fields is not None
     frame = int(np.abs(fields.stress - fields.stress[0]).mean(axis=(1, 2)).argmax())

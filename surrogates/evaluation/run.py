@@ -21,7 +21,7 @@ from dielast.surrogates.evaluation import scoring
 from dielast.surrogates.evaluation.baselines import Answer, Classical, homogeneous_answer
 from dielast.surrogates.evaluation.metrics import metrics_of
 from dielast.surrogates.evaluation.page import write_page
-from dielast.surrogates.evaluation.scoring import Scored
+from dielast.surrogates.evaluation.scoring import ScoredCase
 from dielast.surrogates.evaluation.stability import calls_of, stability_metrics
 from dielast.surrogates.model import Surrogate, load_model
 
@@ -108,7 +108,7 @@ def evaluate(
                 name: scoring.errors_of(answer, example, fields, homogeneous)
                 for name, answer in answers.items()
             }
-            cases.append(Scored(example, errors, predicted))
+            cases.append(ScoredCase(example, errors, predicted))
             progress.advance()
 
     metrics = metrics_of(surrogates, cases, candidates, unseen, len(twins))

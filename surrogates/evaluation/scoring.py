@@ -18,7 +18,7 @@ INHOMOGENEOUS = "inhomogeneous displacement"
 
 
 @dataclass(frozen=True)
-class Scored:
+class ScoredCase:
     """One case: for each predictor its relative errors, and for each model what it predicted."""
 
     example: Example
@@ -87,7 +87,7 @@ def errors_of(
     return {name: float(error / norm) for name, (error, norm) in ratios.items() if norm > ROUND_OFF}
 
 
-def statistics(cases: Sequence[Scored]) -> dict[str, dict[str, dict[str, float]]]:
+def statistics(cases: Sequence[ScoredCase]) -> dict[str, dict[str, dict[str, float]]]:
     """By predictor and quantity: the median, 95th percentile and worst error, and the number of cases."""
     collected: dict[str, dict[str, list[float]]] = {}
     for case in cases:
@@ -108,7 +108,7 @@ def summary_of(errors: Sequence[float]) -> dict[str, float]:
     return {"median": median, "p95": p95, "worst": max(errors), "cases": len(errors)}
 
 
-def coverage(cases: Sequence[Scored]) -> dict[str, dict[str, float]]:
+def coverage(cases: Sequence[ScoredCase]) -> dict[str, dict[str, float]]:
     """By model and curve: the mean fraction of a case's time for which the interval contains the true value."""
     shares: dict[str, dict[str, list[float]]] = {}
     for case in cases:

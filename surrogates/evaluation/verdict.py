@@ -9,21 +9,21 @@ from matplotlib.axes import Axes
 from dielast.report import Page, axis_label, new_figure
 from dielast.surrogates.data.examples import EFFECT
 from dielast.surrogates.evaluation.metrics import describe_stability
-from dielast.surrogates.evaluation.scoring import Scored
+from dielast.surrogates.evaluation.scoring import ScoredCase
 from dielast.surrogates.evaluation.stability import Call
 
 _FEW_CASES = 20
 _NOMINAL_COVERAGE = (0.85, 0.95)
 
 
-def telling_quantity(metrics: Mapping[str, Any], cases: Sequence[Scored]) -> str:
+def telling_quantity(metrics: Mapping[str, Any], cases: Sequence[ScoredCase]) -> str:
     """What the voltage does to the leading curve if that is known, and else that curve."""
     scored = {name for case in cases for name in case.errors[next(iter(metrics["models"]))]}
     return next((name for name in (EFFECT + metrics["lead"], metrics["lead"]) if name in scored), "charge")
 
 
 def write_verdict(
-    page: Page, metrics: Mapping[str, Any], cases: Sequence[Scored], calls: Mapping[str, Sequence[Call]]
+    page: Page, metrics: Mapping[str, Any], cases: Sequence[ScoredCase], calls: Mapping[str, Sequence[Call]]
 ) -> None:
     """`cases` are those that the verdict is about, ranked by their error."""
     name, models = telling_quantity(metrics, cases), list(metrics["models"])
@@ -97,7 +97,7 @@ def _caveats(name: str, metrics: Mapping[str, Any], count: int) -> list[str]:
     return [text for text, holds in caveats.items() if holds]
 
 
-def _typical(axes: Axes, case: Scored, lead: str) -> None:
+def _typical(axes: Axes, case: ScoredCase, lead: str) -> None:
     result = case.example.result
     axes.plot(result.time, result.curves[lead], color="0.75", linewidth=4, label="finite elements")
     for number, (model, prediction) in enumerate(case.predictions.items()):

@@ -1,14 +1,14 @@
-"""The networks. Each is a subclass of `Network` with its settings in one module, and one entry in `NETWORKS`."""
+"""The networks. Each is a subclass of `CurveNetwork` with its settings in one module, and one entry in `NETWORKS`."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from dielast.simulate.errors import InputError
 from dielast.surrogates.networks.deeponet import DeepONet
-from dielast.surrogates.networks.network import Network, NetworkSettings
+from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings
 from dielast.surrogates.networks.node import NeuralODE
 
-NETWORKS: dict[str, type[Network]] = {"node": NeuralODE, "deeponet": DeepONet}
+NETWORKS: dict[str, type[CurveNetwork]] = {"node": NeuralODE, "deeponet": DeepONet}
 
 
 def settings_of(values: Mapping[str, Any], where: str) -> NetworkSettings:

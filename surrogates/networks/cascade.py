@@ -9,13 +9,13 @@ from torch.nn.functional import pad, threshold
 
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.loads import Loads, Queries, take
-from dielast.surrogates.networks.network import Network, perceptron
+from dielast.surrogates.networks.network import CurveNetwork, perceptron
 
 _STAGES = 3
 _LOG_RATES = math.log(0.3), math.log(5000.0)  # the slowest and the fastest rate, times the longest duration
 
 
-class CascadeODE(Network):
+class CascadeODE(CurveNetwork):
     """ż_k = r_k ⊙ (g_k - z_k) from z_k = 0, where r_k and g_k depend on the loads, θ and the earlier stages.
 
     Creep thins a film, which raises its field and so its creep. Each stage carries one more round of that

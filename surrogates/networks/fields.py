@@ -8,7 +8,7 @@ from torch import Tensor
 
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.loads import Loads, Queries
-from dielast.surrogates.networks.network import Network
+from dielast.surrogates.networks.network import CurveNetwork
 
 # The components of each field.
 FIELDS = {"displacement": slice(0, 3), "potential": slice(3, 4), "stress": slice(4, 10)}
@@ -16,7 +16,7 @@ COMPONENTS = 10
 
 
 class Encoded(NamedTuple):
-    """The features of some cases at some times, as `Network.encode` gives them, with their loads."""
+    """The features of some cases at some times, as `CurveNetwork.encode` gives them, with their loads."""
 
     even: Tensor  # (case, time, feature)
     rest: Tensor  # (case, 1, feature)
@@ -25,7 +25,7 @@ class Encoded(NamedTuple):
     parameters: Tensor  # (case, parameter)
 
 
-class FieldNetwork(Network):
+class FieldNetwork(CurveNetwork):
     """field(X, t) = lifting(X, t) + mask(X) × a learned part, with the lifting and the mask of the specimen."""
 
     box: Tensor

@@ -49,7 +49,7 @@ def perceptron(inputs: int, width: int, depth: int, outputs: int) -> nn.Sequenti
     return nn.Sequential(*hidden, last)
 
 
-class Network(nn.Module, ABC):
+class CurveNetwork(nn.Module, ABC):
     """Maps histories and parameters to the curves of `domain.outputs`.
 
     Outputs that are even in the voltage see only its square, and are differences from the specimen at rest.
@@ -99,7 +99,7 @@ class Network(nn.Module, ABC):
         self.context_size = self.drive_size + len(domain.parameters) + 2 * (self.odd_size - 1)
 
     @classmethod
-    def build(cls, domain: Domain, settings: Any) -> "Network":
+    def build(cls, domain: Domain, settings: Any) -> "CurveNetwork":
         """An untrained network of this kind for `domain`."""
         return cls(domain, settings)
 

@@ -13,7 +13,7 @@ from dielast.surrogates.data.loads import Loads, Queries, take
 from dielast.surrogates.networks.cascade import CascadeODE
 from dielast.surrogates.networks.network import (
     STEPS_PER_DURATION,
-    Network,
+    CurveNetwork,
     NetworkSettings,
     Width,
     perceptron,
@@ -36,7 +36,7 @@ class NodeSettings(NetworkSettings):
         return min(max(3 * cases, 400), 3000)
 
 
-class NeuralODE(Network):
+class NeuralODE(CurveNetwork):
     """ż = r(g - z, u, θ) ⊙ (g(u, θ) - z), from z = 0, for loads u and parameters θ.
 
     The target g is bounded and the rates r are positive, so under any hold each component of z moves
@@ -56,7 +56,7 @@ class NeuralODE(Network):
         self.readout = perceptron(self.context_size + 2 * latent, width, settings.depth, self.head_size)
 
     @classmethod
-    def build(cls, domain: Domain, settings: NodeSettings) -> Network:
+    def build(cls, domain: Domain, settings: NodeSettings) -> CurveNetwork:
         return CascadeODE(domain, settings) if domain.is_voltage_driven else cls(domain, settings)
 
     def _context(self, values: Tensor, time: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:

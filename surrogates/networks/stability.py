@@ -15,7 +15,7 @@ from torch.nn.functional import pad
 from dielast.simulate.cases.loading import History
 from dielast.surrogates.data.inputs import MARGIN
 from dielast.surrogates.data.loads import Loads, Queries, breakpoints_only, equal_parts, take
-from dielast.surrogates.networks.network import Network
+from dielast.surrogates.networks.network import CurveNetwork
 
 _STRAIGHT = 1e-5  # of a load's peak; rows in single precision or with six digits are straight within this
 _ROWS_PER_BATCH, _MOST_CASES = 5000, 48
@@ -57,7 +57,7 @@ class Path(NamedTuple):
 
 @torch.no_grad()
 def critical_points(
-    network: Network, histories: Iterable[History], parameters: Sequence[Mapping[str, float]]
+    network: CurveNetwork, histories: Iterable[History], parameters: Sequence[Mapping[str, float]]
 ) -> list[CriticalPoint | None]:
     """Where each case loses its stability, if it does."""
     # Each row is a node of the network's steps, so rows that say nothing would move the answer.
@@ -83,7 +83,7 @@ def _on_history(point: CriticalPoint | None, history: History) -> CriticalPoint 
     return CriticalPoint(point.time, float(np.clip(point.voltage, around.min(), around.max())))
 
 
-def follow(network: Network, loads: Loads, parameters: Tensor) -> Path:
+def follow(network: CurveNetwork, loads: Loads, parameters: Tensor) -> Path:
     """The path of each of `loads`, differentiably. It begins with the rise from zero to the first voltage."""
     path = _along_steps(network, loads, parameters)
     if not loads.values[:, 0, 1].any():
@@ -92,12 +92,12 @@ def follow(network: Network, loads: Loads, parameters: Tensor) -> Path:
     return Path(*(torch.cat(pair, dim=1) for pair in zip(rise, path, strict=True)))
 
 
-def _reach(network: Network) -> float:
+def _reach(network: CurveNetwork) -> float:
     """The highest scaled voltage (kV) that counts as trained."""
     return (1 + MARGIN) * network.domain.load_scales[1]
 
 
-def _along_steps(network: Network, loads: Loads, parameters: Tensor) -> Path:
+def _along_steps(network: CurveNetwork, loads: Loads, parameters: Tensor) -> Path:
     steps, reach = network.steps(loads, parameters), _reach(network)
     spans, factor = steps.time.diff(), network.voltage_factor(parameters)[:, None]
 
@@ -122,7 +122,7 @@ def _along_steps(network: Network, loads: Loads, parameters: Tensor) -> Path:
     return _searched(probe, torch.add(*equal_parts(counts.ceil().long())))
 
 
-def _up_to_the_start(network: Network, loads: Loads, parameters: Tensor) -> Path:
+def _up_to_the_start(network: CurveNetwork, loads: Loads, parameters: Tensor) -> Path:
     """Each lower first voltage is a history of its own, because under a first voltage polarisation has settled."""
     stretch, first = loads.values[:, 0].unbind(1)
     limit = _reach(network) / network.voltage_factor(parameters)

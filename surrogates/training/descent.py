@@ -13,7 +13,7 @@ from torch import Tensor
 from dielast.datasets.progress import Progress
 from dielast.datasets.staging import write_atomically
 from dielast.simulate.errors import InputError
-from dielast.surrogates.networks.network import Network, NetworkSettings
+from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings
 from dielast.surrogates.storage import serialise
 from dielast.surrogates.training.field_objective import FieldObjective
 from dielast.surrogates.training.objectives import CurveObjective
@@ -56,7 +56,7 @@ def _whole_loss(objectives: Objectives, batch: int, device: torch.device) -> flo
 
 
 def descend(
-    network: Network,
+    network: CurveNetwork,
     training: Objectives,
     tuning: Objectives,
     settings: NetworkSettings,

@@ -10,7 +10,7 @@ from torch.nn.functional import softplus
 from dielast.surrogates.data.examples import Example
 from dielast.surrogates.data.loads import Loads, take
 from dielast.surrogates.data.norms import time_weights
-from dielast.surrogates.networks.network import Network
+from dielast.surrogates.networks.network import CurveNetwork
 
 _MAX_TIMES = 512  # of a case that are kept for training
 _TIMES_PER_STEP, _SUSPECTS_PER_STEP = 40, 8
@@ -43,7 +43,7 @@ def evenly(length: int, count: int) -> np.ndarray:
 class CurveObjective:
     """The curves of some examples. Times are drawn in proportion to their weight in the L2 norm."""
 
-    def __init__(self, network: Network, examples: Sequence[Example]) -> None:
+    def __init__(self, network: CurveNetwork, examples: Sequence[Example]) -> None:
         self.network, domain, device = network, network.domain, network.scales.device
         count = min(_MAX_TIMES, max(len(example.result.time) for example in examples))
         rows = [evenly(len(example.result.time), count) for example in examples]

@@ -19,7 +19,7 @@ from dielast.surrogates.data.twins import twins_among
 from dielast.surrogates.model import Surrogate, curves_of, load_model
 from dielast.surrogates.networks import NETWORKS
 from dielast.surrogates.networks.fields import FieldNetwork
-from dielast.surrogates.networks.network import Network, NetworkSettings
+from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings
 from dielast.surrogates.training import descent
 from dielast.surrogates.training.field_objective import FieldObjective
 from dielast.surrogates.training.objectives import CurveObjective
@@ -119,7 +119,7 @@ def _is_done(
 
 
 def _objectives(
-    network: Network, dataset: Dataset, examples: Sequence[Example], has_fields: bool, role: str
+    network: CurveNetwork, dataset: Dataset, examples: Sequence[Example], has_fields: bool, role: str
 ) -> descent.Objectives:
     curves = CurveObjective(network, examples)
     if not (has_fields and isinstance(network, FieldNetwork)):
@@ -127,7 +127,7 @@ def _objectives(
     return curves, FieldObjective(network, dataset, examples, fits_scales=role == "train")
 
 
-def _calibrate(network: Network, examples: Sequence[Example]) -> dict[str, float | None]:
+def _calibrate(network: CurveNetwork, examples: Sequence[Example]) -> dict[str, float | None]:
     times = [example.result.time for example in examples]
     predicted = curves_of(network, [e.history for e in examples], [e.parameters for e in examples], times)
     half_widths = {}

@@ -17,12 +17,12 @@ from typing import Any
 from dielast.cli.paths import path_of
 from dielast.datasets.exports.card import Credits, card_file
 from dielast.datasets.exports.run import export, format_of
-from dielast.datasets.exports.selection import Selection
+from dielast.datasets.exports.selection import CaseSelection
 from dielast.datasets.storage.tally import count_of
 
 
 def main(config: Mapping[str, Any]) -> int:
-    selection = Selection.parse({key: config[key] for key in Selection.model_fields})
+    selection = CaseSelection.parse({key: config[key] for key in CaseSelection.model_fields})
     out = path_of(config, "out")
     selected = export(path_of(config, "dataset"), out, selection, Credits.parse(config["card"], "card"))
     print(f"{out}: {count_of(len(selected.names), 'case')}, described in {card_file(out).name}")

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dielast.cli.paths import path_of
-from dielast.datasets.exports.selection import Selection
+from dielast.datasets.exports.selection import CaseSelection
 from dielast.datasets.staging import check_writable
 from dielast.datasets.storage.tally import count_of
 from dielast.report.dataset_page import write_dataset_page
@@ -19,7 +19,7 @@ from dielast.simulate.errors import InputError
 
 
 def main(config: Mapping[str, Any]) -> int:
-    selection = Selection.parse({key: config[key] for key in ("split", "status", "case", "where")})
+    selection = CaseSelection.parse({key: config[key] for key in ("split", "status", "case", "where")})
     out = path_of(config, "out")
     if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
         raise InputError(f"out={out}: the page is written to an .html file")

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dielast.cli.paths import path_of
-from dielast.cli.verbs import Scored
+from dielast.cli.verbs import JobOutcome
 from dielast.datasets.staging import check_writable
 from dielast.datasets.storage.dataset import open_dataset
 from dielast.simulate.errors import InputError
@@ -28,11 +28,11 @@ def check(config: Mapping[str, Any]) -> None:
         raise InputError(f"overwrite={config['overwrite']!r}: should be true or false")
 
 
-def main(config: Mapping[str, Any]) -> Scored:
+def main(config: Mapping[str, Any]) -> JobOutcome:
     check(config)
     options = {key: config[key] for key in ("device", "threads", "overwrite")}
     model = train(
         config["dataset"], config["model"], settings_of(config["surrogate"], "surrogate"), **options
     )
     print(f"{config['model']}: {model}")
-    return Scored(0, model._description.training["tuning_loss"])
+    return JobOutcome(0, model._description.training["tuning_loss"])

@@ -49,7 +49,7 @@ class _Text(NamedTuple):
     text: str
 
 
-class Block(NamedTuple):
+class KeywordBlock(NamedTuple):
     """A keyword that is read, with its parameters by their whole names."""
 
     keyword: str
@@ -89,7 +89,7 @@ def _meanings(keyword: str, field: str) -> list[str]:
     return [whole for whole in PARAMETERS.get(keyword, ()) if given and whole.startswith(given)]
 
 
-def _block(head: Line) -> Block:
+def _block(head: Line) -> KeywordBlock:
     keyword, parameters = word(head.fields[0]), []
     for field in filter(None, head.fields[1:] if keyword in PARAMETERS else ()):
         name, _, value = field.partition("=")
@@ -98,7 +98,7 @@ def _block(head: Line) -> Block:
                 f"the parameter {name.strip()} of *{head.fields[0]} is not understood, and could change the mesh"
             )
         parameters.append((meanings[0], value.strip()))
-    return Block(keyword, tuple(parameters), head)
+    return KeywordBlock(keyword, tuple(parameters), head)
 
 
 def _whole_keyword_line(text: str, start: re.Match[str]) -> tuple[tuple[str, ...], int]:
@@ -113,7 +113,7 @@ def _whole_keyword_line(text: str, start: re.Match[str]) -> tuple[tuple[str, ...
     return fields, end
 
 
-def _pieces(paths: tuple[Path, ...]) -> Iterator[Block | _Text]:
+def _pieces(paths: tuple[Path, ...]) -> Iterator[KeywordBlock | _Text]:
     """The keywords and the data of the last of `paths`, each of which includes the next."""
     file = paths[-1].name if paths[1:] else ""
     text, position, number = decode(paths[-1].read_bytes(), Path(paths[-1].name)), 0, 1
@@ -129,7 +129,7 @@ def _pieces(paths: tuple[Path, ...]) -> Iterator[Block | _Text]:
     yield _Text(Line(file, number), text[position:])
 
 
-def _input_file(block: Block, paths: tuple[Path, ...]) -> Path:
+def _input_file(block: KeywordBlock, paths: tuple[Path, ...]) -> Path:
     name = block.required("INPUT").replace("\\", "/")
     for path in (paths[0].parent / name, paths[-1].parent / name):
         if path.is_file():
@@ -143,9 +143,9 @@ def _input_file(block: Block, paths: tuple[Path, ...]) -> Path:
     raise block.head.fault(f"there is no file {name} to include")
 
 
-def read_blocks(path: Path) -> tuple[Block, ...]:
+def read_blocks(path: Path) -> tuple[KeywordBlock, ...]:
     """The blocks of the file that describe its mesh. Any other that could change the mesh is refused."""
-    found: list[tuple[Block, list[_Text]]] = []
+    found: list[tuple[KeywordBlock, list[_Text]]] = []
     is_among_physics = False
     for piece in _pieces((path,)):
         if isinstance(piece, _Text):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from dielast.simulate.mesh.abaqus.blocks import Block, Line, word
+from dielast.simulate.mesh.abaqus.blocks import KeywordBlock, Line, word
 from dielast.simulate.mesh.shapes import SHAPES
 
 _TYPE = re.compile(
@@ -44,7 +44,7 @@ class Element(NamedTuple):
         return Element({2: "line", 3: "triangle", 4: "quadrilateral"}[len(vertices)], vertices)
 
 
-def listed_elements(block: Block) -> Iterator[tuple[Line, str, list[str]]]:
+def listed_elements(block: KeywordBlock) -> Iterator[tuple[Line, str, list[str]]]:
     """The first line, the shape and the nodes in VTK's order of each element, which may take several lines."""
     kind = word(block.required("TYPE"))
     match = _TYPE.fullmatch(kind)

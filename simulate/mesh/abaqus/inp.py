@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dielast.simulate.errors import InputError
-from dielast.simulate.mesh.abaqus.blocks import Block, read_blocks
+from dielast.simulate.mesh.abaqus.blocks import KeywordBlock, read_blocks
 from dielast.simulate.mesh.abaqus.elements import Element
 from dielast.simulate.mesh.abaqus.placement import Frame, instance_frame
 from dielast.simulate.mesh.abaqus.scope import Contents, Kind, NamedSet, Scope
@@ -23,7 +23,7 @@ def read_inp(path: Path) -> Geometry:
 
 
 @lru_cache(maxsize=1)  # A sweep reads one file for each of its cases.
-def _geometry(blocks: tuple[Block, ...]) -> Geometry:
+def _geometry(blocks: tuple[KeywordBlock, ...]) -> Geometry:
     contents = Contents()
     sets = [*_visible_sets(*_scopes(blocks, contents))]
     if not contents.points:
@@ -46,9 +46,9 @@ def _geometry(blocks: tuple[Block, ...]) -> Geometry:
     return with_node_sets(assemble(points, cells, names, oriented=False), node_sets)
 
 
-def _by_owner(blocks: tuple[Block, ...]) -> dict[Block | None, list[Block]]:
+def _by_owner(blocks: tuple[KeywordBlock, ...]) -> dict[KeywordBlock | None, list[KeywordBlock]]:
     """The blocks within each `*Part` and each `*Instance`, and under None all others."""
-    owned: dict[Block | None, list[Block]] = {None: []}
+    owned: dict[KeywordBlock | None, list[KeywordBlock]] = {None: []}
     owner = None
     for block in blocks:
         if block.keyword in ("INSTANCE", "PART"):
@@ -62,13 +62,13 @@ def _by_owner(blocks: tuple[Block, ...]) -> dict[Block | None, list[Block]]:
     return owned
 
 
-def _several(second: Block) -> InputError:
+def _several(second: KeywordBlock) -> InputError:
     return second.head.fault(
         "it has several parts or instances. Merge them, or write the input file without parts and assemblies"
     )
 
 
-def _scopes(blocks: tuple[Block, ...], contents: Contents) -> tuple[Scope, Scope]:
+def _scopes(blocks: tuple[KeywordBlock, ...], contents: Contents) -> tuple[Scope, Scope]:
     """The instance and the assembly, which add their nodes and elements to `contents`."""
     owned = _by_owner(blocks)
     parts = [owner for owner in owned if owner and owner.keyword == "PART"]
@@ -86,7 +86,7 @@ def _scopes(blocks: tuple[Block, ...], contents: Contents) -> tuple[Scope, Scope
         name, inner, outer = (placing or parts[0]).required("NAME"), owned[parts[0]], owned[None]
     if placing:
         # A coordinate system ends with the part.
-        inner = [*inner, Block("SYSTEM", (), placing.head), *owned[placing]]
+        inner = [*inner, KeywordBlock("SYSTEM", (), placing.head), *owned[placing]]
     for block in outer:
         if block.keyword == "SYSTEM" and any(any(line.reals(6)) for line in block.lines()):
             raise block.head.fault("*System is understood only within a part or an instance")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.mesh.abaqus.blocks import Block, word
+from dielast.simulate.mesh.abaqus.blocks import KeywordBlock, word
 
 
 class Frame(NamedTuple):
@@ -25,13 +25,13 @@ def _cos_sin(degrees: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray
     return cosdg(degrees), sindg(degrees)
 
 
-def _unit(vector: NDArray[np.float64], block: Block) -> NDArray[np.float64]:
+def _unit(vector: NDArray[np.float64], block: KeywordBlock) -> NDArray[np.float64]:
     if not vector.any():
         raise block.head.fault(f"the points of *{block.head.fields[0]} give no direction for an axis")
     return vector / np.linalg.norm(vector)
 
 
-def _two_lines(block: Block, first: int, second: int) -> list[NDArray[np.float64]]:
+def _two_lines(block: KeywordBlock, first: int, second: int) -> list[NDArray[np.float64]]:
     """That many numbers from each of the block's lines, which may be left out."""
     lines = [*block.lines()]
     if any(any(line.fields) for line in lines[2:]):
@@ -42,7 +42,7 @@ def _two_lines(block: Block, first: int, second: int) -> list[NDArray[np.float64
     ]
 
 
-def rectangular(points: NDArray[np.float64], block: Block) -> NDArray[np.float64]:
+def rectangular(points: NDArray[np.float64], block: KeywordBlock) -> NDArray[np.float64]:
     """The `points` (point, 3) of a `*Node`, which may be cylindrical or spherical, as rectangular coordinates."""
     system = word(block.get("SYSTEM") or "R")
     if system == "RC" or "RECTANGULAR".startswith(system):
@@ -55,7 +55,7 @@ def rectangular(points: NDArray[np.float64], block: Block) -> NDArray[np.float64
     return np.column_stack([*(radius * np.array(_cos_sin(angle))), height])
 
 
-def system_frame(block: Block) -> Frame:
+def system_frame(block: KeywordBlock) -> Frame:
     """The frame of a `*System`: its origin, then perhaps a point on its x axis, and one in its xy plane."""
     first, in_plane = _two_lines(block, 6, 3)
     lines, origin, along = [*block.lines()], first[:3], first[3:] - first[:3]
@@ -67,7 +67,7 @@ def system_frame(block: Block) -> Frame:
     return Frame(origin, np.array([x, np.cross(z, x), z]))
 
 
-def instance_frame(block: Block) -> Frame:
+def instance_frame(block: KeywordBlock) -> Frame:
     """The frame of an `*Instance`, which is first moved, and then turned about the line through two points."""
     shift, turn = _two_lines(block, 3, 7)
     if not turn[6]:

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from dielast.simulate.mesh.abaqus.blocks import Block, Line, word
+from dielast.simulate.mesh.abaqus.blocks import KeywordBlock, Line, word
 from dielast.simulate.mesh.abaqus.elements import Element, listed_elements
 from dielast.simulate.mesh.abaqus.placement import Frame, rectangular, system_frame
 
@@ -38,7 +38,7 @@ class Scope:
     def __init__(
         self,
         name: str,
-        blocks: Sequence[Block],
+        blocks: Sequence[KeywordBlock],
         frame: Frame,
         contents: Contents,
         instance: "Scope | None" = None,
@@ -47,7 +47,7 @@ class Scope:
         self._rows: dict[Kind, dict[int, int]] = {"node": {}, "element": {}}
         self.sets: dict[tuple[Kind, str], NamedSet] = {}  # by their names in capitals
         # An element or a set may come before its nodes.
-        listed: dict[Block, list[int]] = dict(self._add_nodes(blocks, frame))
+        listed: dict[KeywordBlock, list[int]] = dict(self._add_nodes(blocks, frame))
         listed |= {block: [*self._add_elements(block)] for block in blocks if block.keyword == "ELEMENT"}
         for block in blocks:
             if block.keyword == "NODE" and (name := block.get("NSET") or ""):
@@ -65,7 +65,9 @@ class Scope:
     def nodes_of(self, elements: Collection[int]) -> set[int]:
         return {node for row in elements for node in self._contents.elements[row].nodes}
 
-    def _add_nodes(self, blocks: Sequence[Block], frame: Frame) -> Iterator[tuple[Block, list[int]]]:
+    def _add_nodes(
+        self, blocks: Sequence[KeywordBlock], frame: Frame
+    ) -> Iterator[tuple[KeywordBlock, list[int]]]:
         system, points = Frame(), self._contents.points
         for block in blocks:
             if block.keyword == "SYSTEM":
@@ -82,7 +84,7 @@ class Scope:
                 points += frame.to_global(system.to_global(local)).tolist()
                 yield block, rows
 
-    def _add_elements(self, block: Block) -> Iterator[int]:
+    def _add_elements(self, block: KeywordBlock) -> Iterator[int]:
         elements, numbered = self._contents.elements, self._rows["element"]
         for line, shape, nodes in listed_elements(block):
             element = Element(shape, [self._row("node", node, line) for node in nodes])
@@ -93,12 +95,12 @@ class Scope:
                 raise line.fault(f"it defines element {line.fields[0]} a second time")
             yield row
 
-    def _named(self, kind: Kind, name: str, block: Block) -> NamedSet:
+    def _named(self, kind: Kind, name: str, block: KeywordBlock) -> NamedSet:
         named = self.sets.setdefault((kind, name.upper()), NamedSet(name))
         named.is_internal |= block.get("INTERNAL") is not None
         return named
 
-    def _add_set(self, block: Block) -> None:
+    def _add_set(self, block: KeywordBlock) -> None:
         kind: Kind = "node" if block.keyword == "NSET" else "element"
         source, rows = self._source(block), set()
         if kind == "node" and block.get("ELSET") is not None:
@@ -110,7 +112,7 @@ class Scope:
                 rows.update(source._generated(kind, line))
         self._named(kind, block.required(block.keyword), block).rows |= rows
 
-    def _add_surface(self, block: Block) -> None:
+    def _add_surface(self, block: KeywordBlock) -> None:
         kind, name = word(block.get("TYPE") or "ELEMENT"), block.required("NAME")
         lines = (line for line in block.lines() if any(line.fields))
         if "NODE".startswith(kind):
@@ -127,7 +129,7 @@ class Scope:
                 f"type={block.get('TYPE')} of *Surface is not understood: use ELEMENT or NODE"
             )
 
-    def _source(self, block: Block) -> "Scope":
+    def _source(self, block: KeywordBlock) -> "Scope":
         """The scope from which a set takes its members."""
         if (name := block.get("INSTANCE")) is None:
             return self
