@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from dielast.simulate.cases.interfaces.baseline import Baseline
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens import Point
-from dielast.simulate.cases.specimens.specimen import Baseline
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.point.cube import PURE_SHEAR, Support
 from dielast.simulate.point.march import COMPLETED
