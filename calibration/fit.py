@@ -130,7 +130,7 @@ def calibrate(
     forms = _forms(start, search, fitted)
     simplified = [test.simplified() for test in fitted]
     problems = [LeastSquares(simplified, Coordinates(form, _names(form, search, fitted))) for form in forms]
-    has_sheets = any(isinstance(test, Tension) and test.film for test in fitted)
+    has_sheets = any(isinstance(test, Tension) and test.needs_elements for test in fitted)
 
     def predictions(workers: Workers, name: str, material: Material) -> list[NDArray[np.float64]]:
         return workers.map(f"Solving with the {name}", partial(_predict, material), measurements)

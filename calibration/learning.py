@@ -70,7 +70,7 @@ def learn(start: Material, names: Sequence[str], tests: Sequence[Measurement], w
     quick = [test.simplified() for test in tests]
     # A sheet's misfit must come from finite elements, but a homogeneous test's slopes are good enough for it.
     own = [
-        test if isinstance(test, Tension) and test.film else each
+        test if isinstance(test, Tension) and test.needs_elements else each
         for test, each in zip(tests, quick, strict=True)
     ]
     guides = quick if any(a is not b for a, b in zip(own, quick, strict=True)) else None

@@ -113,8 +113,7 @@ class Surrogate:
         positions = _tensor(points, "points").float()
         if positions.dim() != 2 or positions.shape[1] != 3:
             raise InputError(f"points has the shape {tuple(positions.shape)}, not (point, 3)")
-        sizes = table if self._domain.specimen.has_unit_coordinates else network.size(table)
-        is_shared = not table.requires_grad and bool((sizes == sizes[:1]).all())
+        is_shared = not table.requires_grad and network.have_one_geometry(table)
         unit = network.unit_points(positions[None], table[:1] if is_shared else table)
         if ((unit - 0.5).abs() > 0.501).any():
             raise InputError("a point lies outside the bounding box of the specimen's mesh")

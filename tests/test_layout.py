@@ -17,7 +17,7 @@ LAYERS = {
     "": "conf | simulate | datasets | report | surrogates calibration studies | cli",
     "simulate": "errors parallel result | cache | jit settings endings | constitutive integration | readers"
     " | mesh | cases | point fe | run",
-    "simulate.cases": "loading solvers | files | specimens | case | config",
+    "simulate.cases": "loading solvers | files interfaces | specimens | case | config",
     "simulate.fe": "kernels | discretisation | problems | equilibrium | stepping | notes paper | run",
     "datasets": "errors progress staging | storage | clusters | sweeps exports",
     "surrogates": "data | networks intervals | storage | model | training evaluation control",

@@ -11,7 +11,6 @@ from dielast.calibration.lab.listing import ListedTest, provenance, voltage_of
 from dielast.calibration.lab.measurement import Axes, LoadedTest, Reach, padded, point_curve
 from dielast.calibration.lab.pooling import check_no_restart
 from dielast.simulate import Adaptive, Case, InputError, Material, Point, Sheet, Table, solve
-from dielast.simulate.cases.specimens.specimen import Baseline
 from dielast.simulate.point.baseline import homogeneous_response
 from dielast.simulate.point.cube import MODES, Support
 from dielast.simulate.readers.columns import Columns
@@ -33,19 +32,19 @@ class Tension(LoadedTest):
     homogeneous: bool = False
 
     @property
-    def film(self) -> Baseline | None:
-        """The homogeneous idealisation of a specimen that needs finite elements."""
-        return self.specimen.baseline(dict(self.specimen))
+    def needs_elements(self) -> bool:
+        """Whether only finite elements solve its specimen exactly."""
+        return self.specimen.fe_problem is not None
 
     def predict(self, material: Material) -> NDArray[np.float64]:
         return self._stress(material)[-len(self.measured) :]
 
     def _stress(self, material: Material) -> NDArray[np.float64]:
-        history, film = self.history, self.film
+        history = self.history
         if isinstance(self.specimen, Point):
             support = Support(MODES[self.specimen.mode], False, 0.0, 1.0, self.goes_slack)
             return point_curve(material, support, history, "force")
-        assert film is not None
+        film = self.specimen.baseline(dict(self.specimen))
         if self.homogeneous:
             return homogeneous_response(material, film, history, history.time).force / (
                 film.width * film.thickness
@@ -88,7 +87,7 @@ class Tension(LoadedTest):
         return Axes(stretch, "stretch", "nominal stress (kPa)")
 
     def simplified(self) -> Self:
-        return replace(self, homogeneous=True) if self.film else self.averaged()
+        return replace(self, homogeneous=True) if self.needs_elements else self.averaged()
 
     def averaged(self) -> Self:
         """A long log as the means of its consecutive rows, and a short one as it is."""

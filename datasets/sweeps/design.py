@@ -10,6 +10,7 @@ from dielast.datasets.sweeps.histories import Histories
 from dielast.datasets.sweeps.sampling import log_uniform, rounded, uniform, unit_points
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.config import stored_case
+from dielast.simulate.cases.interfaces.sweeps import HasVoltageScale
 from dielast.simulate.cases.loading import LOADINGS
 from dielast.simulate.cases.specimens.sheet import Sheet
 from dielast.simulate.constitutive.material import VHB4910, Material, declaration_of
@@ -66,7 +67,7 @@ class Design(Histories):
             raise ValueError(
                 "the material has no permittivity: give material.eps_eq, or design.voltage=[0,0]"
             )
-        if self.relative_voltage and specimen.voltage_scale(material) is None:
+        if self.relative_voltage and not isinstance(specimen, HasVoltageScale):
             raise ValueError(
                 f"specimen={specimen.kind} has no scale of voltage: give design.relative_voltage=null, and "
                 "design.voltage in kV"
@@ -76,7 +77,7 @@ class Design(Histories):
                 raise ValueError(
                     "these histories prescribe the stretch, so they need specimen.control=stretch"
                 )
-            if specimen.voltage_scale(material) is not None:
+            if isinstance(specimen, HasVoltageScale):
                 raise ValueError(
                     f"specimen={specimen.kind} takes a voltage alone: use design={specimen.kind}"
                 )

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.datasets.storage.record import Record
+from dielast.simulate.cases.interfaces.networks import HasFieldLength
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens import SPECIMENS, Specimen
 from dielast.simulate.constitutive.material import Material
@@ -49,7 +50,7 @@ class Domain(Settings):
     has_clock: bool  # some load follows a history of its own
     is_lagging: bool  # histories are short enough for polarisation to lag
     knows_stability: bool = added(False)
-    # Where only the voltage changes anything: the `Specimen.field_length` to which every voltage is scaled.
+    # Where only the voltage changes anything: the `HasFieldLength.field_length` to which every voltage is scaled.
     field_length: float | None = added(None)
 
     @classmethod
@@ -122,7 +123,7 @@ class Domain(Settings):
         """The factor by which a network scales a case's voltage. `number` gives its numbers by dotted key."""
         if self.field_length is None:
             return 1.0
-        return self.field_length / self.specimen.field_length(lambda key: number(f"specimen.{key}"))
+        return self.field_length / field_length_of(self.specimen, number)
 
     def table(self, parameters: Sequence[Mapping[str, float]]) -> NDArray[np.float32]:
         """The numbers (case, parameter) that the network takes."""
@@ -151,10 +152,17 @@ class Domain(Settings):
         return {name: sentence + note * (name in inputs.SCALED) for name, sentence in found.items()}
 
 
+def field_length_of(specimen: type[Specimen], number: Callable[[str], Any]) -> Any:
+    """The field length in mm of the cases whose numbers `number` gives by dotted key, or 1 if they have none."""
+    if not issubclass(specimen, HasFieldLength):
+        return 1.0
+    return specimen.field_length(lambda key: number(f"specimen.{key}"))
+
+
 def _field_length(specimen: type[Specimen], examples: Sequence[Example]) -> float:
     """The length for which the scaled voltages reach as high as the true ones."""
     peaks = np.array([np.abs(example.history.voltage).max() for example in examples])
-    lengths = specimen.field_length(lambda key: np.array([e.parameters[f"specimen.{key}"] for e in examples]))
+    lengths = field_length_of(specimen, lambda key: np.array([e.parameters[key] for e in examples]))
     return float(peaks.max() / (peaks / lengths).max())
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from dielast.datasets.progress import Progress
 from dielast.datasets.storage.dataset import Dataset
+from dielast.simulate.cases.interfaces.baseline import HasBaseline
 from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.result import Fields
@@ -26,13 +27,13 @@ def homogeneous_answer(example: Example, fields: Fields | None) -> Answer:
     """The curves and fields of the specimen's homogeneous baseline, or none if it declares none."""
     config, time = example.record.config, example.result.time
     specimen = SPECIMENS[config["specimen"]["kind"]]
-    if (film := specimen.baseline(config["specimen"])) is None:
+    if not issubclass(specimen, HasBaseline):
         return {}
     from dielast.simulate.point.baseline import (
         homogeneous_response,  # loads numba, which predictions do without
     )
 
-    material = Material.parse(config["material"])
+    material, film = Material.parse(config["material"]), specimen.baseline(config["specimen"])
     response = homogeneous_response(material, film, example.history, time)
     answer: Answer = {"force": response.force, "charge": response.charge}
     if "force" in example.effects:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from dielast.simulate.cases.interfaces.networks import HasBoundaryValues, HasLengths, HasUnitCoordinates
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.loads import Loads, Queries
 from dielast.surrogates.networks.network import CurveNetwork
@@ -44,20 +45,30 @@ class FieldNetwork(CurveNetwork):
 
     def size(self, parameters: Tensor) -> Tensor:
         """The lengths (case, 3) in mm by which the specimen's mesh scales."""
-        lengths = self.domain.specimen.lengths(lambda key: self.number(parameters, f"specimen.{key}"))
+        specimen = self.domain.specimen
+        if not issubclass(specimen, HasLengths):
+            return parameters.new_ones(len(parameters), 3)
+        lengths = specimen.lengths(lambda key: self.number(parameters, f"specimen.{key}"))
         return torch.stack([length * parameters.new_ones(len(parameters)) for length in lengths], dim=1)
+
+    def have_one_geometry(self, parameters: Tensor) -> bool:
+        """Whether the `unit_points` of the first case serve for all."""
+        has_own = issubclass(self.domain.specimen, HasUnitCoordinates)
+        sizes = parameters if has_own else self.size(parameters)
+        return bool((sizes == sizes[:1]).all())
 
     def unit_points(self, points: Tensor, parameters: Tensor) -> Tensor:
         """Points (case or 1, point, 3) in mm, as fractions of the bounding box or in the specimen's own coordinates."""
-        if self.domain.specimen.has_unit_coordinates:
+        specimen = self.domain.specimen
+        if issubclass(specimen, HasUnitCoordinates):
             x, y, z = points.unbind(2)
-            unit = self.domain.specimen.unit_coordinates(
+            unit = specimen.unit_coordinates(
                 torch, lambda key: self.number(parameters, f"specimen.{key}")[:, None], (x, y, z)
             )
             return torch.stack(unit, dim=2)
         scaled = points / self.size(parameters)[:, None]
         # Boundary values are stated on the unit cube, and the round-off of the stored box would blur them.
-        return scaled if self.domain.specimen.has_boundary_values else (scaled - self.box[0]) / self.box[1]
+        return scaled if issubclass(specimen, HasBoundaryValues) else (scaled - self.box[0]) / self.box[1]
 
     def encoded(self, loads: Loads, parameters: Tensor, times: Tensor) -> Encoded:
         return Encoded(
@@ -66,10 +77,11 @@ class FieldNetwork(CurveNetwork):
 
     def lifting(self, values: Tensor, parameters: Tensor, unit: Tensor) -> tuple[Tensor, Tensor]:
         """The lifting (case, time, point, 4) of displacement and potential, and its mask (…, point, 4)."""
-        if not self.domain.specimen.has_boundary_values:
+        specimen = self.domain.specimen
+        if not issubclass(specimen, HasBoundaryValues):
             return unit.new_zeros(1, 1, 1, 4), unit.new_ones(*unit.shape[:2], 4)
         x, y, z = unit[:, None].unbind(3)
-        lifting, mask = self.domain.specimen.boundary_values(
+        lifting, mask = specimen.boundary_values(
             torch,
             lambda key: self.number(parameters, f"specimen.{key}")[:, None, None],
             values[..., :1],

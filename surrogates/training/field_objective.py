@@ -8,6 +8,7 @@ from torch import Tensor
 
 from dielast.datasets.progress import Progress
 from dielast.datasets.storage.dataset import Dataset
+from dielast.simulate.cases.interfaces.networks import HasBoundaryValues
 from dielast.surrogates.data.examples import Example
 from dielast.surrogates.data.loads import Loads, padded, take
 from dielast.surrogates.data.norms import SHEAR_WEIGHTS, is_round_off, volume_weights
@@ -114,8 +115,5 @@ class FieldObjective:
         squares = (weights[..., None] * ((predicted - expected) ** 2).mean(dim=1)).mean(dim=1)
         displacement, potential, stress = relative(self._by_field(squares), self.norms[cases])
         # What a lifting leaves of the potential is about a thousandth of it, and mostly the noise of the mesh.
-        return (
-            displacement
-            + (0.05 if self.network.domain.specimen.has_boundary_values else 1.0) * potential
-            + stress
-        )
+        is_lifted = issubclass(self.network.domain.specimen, HasBoundaryValues)
+        return displacement + (0.05 if is_lifted else 1.0) * potential + stress

@@ -9,9 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from dielast.simulate.cases.interfaces.curves import Symmetries
+from dielast.simulate.cases.interfaces.networks import HasFieldLength, HasUnitCoordinates, Numbers
+from dielast.simulate.cases.interfaces.sweeps import HasVoltageScale
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens.mesh import Mesh
-from dielast.simulate.cases.specimens.specimen import Numbers, Specimen, Symmetries
+from dielast.simulate.cases.specimens.specimen import Specimen
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.constitutive.reference import equilibrium_modulus
 from dielast.simulate.constitutive.terms import EPSILON_0
@@ -39,7 +42,7 @@ def _graded(
     return np.interp(np.linspace(place[0], place[-1], count + 1), place, radii)
 
 
-class Actuator(Specimen):
+class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
     """A film of this `thickness` at rest, stretched equibiaxially and clamped by a ring of inner `radius` (mm).
 
     Radii are as mounted. Before t = 0 the film has relaxed under its pre-stretch and its bias. Its section is meshed
@@ -48,7 +51,7 @@ class Actuator(Specimen):
 
     fe_problem = "actuator"
     mesh_keys = ("cells",)
-    has_unit_coordinates = resamples_early_end = True
+    resamples_early_end = True
     curve: ClassVar[str] = "deflection"
     mesh_curve: ClassVar[str]  # the curve of `as_mesh()` from which `curve` comes
     held_by: ClassVar[str] = "pre-stretch"  # its load before t = 0, in words

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
+from dielast.simulate.cases.interfaces.curves import Symmetries
 from dielast.simulate.cases.loading import History
-from dielast.simulate.cases.specimens.specimen import Boxes, Specimen, Symmetries
+from dielast.simulate.cases.specimens.specimen import Boxes, Specimen
 from dielast.simulate.settings import Real, Unit
 
 Mode = Literal["uniaxial", "pure_shear", "equibiaxial", "simple_shear", "strip"]

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from pydantic import Field, InstanceOf, StringConstraints, computed_field, field_validator, model_validator
 
 from dielast.simulate.cases.files import mesh_settings, volume_changes
+from dielast.simulate.cases.interfaces.curves import Symmetries
+from dielast.simulate.cases.interfaces.networks import HasLengths, Numbers
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens.conditions import (
     MECHANICAL_KINDS,
@@ -18,7 +20,7 @@ from dielast.simulate.cases.specimens.conditions import (
     Condition,
 )
 from dielast.simulate.cases.specimens.field_reach import cells_with_field
-from dielast.simulate.cases.specimens.specimen import Numbers, Specimen, Symmetries
+from dielast.simulate.cases.specimens.specimen import Specimen
 from dielast.simulate.cases.specimens.well_posed import Placed, Setup
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.constitutive.terms import MaxwellBranches
@@ -38,7 +40,7 @@ class _Parameters(Settings):
     parameters: dict[_Name, Real]
 
 
-class Mesh(Specimen):
+class Mesh(Specimen, HasLengths):
     """A user's mesh with conditions on its physical groups; make one with `Mesh.from_file`.
 
     `scale` is the file's unit of length in mm. `materials` gives, for groups of cells, the parameters that

@@ -5,15 +5,17 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from dielast.simulate.cases.interfaces.baseline import Baseline, HasBaseline
+from dielast.simulate.cases.interfaces.networks import HasBoundaryValues, Numbers
 from dielast.simulate.cases.loading import History
-from dielast.simulate.cases.specimens.specimen import Baseline, Boxes, Numbers, Specimen
+from dielast.simulate.cases.specimens.specimen import Boxes, Specimen
 from dielast.simulate.result import Result
 from dielast.simulate.settings import Positive, Real, Unit
 
 _GRIP_LAYER = 0.03  # the fraction of the half length over which the lifting leaves its value at the grip
 
 
-class Sheet(Specimen):
+class Sheet(Specimen, HasBaseline, HasBoundaryValues):
     """A sheet pre-stretched across its width (X1), gripped at both X2 edges, with electrodes on its faces.
 
     Dimensions are those of the whole sheet at rest, in mm. One eighth is meshed with `cells` boxes of six
@@ -22,7 +24,6 @@ class Sheet(Specimen):
 
     fe_problem = "sheet"
     mesh_keys = ("cells", "grading")
-    has_boundary_values = True
 
     kind: Literal["sheet"] = "sheet"
     width: Annotated[Positive, Unit("mm")] = 100.0
