@@ -82,7 +82,8 @@ def read_target(
     time, values = separate_repeats(columns.time()), columns[quantity]
     if output.rest:
         columns.refuse((values < 0.3) | (values > 20), f"{name} is a ratio of lengths, which is 1 at rest")
-    stretch = None if domain.is_voltage_driven or columns.stretch_source() == quantity else columns.stretch()
+    is_prescribed = "stretch" in domain.regime.loads and columns.stretch_source() != quantity
+    stretch = columns.stretch() if is_prescribed else None
     if start is not None and start >= time[-1]:
         raise InputError(f"start={start:g} is not before the end of the target, at {time[-1]:g} s")
     stretch = np.ones_like(time) if stretch is None else stretch

@@ -1,23 +1,23 @@
 """All that a network knows of its training set besides its weights: inputs, outputs, scales and symmetries."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dielast.datasets.storage.record import Record
-from dielast.simulate.cases.interfaces.networks import HasFieldLength
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens import SPECIMENS, Specimen
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.settings import Settings, added
 from dielast.surrogates.data import inputs
 from dielast.surrogates.data.examples import Example, output_names
+from dielast.surrogates.data.inputs import PRESTRETCH
 from dielast.surrogates.data.norms import is_round_off
+from dielast.surrogates.data.regimes import AnyLoads, Regime, VoltageAlone, field_length_of
 
-PRESTRETCH = "specimen.prestretch"
 _LEAST_UNSTABLE = 8  # training cases; fewer do not show where stability ends
 _SETTLING = 1e4  # relaxation times; in longer histories polarisation keeps up with the voltage
 RATIOS = ("stretch", "actuation")  # the curves that are 1 at rest
@@ -84,13 +84,13 @@ class Domain(Settings):
         )
         if not is_driven:
             return domain
-        factors = [domain.voltage_factor(example.parameters.__getitem__) for example in examples]
+        factors = [domain.regime.voltage_factor(example.parameters.__getitem__) for example in examples]
         scaled = inputs.scaled_ranges([example.history for example in examples], factors)
         return domain.replace(history_ranges=history_ranges | scaled)
 
     @property
-    def is_voltage_driven(self) -> bool:
-        return self.field_length is not None
+    def regime(self) -> Regime:
+        return AnyLoads() if self.field_length is None else VoltageAlone(self.specimen, self.field_length)
 
     @property
     def lead(self) -> str:
@@ -119,12 +119,6 @@ class Domain(Settings):
         extension = max(abs(ranges["lowest stretch"][0] - 1), abs(ranges["highest stretch"][1] - 1))
         return extension or 1.0, ranges["voltage"][1] or 1.0
 
-    def voltage_factor(self, number: Callable[[str], Any]) -> Any:
-        """The factor by which a network scales a case's voltage. `number` gives its numbers by dotted key."""
-        if self.field_length is None:
-            return 1.0
-        return self.field_length / field_length_of(self.specimen, number)
-
     def table(self, parameters: Sequence[Mapping[str, float]]) -> NDArray[np.float32]:
         """The numbers (case, parameter) that the network takes."""
         rows = [[each[key] for key in self.parameters] for each in parameters]
@@ -138,25 +132,18 @@ class Domain(Settings):
             ranges["lowest stretch"][0] <= 1 <= ranges["highest stretch"][1]
         ):
             unchecked |= {"highest stretch", "lowest stretch", "stretch rate"}  # where every history starts
-        factor = self.voltage_factor(
+        regime = self.regime
+        factor = regime.voltage_factor(
             lambda key: parameters[key] if key in self.parameters else ranges[key][0]
         )
-        if self.is_voltage_driven:
-            for name, scaled in inputs.SCALED.items():
-                ranges[name] = ranges[scaled][0] / factor, ranges[scaled][1] / factor
+        for name, scaled in regime.scaled_measures.items():
+            ranges[name] = ranges[scaled][0] / factor, ranges[scaled][1] / factor
         values = {**parameters, **measures}
         found = inputs.outside(
             {key: value for key, value in values.items() if key in ranges and key not in unchecked}, ranges
         )
         note = ", as scaled to this specimen" * (factor != 1)
-        return {name: sentence + note * (name in inputs.SCALED) for name, sentence in found.items()}
-
-
-def field_length_of(specimen: type[Specimen], number: Callable[[str], Any]) -> Any:
-    """The field length in mm of the cases whose numbers `number` gives by dotted key, or 1 if they have none."""
-    if not issubclass(specimen, HasFieldLength):
-        return 1.0
-    return specimen.field_length(lambda key: number(f"specimen.{key}"))
+        return {name: sentence + note * (name in regime.scaled_measures) for name, sentence in found.items()}
 
 
 def _field_length(specimen: type[Specimen], examples: Sequence[Example]) -> float:

@@ -12,6 +12,7 @@ from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.errors import InputError
 
+PRESTRETCH = "specimen.prestretch"
 # These keys change a result only by its discretisation error, so a prediction ignores them.
 # A training set must agree on them.
 DISCRETISATION = (

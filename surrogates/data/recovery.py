@@ -18,12 +18,12 @@ def with_scaled_ranges(domain: Domain, design: Mapping[str, Any] | None, trained
 
     If it did not draw them all, the ranges are the widest that those in kV allow.
     """
-    ranges = domain.history_ranges
-    if not domain.is_voltage_driven or ranges.keys() >= set(inputs.SCALED.values()):
+    ranges, regime = domain.history_ranges, domain.regime
+    if ranges.keys() >= set(regime.scaled_measures.values()):
         return domain
     least, most = _extreme_factors(domain)
     if least < most and design and (cases := _drawn_again(design, trained)):
-        factors = [domain.voltage_factor(inputs.split_config(case.config())[0].__getitem__) for case in cases]
+        factors = [regime.voltage_factor(inputs.split_config(case.config())[0].__getitem__) for case in cases]
         scaled = inputs.scaled_ranges([case.loading.history() for case in cases], factors)
     else:
         scaled = {
@@ -39,7 +39,7 @@ def _extreme_factors(domain: Domain) -> tuple[float, float]:
     lowest = {key: low for key, (low, _) in domain.ranges.items()}
 
     def factor(numbers: Mapping[str, float]) -> float:
-        return domain.voltage_factor({**lowest, **numbers}.__getitem__)
+        return domain.regime.voltage_factor({**lowest, **numbers}.__getitem__)
 
     least, most = (
         factor({key: pick(ends, key=lambda end: factor({key: end})) for key, ends in domain.ranges.items()})

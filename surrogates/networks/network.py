@@ -9,12 +9,9 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from dielast.simulate.settings import Count, Settings
-from dielast.surrogates.data.domain import PRESTRETCH, Domain
-from dielast.surrogates.data.loads import Loads, Queries, fading_memory, subdivide
+from dielast.surrogates.data.domain import Domain
+from dielast.surrogates.data.loads import Loads, Queries, fading_memory
 
-STEPS_PER_DURATION = 32
-_STEPS_PER_LOAD = (8, 3)  # over the whole range of the stretch, and of the voltage
-_DRIVEN_STEPS = (8, 8, 10)  # the same for duration, stretch and voltage, where the steps are graded
 _LAGS = (1 / 1024, 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)  # of the longest duration
 
 Width = Annotated[Count, Field(ge=2, le=4096)]
@@ -68,33 +65,32 @@ class CurveNetwork(nn.Module, ABC):
     lags: Tensor
     is_logarithmic: Tensor
     limits: Tensor
-    is_prestretch: Tensor
+    is_released: Tensor
     scales: Tensor
     rests: Tensor
 
     def __init__(self, domain: Domain, settings: Any) -> None:
         super().__init__()
-        self.domain, outputs = domain, domain.outputs.values()
+        self.domain, self.regime, outputs = domain, domain.regime, domain.outputs.values()
         limits = torch.tensor([domain.ranges[key] for key in domain.parameters]).reshape(-1, 2).T
         spans = (domain.duration, *domain.load_scales)
-        is_driven = domain.is_voltage_driven
-        counts = _DRIVEN_STEPS if is_driven else (STEPS_PER_DURATION, *_STEPS_PER_LOAD)
-        # A voltage-driven specimen is at rest under its pre-stretch.
-        is_prestretch = [key == PRESTRETCH and not is_driven for key in domain.parameters]
+        is_released = [key in self.regime.released for key in domain.parameters]
         constants = {
-            "longest_step": [span / count for span, count in zip(spans, counts, strict=True)],
+            "longest_step": [
+                span / count for span, count in zip(spans, self.regime.step_counts, strict=True)
+            ],
             "lags": [domain.duration * lag for lag in _LAGS],
             "is_logarithmic": limits[0] > 0,
             "limits": torch.where(limits[0] > 0, limits.abs().log(), limits),
-            "is_prestretch": torch.tensor(is_prestretch, dtype=torch.bool),
+            "is_released": torch.tensor(is_released, dtype=torch.bool),
             "scales": [output.scale for output in outputs],
             "rests": [output.rest for output in outputs],
         }
         for name, values in constants.items():
             self.register_buffer(name, torch.as_tensor(values), persistent=False)
-        self.drive_size = (2 if is_driven else 4) + (not domain.is_symmetric) + domain.has_clock
+        self.drive_size = self.regime.feature_count + (not domain.is_symmetric) + domain.has_clock
         self.odd_size = 1 + domain.is_lagging * len(_LAGS)
-        self._sizes = [self.odd_size if output.is_odd else 1 + is_driven for output in outputs]
+        self._sizes = [self.odd_size if each.is_odd else 1 + (each.unpowered is not None) for each in outputs]
         self.head_size = sum(self._sizes) + domain.knows_stability
         self.context_size = self.drive_size + len(domain.parameters) + 2 * (self.odd_size - 1)
 
@@ -119,7 +115,7 @@ class CurveNetwork(nn.Module, ABC):
 
     def voltage_factor(self, parameters: Tensor) -> Tensor:
         """The factor (case,) on each voltage that gives the same effect on a specimen of the domain's size."""
-        factor = self.domain.voltage_factor(lambda key: self.number(parameters, key))
+        factor = self.regime.voltage_factor(lambda key: self.number(parameters, key))
         return factor * parameters.new_ones(len(parameters))
 
     def scaled(self, parameters: Tensor) -> Tensor:
@@ -131,31 +127,21 @@ class CurveNetwork(nn.Module, ABC):
         return (2 * values - low - high) / torch.where(high > low, high - low, 1.0)
 
     def at_rest(self, parameters: Tensor) -> Tensor:
-        return torch.where(self.is_prestretch, 1.0, parameters)
+        return torch.where(self.is_released, 1.0, parameters)
 
     def drive(self, values: Tensor, time: Tensor) -> Tensor:
         """Features (…, drive_size) of stretch and voltage (…, 2) at `time` (…). They are zero with no load."""
         extension, voltage_scale = self.domain.load_scales
         stretch, voltage = values[..., 0], values[..., 1] / voltage_scale
-        squeeze = (voltage * stretch / (1 + extension)) ** 2
-        features = [
-            2 * (stretch - 1) / extension,
-            2 * stretch.log() * (1 + extension / 2) / extension,
-            voltage**2,
-            2 * squeeze,
-        ]
-        if self.domain.is_voltage_driven:
-            features = [3 * voltage**2, 3 * voltage**4]
+        features = self.regime.features(stretch, voltage, extension)
         features += [] if self.domain.is_symmetric else [voltage]
         features += [2 * (time / self.domain.duration).float()] if self.domain.has_clock else []
         return torch.stack(features, dim=-1)
 
     def steps(self, loads: Loads, parameters: Tensor) -> Loads:
         """The steps on which the network follows `loads`, with each voltage times its `voltage_factor`."""
-        if not self.domain.is_voltage_driven:
-            return subdivide(loads, self.longest_step)
         scaled = loads.with_voltage_times(self.voltage_factor(parameters)[:, None])
-        return subdivide(scaled, self.longest_step, _LAGS[0] * self.domain.duration)
+        return self.regime.steps(scaled, self.longest_step, _LAGS[0] * self.domain.duration)
 
     def encode(self, loads: Loads, parameters: Tensor, times: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Even features (case, time, k), those at rest (case, 1, k), and odd factors (case, time, odd_size)."""

@@ -10,9 +10,9 @@ from torchdiffeq import odeint
 from dielast.simulate.settings import Count, Positive
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.loads import Loads, Queries, take
+from dielast.surrogates.data.regimes import VoltageAlone
 from dielast.surrogates.networks.cascade import CascadeODE
 from dielast.surrogates.networks.network import (
-    STEPS_PER_DURATION,
     CurveNetwork,
     NetworkSettings,
     Width,
@@ -57,7 +57,9 @@ class NeuralODE(CurveNetwork):
 
     @classmethod
     def build(cls, domain: Domain, settings: NodeSettings) -> CurveNetwork:
-        return CascadeODE(domain, settings) if domain.is_voltage_driven else cls(domain, settings)
+        return (
+            CascadeODE(domain, settings) if isinstance(domain.regime, VoltageAlone) else cls(domain, settings)
+        )
 
     def _context(self, values: Tensor, time: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
         """The target, and what the rates take from all but the state, for loads (case, n, 2)."""
@@ -72,7 +74,7 @@ class NeuralODE(CurveNetwork):
     def _speed(self, gap: Tensor, context: Tensor) -> Tensor:
         """ż times the longest step."""
         share = torch.sigmoid(self.rate_output(silu(context + self.rate_state(gap))))
-        slowest = _SLOWEST / STEPS_PER_DURATION
+        slowest = _SLOWEST / self.regime.step_counts[0]
         return gap * (slowest + (_FASTEST - slowest) * share)
 
     def states(self, steps: Loads, parameters: Tensor) -> tuple[Tensor, Tensor]:

@@ -15,7 +15,6 @@ from dielast.surrogates.networks.network import CurveNetwork
 _MAX_TIMES = 512  # of a case that are kept for training
 _TIMES_PER_STEP, _SUSPECTS_PER_STEP = 40, 8
 _SOFTNESS, _STABILITY_WEIGHT = 0.005, 3.0  # the first is an error of the critical voltage
-_EFFECT_WEIGHT = 0.1  # where the voltage's effect is a small part of a curve, and needs a second pass
 SMALLEST_NORM = 0.02  # times the typical norm, so that a case with almost no signal cannot dominate the loss
 
 
@@ -84,11 +83,7 @@ class CurveObjective:
 
         self._passes = [(self.loads, self.times)]
         if self.effect_scales.any():
-            idle = self.loads.with_voltage_times(0.0)
-            if domain.is_voltage_driven:  # nothing changes then, so one time serves for all
-                self._passes.append((Loads(idle.time[:, :2], idle.values[:, :2]), self.times[:, :1]))
-            else:
-                self._passes.append((idle, self.times))
+            self._passes.append(domain.regime.unpowered(self.loads, self.times))
         self._encoded = None
         if network.has_fixed_memory:
             self._encoded = [network.encode(loads, self.parameters, times) for loads, times in self._passes]
@@ -131,8 +126,7 @@ class CurveObjective:
         if len(self._passes) > 1:
             effects = predicted - self._predicted(1, cases, picked)[..., : len(domain.outputs)]
             squares = self._squares(effects - take(self.effects[cases], picked), weights, self.effect_scales)
-            weight = 1.0 if domain.is_voltage_driven else _EFFECT_WEIGHT
-            loss = loss + weight * relative(squares, self.effect_norms[cases]).sum()
+            loss = loss + domain.regime.effect_weight * relative(squares, self.effect_norms[cases]).sum()
         if domain.knows_stability:
             # The criticality stays below 1 throughout, and reaches it at the end of an unstable case.
             excess = answer[..., -1].log() / _SOFTNESS
