@@ -1,5 +1,8 @@
 """A Neural ODE whose state can only relax."""
 
+from collections.abc import Callable
+from fractions import Fraction
+from math import lcm
 from typing import Literal
 
 import torch
@@ -36,6 +39,28 @@ class NodeSettings(NetworkSettings):
         return min(max(3 * cases, 400), 3000)
 
 
+def _integrate(slope: Callable[[Tensor, Tensor], Tensor], start: Tensor, count: int) -> Tensor:
+    """The states (count + 1, …) at the nodes of `count` steps of length 1."""
+    nodes = torch.arange(count + 1, dtype=torch.float32, device=start.device)
+    # `perturb` keeps a stage inside its own step.
+    return odeint(slope, start, nodes, method="rk4", options={"perturb": True})
+
+
+def _parts_per_step() -> int:
+    """Into how many equal parts a step is cut so that each stage lies on a cut.
+
+    That is 3 for the 3/8 rule and 2 for the classical one. Either may be called RK4, so one step is watched.
+    """
+    stages = []
+
+    def watched(position: Tensor, state: Tensor) -> Tensor:
+        stages.append(Fraction(float(position)).limit_denominator(100))
+        return state
+
+    _integrate(watched, torch.zeros(1), 1)
+    return lcm(*(stage.denominator for stage in stages))
+
+
 class NeuralODE(CurveNetwork):
     """ż = r(g - z, u, θ) ⊙ (g(u, θ) - z), from z = 0, for loads u and parameters θ.
 
@@ -54,6 +79,7 @@ class NeuralODE(CurveNetwork):
         self.rate_output = nn.Linear(width // 2, latent)
         self.rate_output.bias.data = torch.linspace(-4.0, 0.0, latent)
         self.readout = perceptron(self.context_size + 2 * latent, width, settings.depth, self.head_size)
+        self._parts = _parts_per_step()
 
     @classmethod
     def build(cls, domain: Domain, settings: NodeSettings) -> CurveNetwork:
@@ -82,9 +108,10 @@ class NeuralODE(CurveNetwork):
 
         Time is replaced by the number of the step, which lets cases of any duration share one integration.
         """
-        count = steps.time.shape[1] - 1
-        thirds = torch.arange(3 * count + 1, device=steps.time.device)
-        before, share = (thirds // 3).clamp(max=count - 1), thirds / 3
+        count, parts = steps.time.shape[1] - 1, self._parts
+        # What does not depend on the state is evaluated for all stages at once.
+        cuts = torch.arange(parts * count + 1, device=steps.time.device)
+        before, share = (cuts // parts).clamp(max=count - 1), cuts / parts
         share = share - before
         time = torch.lerp(steps.time[:, before], steps.time[:, before + 1], share.double())
         values = torch.lerp(steps.values[:, before], steps.values[:, before + 1], share[:, None])
@@ -93,15 +120,12 @@ class NeuralODE(CurveNetwork):
         spans = (steps.time.diff() / self.longest_step[0]).float()[..., None].unbind(1)
 
         def slope(position: Tensor, state: Tensor) -> Tensor:
-            # `perturb` keeps a stage inside its own step, and torchdiffeq's RK4 has its stages at thirds.
             at = float(position)
-            third = round(3 * at)
-            return spans[int(at)] * self._speed(targets[third] - state, contexts[third])
+            cut = round(parts * at)
+            return spans[int(at)] * self._speed(targets[cut] - state, contexts[cut])
 
-        nodes = torch.arange(count + 1, dtype=torch.float32, device=target.device)
-        states = odeint(slope, torch.zeros_like(targets[0]), nodes, method="rk4", options={"perturb": True})
-        states = states.transpose(0, 1)
-        return states, self._speed(target[:, ::3] - states, context[:, ::3])
+        states = _integrate(slope, torch.zeros_like(targets[0]), count).transpose(0, 1)
+        return states, self._speed(target[:, ::parts] - states, context[:, ::parts])
 
     def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
         states, speeds = self.states(steps, parameters)

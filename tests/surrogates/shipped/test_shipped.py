@@ -9,7 +9,7 @@ import torch
 
 from dielast.cli.main import main
 from dielast.simulate import NITRILE, VHB4910, Case, Cycle, InputError, Point, Random, Sheet, Table, solve
-from dielast.surrogates import ExtrapolationWarning
+from dielast.surrogates import ExtrapolationWarning, load_model
 from dielast.surrogates.data.loads import Loads, subdivide
 
 ROOT = Path(__file__).parents[3]
@@ -88,6 +88,25 @@ def test_the_state_relaxes_on_a_hold_ten_times_the_longest(node):
         force = node.curves([0, 15, 300, 2700, 3000], [1, 2.5, 2.5, 2.5, 2.5], 4)["force"]
     assert 0 < force[4] < force[2] < force[1]
     assert force[4].item() == pytest.approx(force[3].item(), rel=0.005)
+
+
+def classical_rk4(slope, start, nodes, **_):
+    states = [start]
+    for time in nodes[:-1]:
+        z = states[-1]
+        k1 = slope(time, z)
+        k2 = slope(time + 0.5, z + k1 / 2)
+        k3 = slope(time + 0.5, z + k2 / 2)
+        k4 = slope((time + 1).nextafter(time), z + k3)
+        states.append(z + (k1 + 2 * k2 + 2 * k3 + k4) / 6)
+    return torch.stack(states)
+
+
+def test_the_answers_do_not_depend_on_which_rule_is_called_rk4(node, monkeypatch):
+    expected = node.curves(TIME, STRETCH, VOLTAGE)["force"]
+    monkeypatch.setattr("dielast.surrogates.networks.node.odeint", classical_rk4)
+    force = load_model("vhb4910-node").curves(TIME, STRETCH, VOLTAGE)["force"]
+    assert 0 < (force - expected).norm() < 1e-4 * expected.norm()
 
 
 def test_grips_electrodes_and_symmetry_planes_are_met_exactly(deeponet):
