@@ -43,7 +43,7 @@ def _jobqueue() -> Any:
     try:
         import dask_jobqueue
     except ImportError:
-        raise InputError("cluster=slurm needs dask-jobqueue: pip install 'dielast[slurm]'") from None
+        raise InputError("cluster=slurm needs dask-jobqueue: pip install dask-jobqueue") from None
     if signal.getsignal(signal.SIGINT) is not handler:  # importing it makes Ctrl-C exit with status 0
         signal.signal(signal.SIGINT, handler)
     return dask_jobqueue

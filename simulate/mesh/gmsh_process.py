@@ -89,7 +89,7 @@ if __name__ == "__main__":
     try:
         mesh(sys.argv[1], sys.argv[2], sys.argv[3], json.loads(sys.argv[4]))
     except ImportError:
-        sys.exit("a .geo file needs Gmsh: pip install 'dielast[gmsh]'")
+        sys.exit("a .geo file needs Gmsh: pip install gmsh")
     except OSError as error:
         sys.exit(
             f"Gmsh cannot be loaded ({error}). On Debian: apt-get install libglu1-mesa libxcursor1 libxft2 libxinerama1"
