@@ -1,5 +1,6 @@
 """Neural ODE and DeepONet surrogates: the only package that imports torch."""
 
+from dielast.surrogates import libraries  # noqa: F401  # first, since the others need what it looks for
 from dielast.surrogates.evaluation.run import evaluate
 from dielast.surrogates.model import (
     ExtrapolationWarning,

@@ -20,7 +20,7 @@ LAYERS = {
     "simulate.cases": "loading solvers | files interfaces | specimens | case | config",
     "simulate.fe": "kernels | discretisation | problems | equilibrium | stepping | notes paper | run",
     "datasets": "errors progress staging | storage | clusters | sweeps exports",
-    "surrogates": "data | networks intervals | storage | model | training evaluation control",
+    "surrogates": "libraries data | networks intervals | storage | model | training evaluation control",
 }
 ONLY_IN = {"torch": "surrogates", "dolfinx": "simulate.fe", "petsc4py": "simulate.fe", "hydra": "cli"}
 SOURCES = {

@@ -13,6 +13,7 @@ Examples:
 import sys
 import warnings
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,11 @@ from dielast.datasets.exports.csv_file import write_csv
 from dielast.datasets.staging import check_writable, replacing
 from dielast.simulate.cases.config import case_from_config
 from dielast.simulate.errors import InputError
+
+
+def check(config: Mapping[str, Any]) -> None:
+    """Without torch, stop a multirun once, and not in each job."""
+    import_module("dielast.surrogates")
 
 
 def main(config: Mapping[str, Any]) -> int:
