@@ -31,8 +31,13 @@ class Regime(ABC):
         """The factor by which a network scales a case's voltage. `number` gives its numbers by dotted key."""
 
     @abstractmethod
-    def steps(self, loads: Loads, longest: Tensor, shortest_lag: float) -> Loads:
-        """`loads` in steps of at most `longest` (3,), for a network that resolves times down to `shortest_lag` (s)."""
+    def steps(
+        self, loads: Loads, number: Callable[[str], Tensor], longest: Tensor, shortest_lag: float
+    ) -> Loads:
+        """`loads` in steps of at most `longest` (3,), with each voltage times its `voltage_factor`.
+
+        `shortest_lag` (s) is the shortest time that the network resolves.
+        """
 
     @abstractmethod
     def features(self, stretch: Tensor, voltage: Tensor, extension: float) -> list[Tensor]:
@@ -59,7 +64,9 @@ class AnyLoads(Regime):
     def voltage_factor(self, number: Callable[[str], Any]) -> Any:
         return 1.0
 
-    def steps(self, loads: Loads, longest: Tensor, shortest_lag: float) -> Loads:
+    def steps(
+        self, loads: Loads, number: Callable[[str], Tensor], longest: Tensor, shortest_lag: float
+    ) -> Loads:
         return subdivide(loads, longest)
 
     def features(self, stretch: Tensor, voltage: Tensor, extension: float) -> list[Tensor]:
@@ -92,9 +99,12 @@ class VoltageAlone(Regime):
     def voltage_factor(self, number: Callable[[str], Any]) -> Any:
         return self.field_length / field_length_of(self.specimen, number)
 
-    def steps(self, loads: Loads, longest: Tensor, shortest_lag: float) -> Loads:
+    def steps(
+        self, loads: Loads, number: Callable[[str], Tensor], longest: Tensor, shortest_lag: float
+    ) -> Loads:
         """They are graded, to follow the creep after each change."""
-        return subdivide(loads, longest, shortest_lag)
+        factor = self.voltage_factor(number) * loads.values.new_ones(len(loads.time))
+        return subdivide(loads.with_voltage_times(factor[:, None]), longest, shortest_lag)
 
     def features(self, stretch: Tensor, voltage: Tensor, extension: float) -> list[Tensor]:
         return [3 * voltage**2, 3 * voltage**4]

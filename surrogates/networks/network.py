@@ -140,8 +140,12 @@ class CurveNetwork(nn.Module, ABC):
 
     def steps(self, loads: Loads, parameters: Tensor) -> Loads:
         """The steps on which the network follows `loads`, with each voltage times its `voltage_factor`."""
-        scaled = loads.with_voltage_times(self.voltage_factor(parameters)[:, None])
-        return self.regime.steps(scaled, self.longest_step, _LAGS[0] * self.domain.duration)
+        return self.regime.steps(
+            loads,
+            lambda key: self.number(parameters, key),
+            self.longest_step,
+            _LAGS[0] * self.domain.duration,
+        )
 
     def encode(self, loads: Loads, parameters: Tensor, times: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Even features (case, time, k), those at rest (case, 1, k), and odd factors (case, time, odd_size)."""
