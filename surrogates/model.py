@@ -20,7 +20,7 @@ from dielast.surrogates import intervals, storage
 from dielast.surrogates.data import inputs
 from dielast.surrogates.data.loads import MAX_STEPS, Loads, padded
 from dielast.surrogates.networks.fields import FieldNetwork
-from dielast.surrogates.networks.network import Network
+from dielast.surrogates.networks.network import CurveNetwork
 from dielast.surrogates.networks.stability import CriticalPoint, critical_points
 
 _Values = ArrayLike | Tensor
@@ -55,7 +55,7 @@ class Prediction:
 class Surrogate:
     """A trained Neural ODE or DeepONet, from `load_model` or `train`."""
 
-    def __init__(self, description: storage.Description, network: Network) -> None:
+    def __init__(self, description: storage.Description, network: CurveNetwork) -> None:
         self._description, self._network, self._domain = description, network, description.domain
 
     def __repr__(self) -> str:
@@ -113,8 +113,7 @@ class Surrogate:
         positions = _tensor(points, "points").float()
         if positions.dim() != 2 or positions.shape[1] != 3:
             raise InputError(f"points has the shape {tuple(positions.shape)}, not (point, 3)")
-        sizes = table if self._domain.specimen.has_unit_coordinates else network.size(table)
-        is_shared = not table.requires_grad and bool((sizes == sizes[:1]).all())
+        is_shared = not table.requires_grad and network.have_one_geometry(table)
         unit = network.unit_points(positions[None], table[:1] if is_shared else table)
         if ((unit - 0.5).abs() > 0.501).any():
             raise InputError("a point lies outside the bounding box of the specimen's mesh")
@@ -255,7 +254,7 @@ def load_model(model: str | Path) -> Surrogate:
 
 @torch.no_grad()
 def curves_of(
-    network: Network,
+    network: CurveNetwork,
     histories: Sequence[History],
     parameters: Sequence[Mapping[str, float]],
     times: Sequence[NDArray],
