@@ -114,6 +114,32 @@ def section():
     return make
 
 
+@pytest.fixture(scope="session")
+def in_equal_steps():
+    """Gives the last time level of a problem with one segment, after so many steps of TR-BDF2."""
+    from dielast.simulate.fe.equilibrium.continuation import initial_equilibrium
+    from dielast.simulate.fe.equilibrium.linear import Factorisation
+    from dielast.simulate.fe.equilibrium.newton import Newton
+    from dielast.simulate.fe.equilibrium.outcomes import Statistics
+    from dielast.simulate.fe.equilibrium.preload import relaxed
+    from dielast.simulate.fe.equilibrium.stability import Stability
+    from dielast.simulate.fe.stepping.controllers import Plan
+    from dielast.simulate.fe.stepping.level import TimeLevel
+    from dielast.simulate.fe.stepping.two_stages import TrBdf2
+
+    def integrate(problem, count):
+        linear, time = Factorisation(problem.freedom()), problem.factors.time
+        solver = Newton(relaxed(problem, linear, 1e-8, Statistics()), linear, 1e-8, Statistics())
+        state, stability = initial_equilibrium(solver, Stability.unknown(solver))
+        levels = [TimeLevel(solver.problem, 0.0, 0.0, state)]
+        for until in np.linspace(0, time[-1], count + 1)[1:]:
+            plan = Plan(levels[-1], until, time[-1])
+            levels, _, stability = TrBdf2(solver).step(levels[-3:], (0, len(time) - 1), plan, stability)
+        return levels[-1]
+
+    return integrate
+
+
 @pytest.fixture(params=["triangle", "quadrilateral"])
 def flat_shape(request):
     return request.param

@@ -90,6 +90,7 @@ class Setup(NamedTuple):
             raise InputError(f"{group} is in several pieces, and a rigid part must be one")
 
     def _check_conflicts(self) -> None:
+        self._check_held_parts()
         for (a, first), (b, second) in combinations(self.conditions.items(), 2):
             shared = np.intersect1d(
                 self.geometry.vertices_of(first.group), self.geometry.vertices_of(second.group)
@@ -103,6 +104,23 @@ class Setup(NamedTuple):
                     raise InputError(
                         f"conditions.{a} and conditions.{b} give different values where their groups touch"
                     )
+
+    def _check_held_parts(self) -> None:
+        """A rigid part moves as one, so all that hold it along its axis must agree."""
+        for name, (condition, group, axis) in self.conditions.items():
+            asked: list[tuple[str, float, object]] = []
+            for other, each in self.conditions.items() if condition.kind == "rigid" else ():
+                shared = np.intersect1d(
+                    self.geometry.vertices_of(group), self.geometry.vertices_of(each.group)
+                )
+                history = each.condition.follows, each.condition.relaxed
+                values = self._values(each, shared).get(axis, np.empty(0)).round(9).tolist()
+                asked += [(other, value, history if value else None) for value in values]
+            if len({each[1:] for each in asked}) > 1:
+                holders = " and ".join(sorted({f"conditions.{each[0]}" for each in asked}))
+                raise InputError(
+                    f"conditions.{name} is rigid, but is given different displacements by {holders}"
+                )
 
     def _restraints(self, body: NDArray[np.int64]) -> NDArray[np.float64]:
         """Pairs (restraint, 2, 3) of a point of `body` and a direction in which something resists its motion."""

@@ -9,7 +9,7 @@ from dielast.simulate import Block, Case, Cone, Diaphragm, Mesh, Point, Sheet, T
 from dielast.simulate.cases.config import case_from_config
 from dielast.simulate.constitutive.material import MATERIALS
 from dielast.simulate.fe.equilibrium.newton import Newton
-from dielast.simulate.fe.equilibrium.stage import StepFailure
+from dielast.simulate.fe.equilibrium.outcomes import StepFailure
 
 ELASTIC = MATERIALS["elastic"]
 
@@ -115,7 +115,7 @@ def test_an_iteration_that_fails_is_no_evidence_of_instability(monkeypatch):
 
     def failing(self, stage, guess, looseness, hold=None):
         if hold is None and stage.load_factors[1] > 20:
-            self.stability.note_factorisation(1)
+            self.modes_of_tangents.append(1)
             raise StepFailure
         return converge(self, stage, guess, looseness, hold)
 

@@ -12,11 +12,11 @@ from dielast.simulate.fe.discretisation import forms
 from dielast.simulate.fe.equilibrium.continuation import initial_equilibrium
 from dielast.simulate.fe.equilibrium.linear import Factorisation
 from dielast.simulate.fe.equilibrium.newton import Newton
-from dielast.simulate.fe.equilibrium.stage import Statistics
-from dielast.simulate.fe.problems.problem import CONSTANT
+from dielast.simulate.fe.equilibrium.outcomes import Statistics
+from dielast.simulate.fe.equilibrium.stability import Stability
+from dielast.simulate.fe.problems.problem import CONSTANT, Dirichlet
 from dielast.simulate.fe.run import build_problem
-from dielast.simulate.fe.stepping.level import TimeLevel
-from dielast.simulate.fe.stepping.step import take_step
+from dielast.simulate.fe.terms.dead_loads import DeadLoads
 
 MATERIAL = VHB4910.replace(kappa=1e9)
 
@@ -59,11 +59,11 @@ def spatial_errors(cells):
         np.column_stack([*u, potential]),
         manufactured_loads(space),
     )
-    problem = replace(problem, is_dirichlet=is_dirichlet, dirichlet_values=dirichlet_values, loads=loads)
+    terms = problem.solid, DeadLoads(space, loads)
+    problem = replace(problem, terms=terms, dirichlet=Dirichlet(is_dirichlet, dirichlet_values))
+    solver = Newton(problem, Factorisation(problem.freedom()), 1e-7, Statistics())
     found = dolfinx.fem.Function(space.mixed)
-    found.x.array[:] = initial_equilibrium(
-        Newton(problem, Factorisation(space, is_dirichlet), 1e-7, Statistics())
-    ).unknowns
+    found.x.array[:] = initial_equilibrium(solver, Stability.unknown(solver))[0].unknowns
     u, p, potential = exact(ufl.SpatialCoordinate(space.mesh), ufl.sin)
     errors = [a - b for a, b in zip(ufl.split(found), (ufl.as_vector(u), p, potential), strict=True)]
     squares = (forms.compile_form(space, ufl.inner(error, error) * ufl.dx(degree=6)) for error in errors)
@@ -99,18 +99,14 @@ def uniaxial_force(rate, duration, m):
     return relaxed * (stretch - stretch**-2) + modulus(stretch, s)[1] * (stretch / s**2 - s / stretch**2)
 
 
-def test_order_in_time():
+def test_order_in_time(in_equal_steps):
     problem = build_problem(
         Case(material=MATERIAL, specimen=Block(), loading=Table.from_arrays([0, 40], [1.3, 1.7]))
     )
     errors = []
     for count in (8, 16):
-        solver = Newton(problem, Factorisation(problem.space, problem.is_dirichlet), 1e-8, Statistics())
-        levels = [TimeLevel(problem, 0.0, 0.0, initial_equilibrium(solver))]
-        for until in np.linspace(0, 40, count + 1)[1:]:
-            levels, _ = take_step(solver, levels[-3:], (0, 1), until)
+        level = in_equal_steps(problem, count)
         errors.append(
-            problem.functionals["force"].weights @ levels[-1].state.forces
-            - uniaxial_force(0.01, 40, MATERIAL)
+            problem.functionals["force"].weights @ level.state.forces - uniaxial_force(0.01, 40, MATERIAL)
         )
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.1)

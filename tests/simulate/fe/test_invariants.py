@@ -8,10 +8,11 @@ from dielast.simulate import VHB4910, Adaptive, Block, Case, Point, Random, Shee
 from dielast.simulate.constitutive.layout import ELECTRIC
 from dielast.simulate.fe.equilibrium.linear import Factorisation
 from dielast.simulate.fe.equilibrium.newton import Newton
-from dielast.simulate.fe.equilibrium.stage import Stage, Statistics
+from dielast.simulate.fe.equilibrium.outcomes import Statistics
 from dielast.simulate.fe.kernels.cells import TRIAL
 from dielast.simulate.fe.kernels.tangent import multiply
 from dielast.simulate.fe.run import build_problem
+from dielast.simulate.fe.terms.term import Stage
 
 FACTORS = {"mu1": 2, "nu1": 3, "nu2": 3, "eta0": 30, "k1": 10, "k2": 10, "gamma2": 2, "zeta": 1e5, "m_k": 1.2}
 materials = st.fixed_dictionaries({key: st.floats(-1, 1) for key in FACTORS}).map(
@@ -61,10 +62,10 @@ def strained():
     space, rng = problem.space, np.random.default_rng(0)
     x = rng.normal(size=space.size)
     x[space.displacement_dofs] = space.points * [0.4, -0.1, -0.2] + 0.01 * rng.normal(size=space.points.shape)
-    base = problem.start_internal()
-    base[:, ELECTRIC.Ev : ELECTRIC.Ev + 3] = rng.normal(size=3)
-    solver = Newton(problem, Factorisation(space, problem.is_dirichlet), 1e-3, Statistics())
-    return solver, x, Stage(problem.load_factors[:, 0], base, 5.0, 1e-6)
+    bases = problem.start_bases()
+    bases[0][:, ELECTRIC.Ev : ELECTRIC.Ev + 3] = rng.normal(size=3)
+    solver = Newton(problem, Factorisation(problem.freedom()), 1e-3, Statistics())
+    return solver, x, Stage(problem.factors.values[:, 0], bases, 5.0, 1e-6)
 
 
 def test_a_rigid_rotation_turns_the_forces_and_changes_nothing_else(strained):
@@ -72,11 +73,11 @@ def test_a_rigid_rotation_turns_the_forces_and_changes_nothing_else(strained):
     space, rotation = solver.space, Rotation.from_rotvec([0.9, -1.7, 0.4]).as_matrix()
     u = space.displacement_dofs
     forces, _ = solver.forces(x, stage)
-    internal = solver.trial[:, TRIAL.Ee :].copy()
+    internal = solver.solid.found.trial[:, TRIAL.Ee :].copy()
     x[u] = (space.points + x[u]) @ rotation.T - space.points + [1, 2, 3]
     forces[u] = forces[u] @ rotation.T
     np.testing.assert_allclose(solver.forces(x, stage)[0], forces, atol=1e-10)
-    np.testing.assert_allclose(solver.trial[:, TRIAL.Ee :], internal, atol=1e-10)
+    np.testing.assert_allclose(solver.solid.found.trial[:, TRIAL.Ee :], internal, atol=1e-10)
 
 
 def test_the_tangent_is_the_derivative_of_the_forces(strained):

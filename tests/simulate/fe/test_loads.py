@@ -20,9 +20,10 @@ from dielast.simulate import (
 from dielast.simulate.constitutive.terms import EPSILON_0
 from dielast.simulate.fe.equilibrium.linear import Factorisation
 from dielast.simulate.fe.equilibrium.newton import Newton
-from dielast.simulate.fe.equilibrium.stage import Stage, Statistics
+from dielast.simulate.fe.equilibrium.outcomes import Statistics
 from dielast.simulate.fe.kernels.tangent import multiply
 from dielast.simulate.fe.run import build_problem
+from dielast.simulate.fe.terms.term import Stage
 
 RUBBER = Material(mu1=100, eps_eq=3)
 RISING = ((0, 0), (1, 1))
@@ -164,22 +165,25 @@ def test_the_tangent_includes_the_loads(section, flat_shape):
     keys = {"kinematics": "axisymmetric", "conditions": conditions, "prestretch": {"all": 1.5}}
     specimen = section([1, 2, 3], [0, 0.5], flat_shape, **keys)
     problem = build_problem(Case(material=RUBBER, specimen=specimen, loading=Table.from_arrays([0, 1])))
-    problem = type(problem)(**{**vars(problem), "penalties": ()})
-    solver = Newton(problem, Factorisation(problem.space, problem.is_dirichlet), 1e-3, Statistics())
-    stage, free = Stage(problem.load_factors[:, 0], problem.start_internal(), 1.0, 1.0), ~problem.is_dirichlet
-    x = problem.start + 0.01 * free * np.random.default_rng(0).normal(size=len(free))
+    solver = Newton(problem, Factorisation(problem.freedom()), 1e-3, Statistics())
+    stage, free = (
+        Stage(problem.factors.values[:, 0], problem.start_bases(), 1.0, 1.0),
+        ~problem.dirichlet.is_held,
+    )
+    x = problem.start.unknowns + 0.01 * free * np.random.default_rng(0).normal(size=len(free))
 
     def residual(x):
-        return solver.forces(x, stage)[0] - problem.applied(x, stage.load_factors)
+        return solver.imbalance(x, stage, solver.forces(x, stage)[0])
 
-    units = np.eye(len(x))[free]
+    hub = problem.terms[-1].part.unknowns  # they move as one
+    units = np.vstack([np.eye(len(x))[free & ~hub], hub])
     differences = np.array([residual(x + 1e-6 * unit) - residual(x - 1e-6 * unit) for unit in units]) / 2e-6
     residual(x)
     solver.factorise(stage)
     tangent = np.zeros_like(units)
     for unit, product in zip(units, tangent, strict=True):
         multiply(problem.space.elements.dofs, solver.linear.upper, unit, product)
-    np.testing.assert_allclose(tangent[:, free], differences[:, free], atol=2e-6 * np.abs(tangent).max())
+    np.testing.assert_allclose(tangent @ units.T, differences @ units.T, atol=2e-6 * np.abs(tangent).max())
 
 
 def plate(grid, shape, conditions, **keys):

@@ -25,13 +25,7 @@ from dielast.simulate import (
     solve,
 )
 from dielast.simulate.constitutive.terms import EPSILON_0
-from dielast.simulate.fe.equilibrium.continuation import initial_equilibrium
-from dielast.simulate.fe.equilibrium.linear import Factorisation
-from dielast.simulate.fe.equilibrium.newton import Newton
-from dielast.simulate.fe.equilibrium.stage import Statistics
 from dielast.simulate.fe.run import build_problem
-from dielast.simulate.fe.stepping.level import TimeLevel
-from dielast.simulate.fe.stepping.step import take_step
 
 GENT = Material(mu1=50, jm=20, eps_eq=3)
 MIXED = VHB4910.replace(
@@ -120,7 +114,7 @@ def test_work_is_stored_or_dissipated(material, specimen):
     assert result.statistics["det_cv_error"] < 1e-10
 
 
-def test_branches_converge_at_second_order_in_time():
+def test_branches_converge_at_second_order_in_time(in_equal_steps):
     branches = {"a": {"nu": 30, "tau": 8, "beta": 2}, "b": {"nu": 10, "tau": 25}}
     material = GENT.replace(branches=branches, kappa=1e9)
     nu, tau, beta = np.array([[30, 10], [8, 25], [2, 1]])
@@ -139,11 +133,8 @@ def test_branches_converge_at_second_order_in_time():
     )
     errors = []
     for count in (16, 32):
-        solver = Newton(problem, Factorisation(problem.space, problem.is_dirichlet), 1e-8, Statistics())
-        levels = [TimeLevel(problem, 0.0, 0.0, initial_equilibrium(solver))]
-        for until in np.linspace(0, 40, count + 1)[1:]:
-            levels, _ = take_step(solver, levels[-3:], (0, 1), until)
-        errors.append(problem.functionals["force"].weights @ levels[-1].state.forces - cauchy / 1.7)
+        level = in_equal_steps(problem, count)
+        errors.append(problem.functionals["force"].weights @ level.state.forces - cauchy / 1.7)
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.1)
 
 

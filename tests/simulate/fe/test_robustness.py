@@ -3,7 +3,6 @@
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +23,7 @@ from dielast.simulate import (
     solve,
 )
 from dielast.simulate.fe.equilibrium import linear
+from dielast.simulate.fe.problems import sheet_corner
 from dielast.simulate.fe.run import build_problem, solve_problem
 from dielast.simulate.integration import step_size
 
@@ -65,7 +65,7 @@ def test_a_corner_that_holds_is_left_alone_and_stiffening_it_changes_what_the_ma
     case = silicone_sheet(7)
     plain, unloaded, problem = solve(case), solve(silicone_sheet(0)), build_problem(case)
     assert plain.status == "ok" and "stiffened" not in plain.message
-    stiffened = solve_problem(replace(problem, materials=problem.stiffened), plain.time, np.empty(0), 1e-3)
+    stiffened = solve_problem(sheet_corner.stiffened(case, problem), plain.time, np.empty(0), 1e-3)
     assert 0 < stiffened.force[-1] - plain.force[-1] < 0.07 * (unloaded.force[-1] - plain.force[-1])
     assert stiffened.charge[-1] == pytest.approx(plain.charge[-1], rel=0.01)
 

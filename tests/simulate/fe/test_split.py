@@ -8,8 +8,9 @@ from dielast.simulate.fe.equilibrium import linear
 from dielast.simulate.fe.equilibrium.blocks import Entries
 from dielast.simulate.fe.equilibrium.linear import Factorisation
 from dielast.simulate.fe.equilibrium.newton import Newton
-from dielast.simulate.fe.equilibrium.stage import Stage, Statistics
+from dielast.simulate.fe.equilibrium.outcomes import Statistics
 from dielast.simulate.fe.run import build_problem
+from dielast.simulate.fe.terms.term import Stage
 
 
 def both_ways(case, monkeypatch):
@@ -42,14 +43,14 @@ def test_a_free_film_still_pulls_in_where_the_closed_form_says(ideal, monkeypatc
 def test_its_blocks_and_its_count_of_modes_are_those_of_the_dense_tangent(monkeypatch):
     monkeypatch.setattr(linear, "SPLIT_FROM", 0)
     problem = build_problem(Case(specimen=Block(cells=(2, 1, 1)), loading=Cycle(voltage=1)))
-    space, free, rng = problem.space, ~problem.is_dirichlet, np.random.default_rng(0)
+    space, free, rng = problem.space, ~problem.dirichlet.is_held, np.random.default_rng(0)
     others = free.sum() - free[space.displacement_dofs].sum()
     verdicts = set()
     for field in (0, 5, 15, 25, 40, 80):
-        factors = Factorisation(space, problem.is_dirichlet)
+        factors = Factorisation(problem.freedom())
         solver, x = Newton(problem, factors, 1e-3, Statistics()), 1e-3 * rng.normal(size=space.size)
         x[space.potential_dofs] += field * space.points[:, 2]
-        stage = Stage(problem.load_factors[:, 0], problem.start_internal(), 100.0, 100.0)
+        stage = Stage(problem.factors.values[:, 0], problem.start_bases(), 100.0, 100.0)
         solver.forces(x, stage)
         counted = solver.factorise(stage)
         dense, (i, j) = np.zeros((space.size,) * 2), np.triu_indices(space.elements.dofs.shape[1])

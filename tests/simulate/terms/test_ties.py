@@ -1,0 +1,56 @@
+"""Rigid parts, whose unknowns are tied together."""
+
+import numpy as np
+import pytest
+
+from dielast.simulate import Case, Material, Table, solve
+from dielast.simulate.fe.equilibrium import linear
+
+RUBBER = Material(mu1=100)
+HALVES = [("left", "xmax", lambda x, y, z: y < 1), ("right", "xmax", lambda x, y, z: y > 1)]
+
+
+def pulled(grid, shape, conditions, **keys):
+    """A stocky block, which is clamped at x = 0. Its far face would bulge, were it free to."""
+    conditions |= {"root": {"kind": "displacement", "group": "x0", "x": 0, "y": 0, "z": 0}}
+    block = grid([0, 1, 2], [0, 1, 2], [0, 1], shape, patches=HALVES, conditions=conditions, **keys)
+    result = solve(Case(material=RUBBER, specimen=block, loading=Table.from_arrays([0, 1], [1, 2])))
+    assert result.status == "ok", result.message
+    return result
+
+
+def rigid(group, **keys):
+    return {"kind": "rigid", "group": group, "axis": "x", "follows": "stretch", **keys}
+
+
+def moved(group, x, **others):
+    return {"kind": "displacement", "group": group, "x": x, "follows": "stretch", **others}
+
+
+@pytest.mark.parametrize("split_from", [0, linear.SPLIT_FROM], ids=["split", "whole"])
+@pytest.mark.parametrize(
+    "parts",
+    [{"grip": rigid("xmax", force=90)}, {"grip": rigid("left", force=70), "other": rigid("right", force=20)}],
+    ids=["one", "two that touch"],
+)
+def test_a_rigid_part_equals_a_grip_that_is_moved_as_far(grid, shape, parts, split_from, monkeypatch):
+    monkeypatch.setattr(linear, "SPLIT_FROM", split_from)
+    result = pulled(grid, shape, dict(parts))
+    assert (result.statistics["split_factorisations"] > 0) == (split_from == 0)
+    assert np.ptp(result.fields.displacement[-1, result.fields.points[:, 0] == 2, 0]) < 1e-6
+    grip = moved("xmax", float(result.curves["travel_grip"][-1]), y=0, z=0)
+    assert pulled(grid, shape, {"grip": grip}).curves["force_grip_x"][-1] == pytest.approx(90, rel=1e-3)
+
+
+def test_a_rigid_part_that_is_held_at_one_edge_passes_all_its_force_there(grid, shape):
+    groups = {"edge": {"x": 2, "y": 0}}
+    held = pulled(grid, shape, {"plate": rigid("xmax", spring=40), "grip": moved("edge", 0.3)}, groups=groups)
+    whole = pulled(grid, shape, {"grip": moved("xmax", 0.3, y=0, z=0)})
+    assert held.curves["travel_plate"][-1] == pytest.approx(0.3)
+    assert held.curves["force_grip_x"][-1] == pytest.approx(whole.curves["force_grip_x"][-1] + 12, rel=1e-3)
+
+
+def test_a_rigid_part_cannot_be_given_two_displacements(grid):
+    conditions = {"plate": rigid("xmax"), "a": moved("near", 0.3), "b": moved("far", 0.2)}
+    with pytest.raises(ValueError, match=r"plate is rigid, .* by conditions\.a and conditions\.b"):
+        pulled(grid, "hexahedron", conditions, groups={"near": {"x": 2, "y": 0}, "far": {"x": 2, "y": 2}})
