@@ -21,4 +21,5 @@ eps_neq: -2.68  # instantaneous minus relaxed permittivity, in ε0
 n_k: -0.2788  # instantaneous minus relaxed electrostriction coefficient, in ε0
 zeta: 3.69e-6  # polarisation friction, in ε0 s
 kappa: null  # bulk modulus of finite elements, kPa; null is 1e4 (mu1 + mu2)
+density: null  # kg/m³; null leaves the rubber without inertia
 learned: null  # networks that reshape the law, as `calibrate law=learned` writes them

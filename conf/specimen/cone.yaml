@@ -6,3 +6,7 @@ cells: [18, 1]  # quadrilaterals along the radius and through the thickness
 hub: 10.0  # radius of the rigid disc, mm
 bias: 500.0  # force on the hub, mN
 spring: 0.0  # the force falls by this times the deflection; it may be negative, mN/mm
+mass: 0.0  # of the hub; it adds no weight, g
+damping: 0.0  # of the hub, mN s/mm
+resistance: 0.0  # in series between the source and the electrodes, MΩ
+leakage: null  # resistance across the electrodes; null is no leakage, MΩ

@@ -35,7 +35,21 @@ class Case(Settings):
             raise ValueError(f"the paper's method has no {feature}: use solver=adaptive")
         if isinstance(self.solver, Paper) and self.specimen.fe_problem and self.is_learned:
             raise ValueError("the paper's method has no learned law: use solver=adaptive")
+        if isinstance(self.solver, Paper) and self.has_density:
+            raise ValueError(
+                "the paper's method has no inertia: use solver=adaptive, or set material.density=null"
+            )
         return self
+
+    @property
+    def has_density(self) -> bool:
+        """Whether some material of it has inertia."""
+        return any(material.density for material in self.specimen.materials_in(self.material))
+
+    @property
+    def is_dynamic(self) -> bool:
+        """Whether it has inertia, a damper or a circuit. Its curves then gain rows wherever they change fast."""
+        return self.has_density or self.specimen.has_own_dynamics
 
     @property
     def is_learned(self) -> bool:

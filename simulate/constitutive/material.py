@@ -10,6 +10,7 @@ from dielast.simulate.constitutive.terms import (
     BranchNetworks,
     Dielectric,
     Hyperelastic,
+    Inertial,
     Learned,
     Maxwell,
     MaxwellBranches,
@@ -21,13 +22,13 @@ from dielast.simulate.settings import Settings
 
 
 # Pydantic lists the keys of the last base class first.
-class Material(Learned, Volumetric, Dielectric, MaxwellBranches, Viscous, Hyperelastic):
+class Material(Learned, Inertial, Volumetric, Dielectric, MaxwellBranches, Viscous, Hyperelastic):
     """A viscoelastic dielectric (Ghosh and Shrimali, arXiv 2411.07900); docs/model.md has the equations.
 
     Only `mu1` is needed, and each other group of parameters is given whole or left out. `branches` maps names
     to `{"nu": kPa, "tau": s, "beta": 1}`. Moduli are in kPa, viscosities and `k1` in kPa s, and `k2` in 1/kPa².
     Permittivities are multiples of ε0, and `zeta` is a multiple of ε0 s. `learned` holds the networks that
-    `dielast calibrate law=learned` fits.
+    `dielast calibrate law=learned` fits. A `density` in kg/m³ gives the rubber inertia.
     """
 
     @model_validator(mode="after")

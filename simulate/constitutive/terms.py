@@ -301,4 +301,10 @@ class Volumetric(Term):
     kappa: Annotated[Positive | None, Unit("kPa")] = None
 
 
+class Inertial(Term):
+    """The kinetic energy ½ ρ |v|², which only the finite elements have."""
+
+    density: Annotated[Positive | None, Unit("kg m-3")] = added(None)
+
+
 ELECTRIC_KEYS = tuple(Dielectric.model_fields)

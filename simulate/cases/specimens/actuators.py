@@ -20,7 +20,7 @@ from dielast.simulate.constitutive.reference import equilibrium_modulus
 from dielast.simulate.constitutive.terms import EPSILON_0
 from dielast.simulate.mesh.geometry import assemble
 from dielast.simulate.mesh.shapes import CellBlock
-from dielast.simulate.settings import Count, Positive, Real, Unit
+from dielast.simulate.settings import Count, NonNegative, Positive, Real, Unit, added
 
 _Length = Annotated[Positive, Unit("mm")]
 _Cells = tuple[Annotated[Count, Field(ge=3, le=2000)], Annotated[Count, Field(le=50)]]
@@ -46,7 +46,8 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
     """A film of this `thickness` at rest, stretched equibiaxially and clamped by a ring of inner `radius` (mm).
 
     Radii are as mounted. Before t = 0 the film has relaxed under its pre-stretch and its bias. Its section is meshed
-    with `cells` quadrilaterals along the radius and through the thickness.
+    with `cells` quadrilaterals along the radius and through the thickness. The source drives it through a
+    `resistance`, and it may have a `leakage` across its electrodes, both in MΩ.
     """
 
     fe_problem = "actuator"
@@ -60,6 +61,8 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
     prestretch: Annotated[Real, Field(ge=1, le=10)] = 3.0
     radius: _Length = 25.0
     cells: _Cells = (18, 1)
+    resistance: Annotated[NonNegative, Unit("Mohm")] = added(0.0)
+    leakage: Annotated[Positive | None, Unit("Mohm")] = added(None)
 
     @property
     def mounted_thickness(self) -> float:
@@ -99,7 +102,13 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
         common = {
             "clamp": {"kind": "displacement", "group": "ring", "x": 0, "y": 0},
             "earth": {"kind": "potential", "group": "lower", "value": 0},
-            "live": {"kind": "potential", "group": "upper", "value": 1},
+            "live": {
+                "kind": "potential",
+                "group": "upper",
+                "value": 1,
+                "resistance": self.resistance or None,
+                "leakage": self.leakage,
+            },
         }
         settings = {
             "geometry": geometry,
@@ -117,6 +126,10 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
             raise ValueError(
                 f"{key}={inner:g} must be between {least / 4:.3g} and {self.radius - least:.4g}, inside the ring"
             )
+
+    @property
+    def has_own_dynamics(self) -> bool:
+        return bool(self.resistance or self.leakage)
 
     def check_loading(self, history: History) -> None:
         if (history.stretch != 1).any():
@@ -210,7 +223,8 @@ class Cone(Actuator):
     """An annulus with electrodes all over, around a rigid disc whose radius is `hub` (mm).
 
     The hub is pulled along the axis by `bias` (mN) less `spring` (mN/mm) times its `deflection` (mm), which is the
-    curve. A negative spring stands for a bistable bias.
+    curve. A negative spring stands for a bistable bias. The hub has a `mass` (g), which adds no weight, and a
+    `damping` (mN s/mm).
     """
 
     mesh_curve, held_by = "travel_hub", "bias"
@@ -219,6 +233,8 @@ class Cone(Actuator):
     hub: _Length = 10.0
     bias: Annotated[Real, Unit("mN")] = 500.0
     spring: Annotated[Real, Unit("mN mm-1")] = 0.0
+    mass: Annotated[NonNegative, Unit("g")] = added(0.0)
+    damping: Annotated[NonNegative, Unit("mN s mm-1")] = added(0.0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -229,8 +245,13 @@ class Cone(Actuator):
     def edges(self) -> list[float]:
         return [self.hub, self.radius]
 
+    @property
+    def has_own_dynamics(self) -> bool:
+        return super().has_own_dynamics or bool(self.mass or self.damping)
+
     def as_mesh(self) -> Mesh:
         hub = {"kind": "rigid", "group": "inner", "axis": "y", "force": self.bias, "spring": self.spring}
+        hub |= {"mass": self.mass or None, "damping": self.damping or None}
         radii = self._radii(self.hub, self.radius, self.cells[0])
         return self._mesh(radii, self.radius, {"hub": hub | {"relaxed": True}})
 

@@ -8,10 +8,12 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 
 from dielast.simulate.cases.loading import separate_repeats
 from dielast.simulate.mesh.selection import Axis, Place, in_space
-from dielast.simulate.settings import Real, Settings, added
+from dielast.simulate.settings import NonNegative, Positive, Real, Settings, added
 
 DIRICHLET_KINDS = ("displacement", "potential")
-SCALAR_KINDS = ("potential", "surface_charge", "space_charge", "pressure")
+CONDUCTOR_KINDS = ("potential", "charge")
+_ON_ANY_GROUP = (*DIRICHLET_KINDS, "charge")
+SCALAR_KINDS = (*CONDUCTOR_KINDS, "surface_charge", "space_charge", "pressure")
 VOLUME_KINDS = ("body_force", "space_charge")
 MECHANICAL_KINDS = ("displacement", "traction", "body_force", "pressure", "rigid")
 DRIVERS = ("stretch", "voltage", "constant")
@@ -22,11 +24,26 @@ UNITS = {
     "body_force": "mN mm-3",
     "outside_field": "kV mm-1",
     "potential": "kV",
+    "charge": "nC",
     "surface_charge": "nC mm-2",
     "space_charge": "nC mm-3",
 }
-KEY_UNITS = {"dimension": "1", "centre": "mm", "force": "mN", "spring": "mN mm-1", "relaxed": "1"}
-_KEYS_OF_KIND = {"displacement": {"normal", "radial", "axis", "centre"}, "rigid": {"axis", "force", "spring"}}
+KEY_UNITS = {
+    "dimension": "1",
+    "centre": "mm",
+    "force": "mN",
+    "spring": "mN mm-1",
+    "relaxed": "1",
+    "mass": "g",
+    "damping": "mN s mm-1",
+    "resistance": "Mohm",
+    "leakage": "Mohm",
+}
+_KEYS_OF_KIND = {
+    "displacement": {"normal", "radial", "axis", "centre"},
+    "rigid": {"axis", "force", "spring", "mass", "damping"},
+    "potential": {"resistance", "leakage"},
+}
 
 
 class Condition(Settings):
@@ -37,11 +54,13 @@ class Condition(Settings):
                     radial    mm, away from the `axis` (z) through `centre`, with no turning about it
                     normal    mm, along the outward normal of the mesh; the surface may slide
     rigid           force     mN along `axis`, less `spring` (mN/mm) times the travel; it moves only that way
+                    mass      g, which adds no weight; `damping` is in mN s/mm
     pressure        value     kPa, which pushes on the deformed surface
     traction        x, y, z   kPa, per undeformed area
     body_force      x, y, z   mN/mm³
     outside_field   x, y, z   kV/mm, Lagrangian, in the air beyond a surface
-    potential       value     kV
+    potential       value     kV; behind a `resistance`, with a `leakage` to earth, both in MΩ
+    charge          value     nC on a conductor in all; with 0 it floats
     surface_charge  value     nC/mm²
     space_charge    value     nC/mm³
 
@@ -60,6 +79,7 @@ class Condition(Settings):
         "space_charge",
         "pressure",
         "rigid",
+        "charge",
     ]
     group: str
     dimension: Annotated[int, Field(strict=True, ge=0, le=3)] | None = None
@@ -75,6 +95,10 @@ class Condition(Settings):
     centre: Place | None = added(None)
     force: Real | None = added(None)
     spring: Real | None = added(None)
+    mass: NonNegative | None = added(None)
+    damping: NonNegative | None = added(None)
+    resistance: NonNegative | None = added(None)
+    leakage: Positive | None = added(None)
 
     @model_validator(mode="before")
     @classmethod
@@ -110,7 +134,9 @@ class Condition(Settings):
         is_scalar, has_direction = self.kind in SCALAR_KINDS, any(i < 3 for i in self.components)
         if self.kind == "rigid":
             if self.components or self.axis is None:
-                raise ValueError("a rigid part takes an axis, a force and a spring only, and needs the axis")
+                raise ValueError(
+                    "a rigid part needs an axis, and takes only force, spring, mass and damping beside it"
+                )
         elif self.normal is not None:
             if (
                 self.components
@@ -126,8 +152,8 @@ class Condition(Settings):
             raise ValueError("axis and centre belong to a radial displacement")
         if self.relaxed and (self.follows != "constant" or self.kind not in MECHANICAL_KINDS):
             raise ValueError("only a mechanical condition that is constant can be relaxed")
-        if self.dimension is not None and self.kind not in DIRICHLET_KINDS:
-            raise ValueError("only a displacement or a potential takes a dimension")
+        if self.dimension is not None and self.kind not in _ON_ANY_GROUP:
+            raise ValueError("only a displacement, a potential or a charge takes a dimension")
         if not isinstance(self.follows, str):
             steps = np.diff(np.array(self.follows)[:, 0])
             if (steps < 0).any() or not steps.any():
@@ -136,7 +162,7 @@ class Condition(Settings):
 
     def dimensions(self, top: int) -> tuple[int, ...]:
         """The topological dimensions in which the group is looked for, in order, in a mesh of dimension `top`."""
-        if self.kind in DIRICHLET_KINDS and self.normal is None:
+        if self.kind in _ON_ANY_GROUP and self.normal is None:
             return (top - 1, top, *range(top - 2, -1, -1)) if self.dimension is None else (self.dimension,)
         return (top,) if self.kind in VOLUME_KINDS else (top - 1,)
 
@@ -169,6 +195,15 @@ class Condition(Settings):
     def is_electric(self) -> bool:
         """Whether it causes an electric field."""
         return self.kind not in MECHANICAL_KINDS and any(self.components.values())
+
+    @property
+    def has_circuit(self) -> bool:
+        return bool(self.resistance or self.leakage)
+
+    @property
+    def has_unknown_potential(self) -> bool:
+        """Whether it is a conductor whose potential is a result."""
+        return self.kind == "charge" or self.has_circuit
 
     def own_history(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Times (n,) in s and factors (n,) of its own rows; none if it follows the loading."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.cases.loading import History
-from dielast.simulate.cases.specimens.conditions import Condition
+from dielast.simulate.cases.specimens.conditions import CONDUCTOR_KINDS, Condition
 from dielast.simulate.mesh.geometry import Geometry, Group
 
 
@@ -21,7 +21,7 @@ def cells_with_field(
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    electrodes = [(group, each) for group, each in conditions if each.kind == "potential"]
+    electrodes = [(group, each) for group, each in conditions if each.kind in CONDUCTOR_KINDS]
     vertices, count = geometry.vertices, len(geometry.cells)
     is_free = np.ones(len(geometry.points), bool)
     for group, _ in electrodes:
@@ -41,9 +41,10 @@ def cells_with_field(
     potentials: dict[int, set[object]] = {}
     for group, each in conditions:
         is_live = each.is_electric and not (isinstance(each.follows, str) and idle.get(each.follows))
-        if each.kind == "potential":
+        if each.kind in CONDUCTOR_KINDS:
             for region in regions_at(group):
-                potentials.setdefault(region, set()).add((each.value, each.follows) if is_live else 0)
+                source = (each.value, each.follows) if is_live else 0
+                potentials.setdefault(region, set()).add(id(each) if each.has_unknown_potential else source)
         elif is_live:
             reached.update(
                 regions[group.members].tolist()

@@ -172,6 +172,9 @@ class Mesh(Specimen, HasLengths):
             "rigid parts or normal displacements": any(
                 c.kind == "rigid" or c.normal is not None for c in conditions
             ),
+            "circuits or conductors of a given charge": any(
+                each.has_unknown_potential for each in conditions
+            ),
         }
         return next((feature for feature, is_used in features.items() if is_used), None)
 
@@ -224,6 +227,10 @@ class Mesh(Specimen, HasLengths):
     @property
     def has_own_field(self) -> bool:
         return any(each.is_electric and each.follows != "voltage" for each in self.conditions.values())
+
+    @property
+    def has_own_dynamics(self) -> bool:
+        return any(each.mass or each.damping or each.has_circuit for each in self.conditions.values())
 
     def own_load_times(self) -> NDArray[np.float64]:
         return np.concatenate([np.empty(0), *(each.own_history()[0] for each in self.conditions.values())])

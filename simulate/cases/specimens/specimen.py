@@ -73,6 +73,11 @@ class Specimen(Solvable, Responsive):
         """Whether it has a source of an electric field besides the loading's voltage."""
         return False
 
+    @property
+    def has_own_dynamics(self) -> bool:
+        """Whether it has a mass, a damper or a circuit."""
+        return False
+
     def own_load_times(self) -> NDArray[np.float64]:
         """The times (n,) in s of the rows of any loads that do not follow the loading."""
         return np.empty(0)

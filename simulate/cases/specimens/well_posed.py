@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.cases.specimens.conditions import Condition
+from dielast.simulate.cases.specimens.conditions import CONDUCTOR_KINDS, Condition
 from dielast.simulate.errors import InputError
 from dielast.simulate.mesh.geometry import Geometry, Group
 from dielast.simulate.mesh.shapes import SHAPES
@@ -91,6 +91,7 @@ class Setup(NamedTuple):
 
     def _check_conflicts(self) -> None:
         self._check_held_parts()
+        self._check_short_circuits()
         for (a, first), (b, second) in combinations(self.conditions.items(), 2):
             shared = np.intersect1d(
                 self.geometry.vertices_of(first.group), self.geometry.vertices_of(second.group)
@@ -104,6 +105,21 @@ class Setup(NamedTuple):
                     raise InputError(
                         f"conditions.{a} and conditions.{b} give different values where their groups touch"
                     )
+
+    def _check_short_circuits(self) -> None:
+        conductors = [
+            (name, each) for name, each in self.conditions.items() if each.condition.kind in CONDUCTOR_KINDS
+        ]
+        for (a, first), (b, second) in combinations(conductors, 2):
+            is_free = first.condition.has_unknown_potential or second.condition.has_unknown_potential
+            if (
+                is_free
+                and np.isin(*(self.geometry.vertices_of(each.group) for each in (first, second))).any()
+            ):
+                raise InputError(
+                    f"conditions.{a} and conditions.{b} touch, and so are one conductor: give it one group and one "
+                    "condition, or leave a gap"
+                )
 
     def _check_held_parts(self) -> None:
         """A rigid part moves as one, so all that hold it along its axis must agree."""
