@@ -72,3 +72,8 @@ def untested_note(result: Result) -> str:
 def is_untested(statistics: Mapping[str, float]) -> bool:
     """Whether more of a specimen went beyond a learned law's tests than a singular corner accounts for."""
     return statistics.get("untested_share", 0.0) > 0.01
+
+
+def needs_inertia(statistics: Mapping[str, float]) -> bool:
+    """Whether a case without a density moved so fast that a rubber's inertia would change it by over 3%."""
+    return statistics.get("neglected_inertia", 0.0) > 0.03

@@ -35,6 +35,10 @@ class Case(Settings):
             raise ValueError(f"the paper's method has no {feature}: use solver=adaptive")
         if isinstance(self.solver, Paper) and self.specimen.fe_problem and self.is_learned:
             raise ValueError("the paper's method has no learned law: use solver=adaptive")
+        if self.has_density and not self.specimen.takes_density:
+            raise ValueError(
+                "a homogeneous test has no inertia: set material.density=null, or use a sheet, an actuator or a mesh"
+            )
         if isinstance(self.solver, Paper) and self.has_density:
             raise ValueError(
                 "the paper's method has no inertia: use solver=adaptive, or set material.density=null"

@@ -1,9 +1,9 @@
 """What a user should know about a finite element result, as clauses for its message."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from dielast.simulate import endings
-from dielast.simulate.result import Result
+from dielast.simulate.result import Result, Status
 
 _NEARLY_LOCKED = 0.8  # of jm; from here on, the default kappa lowers the stress by several per cent
 _NOTABLE = 0.01
@@ -12,6 +12,14 @@ _NOTABLE = 0.01
 def on(result: Result) -> Iterator[str]:
     """The clauses that the statistics of `result` call for."""
     found = result.statistics
+    if "snapped_at" in found:
+        yield _snap(found, result.status)
+    if endings.needs_inertia(found):
+        change = found["neglected_inertia"]
+        yield (
+            "it moves too fast for a quasi-static solve: the rubber's inertia would change its motion "
+            f"{f'by roughly {change:.0%}' if change < 0.5 else 'entirely'}; give material.density"
+        )
     if (share := found.get("buckled_at_share")) is not None:
         yield (
             f"the body buckled on its way to t = 0, at {share:.0%} of what acts on it, and took a stable shape "
@@ -38,3 +46,13 @@ def on(result: Result) -> Iterator[str]:
             "changes its volume, so the stress there depends on kappa"
         )
     yield endings.untested_note(result)
+
+
+def _snap(found: Mapping[str, float], status: Status) -> str:
+    clause = f"the body snapped at t = {found['snapped_at']:.5g} s"
+    clause += f" and {found['snapped_voltage']:.4g} kV" if found["snapped_voltage"] else ""
+    if "landed_at" not in found:
+        return clause + (", and has not landed by the end" if status == "ok" else ", and did not land")
+    clause += f", and was statically stable again from t = {found['landed_at']:.5g} s"
+    more = int(found["snaps"]) - 1
+    return clause + (f"; it snapped {'once more' if more == 1 else f'{more} more times'}" if more else "")

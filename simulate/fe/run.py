@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from time import perf_counter
 
@@ -25,11 +26,14 @@ from dielast.simulate.fe.equilibrium.outcomes import Statistics, Stop
 from dielast.simulate.fe.equilibrium.preload import relaxed
 from dielast.simulate.fe.paper.euler import BackwardEuler
 from dielast.simulate.fe.problems.problem import Problem
-from dielast.simulate.fe.stepping.controllers import EqualSteps, ErrorControl
+from dielast.simulate.fe.stepping.controllers import DynamicControl, EqualSteps, ErrorControl
 from dielast.simulate.fe.stepping.floor import Floor
 from dielast.simulate.fe.stepping.march import March
+from dielast.simulate.fe.stepping.neglected_inertia import NeglectedInertia
 from dielast.simulate.fe.stepping.recorder import Recorder
+from dielast.simulate.fe.stepping.snaps import Snaps
 from dielast.simulate.fe.stepping.two_stages import TrBdf2
+from dielast.simulate.fe.stepping.watch import Watch
 from dielast.simulate.result import Result
 
 # PETSc and MUMPS keep global state, so the threads of a process take turns.
@@ -64,15 +68,20 @@ def _solve_case(case: Case, problem: Problem, progress: Callable[[float], None] 
     """Solve `problem`, and then its remedy, if it has one for that result."""
     steps = case.solver.steps if isinstance(case.solver, Paper) else None
     times = case.output_times()
-    is_resampled = case.specimen.resamples_early_end and not isinstance(case.loading, Table)
+    has_own_rows = isinstance(case.loading, Table)
+    is_resampled = case.specimen.resamples_early_end and not (has_own_rows or case.is_dynamic)
     recorded = np.union1d(times, times[-1] * _SPARE_TIMES) if is_resampled else times
-    settings = recorded, case.frame_times(), case.tolerance, steps, progress
+    solved = partial(
+        solve_problem, times=recorded, frame_times=case.frame_times(), tolerance=case.tolerance, paper_steps=steps,
+        progress=progress, adds_rows=case.is_dynamic and not has_own_rows,
+        lacks_density=case.specimen.takes_density and not case.has_density,
+    )  # fmt: skip
     if not case.is_electric:  # with no field nothing lags, and the steps need not allow for it
         constants = problem.solid.materials.constants
         constants["eps_neq"] = constants["n_k"] = 0.0
-    result = solve_problem(problem, *settings)
+    result = solved(problem)
     if mended := problem.remedy(problem, result):
-        result = max(result, solve_problem(mended, *settings), key=_reach)
+        result = max(result, solved(mended), key=_reach)
     return _resampled(result, times, case.solver.samples) if is_resampled else result
 
 
@@ -97,9 +106,14 @@ def solve_problem(
     tolerance: float,
     paper_steps: int | None = None,
     progress: Callable[[float], None] | None = None,
+    adds_rows: bool = False,
+    lacks_density: bool = False,
 ) -> Result:
-    """Solve by the default method, or by the paper's in `paper_steps` steps."""
-    statistics, recorder, stop = Statistics(), Recorder(problem, times, frame_times), None
+    """Solve by the default method, or by the paper's in `paper_steps` steps.
+
+    `Recorder` explains `adds_rows`. If the rubber `lacks_density`, the effect of one is estimated.
+    """
+    statistics, recorder, stop = Statistics(), Recorder(problem, times, frame_times, adds_rows), None
     statistics.update(steps=0, rejected_steps=0, unknowns=problem.space.total(problem.space.owned))
     progress = progress or (lambda share: None)
     try:
@@ -108,12 +122,21 @@ def solve_problem(
                 newton = Newton(
                     relaxed(problem, linear, tolerance, statistics), linear, tolerance, statistics
                 )
-                March(TrBdf2(newton), Floor.under(ErrorControl(tolerance), problem), recorder, progress).run()
+                control, watches = (
+                    ErrorControl(tolerance),
+                    list[Watch]([NeglectedInertia(newton)] * lacks_density),
+                )
+                if problem.is_dynamic:
+                    control, watches = (
+                        DynamicControl(tolerance, problem.response_time),
+                        [*watches, Snaps(newton)],
+                    )
+                March(TrBdf2(newton), Floor.under(control, problem), watches, recorder, progress).run()
         else:
             from dielast.simulate.fe.paper.staggered import Staggered
 
             scheme = BackwardEuler(Staggered(problem, tolerance, statistics))
-            March(scheme, EqualSteps(paper_steps, np.ptp(problem.factors.time)), recorder, progress).run()
+            March(scheme, EqualSteps(paper_steps, problem.factors.duration), (), recorder, progress).run()
     except Stop as raised:
         stop = raised.args
     result = replace(recorder.result(), statistics={name: float(value) for name, value in statistics.items()})

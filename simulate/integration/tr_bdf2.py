@@ -16,6 +16,7 @@ FROM_MIDDLE = 1 / (GAMMA * (2 - GAMMA))  # the second base is FROM_MIDDLE y(γ) 
 _W = sqrt(2) / 4
 QUADRATURE = ((1 - _W) / 3, (3 * _W + 1) / 3, DIAGONAL / 3)  # third-order weights of the levels
 ERROR = (_W - QUADRATURE[0], _W - QUADRATURE[1], DIAGONAL - QUADRATURE[2])  # of the local error
+ERROR_CONSTANT = (3 * sqrt(2) - 4) / 6  # the local error is this times h³ y‴
 
 
 @inlined

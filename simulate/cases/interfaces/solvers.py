@@ -15,6 +15,7 @@ class Solvable(Settings):
     default_tolerance: ClassVar[float] = 1e-3
     # Whether a case that stops early spreads its samples over the time that it lasted, however short that is.
     resamples_early_end: ClassVar[bool] = False
+    takes_density: ClassVar[bool] = True
 
     def beyond_the_paper(self) -> str | None:
         """What keeps `solver=paper` from solving it, if anything does."""

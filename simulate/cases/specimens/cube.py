@@ -8,13 +8,14 @@ from pydantic import model_validator
 from dielast.simulate.cases.interfaces.curves import Symmetries
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens.specimen import Boxes, Specimen
-from dielast.simulate.constitutive.material import Material
 from dielast.simulate.settings import Real, Unit
 
 Mode = Literal["uniaxial", "pure_shear", "equibiaxial", "simple_shear", "strip"]
 
 
 class _Cube(Specimen):
+    takes_density = False
+
     mode: Mode = "uniaxial"
     control: Literal["stretch", "force"] = "stretch"
     force: Annotated[Real, Unit("mN")] = 0.0
@@ -33,13 +34,6 @@ class _Cube(Specimen):
                 "with specimen.control=force the stretch is a result, so the loading must keep it at 1 "
                 "(try loading=relaxation loading.peak=1, or loading=sine)"
             )
-
-    def check_material(self, material: Material, history: History) -> None:
-        if material.density is not None:
-            raise ValueError(
-                "a homogeneous test has no inertia: set material.density=null, or use a sheet, an actuator or a mesh"
-            )
-        super().check_material(material, history)
 
     def prescribed_I1(self, history: History) -> float:
         stretch = history.stretch

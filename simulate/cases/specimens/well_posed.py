@@ -112,10 +112,8 @@ class Setup(NamedTuple):
         ]
         for (a, first), (b, second) in combinations(conductors, 2):
             is_free = first.condition.has_unknown_potential or second.condition.has_unknown_potential
-            if (
-                is_free
-                and np.isin(*(self.geometry.vertices_of(each.group) for each in (first, second))).any()
-            ):
+            these, those = (self.geometry.vertices_of(each.group) for each in (first, second))
+            if is_free and np.isin(these, those).any():
                 raise InputError(
                     f"conditions.{a} and conditions.{b} touch, and so are one conductor: give it one group and one "
                     "condition, or leave a gap"

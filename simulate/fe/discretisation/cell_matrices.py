@@ -1,10 +1,12 @@
 """Places in `upper` (cell, entry), which holds the upper triangle of each cell's tangent, by rows."""
 
-from functools import cache
+from functools import cache, lru_cache
 
+import basix
 import numpy as np
 from numpy.typing import NDArray
 
+from dielast.simulate.fe.discretisation.quadrature import FULL_DEGREE, evaluate
 from dielast.simulate.fe.discretisation.space import Space
 
 
@@ -38,3 +40,26 @@ def add_on_displacements(
     flat = matrices.reshape(-1, count * count)
     places = cells[:, None].astype(np.int64) * upper.shape[1] + entries
     np.add.at(upper.ravel(), places.ravel(), (flat[:, above] + flat[:, below]).ravel() / 2)
+
+
+@cache
+def _entries_on_each_axis(nodes: int, size: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Where like components of two nodes' displacements meet, and the flat indices of those pairs of nodes."""
+    rows, columns = np.triu_indices(size)
+    (entries,) = np.nonzero((columns < 3 * nodes) & (rows % 3 == columns % 3))
+    return entries, (rows // 3 * nodes + columns // 3)[entries]
+
+
+def add_on_each_axis(space: Space, upper: NDArray[np.float64], matrices: NDArray[np.float64]) -> None:
+    """Add symmetric `matrices` (cell, node, node) to `upper`, for each component of the displacement."""
+    count, nodes, _ = matrices.shape
+    entries, pairs = _entries_on_each_axis(nodes, space.elements.dofs.shape[1])
+    upper[:, entries] += matrices.reshape(count, nodes * nodes)[:, pairs]
+
+
+@lru_cache(maxsize=1)
+def overlaps(space: Space) -> NDArray[np.float64]:
+    """The integrals (cell, node, node) of the products of the basis functions, in mm³."""
+    positions, weights = basix.make_quadrature(space.mesh.basix_cell(), FULL_DEGREE + space.is_axisymmetric)
+    at = evaluate(space.mesh, np.arange(len(space.cell_nodes)), positions, space.is_axisymmetric)
+    return np.tensordot(at.measures * weights, at.values[:, :, None] * at.values[:, None], 1)

@@ -49,6 +49,8 @@ class Space:
         self.potential_dofs = np.empty(len(self.points), np.int32)
         self.potential_dofs[self.cell_nodes] = potential
         self.nodal_dofs = np.column_stack([self.displacement_dofs, self.potential_dofs])
+        self.is_displacement = np.zeros(self.size, bool)
+        self.is_displacement[self.displacement_dofs] = True
         self.cell_pressure_dofs, self.pressure_dofs = p, np.unique(p)
 
         reduced = (
@@ -96,7 +98,7 @@ class Space:
         """(cell, node, 3) in mm, from the unknowns `x`."""
         return x[self.displacement_dofs[self.cell_nodes[cells]]]
 
-    def dot(self, a: NDArray[np.float64], b: NDArray[np.float64]) -> Any:
+    def dot(self, a: NDArray[Any], b: NDArray[np.float64]) -> Any:
         """a · b over the last axis of vectors of unknowns, counting each unknown once."""
         return self.total(a[..., : self.owned] @ b[: self.owned])
 

@@ -24,7 +24,7 @@ _LEANING = 0.05  # a cosine; a path that has less of the mode does not choose it
 def reason_to_stop(solver: Iteration, stability: Stability, last: Array, stage: Stage, ahead: Stage) -> str:
     """Why nothing follows the iterate `last`, the equilibrium of `stage`. The stage `ahead` is very little later."""
     state = Equilibrium.of(solver.problem, stage, last, solver.forces(last, stage)[0])
-    is_softened = solver.solid.softened_share() > _SOFTENED
+    kind = instability(solver)
     if stability.unstable_modes < 0 or (
         stability.met_negative_permittivity and state.solid.has_negative_permittivity
     ):
@@ -35,7 +35,18 @@ def reason_to_stop(solver: Iteration, stability: Stability, last: Array, stage: 
         stability.unstable_modes or (isinstance(solver, Newton) and _turns_back(solver, last, stage, ahead))
     ):
         return "no_convergence"
-    return stability.near_event or ("pull_in" if is_softened else "limit_load")
+    return stability.near_event or kind
+
+
+def instability(solver: Iteration) -> str:
+    """What to call an instability at the iterate of the last residual."""
+    return "pull_in" if solver.solid.softened_share() > _SOFTENED else "limit_load"
+
+
+def imperfection(solver: Newton, motion: Array, amplitude: float) -> Array:
+    """Small forces (unknown,) along an unstable mode of the latest tangent. See `_unstable_mode` for `motion`."""
+    force = _unstable_mode(solver, motion) * solver.linear.is_moving
+    return force * (amplitude / solver.steepest(solver.linear.solve(force)))
 
 
 def _turns_back(solver: Newton, last: Array, stage: Stage, ahead: Stage) -> bool:

@@ -32,8 +32,7 @@ class Factorisation:
         self.space = space = freedom.space
         cells, size = space.elements.dofs.shape
         self.upper = np.empty((cells, size * (size + 1) // 2))
-        self.is_moving = np.zeros(space.size, bool)  # the free displacements
-        self.is_moving[space.displacement_dofs] = freedom.is_free[space.displacement_dofs]
+        self.is_moving = freedom.is_free & space.is_displacement
         self._whole: Factors | None = None
         self._split: SplitFactors | None = None
         self._keeps_both = space.total(space.owned) < _SHORT_OF_MEMORY_FROM

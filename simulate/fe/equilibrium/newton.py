@@ -27,6 +27,7 @@ _USUAL_ITERATIONS = 3  # of a stage with a recent factorisation
 # In tolerances. Secants of earlier stages make a last correction small sooner than they make it accurate.
 _LAST_CORRECTION_AFTER_REUSE = 0.5
 EXACT = 1e-3  # a looseness at which the error in the stress cannot buckle a slender body
+_SAME_STEP = 1e-3  # within it, a tangent with inertia or a circuit still serves
 _NUDGE = 1e-4  # a change of F
 _GROWING = [ROUGH.strain, ROUGH.field]
 
@@ -57,6 +58,7 @@ class Newton(Iteration):
         # Iterations that a newer factorisation would have saved, or None if there is no usable one.
         self._wasted: int | None = None
         self._failures = 0  # in a row
+        self._step = 0.0  # s, of the stage of the last tangent
         self._found = self.solid.found
 
     def factorise(self, stage: Stage, is_verdict: bool = False) -> int:
@@ -64,6 +66,19 @@ class Newton(Iteration):
 
         If the count `is_verdict`, it is always cleared of round-off.
         """
+        modes = self._count_modes(stage, is_verdict)
+        self._wasted, self._step = 0, stage.step
+        self._anderson.forget()
+        self.modes_of_tangents.append(modes)
+        return modes
+
+    def static_modes(self, state: Equilibrium) -> int:
+        """How many modes of `state` could grow within the whole history. The next stage needs a new tangent."""
+        stage = state.reached_in(self.problem.factors.duration, self.problem)
+        self._admissible(state.iterate, stage)
+        return self._count_modes(stage, False) and self._count_modes(stage, True)
+
+    def _count_modes(self, stage: Stage, is_verdict: bool) -> int:
         self.statistics["factorisations"] += 1
         self._wasted = None
         with self.statistics.timing("tangent"):
@@ -74,9 +89,6 @@ class Newton(Iteration):
         self.statistics["split_factorisations"] += self.linear.is_split
         if modes is None:
             raise StepFailure
-        self._wasted = 0
-        self._anderson.forget()
-        self.modes_of_tangents.append(modes)
         return modes
 
     def _admissible(self, iterate: Array, stage: Stage) -> tuple[Array, Array]:
@@ -146,7 +158,9 @@ class Newton(Iteration):
 
     def _predict(self, stage: Stage, guess: Array) -> Array:
         """`guess` with the Dirichlet values imposed. The other unknowns follow, or cells at a grip would invert."""
-        if self._wasted is None:
+        if self._wasted is None or (
+            self.problem.is_dynamic and abs(stage.step - self._step) > _SAME_STEP * stage.step
+        ):
             self._admissible(guess, stage)
             self.factorise(stage)
         x = guess[: self.space.size]

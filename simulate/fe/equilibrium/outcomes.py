@@ -30,13 +30,13 @@ class Equilibrium:
     def of(cls, problem: Problem, stage: Stage, iterate: Array, forces: Array) -> "Equilibrium":
         """The `iterate` of the last residual, in which the body has these `forces`."""
         x = iterate[: problem.space.size]
-        accounts = tuple(term.account(x, stage, base) for term, base in problem.terms_in(stage))
+        departure, reactions = x - problem.start.unknowns, forces + problem.residual(x, stage, Role.LOAD)
+        accounts = tuple(term.account(x, stage, base, reactions) for term, base in problem.terms_in(stage))
         solid = accounts[0]
         assert isinstance(solid, SolidAccount)
         readings = {name: gauge.read(problem.solid, solid) for name, gauge in problem.gauges.items()}
         peaks = {name: value for account in accounts for name, value in account.peaks.items()}
         peaks |= {name: readings[name] for name, gauge in problem.gauges.items() if not gauge.is_curve}
-        departure, reactions = x - problem.start.unknowns, forces + problem.residual(x, stage, Role.LOAD)
         return cls(
             stage.load_factors, iterate, x, departure, forces, reactions, accounts, solid, readings, peaks
         )
@@ -47,6 +47,11 @@ class Equilibrium:
         return sum(account.energy for account in self.accounts)
 
     @property
+    def kinetic_energy(self) -> float:
+        """In µJ."""
+        return sum(account.kinetic_energy for account in self.accounts)
+
+    @property
     def power(self) -> float:
         """What is dissipated, in µJ/s."""
         return sum(account.power for account in self.accounts)
@@ -55,6 +60,12 @@ class Equilibrium:
     def at_rest(self) -> Stage:
         """The stage in which nothing flows from this state."""
         return Stage(self.load_factors, tuple(account.internal for account in self.accounts), 0.0, SETTLED)
+
+    def reached_in(self, step: float, problem: Problem) -> Stage:
+        """A stage of this `step` (s) that this state solves. Its tangent shows the modes that grow in that time."""
+        pairs = zip(problem.terms, self.accounts, strict=True)
+        bases = tuple(each.internal - term.time_steps(step, 0.0) * each.rates for term, each in pairs)
+        return Stage(self.load_factors, bases, step, SETTLED)
 
 
 class StepFailure(Exception):

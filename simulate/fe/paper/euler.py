@@ -33,3 +33,6 @@ class BackwardEuler:
 
     def errors(self, levels: Sequence[TimeLevel], scales: None, plan: Plan) -> tuple[None, float, float]:
         return None, 0.0, 0.0
+
+    def after_rejection(self, scales: None, tried: None) -> None:
+        return None

@@ -49,6 +49,9 @@ def build(case: Case) -> Problem:
         return float(np.interp(watched, radii, least).min()) / case.material.shear_modulus
 
     functionals = {name: problem.functionals[name] for name in ("force", "charge")} | {actuator.curve: curve}
+    functionals |= {
+        name: problem.functionals[name] for name in ("film_voltage", "current") if name in problem.functionals
+    }
     return replace(
         problem,
         functionals=functionals,

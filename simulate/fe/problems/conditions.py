@@ -12,11 +12,13 @@ from dielast.simulate.constitutive.layout import Materials
 from dielast.simulate.fe.discretisation import locating, patches
 from dielast.simulate.fe.discretisation.freedom import joined_with
 from dielast.simulate.fe.discretisation.space import Space
-from dielast.simulate.fe.problems.problem import EXTENSION, Functional
+from dielast.simulate.fe.problems.problem import EXTENSION, VOLTAGE, Functional
+from dielast.simulate.fe.terms.circuit import NANOAMPERES, Circuit
 from dielast.simulate.fe.terms.followers import OutsideField, Pressure
-from dielast.simulate.fe.terms.rigid import RigidPart, Spring
+from dielast.simulate.fe.terms.motion import KILOGRAMS_PER_GRAM, PartMass
 from dielast.simulate.fe.terms.sliding import Sliding
 from dielast.simulate.fe.terms.term import Term
+from dielast.simulate.fe.terms.tied import Conductor, RigidPart, Spring
 
 _POTENTIAL = 3  # its component, after those of the displacement
 
@@ -56,6 +58,9 @@ class Conditions:
         if condition.kind in VOLUME_KINDS:
             self.loads[factor] += patches.volume_load(space, locating.entities_of(space, group), density)
             return
+        if condition.has_unknown_potential:
+            self._add_conductor(name, placed, factor)
+            return
         if condition.kind in ("displacement", "potential", "rigid") and condition.normal is None:
             self._prescribe(name, placed, factor)
             if condition.kind != "rigid":
@@ -81,8 +86,51 @@ class Conditions:
         self.terms.append(part)
         if rate := condition.spring:
             self.terms.append(Spring(space, part, rate, None if rate > 0 else self._spring_factor))
+        if condition.mass or condition.damping:
+            self.terms.append(
+                PartMass(space, KILOGRAMS_PER_GRAM * (condition.mass or 0.0), condition.damping or 0.0, part)
+            )
         self.loads[factor] += (condition.force or 0.0) * part.shares
         self.functionals[f"travel_{name}"] = Functional("unknowns", part.shares, "mm")
+
+    def _add_conductor(self, name: str, placed: Placed, factor: int) -> None:
+        condition, space, unknowns = placed.condition, self.space, self._unknowns(placed, _POTENTIAL)
+        value, shares = (
+            condition.components[_POTENTIAL],
+            unknowns / space.total(unknowns[: space.owned].sum()),
+        )
+        conductor = Conductor(space, unknowns, shares)
+        self.terms.append(conductor)
+        self.functionals[f"potential_{name}"] = Functional("unknowns", shares, "kV")
+        if condition.kind == "charge":
+            self.loads[factor] -= value * shares
+            self.functionals[f"charge_{name}"] = Functional("forces", -unknowns.astype(float), "nC")
+            return
+        leak = NANOAMPERES / (condition.leakage or np.inf)
+        self.terms.append(Circuit(space, conductor, factor, value, condition.resistance or 0.0, leak))
+        self.functionals[f"charge_{name}"] = Functional("reactions", -unknowns.astype(float), "nC")
+        self.functionals[f"current_{name}"] = Functional(
+            "unknowns", leak * shares, "nA", rate_of=f"charge_{name}"
+        )
+        self.dirichlet_values[factor, unknowns] = value  # of the source, for the curve `charge`
+        self._supports.append((_POTENTIAL, f"charge_{name}"))
+
+    def source_curves(self) -> dict[str, Functional]:
+        """`film_voltage` and `current`, if the loading's voltage feeds one circuit. They scale as `charge` does."""
+        fed = [
+            term
+            for term in self.terms
+            if isinstance(term, Circuit) and term.factor == VOLTAGE and term.voltage
+        ]
+        if len(fed) != 1:
+            return {}
+        (circuit,), shares = fed, fed[0].conductor.shares
+        return {
+            "film_voltage": Functional("unknowns", shares / circuit.voltage, "kV"),
+            "current": Functional(
+                "unknowns", circuit.voltage * circuit.leak * shares, "nA", rate_of="charge"
+            ),
+        }
 
     def _prescribe(self, name: str, placed: Placed, factor: int) -> None:
         (condition, group, axis), space = placed, self.space

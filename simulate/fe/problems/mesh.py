@@ -27,6 +27,7 @@ from dielast.simulate.fe.problems.problem import (
     Start,
 )
 from dielast.simulate.fe.terms.dead_loads import DeadLoads
+from dielast.simulate.fe.terms.motion import RubberMass
 from dielast.simulate.fe.terms.solid import Solid
 from dielast.simulate.mesh.geometry import Geometry
 
@@ -144,14 +145,16 @@ def problem_on(specimen: Mesh, case: Case) -> Problem:
         if is_preloaded
         else None,
     )
+    solid = Solid(space, materials, prestretch=stretches)
     return Problem(
-        terms=(Solid(space, materials, prestretch=stretches), DeadLoads(space, posed.loads), *posed.terms),
+        terms=(solid, *RubberMass.of(solid), DeadLoads(space, posed.loads), *posed.terms),
         factors=LoadFactors(time, np.array([np.interp(time, *rows) for rows in histories.values()])),
         dirichlet=Dirichlet(posed.is_dirichlet, posed.dirichlet_values),
         start=start,
         functionals={
             "force": Functional("reactions", force, "mN"),
             "charge": Functional("reactions", charge, "nC"),
+            **posed.source_curves(),
             **posed.functionals,
         },
     )

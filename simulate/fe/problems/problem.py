@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from dielast.simulate.cases.loading import History
 from dielast.simulate.fe.discretisation.freedom import Freedom
 from dielast.simulate.fe.discretisation.space import Space
+from dielast.simulate.fe.terms.motion import Motion
 from dielast.simulate.fe.terms.solid import Solid, SolidAccount
 from dielast.simulate.fe.terms.term import Array, Role, Stage, Term
 from dielast.simulate.integration.breakpoints import load_at
@@ -29,6 +31,10 @@ class LoadFactors(NamedTuple):
     def of(cls, history: History) -> "LoadFactors":
         """The first three: the stretch minus 1, the voltage, and 1."""
         return cls(history.time, np.stack([history.stretch - 1, history.voltage, np.ones_like(history.time)]))
+
+    @property
+    def duration(self) -> float:
+        return self.time[-1] - self.time[0]
 
     def at(self, rows: tuple[int, int], elapsed: float) -> Array:
         """The factors (factor,) at `elapsed` (s) after the first of `rows`, and not after the second."""
@@ -63,6 +69,7 @@ class Functional(NamedTuple):
     weights: Array  # (unknown,)
     unit: str
     offset: float = 0.0
+    rate_of: str | None = None  # another functional, whose derivative by time is added
 
 
 class Gauge(NamedTuple):
@@ -103,6 +110,26 @@ class Problem:
     @property
     def space(self) -> Space:
         return self.terms[0].space
+
+    @cached_property
+    def is_dynamic(self) -> bool:
+        """Whether a term beside the solid has a state in time, and so stiffens the tangent of a short step."""
+        return any(type(term).account is not Term.account for term in self.terms[1:])
+
+    @cached_property
+    def mass(self) -> float:
+        """In kg."""
+        return sum(term.mass for term in self.terms if isinstance(term, Motion))
+
+    @cached_property
+    def response_time(self) -> float:
+        """Roughly that in s of its fastest snap, in which a shear wave would cross it. It is infinite without mass."""
+        space = self.space
+        stiffness = (
+            space.total(self.solid.materials.constants["shear_modulus"] @ space.cell_volumes)
+            / space.extent**2
+        )
+        return float(np.sqrt(self.mass / stiffness)) or np.inf
 
     def with_solid(self, **changes: Any) -> "Problem":
         return replace(self, terms=(replace(self.solid, **changes), *self.terms[1:]))

@@ -22,6 +22,7 @@ from dielast.simulate.fe.problems.problem import (
     Problem,
     Start,
 )
+from dielast.simulate.fe.terms.motion import RubberMass
 from dielast.simulate.fe.terms.solid import Solid, SolidAccount
 
 COMPRESSION_THRESHOLD = (
@@ -92,9 +93,10 @@ def build(case: Case) -> Problem:
         return space.total(volumes[compressed].sum()) / space.volume
 
     materials = tabulate(material).take(np.zeros(len(volumes), int))
+    solid = Solid(space, materials, relaxed_at=(*stretches**2, 0.0, 0.0, 0.0))
     first_share = _RELEASED_AT_ONCE / max(sheet.prestretch - 1, _RELEASED_AT_ONCE)
     return Problem(
-        terms=(Solid(space, materials, relaxed_at=(*stretches**2, 0.0, 0.0, 0.0)),),
+        terms=(solid, *RubberMass.of(solid)),
         factors=LoadFactors.of(case.loading.history()),
         dirichlet=Dirichlet(is_dirichlet, dirichlet_values),
         start=Start(start, loads="pre-stretch", first_share=first_share),

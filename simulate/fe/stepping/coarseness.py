@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from dielast.simulate.fe.discretisation import patches, quadrature
 from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.newton import Newton
+from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, StepFailure
 
 _THICK = 4.0  # times the square of the turn over a cell's thickness
 _LONG = 0.1  # times the fourth power of the turn along a cell
@@ -52,9 +53,14 @@ class Coarseness:
             _FARTHER * self._reach, 1e-9 * self._newton.space.extent
         )
 
-    def estimate(self) -> None:
-        """Raise the statistic for the equilibrium that was just found, whose tangent must be the latest."""
+    def estimate(self, state: Equilibrium) -> None:
+        """Raise the statistic for the `state` that was just found, whose tangent must be the latest."""
         newton, u = self._newton, self._displacements()
+        try:  # inertia would hide the error, which shows in time
+            if newton.problem.is_dynamic and newton.static_modes(state):
+                return
+        except StepFailure:
+            return
         moved = newton.linear.solve(self._excess_forces(u))[newton.space.displacement_dofs]
         self._reach = self._largest(u)
         newton.statistics["mesh_error"] = max(

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from types import MappingProxyType
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from dielast.simulate.fe.stepping.level import TimeLevel
+from dielast.simulate.fe.terms.term import Array
 from dielast.simulate.integration import control as rules
 from dielast.simulate.integration import step_size
 from dielast.simulate.integration.breakpoints import even_steps
@@ -15,6 +16,8 @@ from dielast.simulate.integration.control import Control
 _MAX_FAILURES = 12  # in a row
 _HEADWAY = 0.02  # of a segment
 _USUAL_REJECTIONS = 5  # for their error, in one segment
+_STEADY = 0.95, 1.2  # the ratios within which a step is kept as it is
+_CLOCK = 1e-8  # of the time since the breakpoint; it keeps the shortest step above the round-off of that time
 STUCK = "stuck"  # an ending whose reason the last equilibrium must show
 
 
@@ -28,6 +31,7 @@ class Plan(NamedTuple):
     is_striding: bool = False  # whether it is too long to tell anything about the stability of its start
     is_forced: bool = False  # whether it passes whatever its error
     shortest: float = 0.0  # the least time that it gives the polarisation to relax
+    push: Array | float = 0.0  # (unknown,), forces beside the loads
 
     @property
     def is_last(self) -> bool:
@@ -74,6 +78,8 @@ class Controller(Protocol):
 class ErrorControl:
     """Steps whose errors are within the `tolerance`."""
 
+    patience: ClassVar[int] = 1  # times `step_size.most_attempts`
+
     tolerance: float
 
     def begin(self, state: Control | None, length: float) -> Control:
@@ -106,14 +112,50 @@ class ErrorControl:
         else:
             decision = Decision.ACCEPT if trial.error <= 1 or plan.is_forced else Decision.REJECT
             state = rules.judged(state, trial.error, decision is Decision.ACCEPT)
-        if decision is not Decision.ACCEPT and (
-            state.failures > _MAX_FAILURES
-            or step_size.has_collapsed(state.proposed, elapsed, plan.length, self.tolerance)
-        ):
+        if decision is not Decision.ACCEPT and self._is_stuck(state, elapsed, plan.length):
             return Judgement(state, decision, STUCK)
         is_through = decision is Decision.ACCEPT and plan.is_last
-        is_exhausted = state.attempts > step_size.most_attempts(self.tolerance) and not is_through
+        is_exhausted = (
+            state.attempts > self.patience * step_size.most_attempts(self.tolerance) and not is_through
+        )
         return Judgement(state, decision, "too_many_steps" if is_exhausted else None)
+
+    def _is_stuck(self, state: Control, elapsed: float, length: float) -> bool:
+        return state.failures > _MAX_FAILURES or step_size.has_collapsed(
+            state.proposed, elapsed, length, self.tolerance
+        )
+
+
+@dataclass(frozen=True)
+class DynamicControl(ErrorControl):
+    """The same for a body that may ring or snap. Its steps change seldom, since each change needs a new tangent."""
+
+    patience: ClassVar[int] = 100
+
+    response_time: float  # s; however slow the load, the body may move in about this time
+
+    def _time_scale(self, elapsed: float) -> float:
+        return max(min(elapsed, self.response_time), _CLOCK * elapsed)
+
+    def begin(self, state: Control | None, length: float) -> Control:
+        return super().begin(state, length) if state is None else rules.entered(state)
+
+    def plan(self, state: Control, start: TimeLevel, length: float) -> tuple[Control, Plan]:
+        state, plan = super().plan(state, start, length)
+        # The iteration's error would ring on. Only a step that inertia cannot help tells of a lack of stability.
+        return state, plan._replace(
+            looseness=0.1, is_striding=state.step > 0.01 * self._time_scale(start.elapsed)
+        )
+
+    def judge(self, state: Control, plan: Plan, trial: Trial) -> Judgement:
+        judgement = super().judge(state, plan, trial)
+        ratio = judgement.state.proposed / state.step
+        if judgement.decision is Decision.ACCEPT and _STEADY[0] < ratio < _STEADY[1]:
+            return judgement._replace(state=rules.proposing(judgement.state, state.step))
+        return judgement
+
+    def _is_stuck(self, state: Control, elapsed: float, length: float) -> bool:
+        return step_size.has_collapsed(state.proposed, self._time_scale(elapsed), length, self.tolerance)
 
 
 @dataclass(frozen=True)

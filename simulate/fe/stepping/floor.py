@@ -34,10 +34,8 @@ class Floor:
     @classmethod
     def under(cls, inner: ErrorControl, problem: Problem) -> "Floor":
         growth_times = map(dielectric.growth_time, np.unique(problem.solid.materials.constants))
-        time = problem.factors.time
-        return cls(
-            inner, _DAMPING_STEP * problem.space.largest(max(growth_times, default=0.0)), time[-1] - time[0]
-        )
+        longest = problem.space.largest(max(growth_times, default=0.0))
+        return cls(inner, _DAMPING_STEP * longest, problem.factors.duration)
 
     def begin(self, state: FloorState | None, length: float) -> FloorState:
         if state is None:

@@ -21,15 +21,20 @@ class TimeLevel:
     dissipated: float = 0.0
     work: float = 0.0
 
+    @property
+    def time(self) -> float:
+        return self.origin + self.elapsed
+
     @cached_property
     def smooth(self) -> NDArray[np.float64]:
-        """The outputs that are smooth in time: stored energy, work and the functionals."""
+        """The outputs that are smooth in time: the stored and the kinetic energy, work and the functionals."""
+        energies = self.state.stored_energy, self.state.kinetic_energy, self.work
         copies, dot = self.problem.copies, self.problem.space.dot
         functionals = (
             g.offset + dot(g.weights, getattr(self.state, g.source))
             for g in self.problem.functionals.values()
         )
-        return np.array([copies * self.state.stored_energy, copies * self.work, *functionals])
+        return np.array([*(copies * each for each in energies), *functionals])
 
 
 def work_pairs(problem: Problem, state: Equilibrium) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

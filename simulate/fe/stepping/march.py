@@ -3,7 +3,7 @@
 A `Controller` plans and judges each step, a `Scheme` takes it, and `Stability` says when to check an equilibrium.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 
 from dielast.simulate.fe.equilibrium.continuation import initial_equilibrium
 from dielast.simulate.fe.equilibrium.critical import reason_to_stop
-from dielast.simulate.fe.equilibrium.outcomes import Stop
+from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, Stop
 from dielast.simulate.fe.equilibrium.stability import Refused, Stability, checked
 from dielast.simulate.fe.problems.problem import VOLTAGE
 from dielast.simulate.fe.stepping.coarseness import Coarseness
@@ -20,6 +20,7 @@ from dielast.simulate.fe.stepping.controllers import STUCK, Controller, Decision
 from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.fe.stepping.recorder import Recorder
 from dielast.simulate.fe.stepping.scheme import Scheme
+from dielast.simulate.fe.stepping.watch import Watch
 from dielast.simulate.fe.terms.term import Stage
 from dielast.simulate.integration.breakpoints import find_breakpoints
 
@@ -33,7 +34,9 @@ class _Position(NamedTuple):
     levels: tuple[TimeLevel, ...]  # the last few of this segment; before its first step, only `first`
     first: TimeLevel  # of this segment
     scales: Any  # of the scheme's errors
-    recorded: int  # rows
+    watched: tuple[Any, ...]  # the state of each watch
+    watched_at_first: tuple[Any, ...]
+    recorded: int  # `Recorder.count`
 
 
 class _State(NamedTuple):
@@ -49,14 +52,11 @@ class March:
     """Drives a `scheme` through the load history into `recorder`, or raises `Stop`."""
 
     def __init__(
-        self, scheme: Scheme, controller: Controller, recorder: Recorder, progress: Callable[[float], None]
-    ) -> None:
-        self._scheme, self._controller, self._recorder, self._progress = (
-            scheme,
-            controller,
-            recorder,
-            progress,
-        )
+        self, scheme: Scheme, controller: Controller, watches: Sequence[Watch], recorder: Recorder,
+        progress: Callable[[float], None],
+    ) -> None:  # fmt: skip
+        self._scheme, self._controller, self._watches = scheme, controller, watches
+        self._recorder, self._progress = recorder, progress
         self._solver, self._statistics = scheme.solver, scheme.solver.statistics
         self._problem, self._time = self._solver.problem, self._solver.problem.factors.time
         self._breakpoints = find_breakpoints(*self._problem.factors, self._solver.tolerance)
@@ -67,6 +67,14 @@ class March:
         state = self._start(Stability.unknown(self._solver))
         while state.position.segment < len(self._lengths):
             state = self._attempt(state)
+        self._report(state.position, has_stopped=False)
+
+    def _each_watch(self, position: _Position) -> Iterator[tuple[Watch, Any]]:
+        return zip(self._watches, position.watched, strict=True)
+
+    def _report(self, position: _Position, has_stopped: bool) -> None:
+        for watch, watched in self._each_watch(position):
+            self._statistics.update(watch.statistics(watched, has_stopped))
 
     def _start(self, stability: Stability) -> _State:
         self._recorder.count = 0
@@ -74,9 +82,12 @@ class March:
         level = TimeLevel(self._problem, self._time[0], 0.0, equilibrium)
         self._recorder.cover([level])
         with suppress(Refused):  # the first step will meet it too
-            stability = self._watch_mesh(stability, equilibrium.at_rest)
+            stability = self._watch_mesh(stability, equilibrium, equilibrium.at_rest)
         self._statistics.raise_peaks(equilibrium)
-        position = _Position(0, (level,), level, self._scheme.first_scales(level), self._recorder.count)
+        watched = tuple(watch.begin(level) for watch in self._watches)
+        position = _Position(
+            0, (level,), level, self._scheme.first_scales(level), watched, watched, self._recorder.count
+        )
         return _State(
             position, self._controller.begin(None, self._lengths[0]), stability.informed(self._solver)
         )
@@ -87,6 +98,7 @@ class March:
         control, plan = self._controller.plan(
             state.control, position.levels[-1], self._lengths[position.segment]
         )
+        plan = plan._replace(push=sum(watch.push(watched) for watch, watched in self._each_watch(position)))
         stability = state.stability.afresh() if plan.is_striding else state.stability
         try:
             reached, trial, stability = self._try(position, plan, stability)
@@ -98,17 +110,22 @@ class March:
         self._statistics.update(statistics)
         self._statistics["rejected_steps"] += decision in (Decision.REJECT, Decision.REDO_FIRST)
         state = state._replace(control=control, stability=stability)
+        position = position._replace(scales=self._scheme.after_rejection(position.scales, reached.scales))
         match decision:
             case Decision.ACCEPT:
                 state = self._accept(state, reached)
             case Decision.REDO_FIRST:
-                state = state._replace(position=position._replace(levels=(position.first,)))
+                position = position._replace(levels=(position.first,), watched=position.watched_at_first)
+                state = state._replace(position=position)
             case Decision.RETRY:
                 state = state._replace(stability=stability.afresh())
             case Decision.REJECT if calls_for_tracing:
                 return self._go_back(state)
-        if ending:
-            raise self._stop(state, ending)
+            case Decision.REJECT:
+                state = state._replace(position=position)
+        stops = (watch.stop(watched) for watch, watched in self._each_watch(state.position))
+        if reason := ending or next(filter(None, stops), None):
+            raise self._stop(state, reason)
         return state
 
     def _rows(self, position: _Position) -> tuple[int, int]:
@@ -123,14 +140,14 @@ class March:
         if plan.is_last and (plan.is_forced or max(error, first_error) <= 1):
             if stability.is_due_at_breakpoint(is_final=position.segment == len(self._lengths) - 1):
                 stability = checked(self._solver, stability, stage)
-            stability = self._watch_mesh(stability, stage)
+            stability = self._watch_mesh(stability, levels[-1].state, stage)
         trial = Trial(levels[-1], stability.met_negative_permittivity, error, first_error)
         return position._replace(levels=tuple(levels[-5:]), scales=scales), trial, stability
 
-    def _watch_mesh(self, stability: Stability, stage: Stage) -> Stability:
+    def _watch_mesh(self, stability: Stability, state: Equilibrium, stage: Stage) -> Stability:
         if self._coarseness and self._coarseness.is_due():
             stability = checked(self._solver, stability, stage)  # the estimate needs this very tangent
-            self._coarseness.estimate()
+            self._coarseness.estimate(state)
         return stability
 
     def _accept(self, state: _State, new: _Position) -> _State:
@@ -140,7 +157,13 @@ class March:
             state = state._replace(last_stable=old)
         self._statistics["steps"] += 1
         self._statistics.raise_peaks(level.state)
-        self._progress((level.origin + level.elapsed - time[0]) / (time[-1] - time[0]))
+        self._progress((level.time - time[0]) / (time[-1] - time[0]))
+        is_final = is_last and new.segment == len(self._lengths) - 1
+        with self._statistics.timing("watch"):
+            watched = tuple(
+                watch.after(each, new.levels[-3:], is_final) for watch, each in self._each_watch(new)
+            )
+        new = new._replace(watched=watched)
         if len(new.levels) > 3 or is_last:
             with self._statistics.timing("record"):
                 new = self._record(new)
@@ -148,9 +171,11 @@ class March:
             return state._replace(position=new)
         segment = new.segment + 1
         first = replace(level, origin=time[self._breakpoints[segment]], elapsed=0.0)
-        if segment < len(self._lengths):
+        if not is_final:
             state = state._replace(control=self._controller.begin(state.control, self._lengths[segment]))
-        return state._replace(position=new._replace(segment=segment, levels=(first,), first=first))
+        return state._replace(
+            position=new._replace(segment=segment, levels=(first,), first=first, watched_at_first=watched)
+        )
 
     def _record(self, position: _Position) -> _Position:
         self._recorder.count = position.recorded
@@ -165,14 +190,20 @@ class March:
         remaining = self._lengths[position.segment] - position.levels[-1].elapsed
         return _State(position, self._controller.begin(None, remaining), stability, position)
 
-    def _stop(self, state: _State, reason: str) -> Stop:
+    def _stop(self, state: _State, reason: str | Stop) -> Stop:
         """End the record at the position of `state`."""
         last = state.position.levels[-1]
         self._record(state.position)
-        self._recorder.stop_at(last)
+        self._recorder.stop_at(state.position.levels)
+        self._report(state.position, has_stopped=True)
+        if isinstance(reason, Stop):
+            return reason
         if reason == STUCK:
-            stage, step = last.state.at_rest, _LITTLE_LATER * last.elapsed
-            later = self._problem.factors.at(self._rows(state.position), last.elapsed + step)
+            problem, stage, step = self._problem, last.state.at_rest, _LITTLE_LATER * last.elapsed
+            if problem.is_dynamic:  # it is not at rest, and its inertia holds it for so short a time
+                step = _LITTLE_LATER * min(last.elapsed or problem.factors.duration, problem.response_time)
+            later = problem.factors.at(self._rows(state.position), last.elapsed + step)
             ahead = stage._replace(load_factors=later, step=step)
+            stage = last.state.reached_in(step, problem) if problem.is_dynamic else stage
             reason = reason_to_stop(self._solver, state.stability, last.state.iterate, stage, ahead)
-        return Stop(reason, last.origin + last.elapsed, last.state.load_factors[VOLTAGE])
+        return Stop(reason, last.time, last.state.load_factors[VOLTAGE])

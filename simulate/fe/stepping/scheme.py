@@ -26,3 +26,6 @@ class Scheme(Protocol):
 
     def errors(self, levels: Sequence[TimeLevel], scales: Any, plan: Plan) -> tuple[Any, float, float]:
         """The next scales, and the two errors of a `Trial`, for the step just taken."""
+
+    def after_rejection(self, scales: Any, tried: Any) -> Any:
+        """The `scales` to go on with, once a step that had those `tried` is rejected."""

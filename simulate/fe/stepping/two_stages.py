@@ -7,13 +7,13 @@ from operator import iadd
 
 import numpy as np
 
-from dielast.simulate.fe.equilibrium.iteration import Iteration
+from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.stability import Stability, solve_stably
 from dielast.simulate.fe.stepping import estimates
 from dielast.simulate.fe.stepping.controllers import Plan
 from dielast.simulate.fe.stepping.estimates import Scales
 from dielast.simulate.fe.stepping.level import TimeLevel, work_pairs
-from dielast.simulate.fe.terms.term import Array, Stage
+from dielast.simulate.fe.terms.term import Array, Role, Stage
 from dielast.simulate.integration import tr_bdf2
 from dielast.simulate.integration.tr_bdf2 import DIAGONAL, FROM_MIDDLE, GAMMA
 
@@ -22,7 +22,7 @@ from dielast.simulate.integration.tr_bdf2 import DIAGONAL, FROM_MIDDLE, GAMMA
 class TrBdf2:
     """A `Scheme`. Each step adds two levels."""
 
-    solver: Iteration
+    solver: Newton
 
     def step(
         self, past: Sequence[TimeLevel], rows: tuple[int, int], plan: Plan, stability: Stability
@@ -41,7 +41,7 @@ class TrBdf2:
                     FROM_MIDDLE * middle.internal + (1 - FROM_MIDDLE) * each.internal
                     for middle, each in zip(levels[-1].state.accounts, before, strict=True)
                 )
-            stage = Stage(problem.factors.at(rows, elapsed), tuple(bases), *steps)
+            stage = Stage(problem.factors.at(rows, elapsed), tuple(bases), *steps, plan.push)
             state, stability = solve_stably(
                 self.solver, stability, stage, _predict(levels, elapsed), plan.looseness
             )
@@ -54,6 +54,7 @@ class TrBdf2:
     def errors(self, levels: Sequence[TimeLevel], scales: Scales, plan: Plan) -> tuple[Scales, float, float]:
         scales, tolerance = scales.raised(self.solver, levels[-1]), self.solver.tolerance
         error, first_error = estimates.integration_error(levels[-3:], scales.energies), 0.0
+        error = max(error, estimates.dynamic_error(self.solver, levels[-3:], scales.sizes))
         if len(levels) > 3:
             h = plan.until - plan.start.elapsed
             error = max(error, estimates.interpolation_error(levels[-4:], h, scales.outputs))
@@ -63,6 +64,10 @@ class TrBdf2:
         if len(levels) == 5:
             first_error = estimates.interpolation_error(levels[:4], levels[2].elapsed, scales.outputs)
         return scales, error / tolerance, first_error / tolerance
+
+    def after_rejection(self, scales: Scales, tried: Scales) -> Scales:
+        # A motion from rest has no size yet, and would be followed in its least vibrations.
+        return scales._replace(sizes=tried.sizes)
 
 
 def _predict(levels: Sequence[TimeLevel], elapsed: float) -> Array:
@@ -82,11 +87,15 @@ def _with_integrals(step: Sequence[TimeLevel]) -> list[TimeLevel]:
     h, power = step[-1].elapsed - start.elapsed, tuple(level.state.power for level in step)
     efforts, moves = np.array([work_pairs(problem, level.state) for level in step]).transpose(1, 0, 2)
     first, second = (tuple(problem.space.dot(efforts, move - moves[0])) for move in moves[1:])
+    # A source also does the work that its resistors dissipate.
+    beside = [i for i, term in enumerate(problem.terms) if term.role is not Role.BODY]
+    lost = tuple(sum((level.state.accounts[i].power for i in beside), 0.0) for level in step)
     return [
         replace(
             level,
             dissipated=start.dissipated + tr_bdf2.dissipated_until(s, h, power),
             work=start.work
+            + tr_bdf2.dissipated_until(s, h, lost)
             + tr_bdf2.work_until(s, first, 1.0, 0.0)
             + tr_bdf2.work_until(s, second, 0.0, 1.0),
         )

@@ -73,9 +73,7 @@ class Solid(Term):
         return elements if self.prestretch is None else elements.prestretched(self.prestretch**power)
 
     def negative_pivots(self) -> NDArray[np.bool_]:
-        is_negative = np.ones(self.space.size, bool)
-        is_negative[self.space.displacement_dofs] = False
-        return is_negative
+        return ~self.space.is_displacement
 
     def residual(self, x: Array, stage: Stage, base: Array) -> Array:
         found, size = self.found, self.space.size
@@ -128,7 +126,7 @@ class Solid(Term):
     def time_steps(self, step: float, electric_step: float) -> Array:
         return self.materials.time_steps(step, electric_step)
 
-    def account(self, x: Array, stage: Stage, base: Array) -> SolidAccount:
+    def account(self, x: Array, stage: Stage, base: Array, reactions: Array) -> SolidAccount:
         space, found, totals = self.space, self.found, np.zeros(TOTALS.size)
         internal, rates, stress = np.zeros(base.shape), np.zeros(base.shape), np.zeros((len(base), 6))
         drift, locking = outputs.inspect(
@@ -157,6 +155,7 @@ class Solid(Term):
         )
 
     def error_energies(self, errors: Array, step: float) -> tuple[float, float]:
+        """The mechanical and the electric energy in µJ of `errors` in its internal variables, after a `step` (s)."""
         energies = outputs.error_energies(self.found.elements, self.materials, self.found.trial, errors, step)
         return tuple(self.space.total(np.array(energies)))
 

@@ -21,7 +21,7 @@ class Stage(NamedTuple):
     bases: tuple[Array, ...]  # one for each term
     step: float  # s
     electric_step: float  # s
-    # (unknown,): what is left of the forces that keep the start in equilibrium before it is released.
+    # (unknown,): further forces, such as what is left of those that keep the start in equilibrium.
     imbalance: Array | float = 0.0
     prestretch: float = 1.0  # the power of the pre-stretch that has been applied so far
 
@@ -41,11 +41,20 @@ class Account:
     internal: Array = field(default_factory=lambda: _NOTHING)  # its state in time, in any shape
     rates: Array = field(default_factory=lambda: _NOTHING)  # of `internal`, per s
     energy: float = 0.0  # µJ, stored
+    kinetic_energy: float = 0.0  # µJ
     power: float = 0.0  # µJ/s, dissipated
     peaks: Mapping[str, float] = field(default_factory=dict)  # whose largest values become statistics
 
 
 NO_ACCOUNT = Account()
+
+
+class StepError(NamedTuple):
+    """The estimated error of a time step, for one term."""
+
+    internal: Array  # in its internal variables
+    response: Array  # (unknown,), to all terms' `error_load`. It lacks the errors that a stiff mode has shed
+    step: float  # s, of the stages
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +90,18 @@ class Term:
         """Which of these steps, in s, each of its internal variables takes."""
         return step
 
-    def account(self, x: Array, stage: Stage, base: Array) -> Account:
-        """Its state, energy and dissipation, once the stage has converged to `x`."""
+    def account(self, x: Array, stage: Stage, base: Array, reactions: Array) -> Account:
+        """Its state, energy and dissipation, once the stage has converged to `x` with these `reactions` (unknown,)."""
         return NO_ACCOUNT
 
-    def error_energies(self, errors: Array, step: float) -> tuple[float, float]:
-        """The mechanical and the electric energy in µJ of `errors` in its internal variables.
+    def error_load(self, errors: Array, step: float) -> Array | float:
+        """What `errors` in its base add to its residual, in a stage of this `step` (s)."""
+        return 0.0
 
-        They count as an implicit `step` in s from the last residual would leave them.
-        """
-        return 0.0, 0.0
+    def error_size(self, error: StepError, now: Account) -> float:
+        """A norm of the error of a step that ends `now`. The controller holds it to the tolerance times `size`."""
+        return 0.0
+
+    def size(self, now: Account, first: Account) -> float:
+        """The same norm of its change since t = 0."""
+        return 0.0

@@ -1,4 +1,4 @@
-"""A rigid part that moves along one axis, and a spring on it."""
+"""Unknowns that are tied into one: a rigid part, with a spring on it, and a conductor."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,28 +11,36 @@ from dielast.simulate.fe.terms.term import Array, Role, Stage, Term
 
 
 @dataclass(frozen=True, eq=False)
-class RigidPart(Term):
-    """A surface whose displacements along one axis are one unknown, its travel."""
+class Tie(Term):
+    """Some `unknowns` that have one value."""
 
     role = Role.SUPPORT
 
     unknowns: NDArray[np.bool_]  # (unknown,)
-    shares: Array  # (unknown,), of the surface's area
+    shares: Array  # (unknown,), which sum to 1 over them
 
     def tied_unknowns(self) -> NDArray[np.bool_]:
         return self.unknowns
 
-    def travel(self, x: Array) -> float:
-        """In mm."""
+    def value(self, x: Array) -> float:
+        """In mm or kV."""
         return self.space.dot(self.shares, x)
 
     def stiffen(self, upper: Array, stiffness: float) -> None:
-        """Add a `stiffness` in mN/mm against its travel to the cells' upper triangles."""
+        """Add a `stiffness` against its value, in mN/mm or nC/kV, to the cells' upper triangles."""
         upper[self._entry] += stiffness
 
     @cached_property
     def _entry(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         return cell_matrices.one_diagonal_entry(self.space, self.unknowns)
+
+
+class RigidPart(Tie):
+    """A surface whose displacements along one axis are one unknown, its travel."""
+
+
+class Conductor(Tie):
+    """A group whose potentials are one unknown."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +57,7 @@ class Spring(Term):
         return self.rate * (1.0 if self.factor is None else stage.load_factors[self.factor])
 
     def residual(self, x: Array, stage: Stage, base: Array) -> Array:
-        return self._rate(stage) * self.part.travel(x) * self.part.shares
+        return self._rate(stage) * self.part.value(x) * self.part.shares
 
     def add_tangent(self, x: Array, stage: Stage, base: Array, upper: Array) -> None:
         self.part.stiffen(upper, self._rate(stage))

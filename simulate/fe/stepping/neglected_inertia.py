@@ -1,0 +1,88 @@
+"""An estimate of what a rubber's inertia would change, in a case without a density.
+
+The body is taken as one oscillator, whose frequency ω follows from the tangent and the shape of the motion. The change
+e of the displacement then obeys ë + ω² e = -ü, which is integrated exactly along the parabola of each step.
+"""
+
+from collections.abc import Mapping, Sequence
+from math import sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dielast.simulate.fe.equilibrium.newton import Newton
+from dielast.simulate.fe.stepping.level import TimeLevel
+from dielast.simulate.fe.stepping.watch import Watch
+from dielast.simulate.fe.terms.motion import CUBIC_METRES_PER_MM3
+from dielast.simulate.fe.terms.term import Array
+from dielast.simulate.integration.tr_bdf2 import GAMMA
+
+_DENSITY, _DAMPING_RATIO = 1000.0, 0.05  # kg/m³; both are typical of rubbers
+_FARTHER = 2.0  # than the departure at which the frequency was last found
+_LEAST_MOTION = 1e-6  # of the body's size
+_BEFORE_THE_END = 0.9  # of the last segment's time; near a limit point any motion is fast
+
+
+class _Peaks(NamedTuple):
+    """The largest root mean squares so far, in mm."""
+
+    time: float
+    change: float
+    departure: float
+    earlier: "_Peaks | None"  # at those levels of this segment that may yet turn out to be the last to count
+
+
+class _State(NamedTuple):
+    first: TimeLevel
+    origin: float  # s, of the latest segment
+    peaks: _Peaks
+    frequency: float = 0.0  # ω, 1/s
+    found_at: float = 0.0  # mm, the departure at which it was found
+    velocity: Array | float = 0.0  # (unknown,)
+    swing: Any = 0.0  # (unknown,), ė + iωe
+
+
+class NeglectedInertia(Watch):
+    """The statistic `neglected_inertia` is the largest change over the largest departure from t = 0."""
+
+    def __init__(self, newton: Newton) -> None:
+        self._newton, space = newton, newton.space
+        dofs = space.displacement_dofs[space.cell_nodes]
+        volumes = np.repeat(space.cell_volumes / dofs.shape[1], 3 * dofs.shape[1])
+        self._shares = (
+            space.accumulate(np.bincount(dofs.ravel(), volumes, space.size).astype(float)) / space.volume
+        )
+
+    def _size(self, x: Any) -> float:
+        return sqrt(self._newton.space.dot(self._shares, (x * x.conj()).real))
+
+    def begin(self, level: TimeLevel) -> _State:
+        return _State(level, level.origin, _Peaks(level.time, 0.0, 0.0, None))
+
+    def after(self, state: _State, step: Sequence[TimeLevel], is_final: bool) -> _State:
+        space, (start, middle, end) = self._newton.space, (level.state.unknowns for level in step)
+        moved = end - state.first.state.unknowns
+        departure = self._size(moved)
+        if departure > max(_FARTHER * state.found_at, _LEAST_MOTION * space.extent):
+            load = _DENSITY * CUBIC_METRES_PER_MM3 * space.volume * self._shares * moved
+            if response := self._size(self._newton.linear.solve(load)):
+                state = state._replace(frequency=sqrt(departure / response), found_at=departure)
+        if not state.frequency:
+            return state
+        h, omega = step[-1].elapsed - step[0].elapsed, state.frequency
+        mean = (end - start) / h
+        acceleration = (mean - (middle - start) / (GAMMA * h)) * (2 / (h * (1 - GAMMA)))
+        gain, root = acceleration * (h / 2), (1j - _DAMPING_RATIO) * omega
+        free, forced = state.swing - (mean - gain - state.velocity), acceleration / root
+        swing = free + (free - forced) * np.expm1(root * h)
+        change = self._size(swing.imag) if omega * h < 1 else self._size(free - forced) + self._size(forced)
+        last = state.peaks if step[0].elapsed else state.peaks._replace(earlier=None)
+        peaks = _Peaks(step[-1].time, max(last.change, change / omega), max(last.departure, departure), last)
+        return state._replace(origin=step[0].origin, peaks=peaks, velocity=mean + gain, swing=swing)
+
+    def statistics(self, state: _State, has_stopped: bool) -> Mapping[str, float]:
+        peaks = state.peaks
+        until = state.origin + _BEFORE_THE_END * (peaks.time - state.origin)
+        while has_stopped and peaks.time > until and peaks.earlier is not None:
+            peaks = peaks.earlier
+        return {"neglected_inertia": peaks.change / state.peaks.departure} if peaks.change else {}
