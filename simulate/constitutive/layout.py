@@ -8,6 +8,7 @@ internal variables, its modulus c in kPa, and its fluidity c/η in 1/s.
 """
 
 from collections import namedtuple
+from functools import cache
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -16,16 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.constitutive.reference import permittivity_terms
-from dielast.simulate.constitutive.terms import (
-    ELECTRIC_KEYS,
-    EPSILON_0,
-    MOST_UNITS,
-    Branch,
-    Dielectric,
-    Hyperelastic,
-    Network,
-    Viscous,
-)
+from dielast.simulate.constitutive.terms import MOST_UNITS, Branch, Dielectric, Network, Viscous
 
 
 def offsets(**sizes: int) -> Any:
@@ -39,32 +31,32 @@ BRANCH = offsets(**Viscous.internal_variables)
 FLOW = offsets(**Viscous.internal_variables, modulus=1, fluidity=1)
 
 NEVER = 1e30  # a value of I1 that no deformation reaches
-_CONSTANTS = [*Hyperelastic.model_fields, *ELECTRIC_KEYS, "kappa", "shear_modulus", "stiffens_from"]
-_CONSTANTS_DTYPE = np.dtype([*((name, "f8") for name in _CONSTANTS), ("branch_count", "i8")])
-_BRANCH_DTYPE = np.dtype([(name, "f8") for name in (*Branch._fields, "k1_at_rest")])
 # Between two knots a network's steps sum to a parabola. A row holds its start, width, first slope and curvature.
 _TABLE = "f8", (MOST_UNITS + 1, 4)
-# These must not begin like the plain records, or numba would take them for subtypes, and might drop the networks.
-_LEARNED_CONSTANTS_DTYPE = np.dtype(
-    [
-        *((name, "f8") for name in ("is_learned", "tested_I1", "tested_along_field")),
-        *_CONSTANTS_DTYPE.descr,
-        ("permittivity_terms", "i8"),
-        ("modulus_network", *_TABLE),
-        ("permittivity_network", "f8", (MOST_UNITS + 1, 2)),
-    ]
-)
-_LEARNED_BRANCH_DTYPE = np.dtype(
-    [
-        ("is_learned", "f8"),
-        *_BRANCH_DTYPE.descr,
-        *((f"{name}_network", *_TABLE) for name in ("modulus", "stress", "strain")),
-    ]
-)
+
+
+@cache
+def _record_types(constants: tuple[str, ...], is_learned: bool) -> tuple[np.dtype, np.dtype]:
+    """Those of a material with these `constants`, and of one of its branches."""
+    material: list[Any] = [*((name, "f8") for name in constants), ("branch_count", "i8")]
+    branch: list[Any] = [(name, "f8") for name in (*Branch._fields, "k1_at_rest")]
+    if is_learned:
+        # These must not begin like the plain records, or numba would take them for subtypes, and drop the networks.
+        material = [
+            *((name, "f8") for name in ("is_learned", "tested_I1", "tested_along_field")),
+            *material,
+            ("permittivity_terms", "i8"),
+            ("modulus_network", *_TABLE),
+            ("permittivity_network", "f8", (MOST_UNITS + 1, 2)),
+        ]
+        networks = ((f"{name}_network", *_TABLE) for name in ("modulus", "stress", "strain"))
+        branch = [("is_learned", "f8"), *branch, *networks]
+    # The fields of an `np.record` are attributes, in plain Python as in compiled code.
+    return np.dtype((np.record, material)), np.dtype((np.record, branch))
 
 
 class Materials(NamedTuple):
-    """Materials as NumPy records, with absolute permittivities, and with `jm` = 0 where there is no such limit."""
+    """Materials as NumPy records of their `Material.constants` and `Material.viscous_branches`."""
 
     constants: Any  # (material,)
     branches: Any  # (material, branch), of which each material uses the first `branch_count`
@@ -101,30 +93,23 @@ class Materials(NamedTuple):
 
 def tabulate(*materials: Material) -> Materials:
     """The `materials` in the form that the kernels take."""
-    most = max(len(material.viscous_branches) for material in materials)
-    is_learned = any(material.learned for material in materials)
-    types = (
-        (_LEARNED_CONSTANTS_DTYPE, _LEARNED_BRANCH_DTYPE) if is_learned else (_CONSTANTS_DTYPE, _BRANCH_DTYPE)
-    )
-    table = Materials(np.zeros(len(materials), types[0]), np.zeros((len(materials), most), types[1]))
-    constants, records = table
-    if is_learned:  # views of the fields that all materials have
-        constants, records = (
-            constants[list(_CONSTANTS_DTYPE.names or ())],
-            records[list(_BRANCH_DTYPE.names or ())],
-        )
+    constants = [vars(material.constants) | {"stiffens_from": NEVER} for material in materials]
+    branches = [material.viscous_branches for material in materials]
+    types = _record_types(tuple(constants[0]), any(material.learned for material in materials))
+    shape = len(materials), max(map(len, branches))
+    table = Materials(np.zeros(len(materials), types[0]), np.zeros(shape, types[1]))
     for index, material in enumerate(materials):
-        (mu1, alpha1), (mu2, alpha2), branches = *material.power_laws, material.viscous_branches
-        values = {"mu1": mu1, "alpha1": alpha1, "mu2": mu2, "alpha2": alpha2, "jm": material.jm or 0.0}
-        values |= {key: EPSILON_0 * value for key, value in material.polarisation._asdict().items()}
-        values |= {"kappa": material.bulk_modulus, "shear_modulus": material.shear_modulus}
-        values["stiffens_from"] = NEVER
-        constants[index] = (*(values[name] for name in _CONSTANTS), len(branches))
-        for number, branch in enumerate(branches):
-            records[index, number] = (*branch, branch.k1 * 3**branch.gamma1)
+        _fill(table.constants, index, **constants[index], branch_count=len(branches[index]))
+        for number, b in enumerate(branches[index]):
+            _fill(table.branches, (index, number), **b._asdict(), k1_at_rest=b.k1 * 3**b.gamma1)
         if material.learned:
             _add_networks(material, table.constants[index], table.branches[index])
     return table
+
+
+def _fill(records: Any, at: Any, **values: float) -> None:
+    """Write one record, with zeros in the fields that are not given."""
+    records[at] = tuple(values.get(name, 0) for name in records.dtype.names)
 
 
 def _add_networks(material: Material, m: Any, branches: Any) -> None:
@@ -137,7 +122,7 @@ def _add_networks(material: Material, m: Any, branches: Any) -> None:
     )
     _fill_table(m["modulus_network"], learned.modulus, np.expm1)
     if learned.permittivity:
-        terms = permittivity_terms(material) * [EPSILON_0, 1]
+        terms = permittivity_terms(material)
         m["permittivity_terms"], m["permittivity_network"][: len(terms)] = len(terms), terms
     for b, networks in zip(branches, material.branch_networks, strict=False):
         b["is_learned"] = any(vars(networks).values())

@@ -1,11 +1,14 @@
 """A material: the parameters of all terms of the law, and the published materials."""
 
 from collections.abc import Mapping
+from functools import cache
+from types import SimpleNamespace
 from typing import Any, Self
 
 from pydantic import model_validator
 
 from dielast.simulate.constitutive.terms import (
+    EPSILON_0,
     Branch,
     BranchNetworks,
     Dielectric,
@@ -44,7 +47,16 @@ class Material(Learned, Volumetric, Dielectric, MaxwellBranches, Viscous, Hypere
     @property
     def bulk_modulus(self) -> float:
         """`kappa` in kPa, or 1e4 times the shear modulus where it is left out."""
-        return 1e4 * self.shear_modulus if self.kappa is None else self.kappa
+        return self.value_of("kappa")
+
+    @property
+    def constants(self) -> SimpleNamespace:
+        """Every parameter outside the branches, and `shear_modulus`, as the law takes them.
+
+        What is left out has its stand-in, and permittivities are absolute, in nC/(kV mm).
+        """
+        values = {key: scale * self.value_of(key) for key, scale in _scales(type(self)).items()}
+        return SimpleNamespace(**values, shear_modulus=self.shear_modulus)
 
     @property
     def viscous_branches(self) -> list[Branch]:
@@ -84,6 +96,13 @@ class Material(Learned, Volumetric, Dielectric, MaxwellBranches, Viscous, Hypere
                 target = target.setdefault(parent, {})
             target[name] = value
         return cls.parse(values, where)
+
+
+@cache
+def _scales(kind: type[Material]) -> dict[str, float]:
+    """The parameters outside the branches, with the factors from their declared units to the law's."""
+    keys = (key for key in kind.model_fields if key not in (*Branch._fields, "branches", "learned"))
+    return {key: EPSILON_0 if "epsilon_0" in kind.unit_of(key).split() else 1.0 for key in keys}
 
 
 def declaration_of(key: str) -> tuple[type[Settings], str] | None:

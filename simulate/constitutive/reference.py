@@ -1,15 +1,16 @@
 """The law in plain NumPy, as Ghosh and Shrimali state it (arXiv 2411.07900), with isochoric invariants.
 
-This version is for reading and for checking: the tests hold the compiled `law` to it. Tensors are (3, 3)
-and vectors (3,), all Lagrangian. `Cvs` holds one viscous strain for each of `Material.viscous_branches`.
-The terms in the pressure are left to the caller. Units are mm, s, kPa and kV.
+The tests hold the compiled `law` to this version. Tensors are (3, 3) and vectors (3,), all Lagrangian. `Cvs` holds
+one viscous strain for each of `Material.viscous_branches`. The terms in the pressure are left to the caller. Units
+are mm, s, kPa and kV.
+
+A function that takes an `Algebra` also serves UFL, whose parameters are symbols, so it must not branch on them.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.linalg import det, inv
 from numpy.typing import NDArray
 
 from dielast.simulate.constitutive.material import Material
@@ -21,15 +22,44 @@ IDENTITY = np.eye(3)
 _NONE = BranchNetworks()
 
 
+class Algebra(NamedTuple):
+    """The operations in which the energies are written. The defaults are NumPy's."""
+
+    identity: Any = IDENTITY
+    dot: Callable[..., Any] = np.dot
+    trace: Callable[..., Any] = np.trace
+    det: Callable[..., Any] = np.linalg.det
+    inv: Callable[..., Any] = np.linalg.inv
+    log: Callable[..., Any] = np.log
+    expm1: Callable[..., Any] = np.expm1
+    where: Callable[..., Any] = np.where
+
+
+NUMPY = Algebra()
+_PRINCIPAL = Algebra(identity=1.0, inv=lambda value: 1 / value)  # for one principal value of each tensor
+
+
+class Parametric(NamedTuple):
+    """Stands in for a `Material` without networks, where its numbers are records or symbols."""
+
+    constants: Any
+    viscous_branches: Sequence[Branch]
+    learned: None = None
+
+    @property
+    def branch_networks(self) -> list[BranchNetworks]:
+        return [_NONE] * len(self.viscous_branches)
+
+
 def isochoric(F: Array) -> Array:
     """The isochoric right Cauchy-Green tensor C̄ = J^(-2/3) FᵀF."""
-    return det(F) ** (-2 / 3) * F.T @ F
+    return NUMPY.det(F) ** (-2 / 3) * F.T @ F
 
 
-def _power_law(modulus: float, exponent: float, I1: float) -> float:
-    if exponent == 0:
-        return 1.5 * modulus * np.log(I1 / 3)
-    return 1.5 * modulus / exponent * ((I1 / 3) ** exponent - 1)
+def _power_law(modulus: Any, exponent: Any, I1: Any, on: Algebra = NUMPY) -> Any:
+    """3μ/(2α) [(I1/3)^α - 1], also in the limit α = 0."""
+    exponent = on.where(abs(exponent) > 1e-30, exponent, 1e-30)
+    return 1.5 * modulus / exponent * on.expm1(exponent * on.log(I1 / 3))
 
 
 def _steps(network: Network, x: Any, power: int = 2) -> Array:
@@ -52,104 +82,141 @@ def viscosity_factor(network: Network | None, x: Any) -> Any:
     return 1.0 if network is None else np.exp(_steps(network, x) @ np.diff([0, *network.weights]))
 
 
-def _reshaped(network: Network | None, at_rest: float, energy: float) -> float:
+def _reshaped(network: Network | None, at_rest: Any, energy: Any) -> Any:
     """The integral of `modulus_factor` over the parametric `energy`."""
     if network is None:
         return energy
-    return energy + at_rest * float(
-        _steps(network, energy / at_rest, 3) @ np.diff(np.exp([0, *network.weights]))
-    )
+    return energy + at_rest * (_steps(network, energy / at_rest, 3) @ np.diff(np.exp([0, *network.weights])))
 
 
-def _parametric_energy(m: Material, I1: float) -> float:
-    first, second = m.power_laws
-    if m.jm is not None:
-        return -m.mu1 * m.jm / 2 * np.log(1 - (I1 - 3) / m.jm) + _power_law(*second, I1)
-    return _power_law(*first, I1) + _power_law(*second, I1)
+def _parametric_energy(c: Any, I1: Any, on: Algebra = NUMPY) -> Any:
+    """`c` is a `Material.constants`, in which `jm` is 0 if there is no such limit."""
+    jm = on.where(c.jm > 0, c.jm, 1e30)
+    gent = -c.mu1 * jm / 2 * on.log(1 - (I1 - 3) / jm)
+    first = on.where(c.jm > 0, gent, _power_law(c.mu1, c.alpha1, I1, on))
+    return first + _power_law(c.mu2, c.alpha2, I1, on)
 
 
-def equilibrium_energy(m: Material, I1: float) -> float:
+def equilibrium_energy(m: Material | Parametric, I1: Any, on: Algebra = NUMPY) -> Any:
     """The equilibrium energy in µJ/mm³, at I1 = tr C̄."""
-    return _reshaped(m.learned.modulus if m.learned else None, m.shear_modulus, _parametric_energy(m, I1))
+    c = m.constants
+    return _reshaped(m.learned.modulus if m.learned else None, c.shear_modulus, _parametric_energy(c, I1, on))
 
 
-def equilibrium_modulus(m: Material, I1: float) -> float:
+def equilibrium_modulus(m: Material, I1: Any) -> Any:
     """Twice the derivative of `equilibrium_energy`, in kPa."""
-    first, second = (mu * (I1 / 3) ** (alpha - 1) for mu, alpha in m.power_laws)
-    modulus = (first if m.jm is None else m.mu1 / (1 - (I1 - 3) / m.jm)) + second
+    c = m.constants
+    first = c.mu1 / (1 - (I1 - 3) / c.jm) if c.jm else c.mu1 * (I1 / 3) ** (c.alpha1 - 1)
+    modulus = first + c.mu2 * (I1 / 3) ** (c.alpha2 - 1)
     if m.learned is None:
         return modulus
-    return modulus * modulus_factor(m.learned.modulus, _parametric_energy(m, I1) / m.shear_modulus)
+    return modulus * modulus_factor(m.learned.modulus, _parametric_energy(c, I1) / c.shear_modulus)
 
 
-def branch_energy(b: Branch, I1e: float, networks: BranchNetworks = _NONE) -> float:
+def branch_energy(b: Branch, I1e: Any, networks: BranchNetworks = _NONE, on: Algebra = NUMPY) -> Any:
     """The energy of a branch in µJ/mm³, at I1e = C̄ : Cv⁻¹."""
-    return _reshaped(
-        networks.modulus, b.nu1, _power_law(b.nu1, b.beta1, I1e) + _power_law(b.nu2, b.beta2, I1e)
-    )
+    energy = _power_law(b.nu1, b.beta1, I1e, on) + _power_law(b.nu2, b.beta2, I1e, on)
+    return _reshaped(networks.modulus, b.nu1, energy)
 
 
-def branch_modulus(b: Branch, I1e: float, networks: BranchNetworks = _NONE) -> float:
+def parametric_modulus(b: Branch, I1e: Any) -> Any:
+    """`branch_modulus` without networks."""
+    return b.nu1 * (I1e / 3) ** (b.beta1 - 1) + b.nu2 * (I1e / 3) ** (b.beta2 - 1)
+
+
+def branch_modulus(b: Branch, I1e: Any, networks: BranchNetworks = _NONE) -> Any:
     """c, which is twice the derivative of `branch_energy`, in kPa."""
-    modulus = b.nu1 * (I1e / 3) ** (b.beta1 - 1) + b.nu2 * (I1e / 3) ** (b.beta2 - 1)
-    return modulus * modulus_factor(networks.modulus, _power_law(1.0, b.beta1, I1e))
+    return parametric_modulus(b, I1e) * modulus_factor(networks.modulus, _power_law(1.0, b.beta1, I1e))
+
+
+def parametric_viscosity(b: Branch, I1v: float, J2: float) -> float:
+    """`viscosity` without networks, at I1v = tr Cv and at the invariant J2 of the branch's stress, in kPa²."""
+    thickening = b.k1 * (I1v**b.gamma1 - 3**b.gamma1)
+    return b.eta_inf + (b.eta0 - b.eta_inf + thickening) / (1 + (b.k2 * J2) ** b.gamma2)
 
 
 def viscosity(b: Branch, F: Array, Cv: Array, networks: BranchNetworks = _NONE) -> float:
     """η in kPa s. It grows with the viscous strain, and falls with the branch's stress (shear thinning)."""
-    elastic = isochoric(F) @ inv(Cv)
+    elastic = isochoric(F) @ NUMPY.inv(Cv)
     stress = branch_modulus(b, np.trace(elastic), networks) * (elastic - np.trace(elastic) / 3 * IDENTITY)
     J2 = max(np.trace(stress @ stress) / 2, 0.0)
-    thickening = b.k1 * (np.trace(Cv) ** b.gamma1 - 3**b.gamma1)
-    eta = b.eta_inf + (b.eta0 - b.eta_inf + thickening) / (1 + (b.k2 * J2) ** b.gamma2)
+    eta = parametric_viscosity(b, np.trace(Cv), J2)
     if networks.viscosity_by_stress:
         eta *= viscosity_factor(networks.viscosity_by_stress, np.sqrt(J2) / b.nu1)
     return eta * viscosity_factor(networks.viscosity_by_strain, np.trace(Cv) - 3)
 
 
+def flow_rule(fluidity: float, Cbar: Any, Cv: Any, I1e: float) -> Any:
+    """Ċv in 1/s at the `fluidity` c/η. The strains are tensors, or one principal value of each."""
+    return fluidity * (Cbar - I1e / 3 * Cv)
+
+
 def viscous_rate(b: Branch, F: Array, Cv: Array, networks: BranchNetworks = _NONE) -> Array:
-    """The flow rule: Ċv in 1/s."""
-    I1e = np.trace(isochoric(F) @ inv(Cv))
-    return branch_modulus(b, I1e, networks) / viscosity(b, F, Cv, networks) * (isochoric(F) - I1e / 3 * Cv)
+    """Ċv in 1/s."""
+    I1e = np.trace(isochoric(F) @ NUMPY.inv(Cv))
+    return flow_rule(branch_modulus(b, I1e, networks) / viscosity(b, F, Cv, networks), isochoric(F), Cv, I1e)
 
 
-def permittivity_terms(m: Material) -> Array:
-    """The pairs (term, 2) of a in ε0 and b, by which a network adds Σ a (C + b I)⁻¹ to the relaxed permittivity."""
+def permittivity_terms(m: Material | Parametric) -> Array:
+    """The pairs (term, 2) of a in nC/(kV mm) and b, of a network's Σ a (C + b I)⁻¹ in the relaxed permittivity."""
     if not (m.learned and (network := m.learned.permittivity)):
         return np.empty((0, 2))
     rises, knots = np.diff(np.exp([0, *network.weights]), prepend=0), np.array([0, *network.knots])
     shares = rises / (rises @ (1 / (1 + knots))) - (knots == 0)
-    return np.column_stack([m.polarisation.m_k * shares, knots])
+    return np.column_stack([m.constants.m_k * shares, knots])
+
+
+def permittivities(m: Material | Parametric, C_inverse: Any, on: Algebra = NUMPY) -> tuple[Any, Any]:
+    """The relaxed and the lagging permittivity tensor, in nC/(kV mm)."""
+    c = m.constants
+    learned = (a * on.inv(on.inv(C_inverse) + b * on.identity) for a, b in permittivity_terms(m))
+    relaxed = sum(learned, (c.eps_eq - c.m_k) * on.identity + c.m_k * C_inverse)
+    return relaxed, (c.eps_neq - c.n_k) * on.identity + c.n_k * C_inverse
+
+
+def true_permittivities(m: Material, c: Any) -> tuple[Any, Any]:
+    """`permittivities` in ε0 of the deformed body, along a principal axis whose squared stretch is `c`."""
+    relaxed, lagging = permittivities(m, 1 / c, _PRINCIPAL)
+    return c * relaxed / EPSILON_0, c * lagging / EPSILON_0
 
 
 def true_permittivity(m: Material, c: Any) -> Any:
-    """The relaxed permittivity in ε0 of the deformed body, where the squared stretch along the field is `c`."""
-    eps_eq, m_k, *_ = m.polarisation
-    return m_k + (eps_eq - m_k) * c + sum(a * c / (c + b) for a, b in permittivity_terms(m))
+    """The relaxed one of the `true_permittivities`."""
+    return true_permittivities(m, c)[0]
 
 
-def _electric_constants(m: Material) -> list[float]:
-    return [EPSILON_0 * value for value in m.polarisation]
-
-
-def permittivities(m: Material, F: Array) -> tuple[Array, Array]:
-    """The relaxed and the lagging permittivity tensor, in nC/(kV mm)."""
-    eps_eq, m_k, eps_neq, n_k, _ = _electric_constants(m)
-    C_inverse = inv(F.T @ F)
-    learned = sum(EPSILON_0 * a * inv(F.T @ F + b * IDENTITY) for a, b in permittivity_terms(m))
-    return (eps_eq - m_k) * IDENTITY + m_k * C_inverse + learned, (eps_neq - n_k) * IDENTITY + n_k * C_inverse
+def relaxation_rate(c: Any, C: Any, identity: Any) -> Any:
+    """M in 1/s, of Ėv = M (E - Ev), for the constants `c`. With an `identity` of 1, C and M are principal values."""
+    return -(c.n_k * identity + (c.eps_neq - c.n_k) * C) / c.zeta
 
 
 def polarisation_rate(m: Material, F: Array, E: Array, Ev: Array) -> Array:
     """Ėv in kV/(mm s)."""
-    _, _, eps_neq, n_k, zeta = _electric_constants(m)
-    return -(n_k * IDENTITY + (eps_neq - n_k) * F.T @ F) @ (E - Ev) / zeta
+    return relaxation_rate(m.constants, F.T @ F, IDENTITY) @ (E - Ev)
 
 
-def free_energy(m: Material, F: Array, E: Array, Cvs: Sequence[Array], Ev: Array) -> float:
+def invariants(C: Any, Cvs: Sequence[Any], on: Algebra = NUMPY) -> list[Any]:
+    """What the `strain_energy` depends on: I1 = tr C̄, and then each branch's I1e = C̄ : Cv⁻¹."""
+    isochoric = on.det(C) ** (-1 / 3)
+    return [isochoric * on.trace(C), *(isochoric * on.trace(on.dot(C, on.inv(Cv))) for Cv in Cvs)]
+
+
+def strain_energy(m: Material | Parametric, invariants: Sequence[Any], on: Algebra = NUMPY) -> Any:
+    """W in µJ/mm³: the equilibrium energy, and that of each branch."""
+    I1, *I1es = invariants
+    energy = equilibrium_energy(m, I1, on)
+    for branch, networks, I1e in zip(m.viscous_branches, m.branch_networks, I1es, strict=True):
+        energy += branch_energy(branch, I1e, networks, on)
+    return energy
+
+
+def electric_enthalpy(m: Material | Parametric, C_inverse: Any, E: Any, Ee: Any, on: Algebra = NUMPY) -> Any:
+    """The dielectric term in µJ/mm³, where the part Ee = E - Ev of the field lags."""
+    relaxed, lagging = permittivities(m, C_inverse, on)
+    return -(on.dot(E, on.dot(relaxed, E)) + on.dot(Ee, on.dot(lagging, Ee))) / 2
+
+
+def free_energy(m: Material | Parametric, F: Array, E: Array, Cvs: Sequence[Array], Ev: Array) -> Any:
     """ψ in µJ/mm³. The first Piola-Kirchhoff stress is ∂ψ/∂F, and the electric displacement is -∂ψ/∂E."""
-    energy = equilibrium_energy(m, np.trace(isochoric(F)))
-    for branch, networks, Cv in zip(m.viscous_branches, m.branch_networks, Cvs, strict=True):
-        energy += branch_energy(branch, np.trace(isochoric(F) @ inv(Cv)), networks)
-    relaxed, lagging = permittivities(m, F)
-    return energy - float(E @ relaxed @ E + (E - Ev) @ lagging @ (E - Ev)) / 2
+    C = F.T @ F
+    return strain_energy(m, invariants(C, Cvs)) + electric_enthalpy(m, NUMPY.inv(C), E, E - Ev)

@@ -8,24 +8,19 @@ from dielast.simulate.constitutive.material import Material
 
 
 def relaxation_time(material: Material, stretch_along_field: float) -> float:
-    """τ = -ζ / (n_k + (eps_neq - n_k) λ²) in s, for the stretch λ along the field."""
-    lagging = _lagging_permittivity(material, stretch_along_field)
-    return -material.polarisation.zeta / lagging if lagging else np.inf
+    """The time in s in which the lagging field decays, at this stretch along it. It is infinite if none lags."""
+    rate = reference.relaxation_rate(material.constants, stretch_along_field**2, 1.0)
+    return 1 / rate if rate else np.inf
 
 
 def complex_permittivity(
     material: Material, frequency: ArrayLike, stretch_along_field: float
 ) -> NDArray[np.complex128]:
     """ε' - iε'' (n,) in multiples of ε0, at `frequency` (n,) in Hz, from the deformed dimensions."""
-    relaxed = reference.true_permittivity(material, stretch_along_field**2)
+    relaxed, lagging = reference.true_permittivities(material, stretch_along_field**2)
     i_omega = 2j * np.pi * np.asarray(frequency, dtype=float)
     share = i_omega / (1 / relaxation_time(material, stretch_along_field) + i_omega)
-    return relaxed + _lagging_permittivity(material, stretch_along_field) * share
-
-
-def _lagging_permittivity(material: Material, stretch_along_field: float) -> float:
-    _, _, eps_neq, n_k, _ = material.polarisation
-    return n_k + (eps_neq - n_k) * stretch_along_field**2
+    return relaxed + lagging * share
 
 
 def complex_shear_modulus(material: Material, frequency: ArrayLike) -> NDArray[np.complex128]:
@@ -33,6 +28,9 @@ def complex_shear_modulus(material: Material, frequency: ArrayLike) -> NDArray[n
     i_omega = 2j * np.pi * np.asarray(frequency, dtype=float)
     total = np.full(i_omega.shape, material.shear_modulus, complex)
     for branch in material.viscous_branches:
-        modulus, eta = branch.nu1 + branch.nu2, reference.viscosity(branch, np.eye(3), np.eye(3))
+        modulus, eta = (
+            reference.branch_modulus(branch, 3.0),
+            reference.viscosity(branch, np.eye(3), np.eye(3)),
+        )
         total += modulus * i_omega * eta / (modulus + i_omega * eta)
     return total

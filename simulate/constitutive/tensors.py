@@ -12,6 +12,7 @@ type Matrix = tuple[Vector, Vector, Vector]  # rows
 
 IDENTITY: Symmetric = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0)
 ROWS, COLUMNS = (0, 1, 2, 0, 1, 0), (0, 1, 2, 1, 2, 2)  # of the components of a `Symmetric`
+COMPONENTS = ((0, 3, 5), (3, 1, 4), (5, 4, 2))  # of a `Symmetric`, by row and column
 
 
 @inlined

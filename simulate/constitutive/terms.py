@@ -1,11 +1,14 @@
 """The terms of the law. Each declares its parameters and its internal variables here, and nowhere else.
 
-A parameter's type gives its admissible values, `Unit` its unit in datasets, and `Fit` the coordinate in
-which calibration varies it. The layout of the solvers' state follows from `internal_variables`.
+A parameter's type gives its admissible values, `Unit` its unit in datasets, `Fit` the coordinate in which
+calibration varies it, and `Otherwise` its value if it is left out. The solvers' records follow from these
+declarations, and the layout of their state from `internal_variables`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections import namedtuple
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
@@ -45,14 +48,38 @@ class FractionOf(Fit):
     sign: int = 1
 
 
+@dataclass(frozen=True)
+class Otherwise:
+    """The value, or a function of the term, that stands in for a parameter left out. Without this marker it is 0."""
+
+    value: float | Callable[[Any], float]
+
+
 _MODULUS = Unit("kPa"), Logarithm(1e-3, 1e6)
 _VISCOSITY = Unit("kPa s"), Logarithm(1e-4, 1e11)
 _PERMITTIVITY = Unit("epsilon_0"), Logarithm(1e-4, 1e4)
-_POWER = Exponent(-20.0, 20.0, 2.0)
+_POWER = Exponent(-20.0, 20.0, 2.0), Otherwise(1.0)
+
+
+@cache
+def _stand_in(term: type[Settings], key: str) -> float | Callable[[Any], float]:
+    return (term.marker(key, Otherwise) or Otherwise(0.0)).value
+
+
+def _tuple_of(name: str, term: type[Settings]) -> Any:
+    """A named tuple of the parameters of a `term`, whose defaults are their stand-ins."""
+    return namedtuple(name, term.model_fields, defaults=[_stand_in(term, key) for key in term.model_fields])
 
 
 class Term(Settings):
     """One summand of the free energy, with the evolution equation of its internal variables."""
+
+    def value_of(self, key: str) -> float:
+        """A parameter in its declared unit, or what stands in for it."""
+        value = getattr(self, key)
+        if value is None:
+            value = _stand_in(type(self), key)
+        return value(self) if callable(value) else value
 
     def _is_given(self, group: Sequence[str]) -> bool:
         """Whether a group of parameters is given whole. Raises if only a part of it is."""
@@ -74,8 +101,8 @@ class Hyperelastic(Term):
 
     mu1: Annotated[Positive, *_MODULUS]
     mu2: Annotated[NonNegative | None, *_MODULUS] = None
-    alpha1: Annotated[Real | None, _POWER] = None
-    alpha2: Annotated[Real | None, _POWER] = None
+    alpha1: Annotated[Real | None, *_POWER] = None
+    alpha2: Annotated[Real | None, *_POWER] = None
     jm: Annotated[Positive | None, Logarithm(1e-2, 1e6)] = added(None)
 
     @model_validator(mode="after")
@@ -86,37 +113,16 @@ class Hyperelastic(Term):
         return self
 
     @property
-    def power_laws(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        """The two pairs of μ in kPa and α, with neutral values for what is left out."""
-        first = self.mu1, 1.0 if self.alpha1 is None else self.alpha1
-        return first, (0.0, 1.0) if self.mu2 is None or self.alpha2 is None else (self.mu2, self.alpha2)
-
-    @property
     def shear_modulus(self) -> float:
         """The equilibrium shear modulus at small strain, in kPa."""
         return self.mu1 + (self.mu2 or 0.0)
 
 
-class Branch(NamedTuple):
-    """Any viscous branch, as the law takes it: a spring in series with a dashpot, with a Cv of its own.
+class Viscous(Term):
+    """The paper's viscous branch, whose viscosity depends on the strain and on the stress.
 
     The spring has the energy W = Σ 3ν/(2β) [(I1e/3)^β - 1]. `reference.viscosity` gives the dashpot's η.
     """
-
-    nu1: float
-    nu2: float
-    beta1: float
-    beta2: float
-    eta0: float
-    eta_inf: float
-    gamma1: float
-    gamma2: float
-    k1: float
-    k2: float
-
-
-class Viscous(Term):
-    """The paper's viscous branch, whose viscosity depends on the strain and on the stress."""
 
     internal_variables: ClassVar[dict[str, int]] = {
         "Cv": 6
@@ -124,12 +130,12 @@ class Viscous(Term):
 
     nu1: Annotated[NonNegative | None, *_MODULUS] = None
     nu2: Annotated[NonNegative | None, *_MODULUS] = None
-    beta1: Annotated[Real | None, _POWER] = None
-    beta2: Annotated[Real | None, _POWER] = None
+    beta1: Annotated[Real | None, *_POWER] = None
+    beta2: Annotated[Real | None, *_POWER] = None
     eta0: Annotated[Positive | None, *_VISCOSITY] = None
     eta_inf: Annotated[NonNegative | None, Unit("kPa s"), FractionOf("eta0")] = None
-    gamma1: Annotated[NonNegative | None, Exponent(0.0, 10.0, 1.0)] = None
-    gamma2: Annotated[NonNegative | None, Exponent(0.0, 4.0, 0.25)] = None
+    gamma1: Annotated[NonNegative | None, Exponent(0.0, 10.0, 1.0), Otherwise(1.0)] = None
+    gamma2: Annotated[NonNegative | None, Exponent(0.0, 4.0, 0.25), Otherwise(1.0)] = None
     k1: Annotated[NonNegative | None, *_VISCOSITY] = None
     k2: Annotated[NonNegative | None, Unit("kPa-2"), Logarithm(1e-12, 1e6)] = None
 
@@ -140,13 +146,15 @@ class Viscous(Term):
         return self
 
     @property
-    def paper_branch(self) -> Branch | None:
+    def paper_branch(self) -> "Branch | None":
         """The branch, or None if its parameters are left out."""
-        return (
-            Branch(*(getattr(self, key) for key in Branch._fields))
-            if self._is_given(Branch._fields)
-            else None
-        )
+        return Branch(*map(self.value_of, Branch._fields)) if self._is_given(_VISCOUS_GROUP) else None
+
+
+# A key that is `added` later is optional, also where the others are given.
+_VISCOUS_GROUP = [key for key, field in Viscous.model_fields.items() if field.exclude_if is None]
+# Any viscous branch, as the law takes it: a spring in series with a dashpot, with a Cv of its own.
+Branch: Any = _tuple_of("Branch", Viscous)
 
 
 class Maxwell(Settings):
@@ -159,7 +167,7 @@ class Maxwell(Settings):
     @property
     def branch(self) -> Branch:
         eta = self.nu * self.tau
-        return Branch(self.nu, 0.0, self.beta, 1.0, eta, eta, gamma1=1.0, gamma2=1.0, k1=0.0, k2=0.0)
+        return Branch(nu1=self.nu, beta1=self.beta, eta0=eta, eta_inf=eta)
 
 
 class MaxwellBranches(Term):
@@ -186,6 +194,9 @@ class Polarisation(NamedTuple):
     zeta: float
 
 
+ELECTRIC_KEYS = Polarisation._fields
+
+
 class Dielectric(Term):
     """The electric enthalpy, with a relaxed part in the field E and a lagging part in Ee = E - Ev.
 
@@ -194,11 +205,12 @@ class Dielectric(Term):
 
     internal_variables: ClassVar[dict[str, int]] = {"Ev": 3}
 
-    eps_eq: Annotated[Positive | None, *_PERMITTIVITY] = None
-    m_k: Annotated[NonNegative | None, *_PERMITTIVITY] = None
+    # Without a permittivity this is a vacuum. No field reaches it, but the tangent must be regular.
+    eps_eq: Annotated[Positive | None, *_PERMITTIVITY, Otherwise(1.0)] = None
+    m_k: Annotated[NonNegative | None, *_PERMITTIVITY, Otherwise(lambda term: term.value_of("eps_eq"))] = None
     eps_neq: Annotated[Real | None, Unit("epsilon_0"), FractionOf("eps_eq", sign=-1)] = None
     n_k: Annotated[Real | None, Unit("epsilon_0"), FractionOf("eps_neq", sign=-1)] = None
-    zeta: Annotated[Positive | None, Unit("epsilon_0 s"), Logarithm(1e-12, 1e6)] = None
+    zeta: Annotated[Positive | None, Unit("epsilon_0 s"), Logarithm(1e-12, 1e6), Otherwise(1.0)] = None
 
     @model_validator(mode="after")
     def _check_permittivities(self) -> Self:
@@ -221,10 +233,7 @@ class Dielectric(Term):
 
     @property
     def polarisation(self) -> Polarisation:
-        """Without a permittivity this is a vacuum. No field reaches it, but the tangent must be regular."""
-        if self.m_k is None:
-            return Polarisation(self.eps_eq or 1.0, self.eps_eq or 1.0, 0.0, 0.0, 1.0)
-        return Polarisation(*(getattr(self, key) for key in ELECTRIC_KEYS))
+        return Polarisation(*map(self.value_of, ELECTRIC_KEYS))
 
 
 MOST_UNITS = 7  # of a network
@@ -298,7 +307,6 @@ class Learned(Term):
 class Volumetric(Term):
     """The energy ½ κ (J - 1)² of a change of volume, which only the finite elements have."""
 
-    kappa: Annotated[Positive | None, Unit("kPa")] = None
-
-
-ELECTRIC_KEYS = tuple(Dielectric.model_fields)
+    kappa: Annotated[
+        Positive | None, Unit("kPa"), Otherwise(lambda material: 1e4 * material.shear_modulus)
+    ] = None
