@@ -3,12 +3,14 @@
 A state is (Cv11, Cv22, Ev1). As in the paper, nothing holds det Cv = Cv11 Cv22² at 1. `records` come from
 `records_of`, a `wave` is (time to the peak, peak stretch, peak field), and `times` (n,) include the
 peak. An integrator returns its states (n, 3) at `times`, and the number of its steps.
+
+RK5 takes 1e8 steps, so the formulas of the plain law are compiled here for the principal values.
 """
 
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from math import ceil, exp, log
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import root
 
 from dielast.datasets.errors import SweepStopped
+from dielast.simulate.constitutive import reference
 from dielast.simulate.constitutive.layout import tabulate
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.jit import inlined, kernel
@@ -27,22 +30,17 @@ State = tuple[float, float, float]
 Wave = tuple[float, float, float]
 
 AT_REST = (1.0, 1.0, 0.0)
+_IMAGINARY_STEP = 1e-30  # f'(x) = Im f(x + ih)/h has no cancellation
+
+_modulus, _viscosity = inlined(reference.parametric_modulus), inlined(reference.parametric_viscosity)
+_flow_rule, _relaxation_rate = inlined(reference.flow_rule), inlined(reference.relaxation_rate)
 
 
 def records_of(material: Material) -> Any:
     """One record (1,) with the constants of `material` and those of its viscous branch."""
     table = tabulate(material)
-    return merge_arrays([table.constants, table.branches[0]], flatten=True)
-
-
-@inlined
-def _power(base: float, exponent: float) -> float:
-    return exp(exponent * log(base))
-
-
-@inlined
-def _modulus(m: Any, I1e: float) -> float:
-    return m.nu1 * _power(I1e / 3, m.beta1 - 1) + m.nu2 * _power(I1e / 3, m.beta2 - 1)
+    merged = merge_arrays([table.constants, table.branches[0]], flatten=True)
+    return merged.view((np.record, merged.dtype))
 
 
 @inlined
@@ -53,13 +51,11 @@ def _rates(m: Any, wave: Wave, time: float, state: State) -> State:
     Ce1, Ce2 = C1 / state[0], C2 / state[1]
     I1e = Ce1 + 2 * Ce2
     modulus = _modulus(m, I1e)
-    thinning = (m.k2 * (modulus * (Ce1 - Ce2)) ** 2 / 3) ** m.gamma2
-    thickening = m.k1 * _power(state[0] + 2 * state[1], m.gamma1) - m.k1_at_rest
-    fluidity = modulus / (m.eta_inf + (m.eta0 - m.eta_inf + thickening) / (1 + thinning))
+    fluidity = modulus / _viscosity(m, state[0] + 2 * state[1], (modulus * (Ce1 - Ce2)) ** 2 / 3)
     return (
-        fluidity * (C1 - I1e / 3 * state[0]),
-        fluidity * (C2 - I1e / 3 * state[1]),
-        -(m.n_k + (m.eps_neq - m.n_k) * C1) / m.zeta * (field - state[2]),
+        _flow_rule(fluidity, C1, state[0], I1e),
+        _flow_rule(fluidity, C2, state[1], I1e),
+        _relaxation_rate(m, C1, 1.0) * (field - state[2]),
     )
 
 
@@ -71,20 +67,13 @@ def rates(time: float, state: Array, records: Any, wave: Wave) -> State:
 
 def nominal_stress(records: Any, stretch: Array, field: Array, states: Array) -> Array:
     """S11 (n,) in kPa, for `stretch` (n,), `field` (n,) in kV/mm and `states` (n, 3)."""
-    stress = np.empty(len(stretch))
-    _fill_stress(records, stretch, field, states, stress)
-    return stress
+    material, axis = reference.Parametric(records[0], records), reference.IDENTITY[0]
 
+    def energy(stretch: complex, field: float, state: Array) -> complex:
+        F, Cv = np.diag([stretch, stretch**-0.5, stretch**-0.5]), np.diag(state[[0, 1, 1]])
+        return reference.free_energy(material, F, field * axis, [Cv], state[2] * axis)
 
-@kernel
-def _fill_stress(records: Any, stretch: Array, field: Array, states: Array, stress: Array) -> None:
-    m = records[0]
-    for row in range(len(stretch)):
-        C1, C2 = stretch[row] ** 2, 1 / stretch[row]
-        Ce1, Ce2, mean = C1 / states[row, 0], C2 / states[row, 1], (C1 + 2 * C2) / 3
-        elastic = (m.mu1 * _power(mean, m.alpha1 - 1) + m.mu2 * _power(mean, m.alpha2 - 1)) * (C1 - C2)
-        electric = (m.m_k * field[row] ** 2 + m.n_k * (field[row] - states[row, 2]) ** 2) / C1
-        stress[row] = (elastic + _modulus(m, Ce1 + 2 * Ce2) * (Ce1 - Ce2) + electric) / stretch[row]
+    return np.imag(list(map(energy, stretch + 1j * _IMAGINARY_STEP, field, states))) / _IMAGINARY_STEP
 
 
 @inlined
