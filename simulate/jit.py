@@ -1,16 +1,22 @@
-"""Compilation of numerical kernels by numba, with a cache on disk."""
+"""Compilation of numerical kernels by numba, with a cache on disk.
+
+Under `NUMBA_DISABLE_JIT=1` they run as plain Python, for a debugger.
+"""
 
 import hashlib
+import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, partial, wraps
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 
 from dielast.simulate.cache import cache_folder, guarded
 
+IS_INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 # A kernel may call the kernels in these folders, and those in its own.
 _SHARED_FOLDERS = ("constitutive", "integration")
 # Full fast-math would assume away the NaNs by which a failed update is reported.
@@ -27,12 +33,36 @@ def _version_of(source_folder: Path) -> str:
     return f"kernels-{digest[:12]}"
 
 
+def interpreted(function: Callable[..., Any]) -> Any:
+    """`function` for plain Python. The `exp`, `log` and so on of its module become NumPy's.
+
+    Like compiled code, those take `lanes`, and give NaN where `math` would raise an error.
+    """
+    for name in ("exp", "expm1", "log", "log1p", "sqrt"):
+        if function.__globals__.get(name) is getattr(math, name):
+            function.__globals__[name] = getattr(np, name)
+    return function
+
+
+def _without_errors(function: Callable[..., Any]) -> Any:
+    """`function` with its floats as NumPy's, so that a division by zero passes silently, as in compiled code."""
+
+    @wraps(function)
+    @np.errstate(all="ignore")
+    def run(*arguments: Any) -> Any:
+        return function(*(np.float64(each) if type(each) is float else each for each in arguments))
+
+    return run
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on its first call, or load it from the cache.
 
     A kernel that Python calls must return only numbers and plain tuples, and fill the arrays that it is given.
     Numba runs Python code to return anything else, and crashes if a pending signal raises an exception there.
     """
+    if IS_INTERPRETED:
+        return _without_errors(interpreted(function))
     source = Path(function.__code__.co_filename)
     folder = cache_folder(_version_of(source.parent), f"{source.stem}.{function.__name__}")
     # Numba reads the folder once, as it wraps the function. Other users of numba keep their own folder.
@@ -54,6 +84,8 @@ def _compile(compile_or_load: Callable[[Any], Any], folder: Path, signature: Any
 
 def routine(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a `function` that only kernels call. It must not allocate an array."""
+    if IS_INTERPRETED:
+        return interpreted(function)
     # Numba would count the references to each array argument atomically, which costs a point a third of its time.
     options["_nrt"] = False
     return numba.njit(**_OPTIONS, **options)(function)

@@ -1,8 +1,8 @@
 """Four numbers that compiled code treats as one, so that the same law serves one point or four at once.
 
 LLVM cannot vectorise the law by itself: it has loops, and calls exp and log. `LANES` is a numba type with the
-arithmetic of a float, whose comparisons give masks. Code that takes either uses `where`, `all_of` and `any_of` in
-place of branches on its values, and `read` and `write` in place of indices.
+arithmetic of a float, whose comparisons give masks. Code that takes either uses `where` and `all_of` in place of
+branches on its values, and `read` and `write` in place of indices. In plain Python, lanes are a NumPy vector.
 """
 
 import math
@@ -10,9 +10,11 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.errors import TypingError
 from numba.core.typeconv import Conversion
 from numba.extending import (
     intrinsic,
@@ -25,12 +27,34 @@ from numba.extending import (
     type_callable,
 )
 
+from dielast.simulate.jit import IS_INTERPRETED, inlined
+
 WIDTH = 4
 _DOUBLES, _SINGLES, _INTEGERS, _BITS = (
     ir.VectorType(each, WIDTH) for each in (ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(1))
 )
 INLINED: Any = {"forceinline": True, "_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
-_instruction: Any = intrinsic  # whose callers leave out the first argument
+_TABLE = f"a table of lanes must be a C-contiguous array (row, {WIDTH}) of single or double precision"
+_SHAPE = "an array of lanes has the wrong width, or the wrong number of rows"
+
+
+class _PlainLanes(np.ndarray):
+    """Lanes in plain Python. Like a float they never change, so `x += y` makes new ones."""
+
+    __iadd__: Any = np.ndarray.__add__
+    __isub__: Any = np.ndarray.__sub__
+    __imul__: Any = np.ndarray.__mul__
+    __itruediv__: Any = np.ndarray.__truediv__
+
+
+def _plain(values: Any) -> Any:
+    """A copy of one number or of four."""
+    return np.array(values, float).view(_PlainLanes)[()]
+
+
+def _instruction(plain: Callable[..., Any] | None = None) -> Callable[[Any], Any]:
+    """Define an intrinsic, whose callers leave out the first argument. Plain Python calls `plain` in its place."""
+    return lambda define: plain if IS_INTERPRETED else intrinsic(define)
 
 
 class _Lanes(types.Type):
@@ -105,37 +129,27 @@ _define(abs, LANES, (LANES,), _of_llvm("fabs"))
 _define(math.sqrt, LANES, (LANES,), _of_llvm("sqrt"))
 
 
-@_instruction
+@_instruction(lambda condition, a, b: _plain(np.where(condition, a, b)))
 def where(typing: Any, condition: Any, a: Any, b: Any) -> Any:
     """`a` where the condition holds, and elsewhere `b`."""
     kind = LANES if condition == _MASK or LANES in (a, b) else types.float64
     return kind(condition, kind, kind), lambda context, builder, signature, values: builder.select(*values)
 
 
-def _count(condition: Any, sign: str, bits: int) -> Any:
+@_instruction(np.all)
+def all_of(typing: Any, condition: Any) -> Any:
+    """Whether the condition holds in every lane."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if condition != _MASK:
             return values[0]
-        return builder.icmp_unsigned(
-            sign, builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(WIDTH)(bits)
-        )
+        bits = ir.IntType(WIDTH)
+        return builder.icmp_unsigned("==", builder.bitcast(values[0], bits), bits(2**WIDTH - 1))
 
     return types.boolean(condition), emit
 
 
-@_instruction
-def all_of(typing: Any, condition: Any) -> Any:
-    """Whether the condition holds in every lane."""
-    return _count(condition, "==", 2**WIDTH - 1)
-
-
-@_instruction
-def any_of(typing: Any, condition: Any) -> Any:
-    """Whether the condition holds in some lane."""
-    return _count(condition, "!=", 0)
-
-
-@_instruction
+@_instruction(lambda *numbers: _plain(numbers))
 def joined(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """Lanes of four numbers."""
     return LANES(*[types.float64] * WIDTH), lambda context, builder, signature, values: _vector(
@@ -143,7 +157,7 @@ def joined(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     )
 
 
-@_instruction
+@_instruction(lambda x, index: x[index] if np.ndim(x) else x)
 def lane(typing: Any, x: Any, index: Any) -> Any:
     """One number of `x`."""
     signature = types.float64(LANES, types.int64)
@@ -160,9 +174,32 @@ def _stored_as(array: Any) -> Any:
     return _SINGLES if array.dtype == types.float32 else _DOUBLES
 
 
-@_instruction
+def _check_type(array: Any) -> None:
+    is_table = isinstance(array, types.Array) and (array.ndim, array.layout) == (2, "C")
+    if not (is_table and array.dtype in (types.float32, types.float64)):
+        raise TypingError(f"{_TABLE}, not {array}")
+
+
+def _checked(array: Any) -> Any:
+    if not (array.shape[1:] == (WIDTH,) and array.flags.c_contiguous and array.dtype.char in "fd"):
+        raise TypeError(_TABLE)
+    return array
+
+
+@inlined
+def check_shape(tables: Any, rows: int) -> None:
+    """Raise unless `tables` is (…, `rows`, WIDTH). A kernel calls this on entry, for each array of lanes it is given.
+
+    A shape is no part of a compiled type, so `load` and `store` could check it only in the inner loops.
+    """
+    if tables.shape[-1] != WIDTH or tables.shape[-2] != rows:
+        raise ValueError(_SHAPE)
+
+
+@_instruction(lambda array, row: _plain(_checked(array)[row]))
 def load(typing: Any, array: Any, row: Any) -> Any:
-    """A row of a contiguous `array` (row, WIDTH), of single or double precision."""
+    """A row of a C-contiguous `array` (row, WIDTH), of single or double precision. See `check_shape`."""
+    _check_type(array)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         found = builder.load(_address(context, builder, signature, values), align=4, typ=_stored_as(array))
@@ -171,9 +208,12 @@ def load(typing: Any, array: Any, row: Any) -> Any:
     return LANES(array, types.int64), emit
 
 
-@_instruction
+@_instruction(lambda array, row, x: operator.setitem(_checked(array), row, x))
 def store(typing: Any, array: Any, row: Any, x: Any) -> Any:
     """The reverse of `load`."""
+    _check_type(array)
+    if not array.mutable:
+        raise TypingError("lanes cannot be stored in a read-only array")
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         rounded = builder.fptrunc(values[2], _stored_as(array))
@@ -185,17 +225,23 @@ def store(typing: Any, array: Any, row: Any, x: Any) -> Any:
 
 def read(rows: Any, index: Any) -> Any:
     """`rows[index]` of one point's array, or the lanes of it from a tuple of four points' arrays."""
-    raise NotImplementedError("only compiled code calls this")
+    return _plain([row[index] for row in rows]) if isinstance(rows, tuple) else rows[index]
 
 
 def write(rows: Any, index: Any, x: Any) -> None:
     """The reverse of `read`."""
-    raise NotImplementedError("only compiled code calls this")
+    if isinstance(rows, tuple):
+        for row, number in zip(rows, np.broadcast_to(x, WIDTH), strict=True):
+            row[index] = number
+    else:
+        rows[index] = x
 
 
 def pick(array: Any, at: Any) -> Any:
     """`array[at]`, or for a tuple of four arrays or of four indices, the tuple of the four results."""
-    raise NotImplementedError("only compiled code calls this")
+    if isinstance(array, tuple):
+        return tuple(each[at] for each in array)
+    return tuple(array[each] for each in at) if isinstance(at, tuple) else array[at]
 
 
 @overload(read, jit_options=INLINED, strict=False)
@@ -241,7 +287,7 @@ def _constant(value: int) -> Any:
     return ir.Constant(_INTEGERS, [value] * WIDTH)
 
 
-@_instruction
+@_instruction()
 def _two_to_the(typing: Any, shifted: Any) -> Any:
     """2ᵏ, from k + `_SHIFTER`."""
 
@@ -252,7 +298,7 @@ def _two_to_the(typing: Any, shifted: Any) -> Any:
     return LANES(LANES), emit
 
 
-@_instruction
+@_instruction()
 def _exponent(typing: Any, x: Any) -> Any:
     """⌊log₂ x⌋ + 1023 + `_SHIFTER`, for a positive `x`."""
 

@@ -13,7 +13,7 @@ from dielast.simulate.constitutive import tensors as t
 from dielast.simulate.constitutive.hyperelastic import power_law
 from dielast.simulate.constitutive.lanes import INLINED, where
 from dielast.simulate.constitutive.tensors import IDENTITY, Symmetric, Vector
-from dielast.simulate.jit import inlined
+from dielast.simulate.jit import IS_INTERPRETED, inlined, interpreted
 
 _MARGIN = 1.02  # on what was tested, within which a solve does not count as beyond it
 _ZERO: Symmetric = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -23,6 +23,9 @@ def _or_else(plain: Callable[..., Any]) -> Callable[[Any], Any]:
     """Compile a function whose first argument is a record, or `plain` in its place if that has no networks."""
 
     def define(function: Any) -> Any:
+        if IS_INTERPRETED:
+            learned = interpreted(function)
+            return lambda *given: (learned if "is_learned" in given[0].dtype.names else plain)(*given)
         choose = overload(function, jit_options=INLINED, strict=False)
         choose(lambda *types: function if "is_learned" in types[0].fields else plain)
         return function
