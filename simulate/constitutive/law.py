@@ -145,9 +145,15 @@ def permittivity(m: Any, s: State, electric_step: float, field: Vector) -> Vecto
 
 
 @inlined
+def set_lag(internal: NDArray, E: Vector, Ee: Vector) -> None:
+    """Change `internal`, so that the part `Ee` of the field `E` is yet to relax. Both are in kV/mm."""
+    t.put(internal, ELECTRIC.Ev, t.mix_vectors(1.0, E, -1.0, Ee))
+
+
+@inlined
 def fill_internal(m: Any, s: State, flows: NDArray, internal: NDArray) -> None:
     """Write the internal variables of a state to `internal`."""
-    t.put(internal, ELECTRIC.Ev, t.mix_vectors(1.0, s.E, -1.0, s.Ee))
+    set_lag(internal, s.E, s.Ee)
     for k in range(m.branch_count):
         t.put(internal, _Cv_start(k), _flow_at(flows, k).Cv)
 

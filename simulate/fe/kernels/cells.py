@@ -12,14 +12,21 @@ from numpy.typing import NDArray
 
 from dielast.simulate.constitutive import law
 from dielast.simulate.constitutive import tensors as t
-from dielast.simulate.constitutive.lanes import WIDTH, joined, lane, load, store, write
+from dielast.simulate.constitutive.lanes import WIDTH, check_shape, joined, lane, load, store, write
 from dielast.simulate.constitutive.layout import offsets
 from dielast.simulate.jit import inlined
 
+AXES, STRAINS = 3, 6  # the components of a vector, and of a symmetric tensor
+RADIAL, HOOP = (
+    0,
+    2,
+)  # axes of an axisymmetric body. A symmetric tensor's normal components have the same indices.
 TRIAL = offsets(F=9, C=6, E=3, p=1, Ee=3)
 # A term M (a · b) of an assumed C: the vectors a and b where u = 0, and the tensor M. The weights of the nodes'
-# displacements in a and b follow, in pairs.
+# displacements in a and b follow, as one `WEIGHTS` for each node.
 PRODUCT = offsets(a=3, b=3, M=6)
+WEIGHTS = offsets(a=1, b=1)
+FACTORS = offsets(a=3, b=3)  # those vectors in the deformed body
 
 
 class Elements(NamedTuple):
@@ -42,11 +49,50 @@ class Elements(NamedTuple):
         Gradients are then taken in the state at rest, so the law needs no other change.
         """
         at_batches = stretches.repeat(np.diff(self.first_batch), axis=0)[..., None]
-        gradients = self.gradients * np.tile(at_batches, (1, self.gradients.shape[1] // 3, 1))
-        hoop = self.hoop * at_batches[: len(self.hoop), 2:]
+        gradients = self.gradients * np.tile(at_batches, (1, self.gradients.shape[1] // AXES, 1))
+        hoop = self.hoop * at_batches[: len(self.hoop), HOOP, None]
         products, at_products = self.products.copy(), at_batches.repeat(np.diff(self.first_product), axis=0)
         products[:, PRODUCT.M : PRODUCT.size] *= at_products[:, t.ROWS] * at_products[:, t.COLUMNS]
         return self._replace(gradients=gradients, hoop=hoop, prestretch=stretches, products=products)
+
+
+class Unknowns(NamedTuple):
+    """Where the unknowns of a cell stand. Its displacements come first, as `displacement_of` numbers them."""
+
+    nodes: int
+    vertices: int
+    potential: int  # of the first node
+    pressure: int  # of the first vertex
+    size: int
+
+
+@inlined
+def unknowns_of(elements: Elements) -> Unknowns:
+    displacements, vertices = elements.gradients.shape[1], elements.pressure_basis.shape[1]
+    nodes = displacements // AXES
+    return Unknowns(nodes, vertices, displacements, displacements + nodes, displacements + nodes + vertices)
+
+
+@inlined
+def displacement_of(node: int, axis: int) -> int:
+    """The index of one component of a node's displacement, among the unknowns of its cell."""
+    return AXES * node + axis
+
+
+@inlined
+def check_elements(elements: Elements) -> None:
+    """Raise unless the tables of `elements` have the shapes that it states."""
+    at = unknowns_of(elements)
+    check_shape(elements.gradients, AXES * at.nodes)
+    check_shape(elements.pressure_basis, elements.dofs.shape[1] - at.pressure)
+    check_shape(elements.hoop, at.nodes)
+    check_shape(elements.products, PRODUCT.size + WEIGHTS.size * at.nodes)
+
+
+def isochoric_strains(trial: NDArray[np.float64]) -> NDArray[np.float64]:
+    """C̄ (point, 6) in a `trial`, at which `Materials.relaxed` gives the internal variables after a long rest."""
+    C = trial[:, TRIAL.C : TRIAL.C + STRAINS]
+    return C / np.cbrt(np.linalg.det(C[:, t.COMPONENTS]))[:, None]
 
 
 def in_batches(values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -91,13 +137,19 @@ def vector_in(table: NDArray, row: int) -> t.Vector:
 
 
 @inlined
+def gradient_of(gradients: NDArray, node: int) -> t.Vector:
+    """The lanes of a node's gradient, from one batch of `Elements.gradients`."""
+    return vector_in(gradients, AXES * node)
+
+
+@inlined
 def symmetric_in(table: NDArray, row: int) -> t.Symmetric:
-    return vector_in(table, row) + vector_in(table, row + 3)
+    return vector_in(table, row) + vector_in(table, row + AXES)
 
 
 @inlined
 def matrix_in(table: NDArray, row: int) -> t.Matrix:
-    return vector_in(table, row), vector_in(table, row + 3), vector_in(table, row + 6)
+    return vector_in(table, row), vector_in(table, row + AXES), vector_in(table, row + 2 * AXES)
 
 
 @inlined
@@ -130,7 +182,7 @@ def remember(row: NDArray, F: t.Matrix, p: float, s: law.State) -> None:
 @inlined
 def deformation_in(row: NDArray) -> t.Matrix:
     """F, from one row of `trial`."""
-    return t.vector_at(row, TRIAL.F), t.vector_at(row, TRIAL.F + 3), t.vector_at(row, TRIAL.F + 6)
+    return t.vector_at(row, TRIAL.F), t.vector_at(row, TRIAL.F + AXES), t.vector_at(row, TRIAL.F + 2 * AXES)
 
 
 @inlined

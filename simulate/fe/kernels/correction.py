@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.constitutive import tensors as t
-from dielast.simulate.constitutive.lanes import WIDTH, joined, lane, store, where
+from dielast.simulate.constitutive.lanes import WIDTH, check_shape, joined, lane, store, where
 from dielast.simulate.constitutive.layout import Materials, offsets
 from dielast.simulate.fe.kernels import kinematics, stretch
 from dielast.simulate.fe.kernels.cells import (
+    STRAINS,
     Elements,
+    check_elements,
     gather,
     matrix_in,
     points_of,
@@ -22,8 +24,8 @@ from dielast.simulate.fe.kernels.cells import (
     store_all,
     symmetric_in,
 )
-from dielast.simulate.fe.kernels.residual import SHAPE, Shape
-from dielast.simulate.fe.kernels.tangent import respond
+from dielast.simulate.fe.kernels.residual import SHAPE, Shape, check_deformed
+from dielast.simulate.fe.kernels.tangent import MODULI, respond
 from dielast.simulate.jit import kernel, routine
 
 MEASURE = offsets(F=9, E=3, p=1)
@@ -48,6 +50,10 @@ def _add_cell_misfit(
 @kernel
 def misfit_forces(elements: Elements, frozen: Shape, moduli: NDArray, shape: Shape, forces: NDArray) -> None:
     """Add to `forces` those that the tangent makes of the misfit of `shape`."""
+    check_elements(elements)
+    check_deformed(frozen)
+    check_deformed(shape)
+    check_shape(moduli, MODULI)
     sums = np.zeros((elements.dofs.shape[1], WIDTH))
     for c in range(len(elements.dofs)):
         _add_cell_misfit(elements, c, frozen, moduli, shape, sums)
@@ -103,6 +109,11 @@ def complete(
     MEASURE.size, WIDTH) sum to the rough energy of it all, with `weights` on the whole, on the field and on the
     rotation. Returns the largest change of a component of F, with the last weight alone.
     """
+    check_elements(elements)
+    check_deformed(frozen)
+    check_shape(misfits, SHAPE.size)
+    check_shape(stretches, STRAINS)
+    check_shape(measures, MEASURE.size)
     local, largest = np.empty(elements.dofs.shape[1]), 0.0
     for c in range(len(elements.dofs)):
         gather(change, elements.dofs, c, local)

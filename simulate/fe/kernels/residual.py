@@ -7,12 +7,16 @@ from numpy.typing import NDArray
 
 from dielast.simulate.constitutive import law
 from dielast.simulate.constitutive import tensors as t
-from dielast.simulate.constitutive.lanes import WIDTH, all_of, load, pick
+from dielast.simulate.constitutive.lanes import WIDTH, all_of, check_shape, load, pick, store
 from dielast.simulate.constitutive.layout import Materials, offsets
 from dielast.simulate.fe.kernels import kinematics, stretch
 from dielast.simulate.fe.kernels.cells import (
+    FACTORS,
+    HOOP,
+    STRAINS,
     TRIAL,
     Elements,
+    check_elements,
     gather,
     matrix_in,
     points_of,
@@ -34,12 +38,19 @@ class Shape(NamedTuple):
     """How the last residual found the body deformed. The misfit is the displacement's `stretch` less the law's."""
 
     batches: NDArray[np.float64]  # (batch, SHAPE.size, WIDTH)
-    factors: NDArray[np.float64]  # (product, 6, WIDTH); see `kinematics`
+    factors: NDArray[np.float64]  # (product, FACTORS.size, WIDTH); see `kinematics`
 
     @classmethod
     def of(cls, elements: Elements) -> "Shape":
         batches, products = len(elements.gradients), len(elements.products)
-        return cls(np.zeros((batches, SHAPE.size, WIDTH)), np.zeros((products, 6, WIDTH)))
+        return cls(np.zeros((batches, SHAPE.size, WIDTH)), np.zeros((products, FACTORS.size, WIDTH)))
+
+
+@inlined
+def check_deformed(shape: Shape) -> None:
+    """Raise unless the tables of `shape` are as it states."""
+    check_shape(shape.batches, SHAPE.size)
+    check_shape(shape.factors, FACTORS.size)
 
 
 @inlined
@@ -80,12 +91,17 @@ def _add_cell_forces(
         s = law.advance(m, branches, C, E, pick(base, q), steps[0], steps[1], flows, precision)
         is_positive = (L[0] > 0) & (L[1] > 0) & (L[2] > 0) & (compatible[2] > 0) & (t.determinant(F) > 0)
         if not (
-            all_of(is_positive & (s.energy < np.inf)) and (all_of(F[2][2] > 0) or not len(elements.hoop))
+            all_of(is_positive & (s.energy < np.inf))
+            and (all_of(F[HOOP][HOOP] > 0) or not len(elements.hoop))
         ):
             trial[q[0] : q[3] + 1] = 0.0  # a NaN would spoil the next guess
             return False
         remember(rows, F, p, s)
-        store_all(shape.batches[batch], 0, (*F[0], *F[1], *F[2], *L, p, *t.mix(1.0, compatible, -1.0, L)))
+        found = shape.batches[batch]
+        store_all(found, SHAPE.F, (*F[0], *F[1], *F[2]))
+        store_all(found, SHAPE.L, L)
+        store(found, SHAPE.p, p)
+        store_all(found, SHAPE.misfit, t.mix(1.0, compatible, -1.0, L))
         bulk = law.constraint(m, s, p)
         stress, D = law.response(m, s, bulk)
         charge = volume * D[0], volume * D[1], volume * D[2]
@@ -119,6 +135,10 @@ def internal_forces(
     the `Shape.batches` of a relaxed start, or empty. The energies are NaN if a cell is inverted or the law has no
     solution.
     """
+    check_elements(elements)
+    check_deformed(shape)
+    check_shape(stretches, STRAINS)
+    check_shape(origin, SHAPE.size)
     dofs = elements.dofs
     local, sums = np.empty(dofs.shape[1]), np.zeros((dofs.shape[1], WIDTH))
     for c in range(len(dofs)):

@@ -8,35 +8,66 @@ from numpy.typing import NDArray
 
 from dielast.simulate.constitutive import law
 from dielast.simulate.constitutive import tensors as t
-from dielast.simulate.constitutive.lanes import WIDTH, load, pick, read, store, write
-from dielast.simulate.constitutive.layout import Materials
+from dielast.simulate.constitutive.lanes import WIDTH, check_shape, load, pick, read, store, write
+from dielast.simulate.constitutive.layout import Materials, offsets
 from dielast.simulate.fe.kernels.cells import (
+    AXES,
+    HOOP,
     PRODUCT,
+    RADIAL,
+    STRAINS,
     TRIAL,
     Elements,
     add_to,
+    check_elements,
+    displacement_of,
     gather,
+    gradient_of,
     matrix_in,
     points_of,
     store_all,
     symmetric_in,
     total,
-    vector_in,
+    unknowns_of,
 )
-from dielast.simulate.fe.kernels.kinematics import products_of, weights_in
-from dielast.simulate.fe.kernels.residual import SHAPE, Shape
+from dielast.simulate.fe.kernels.kinematics import factors_in, products_of, weights_in
+from dielast.simulate.fe.kernels.residual import SHAPE, Shape, check_deformed
 from dielast.simulate.jit import inlined, kernel, routine
 
 _NUDGE = 1e-7  # the relative step of the finite differences
-_RESPONSES = 10  # the components of the stress and of D, and the constraint
-MODULI = 6 * _RESPONSES
+_RESPONSE = offsets(C=6, E=3, p=1)  # the derivatives of ψ by these
+MODULI = STRAINS * _RESPONSE.size
+
+
+@inlined
+def _modulus_row(strain: int, response: int) -> int:
+    """The row of H (MODULI, WIDTH) with the derivative of a `response` by the component `strain` of C."""
+    return _RESPONSE.size * strain + response
+
+
+@inlined
+def _strain_row(displacement: int) -> int:
+    """The first row of B (displacement × STRAINS, WIDTH) with the change of C that a `displacement` causes."""
+    return STRAINS * displacement
+
+
+@inlined
+def _pair_row(node: int, other: int, nodes: int) -> int:
+    """The row of two nodes in `pairs` (node × node, WIDTH)."""
+    return nodes * node + other
+
+
+@inlined
+def _upper_row(row: int, size: int) -> int:
+    """Add a column, from `row` on, to get the index of that entry in an upper triangle that is stored by rows."""
+    return row * size - row * (row + 1) // 2
 
 
 @routine
 def _differentiate(
     m: Any, branches: NDArray, rows: Any, base: Any, steps: tuple[float, float], scratch: NDArray, H: NDArray
 ) -> tuple[t.Symmetric, t.Matrix, float]:
-    """Fill H (6 × 10, WIDTH) with the second derivatives of ψ by C and by (C, E, p), at four points.
+    """Fill H (MODULI, WIDTH) with the second derivatives of ψ by C and by (C, E, p), at four points.
 
     Returns the stress, the permittivity and the compliance. The derivatives are finite differences of the law
     itself, and include the response of Cv and Ev. Dissipation makes the true tangent slightly unsymmetric. So the
@@ -51,7 +82,7 @@ def _differentiate(
     bulk = law.constraint(m, s, p)
     stress, D = law.response(m, s, bulk)
     H[:] = 0.0
-    for j in range(6):
+    for j in range(STRAINS):
         nudge = _NUDGE * sqrt(C[t.ROWS[j]] * C[t.COLUMNS[j]])
         unit = 1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2), 1.0 * (j == 3), 1.0 * (j == 4), 1.0 * (j == 5)
         moved = law.advance(
@@ -59,13 +90,13 @@ def _differentiate(
         )
         moved_bulk, per_nudge = law.constraint(m, moved, p), 1 / nudge
         moved_stress, moved_D = law.response(m, moved, moved_bulk)
-        for i in range(6):
-            half = (moved_stress[i] - stress[i]) * per_nudge * (0.25 if i < 3 else 0.5)
-            add_to(H, _RESPONSES * j + i, half)
-            add_to(H, _RESPONSES * i + j, half)
-        for i in range(3):
-            store(H, _RESPONSES * j + 6 + i, (D[i] - moved_D[i]) * per_nudge)
-        store(H, _RESPONSES * j + 9, (moved_bulk.residual - bulk.residual) * per_nudge)
+        for i in range(STRAINS):
+            half = (moved_stress[i] - stress[i]) * per_nudge * (0.25 if i < AXES else 0.5)
+            add_to(H, _modulus_row(j, _RESPONSE.C + i), half)
+            add_to(H, _modulus_row(i, _RESPONSE.C + j), half)
+        for i in range(AXES):
+            store(H, _modulus_row(j, _RESPONSE.E + i), (D[i] - moved_D[i]) * per_nudge)
+        store(H, _modulus_row(j, _RESPONSE.p), (moved_bulk.residual - bulk.residual) * per_nudge)
     permittivity = (
         law.permittivity(m, s, steps[1], (1.0, 0.0, 0.0)),
         law.permittivity(m, s, steps[1], (0.0, 1.0, 0.0)),
@@ -75,55 +106,62 @@ def _differentiate(
 
 
 @inlined
-def _dot(a: t.Symmetric, table: NDArray, start: int, stride: int) -> Any:
-    """The product of `a` with six rows of `table`."""
-    return (
-        a[0] * load(table, start) + a[1] * load(table, start + stride) + a[2] * load(table, start + 2 * stride)
-    ) + (
-        a[3] * load(table, start + 3 * stride) + a[4] * load(table, start + 4 * stride)
-        + a[5] * load(table, start + 5 * stride)
+def _dot(a: t.Symmetric, b: t.Symmetric) -> Any:
+    """The sum of the products of the six components."""
+    return t.dot(a[:3], b[:3]) + t.dot(a[3:], b[3:])
+
+
+@inlined
+def _response(H: NDArray, change: t.Symmetric, response: int) -> Any:
+    moduli = (
+        load(H, _modulus_row(0, response)), load(H, _modulus_row(1, response)), load(H, _modulus_row(2, response)),
+        load(H, _modulus_row(3, response)), load(H, _modulus_row(4, response)), load(H, _modulus_row(5, response)),
     )  # fmt: skip
+    return _dot(change, moduli)
+
+
+@inlined
+def _responses(H: NDArray, change: t.Symmetric, first: int) -> t.Vector:
+    return _response(H, change, first), _response(H, change, first + 1), _response(H, change, first + 2)
 
 
 @inlined
 def respond(H: NDArray, change: t.Symmetric) -> tuple[t.Symmetric, t.Vector, Any]:
     """What a `change` of C does to the derivatives of ψ by the six components of C, by E and by p."""
-    n = _RESPONSES
-    by_C = (
-        _dot(change, H, 0, n), _dot(change, H, 1, n), _dot(change, H, 2, n),
-        _dot(change, H, 3, n), _dot(change, H, 4, n), _dot(change, H, 5, n),
-    )  # fmt: skip
-    return by_C, (_dot(change, H, 6, n), _dot(change, H, 7, n), _dot(change, H, 8, n)), _dot(change, H, 9, n)
+    by_C = _responses(H, change, _RESPONSE.C) + _responses(H, change, _RESPONSE.C + AXES)
+    return by_C, _responses(H, change, _RESPONSE.E), _response(H, change, _RESPONSE.p)
 
 
 @inlined
 def _fill_strains(elements: Elements, batch: int, shape: Shape, B: NDArray) -> None:
-    """Fill B (3 node × 6, WIDTH) with the change of C that each displacement causes."""
+    """Fill B with the change of C that each displacement causes."""
     gradients, F = elements.gradients[batch], matrix_in(shape.batches[batch], SHAPE.F)
-    for n in range(len(gradients) // 3):
-        for k in range(3):
-            store_all(B, 6 * (3 * n + k), t.dyads(F[k], vector_in(gradients, 3 * n)))
+    nodes = unknowns_of(elements).nodes
+    for n in range(nodes):
+        for axis in range(AXES):
+            store_all(B, _strain_row(displacement_of(n, axis)), t.dyads(F[axis], gradient_of(gradients, n)))
         if len(elements.hoop):
-            store(B, 18 * n + 2, 2 * F[2][2] * load(elements.hoop[batch], n))
+            row = _strain_row(displacement_of(n, RADIAL))
+            store(B, row + HOOP, 2 * F[HOOP][HOOP] * load(elements.hoop[batch], n))
     for number in products_of(elements, batch):
-        product, factors = elements.products[number], shape.factors[number]
+        product, (a, b) = elements.products[number], factors_in(shape.factors[number])
         M = symmetric_in(product, PRODUCT.M)
-        for n in range(len(gradients) // 3):
+        for n in range(nodes):
             in_a, in_b = weights_in(product, n)
-            for k in range(3):
-                size, row = in_a * load(factors, 3 + k) + in_b * load(factors, k), 6 * (3 * n + k)
-                store_all(B, row, t.mix(1.0, symmetric_in(B, row), size, M))
+            sizes = t.mix_vectors(in_a, b, in_b, a)
+            for axis in range(AXES):
+                row = _strain_row(displacement_of(n, axis))
+                store_all(B, row, t.mix(1.0, symmetric_in(B, row), sizes[axis], M))
 
 
 @routine
 def _add_geometric(elements: Elements, batch: int, stress: t.Symmetric, pairs: NDArray) -> None:
-    """Add the geometric stiffness of a `stress` times its volume to the upper `pairs` (node × node, WIDTH)."""
-    gradients = elements.gradients[batch]
-    nodes = len(gradients) // 3
+    """Add the geometric stiffness of a `stress` times its volume to the upper triangle of `pairs`."""
+    gradients, nodes = elements.gradients[batch], unknowns_of(elements).nodes
     for n in range(nodes):
-        pulled = t.apply(stress, vector_in(gradients, 3 * n))
+        pulled = t.apply(stress, gradient_of(gradients, n))
         for other in range(n, nodes):
-            add_to(pairs, nodes * n + other, t.dot(pulled, vector_in(gradients, 3 * other)))
+            add_to(pairs, _pair_row(n, other, nodes), t.dot(pulled, gradient_of(gradients, other)))
     for number in products_of(elements, batch):
         product = elements.products[number]
         tension = t.contract(stress, symmetric_in(product, PRODUCT.M)) / 2
@@ -131,7 +169,8 @@ def _add_geometric(elements: Elements, batch: int, stress: t.Symmetric, pairs: N
             in_a, in_b = weights_in(product, n)
             for other in range(n, nodes):
                 also_in_a, also_in_b = weights_in(product, other)
-                add_to(pairs, nodes * n + other, (tension * in_a) * also_in_b + (tension * in_b) * also_in_a)
+                stiffness = (tension * in_a) * also_in_b + (tension * in_b) * also_in_a
+                add_to(pairs, _pair_row(n, other, nodes), stiffness)
 
 
 @routine
@@ -140,35 +179,32 @@ def _add_batch(
     hoop_stress: Any, permittivity: t.Matrix, compliance: Any, sums: NDArray,
 ) -> None:  # fmt: skip
     """Add four points' parts of the upper triangle to the lanes of `sums` (entry, WIDTH)."""
-    gradients, basis, entry = elements.gradients[batch], elements.pressure_basis[batch], 0
-    nodes, vertices = len(gradients) // 3, len(basis)
-    for i in range(3 * nodes):
-        change, coupling, dilatation = respond(H, t.scale(volume, symmetric_in(B, 6 * i)))
-        for j in range(i, 3 * nodes):
-            add_to(sums, entry + j - i, _dot(change, B, 6 * j, 1))
-        n = i // 3
-        if len(elements.hoop) and i == 3 * n:
-            hoop = elements.hoop[batch]
-            for other in range(n, nodes):
-                add_to(
-                    sums, entry + 3 * (other - n), volume * hoop_stress * load(hoop, n) * load(hoop, other)
-                )
-        entry += 3 * nodes - i
-        for other in range(nodes):
-            add_to(sums, entry + other, -t.dot(coupling, vector_in(gradients, 3 * other)))
-        for v in range(vertices):
-            add_to(sums, entry + nodes + v, dilatation * load(basis, v))
-        entry += nodes + vertices
-    for n in range(nodes):
-        g = vector_in(gradients, 3 * n)
+    at, gradients, basis = unknowns_of(elements), elements.gradients[batch], elements.pressure_basis[batch]
+    for i in range(at.potential):
+        row = _upper_row(i, at.size)
+        change, coupling, dilatation = respond(H, t.scale(volume, symmetric_in(B, _strain_row(i))))
+        for j in range(i, at.potential):
+            add_to(sums, row + j, _dot(change, symmetric_in(B, _strain_row(j))))
+        for n in range(at.nodes):
+            add_to(sums, row + at.potential + n, -t.dot(coupling, gradient_of(gradients, n)))
+        for v in range(at.vertices):
+            add_to(sums, row + at.pressure + v, dilatation * load(basis, v))
+    for n in range(at.nodes if len(elements.hoop) else 0):
+        row, hoop = _upper_row(displacement_of(n, RADIAL), at.size), elements.hoop[batch]
+        for other in range(n, at.nodes):
+            stiffness = volume * hoop_stress * load(hoop, n) * load(hoop, other)
+            add_to(sums, row + displacement_of(other, RADIAL), stiffness)
+    for n in range(at.nodes):
+        row, g = _upper_row(at.potential + n, at.size), gradient_of(gradients, n)
         D = t.dot(permittivity[0], g), t.dot(permittivity[1], g), t.dot(permittivity[2], g)
-        for other in range(n, nodes):
-            add_to(sums, entry + other - n, -volume * t.dot(D, vector_in(gradients, 3 * other)))
-        entry += nodes - n + vertices
-    for v in range(vertices):
-        for other in range(v, vertices):
-            add_to(sums, entry + other - v, -volume * compliance * load(basis, v) * load(basis, other))
-        entry += vertices - v
+        for other in range(n, at.nodes):
+            add_to(sums, row + at.potential + other, -volume * t.dot(D, gradient_of(gradients, other)))
+    for v in range(at.vertices):
+        row = _upper_row(at.pressure + v, at.size)
+        for other in range(v, at.vertices):
+            add_to(
+                sums, row + at.pressure + other, -volume * compliance * load(basis, v) * load(basis, other)
+            )
 
 
 @routine
@@ -184,13 +220,14 @@ def _add_cell(
         for i in range(MODULI):
             store(moduli[batch], i, load(H, i))
         _fill_strains(elements, batch, shape, B)
-        _add_batch(elements, batch, volume, B, H, stress[2], permittivity, compliance, sums)
+        _add_batch(elements, batch, volume, B, H, stress[HOOP], permittivity, compliance, sums)
         _add_geometric(elements, batch, t.scale(volume, stress), pairs)
-    nodes, entry = len(B) // 18, 0
-    for i in range(3 * nodes):
-        for other in range(i // 3, nodes):
-            add_to(sums, entry + 3 * (other - i // 3), load(pairs, nodes * (i // 3) + other))
-        entry += elements.dofs.shape[1] - i
+    at = unknowns_of(elements)
+    for n in range(at.nodes):
+        for axis in range(AXES):
+            row = _upper_row(displacement_of(n, axis), at.size)
+            for other in range(n, at.nodes):
+                add_to(sums, row + displacement_of(other, axis), load(pairs, _pair_row(n, other, at.nodes)))
     pairs[:] = 0.0
 
 
@@ -203,10 +240,13 @@ def stiffness(
 
     Fills `moduli` (batch, MODULI, WIDTH) with the law's derivatives, for `respond`.
     """
-    nodes, sums = elements.gradients.shape[1] // 3, np.zeros((upper.shape[1], WIDTH))
+    check_elements(elements)
+    check_deformed(shape)
+    check_shape(moduli, MODULI)
+    at, sums = unknowns_of(elements), np.zeros((upper.shape[1], WIDTH))
     scratch = (
-        np.zeros((nodes * nodes, WIDTH)),
-        np.empty((18 * nodes, WIDTH)),
+        np.zeros((at.nodes * at.nodes, WIDTH)),
+        np.empty((_strain_row(at.potential), WIDTH)),
         np.empty((MODULI, WIDTH)),
         np.empty((WIDTH, trial.shape[1] - TRIAL.size)),
     )
