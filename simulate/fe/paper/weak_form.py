@@ -1,5 +1,11 @@
-"""The weak form of the solid in UFL."""
+"""The weak form of the solid, which UFL derives from the energies of the plain law.
 
+UFL differentiates forwards, once for each component of a variable. So the chain rule goes in short links, from ψ to
+the arguments of the energies, on to the state (C, E, p), and on to the unknowns. In one link the code is four times
+as long.
+"""
+
+from types import SimpleNamespace
 from typing import Any
 
 import basix.ufl
@@ -8,76 +14,92 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
-from dielast.simulate.constitutive import law
-from dielast.simulate.constitutive.layout import BRANCH, ELECTRIC, FLOW, NEVER, Materials
-from dielast.simulate.constitutive.tensors import IDENTITY
+from dielast.simulate.constitutive import law, reference
+from dielast.simulate.constitutive.layout import BRANCH, ELECTRIC, FLOW, Materials, offsets
+from dielast.simulate.constitutive.tensors import COLUMNS, COMPONENTS, IDENTITY, ROWS
 from dielast.simulate.fe.discretisation import forms
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.kernels.cells import TRIAL
 
-_SYMMETRIC = ((0, 3, 5), (3, 1, 4), (5, 4, 2))
+_STATE = offsets(C=6, E=3, p=1)
+_ARGUMENTS = offsets(C_inverse=6, E=3, p=1, J=1)  # `reference.invariants` follow
 
 
-def _term(modulus: Any, exponent: Any, invariant: Any) -> Any:
-    exponent = ufl.conditional(abs(exponent) < 1e-7, 1e-7, exponent)  # UFL has no expm1 for the limit at zero
-    return 1.5 * modulus * ((invariant / 3) ** exponent - 1) / exponent
+def _vector_at(values: Any, start: int) -> Any:
+    return ufl.as_vector([values[start + i] for i in range(3)])
 
 
-def _coefficients(mesh: Any, records: Any) -> dict[str, Any]:
+def _symmetric_at(values: Any, start: int) -> Any:
+    return ufl.as_matrix([[values[start + i] for i in row] for row in COMPONENTS])
+
+
+def _components(symmetric: Any) -> list[Any]:
+    return [symmetric[row, column] for row, column in zip(ROWS, COLUMNS, strict=True)]
+
+
+def _inverse(symmetric: Any) -> Any:
+    """Its derivatives have fewer divisions than those of `ufl.inv`."""
+    return _symmetric_at(_components(ufl.cofac(symmetric)), 0) * (1 / ufl.det(symmetric))
+
+
+def _expm1(x: Any) -> Any:
+    return ufl.conditional(abs(x) < 1e-5, x + x * x * (1 / 2 + x / 6), ufl.exp(x) - 1)
+
+
+_UFL = reference.Algebra(ufl.Identity(3), ufl.dot, ufl.tr, ufl.det, _inverse, ufl.ln, _expm1, ufl.conditional)
+
+
+def _coefficients(mesh: Any, records: Any) -> SimpleNamespace:
     """The numbers of `records` (cell,) by name, as functions that are constant in each cell."""
     names = records.dtype.names
     values = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0, (len(names),))))
     cells = values.function_space.dofmap.list[:, 0]
     values.x.array.reshape(-1, len(names))[cells] = np.column_stack([records[name] for name in names])
-    return {name: values[i] for i, name in enumerate(names)}
+    return SimpleNamespace(**{name: values[i] for i, name in enumerate(names)})
 
 
-def _residual(
-    unknowns: Any, internal: Any, electric_step: Any, m: dict[str, Any], branches: list[dict[str, Any]]
-) -> Any:
-    """The integrand of the weak form. `internal` holds the last step's Ev, and each branch's current Cv."""
-    (u, p, potential), (v, q, w) = ufl.split(unknowns), ufl.TestFunctions(unknowns.function_space)
-    identity = ufl.Identity(3)
-    F, E = identity + ufl.grad(u), -ufl.grad(potential)
-    J, C, F_inverse = ufl.det(F), F.T * F, ufl.inv(F)
-    # Ev is linear in itself, so its update is part of the tangent. A staggered one would diverge.
-    relaxation = -(m["n_k"] * identity + (m["eps_neq"] - m["n_k"]) * C) / m["zeta"]
-    Ev = ufl.as_vector([internal[ELECTRIC.Ev + i] for i in range(3)])
-    Ee = ufl.inv(identity + electric_step * relaxation) * (E - Ev)
+def _volumetric_energy(c: SimpleNamespace, J: Any, p: Any, W: Any) -> Any:
+    """The augmented Lagrangian of the constraint J - 1 = p/κ, which `law.constraint` explains."""
+    penalty = law.AUGMENTATION * (c.shear_modulus + 2 * W / 3)
+    gamma, excess = c.kappa * penalty / (c.kappa + penalty), J - 1 - p / c.kappa
+    return p * (J - 1) - p * p / (2 * c.kappa) + gamma * excess * excess / 2
 
-    isochoric = J ** (-2 / 3)
-    I1 = isochoric * ufl.tr(C)
-    is_gent = m["jm"] > 0
-    slack = 1 - (I1 - 3) / ufl.conditional(is_gent, m["jm"], NEVER)
-    W, modulus = (
-        ufl.conditional(is_gent, -m["mu1"] * m["jm"] / 2 * ufl.ln(slack), _term(m["mu1"], m["alpha1"], I1)),
-        ufl.conditional(is_gent, m["mu1"] / slack, m["mu1"] * (I1 / 3) ** (m["alpha1"] - 1)),
+
+def _potential(m: reference.Parametric, arguments: Any, Ev: Any) -> Any:
+    """ψ of the `_ARGUMENTS`."""
+    C_inverse, E = _symmetric_at(arguments, _ARGUMENTS.C_inverse), _vector_at(arguments, _ARGUMENTS.E)
+    W = reference.strain_energy(m, list(arguments)[_ARGUMENTS.size :], _UFL)
+    volumetric = _volumetric_energy(m.constants, arguments[_ARGUMENTS.J], arguments[_ARGUMENTS.p], W)
+    return W + volumetric + reference.electric_enthalpy(m, C_inverse, E, E - Ev, _UFL)
+
+
+def _response(m: reference.Parametric, state: Any, internal: Any, electric_step: Any) -> Any:
+    """∂ψ/∂`state` at fixed internal variables. `internal` holds the last step's Ev, and each branch's current Cv."""
+    C, E = _symmetric_at(state, _STATE.C), _vector_at(state, _STATE.E)
+    starts = range(ELECTRIC.size + BRANCH.Cv, len(internal), BRANCH.size)
+    invariants = reference.invariants(C, [_symmetric_at(internal, start) for start in starts], _UFL)
+    arguments = ufl.variable(
+        ufl.as_vector([*_components(_inverse(C)), *E, state[_STATE.p], ufl.sqrt(ufl.det(C)), *invariants])
     )
-    W, modulus = W + _term(m["mu2"], m["alpha2"], I1), modulus + m["mu2"] * (I1 / 3) ** (m["alpha2"] - 1)
-    fictitious, trace = modulus * F, modulus * I1
-    for number, b in enumerate(branches):
-        start = ELECTRIC.size + number * BRANCH.size + BRANCH.Cv
-        Cv_inverse = ufl.inv(ufl.as_matrix([[internal[start + i] for i in row] for row in _SYMMETRIC]))
-        I1e = isochoric * ufl.inner(C, Cv_inverse)
-        W += sum(_term(b[f"nu{r}"], b[f"beta{r}"], I1e) for r in (1, 2))
-        c = sum(b[f"nu{r}"] * (I1e / 3) ** (b[f"beta{r}"] - 1) for r in (1, 2))
-        fictitious, trace = fictitious + c * F * Cv_inverse, trace + c * I1e
-    penalty = law.AUGMENTATION * (m["shear_modulus"] + 2 * W / 3)
-    constraint = (J - 1 - p / m["kappa"]) * m["kappa"] / (m["kappa"] + penalty)
-    energy_factor = 1 + law.AUGMENTATION / 3 * constraint**2
-    e, ee = F_inverse.T * E, F_inverse.T * Ee
-    S = (
-        energy_factor * isochoric * fictitious
-        + ((p + penalty * constraint) * J - energy_factor * trace / 3) * F_inverse.T
-        + m["m_k"] * ufl.outer(e, F_inverse * e)
-        + m["n_k"] * ufl.outer(ee, F_inverse * ee)
-    )
-    D = (
-        (m["eps_eq"] - m["m_k"]) * E
-        + (m["eps_neq"] - m["n_k"]) * Ee
-        + F_inverse * (m["m_k"] * e + m["n_k"] * ee)
-    )
-    return ufl.inner(S, ufl.grad(v)) + constraint * q + ufl.dot(D, ufl.grad(w))
+    # Ev is linear in itself, so its update is part of the tangent: a staggered one would diverge. It follows the
+    # state and not the arguments, which keeps it out of the first derivative.
+    rate = reference.relaxation_rate(m.constants, C, _UFL.identity)
+    Ev = E - _inverse(_UFL.identity + electric_step * rate) * (E - _vector_at(internal, ELECTRIC.Ev))
+    return ufl.dot(ufl.diff(_potential(m, arguments, Ev), arguments), ufl.diff(arguments, state))
+
+
+def _integrands(m: reference.Parametric, unknowns: Any, internal: Any, electric_step: Any) -> tuple[Any, Any]:
+    """Those of the residual and of the Jacobian."""
+    u, p, potential = ufl.split(unknowns)
+    F = _UFL.identity + ufl.grad(u)
+    values = ufl.as_vector([*_components(F.T * F), *-ufl.grad(potential), p])
+    test, trial = ufl.TestFunction(unknowns.function_space), ufl.TrialFunction(unknowns.function_space)
+    variation, change = (ufl.derivative(values, unknowns, direction) for direction in (test, trial))
+    state = ufl.variable(values)
+    response = _response(m, state, internal, electric_step)
+    material = ufl.dot(variation, ufl.diff(response, state) * change)
+    geometric = ufl.dot(response, ufl.derivative(variation, unknowns, trial))
+    return ufl.dot(response, variation), material + geometric
 
 
 class WeakForm:
@@ -86,10 +108,10 @@ class WeakForm:
     def __init__(self, space: Space, materials: Materials) -> None:
         self.space, self.materials, mesh = space, materials, space.mesh
         self.unknowns, self.electric_step = dolfinx.fem.Function(space.mixed), dolfinx.fem.Constant(mesh, 0.0)
-        m = _coefficients(mesh, materials.constants)
         branches = [_coefficients(mesh, column) for column in materials.branches.T]
+        m = reference.Parametric(_coefficients(mesh, materials.constants), branches)
 
-        self.internals, residual = [], 0
+        self.internals, residual, jacobian = [], 0, 0
         regions = [(rule.degree, rule.cells.astype(np.int32)) for rule in space.rules]
         for rule in space.rules:
             element = basix.ufl.quadrature_element(
@@ -97,9 +119,10 @@ class WeakForm:
             )
             self.internals.append(dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element)))
             dx = ufl.dx(rule.degree, domain=mesh, subdomain_data=regions, degree=rule.degree)
-            residual += _residual(self.unknowns, self.internals[-1], self.electric_step, m, branches) * dx
+            first, second = _integrands(m, self.unknowns, self.internals[-1], self.electric_step)
+            residual, jacobian = residual + first * dx, jacobian + second * dx
         self.residual = forms.compile_form(space, residual)
-        self.jacobian = forms.compile_form(space, ufl.derivative(residual, self.unknowns))
+        self.jacobian = forms.compile_form(space, jacobian)
 
     def forces(
         self,
