@@ -71,7 +71,7 @@ def _tuple_of(name: str, term: type[Settings]) -> Any:
     return namedtuple(name, term.model_fields, defaults=[_stand_in(term, key) for key in term.model_fields])
 
 
-class Term(Settings):
+class LawTerm(Settings):
     """One summand of the free energy, with the evolution equation of its internal variables."""
 
     def value_of(self, key: str) -> float:
@@ -92,7 +92,7 @@ class Term(Settings):
         return not missing
 
 
-class Hyperelastic(Term):
+class Hyperelastic(LawTerm):
     """The equilibrium energy W = Σ 3μ/(2α) [(I1/3)^α - 1], over one or two pairs of μ and α.
 
     `alpha1` is 1 (neo-Hooke) if it is left out. With `jm`, the first summand is Gent's energy
@@ -118,7 +118,7 @@ class Hyperelastic(Term):
         return self.mu1 + (self.mu2 or 0.0)
 
 
-class Viscous(Term):
+class Viscous(LawTerm):
     """The paper's viscous branch, whose viscosity depends on the strain and on the stress.
 
     The spring has the energy W = Σ 3ν/(2β) [(I1e/3)^β - 1]. `reference.viscosity` gives the dashpot's η.
@@ -170,7 +170,7 @@ class Maxwell(Settings):
         return Branch(nu1=self.nu, beta1=self.beta, eta0=eta, eta_inf=eta)
 
 
-class MaxwellBranches(Term):
+class MaxwellBranches(LawTerm):
     """Any number of Maxwell branches, by name. They act beside the paper's branch, or in its place."""
 
     branches: dict[Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_]{1,40}$")], Maxwell] = added({})
@@ -197,7 +197,7 @@ class Polarisation(NamedTuple):
 ELECTRIC_KEYS = Polarisation._fields
 
 
-class Dielectric(Term):
+class Dielectric(LawTerm):
     """The electric enthalpy, with a relaxed part in the field E and a lagging part in Ee = E - Ev.
 
     `eps_eq` alone is an ideal dielectric, whose true permittivity depends on neither strain nor time.
@@ -298,13 +298,13 @@ class Networks(Settings):
     permittivity: LogisticNetwork | None = None
 
 
-class Learned(Term):
+class Learned(LawTerm):
     """Networks that reshape the other terms. Whatever their weights, moduli and viscosities stay positive."""
 
     learned: Networks | None = added(None)
 
 
-class Volumetric(Term):
+class Volumetric(LawTerm):
     """The energy ½ κ (J - 1)² of a change of volume, which only the finite elements have."""
 
     kappa: Annotated[

@@ -27,7 +27,7 @@ _NO_STEP_YET = Control()[:]
 _RUNAWAY_STRETCH = 30.0  # no rubber survives it
 
 
-class Tally(NamedTuple):
+class Counts(NamedTuple):
     """The statistics of a march."""
 
     steps: int
@@ -53,7 +53,7 @@ class Position(NamedTuple):
     scales: tuple[float, float]  # the peak mechanical and electric energies, µJ
     dissipated: float  # µJ
     work: float  # µJ
-    tally: Any  # a `Tally`
+    counts: Any  # a `Counts`
 
 
 @inlined
@@ -151,7 +151,7 @@ def begin(
         ending=ending, recorded=1 if ending == RUNNING else 0, segment=0, elapsed=0.0, control=_NO_STEP_YET,
         now=_plain(now), first=_plain(now), speed=0.0,
         scales=step.raised_peaks(m, now, (step_size.RESTING_ENERGY * m.shear_modulus, 0.0)),
-        dissipated=0.0, work=0.0, tally=Tally(0, 0, 0.0, _is_untested(m, now))[:],
+        dissipated=0.0, work=0.0, counts=Counts(0, 0, 0.0, _is_untested(m, now))[:],
     )[:]  # fmt: skip
 
 
@@ -169,7 +169,7 @@ def advance(
     ending, count, segment, elapsed = start.ending, start.recorded, start.segment, start.elapsed
     now, at_breakpoint, speed, peaks = _named(start.now), _named(start.first), start.speed, start.scales
     control, dissipated, done = Control(*start.control), start.dissipated, start.work
-    steps, rejected, drift, is_untested = start.tally
+    steps, rejected, drift, is_untested = start.counts
     most_attempts = _PATIENCE * step_size.most_attempts(tolerance)
     for _ in range(_STEPS_AT_A_TIME):
         first, last = breakpoints[segment], breakpoints[segment + 1]
@@ -237,5 +237,5 @@ def advance(
     return Position(
         ending=ending, recorded=count, segment=segment, elapsed=elapsed, control=control[:],
         now=_plain(now), first=_plain(at_breakpoint), speed=speed, scales=peaks,
-        dissipated=dissipated, work=done, tally=Tally(steps, rejected, drift, is_untested)[:],
+        dissipated=dissipated, work=done, counts=Counts(steps, rejected, drift, is_untested)[:],
     )[:]  # fmt: skip

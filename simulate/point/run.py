@@ -17,7 +17,7 @@ from dielast.simulate.constitutive.material import Material
 from dielast.simulate.integration.breakpoints import even_steps, find_breakpoints
 from dielast.simulate.point import march, step
 from dielast.simulate.point.cube import MODES, Instant, Support
-from dielast.simulate.point.march import Position, Tally
+from dielast.simulate.point.march import Counts, Position
 from dielast.simulate.result import CURVE_UNITS, Result
 
 _REASONS = {
@@ -37,7 +37,7 @@ def solve_point(case: Case, progress: Callable[[float], None] | None = None) -> 
     curves, end, time = integrate(
         case.material, support, case.loading.history(), case.output_times(), case.tolerance, count, progress
     )
-    statistics = Tally(*end.tally)._asdict()
+    statistics = Counts(*end.counts)._asdict()
     statistics |= {"untested_share": 1.0} if statistics.pop("is_untested") else {}
     result = Result(
         "ok",

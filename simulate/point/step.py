@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dielast.simulate.constitutive import law
 from dielast.simulate.constitutive import tensors as t
-from dielast.simulate.constitutive.layout import ELECTRIC, Materials
+from dielast.simulate.constitutive.layout import Materials
 from dielast.simulate.constitutive.tensors import Vector
 from dielast.simulate.integration import step_size, tr_bdf2
 from dielast.simulate.integration.tr_bdf2 import DIAGONAL, ERROR, FROM_MIDDLE, GAMMA
@@ -70,7 +70,7 @@ def frozen(
     m: Any, branches: NDArray, support: Support, load: Any, near: Instant, Ee: Vector, work: Workspace
 ) -> tuple[Instant, int]:
     """Equilibrium under `load`, for the lagging field `Ee` and the viscous strains in the row `SPARE`."""
-    t.put(work.internal[SPARE], ELECTRIC.Ev, t.mix_vectors(1.0, field(support.mode, load[1]), -1.0, Ee))
+    law.set_lag(work.internal[SPARE], field(support.mode, load[1]), Ee)
     copy_row(work.flows, START, SPARE)
     return equilibrium(m, branches, support, load, near, work.internal[SPARE], 0.0, work.flows[SPARE])
 

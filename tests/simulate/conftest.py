@@ -123,7 +123,7 @@ def in_equal_steps():
     from dielast.simulate.fe.equilibrium.outcomes import Statistics
     from dielast.simulate.fe.equilibrium.preload import relaxed
     from dielast.simulate.fe.equilibrium.stability import Stability
-    from dielast.simulate.fe.stepping.controllers import Plan
+    from dielast.simulate.fe.stepping.controllers import StepPlan
     from dielast.simulate.fe.stepping.level import TimeLevel
     from dielast.simulate.fe.stepping.two_stages import TrBdf2
 
@@ -133,7 +133,7 @@ def in_equal_steps():
         state, stability = initial_equilibrium(solver, Stability.unknown(solver))
         levels = [TimeLevel(solver.problem, 0.0, 0.0, state)]
         for until in np.linspace(0, time[-1], count + 1)[1:]:
-            plan = Plan(levels[-1], until, time[-1])
+            plan = StepPlan(levels[-1], until, time[-1])
             levels, _, stability = TrBdf2(solver).step(levels[-3:], (0, len(time) - 1), plan, stability)
         return levels[-1]
 

@@ -8,7 +8,7 @@ from dielast.simulate.constitutive.layout import Materials, offsets
 from dielast.simulate.fe.kernels.cells import TRIAL, Elements, recall
 from dielast.simulate.jit import kernel
 
-# The integrals that `inspect` sums: the dissipated power, `law.energies`, three volumes, and the electric
+# The integrals that `inspect` sums: the dissipated power, `law.energies`, two volumes, and the electric
 # energy times the change of volume.
 TOTALS = offsets(
     power=1,
@@ -16,7 +16,6 @@ TOTALS = offsets(
     mechanical=1,
     electric=1,
     negative_permittivity=1,
-    overstretched=1,
     untested=1,
     swollen=1,
 )
@@ -47,7 +46,6 @@ def inspect(
             totals[TOTALS.swollen] += volume * electric * abs(p) / m.kappa
             totals[TOTALS.negative_permittivity] += volume * dielectric.has_negative_permittivity(m, s.C)
             I1 = s.isochoric * t.trace(s.C)
-            totals[TOTALS.overstretched] += volume * (hyperelastic.overstretch(m, I1) > 0)
             totals[TOTALS.untested] += volume * learned.is_untested(m, I1, s.C, s.E)
             drift, locking = max(drift, law.volume_drift(m, flows)), max(locking, hyperelastic.locking(m, I1))
     return drift, locking

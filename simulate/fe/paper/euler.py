@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.stability import Stability, solve_stably
-from dielast.simulate.fe.stepping.controllers import Plan
+from dielast.simulate.fe.stepping.controllers import StepPlan
 from dielast.simulate.fe.stepping.level import TimeLevel, work_pairs
 from dielast.simulate.fe.terms.term import Stage
 
@@ -17,7 +17,7 @@ class BackwardEuler:
     solver: Iteration
 
     def step(
-        self, past: Sequence[TimeLevel], rows: tuple[int, int], plan: Plan, stability: Stability
+        self, past: Sequence[TimeLevel], rows: tuple[int, int], plan: StepPlan, stability: Stability
     ) -> tuple[list[TimeLevel], Stage, Stability]:
         problem, start = self.solver.problem, past[-1]
         h = plan.until - start.elapsed
@@ -31,5 +31,5 @@ class BackwardEuler:
     def first_scales(self, level: TimeLevel) -> None:
         return None
 
-    def errors(self, levels: Sequence[TimeLevel], scales: None, plan: Plan) -> tuple[None, float, float]:
+    def errors(self, levels: Sequence[TimeLevel], scales: None, plan: StepPlan) -> tuple[None, float, float]:
         return None, 0.0, 0.0

@@ -18,7 +18,7 @@ _USUAL_REJECTIONS = 5  # for their error, in one segment
 STUCK = "stuck"  # an ending whose reason the last equilibrium must show
 
 
-class Plan(NamedTuple):
+class StepPlan(NamedTuple):
     """A step to try from the level `start`. Times are in s after the breakpoint, in a segment of this `length`."""
 
     start: TimeLevel
@@ -65,9 +65,9 @@ class Controller(Protocol):
     def begin(self, state: Any, length: float) -> Any:
         """The state at the start of `length` (s) of a segment. If `state` is None, no step has been tried."""
 
-    def plan(self, state: Any, start: TimeLevel, length: float) -> tuple[Any, Plan]: ...
+    def plan(self, state: Any, start: TimeLevel, length: float) -> tuple[Any, StepPlan]: ...
 
-    def judge(self, state: Any, plan: Plan, trial: Trial) -> Judgement: ...
+    def judge(self, state: Any, plan: StepPlan, trial: Trial) -> Judgement: ...
 
 
 @dataclass(frozen=True)
@@ -84,14 +84,14 @@ class ErrorControl:
             state = rules.proposing(state, min(state.proposed, length) / 2)
         return rules.entered(state)
 
-    def plan(self, state: Control, start: TimeLevel, length: float) -> tuple[Control, Plan]:
+    def plan(self, state: Control, start: TimeLevel, length: float) -> tuple[Control, StepPlan]:
         state, until = rules.planned(state, start.elapsed, length, _HEADWAY)
         # The iteration's residual can pass for a step's error, and keep steps short.
         looseness = 1.0 if state.rejections <= _USUAL_REJECTIONS else 0.1
         is_striding = state.step > 0.01 * start.elapsed and state.failures < 4
-        return state, Plan(start, until, length, looseness, is_striding)
+        return state, StepPlan(start, until, length, looseness, is_striding)
 
-    def judge(self, state: Control, plan: Plan, trial: Trial) -> Judgement:
+    def judge(self, state: Control, plan: StepPlan, trial: Trial) -> Judgement:
         elapsed = plan.start.elapsed
         if trial.end is None:
             # The first step of a segment is a guess, and on a long hold may be out by many decades.
@@ -126,11 +126,11 @@ class EqualSteps:
     def begin(self, state: int | None, length: float) -> int:
         return int(even_steps(length, self.duration, self.steps))
 
-    def plan(self, state: int, start: TimeLevel, length: float) -> tuple[int, Plan]:
+    def plan(self, state: int, start: TimeLevel, length: float) -> tuple[int, StepPlan]:
         until = length if state == 1 else start.elapsed + (length - start.elapsed) / state
-        return state, Plan(start, until, length, is_forced=True)
+        return state, StepPlan(start, until, length, is_forced=True)
 
-    def judge(self, state: int, plan: Plan, trial: Trial) -> Judgement:
+    def judge(self, state: int, plan: StepPlan, trial: Trial) -> Judgement:
         if trial.end is None:
             return Judgement(state, Decision.RETRY, "fixed_step_diverged")
         return Judgement(state - 1, Decision.ACCEPT)

@@ -10,7 +10,7 @@ import numpy as np
 
 from dielast.simulate.constitutive import dielectric
 from dielast.simulate.fe.problems.problem import Problem
-from dielast.simulate.fe.stepping.controllers import STUCK, Decision, ErrorControl, Judgement, Plan, Trial
+from dielast.simulate.fe.stepping.controllers import STUCK, Decision, ErrorControl, Judgement, StepPlan, Trial
 from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.integration.control import Control, proposing
 
@@ -44,7 +44,7 @@ class Floor:
             return FloorState(self.inner.begin(None, length))
         return state._replace(inner=self.inner.begin(state.inner, length))
 
-    def plan(self, state: FloorState, start: TimeLevel, length: float) -> tuple[FloorState, Plan]:
+    def plan(self, state: FloorState, start: TimeLevel, length: float) -> tuple[FloorState, StepPlan]:
         inner, plan = self.inner.plan(state.inner, start, length)
         is_imposed = state.is_imposed or start.state.solid.has_negative_permittivity
         if is_imposed:
@@ -53,7 +53,7 @@ class Floor:
             )
         return FloorState(inner, is_imposed, state.was_unresolved), plan
 
-    def judge(self, state: FloorState, plan: Plan, trial: Trial) -> Judgement:
+    def judge(self, state: FloorState, plan: StepPlan, trial: Trial) -> Judgement:
         step, floor, end = state.inner.step, plan.shortest, trial.end
         is_met = trial.met_negative_permittivity or (
             end is not None and end.state.solid.has_negative_permittivity

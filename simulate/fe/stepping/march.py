@@ -16,7 +16,7 @@ from dielast.simulate.fe.equilibrium.outcomes import Stop
 from dielast.simulate.fe.equilibrium.stability import Refused, Stability, checked
 from dielast.simulate.fe.problems.problem import VOLTAGE
 from dielast.simulate.fe.stepping.coarseness import Coarseness
-from dielast.simulate.fe.stepping.controllers import STUCK, Controller, Decision, Plan, Trial
+from dielast.simulate.fe.stepping.controllers import STUCK, Controller, Decision, StepPlan, Trial
 from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.fe.stepping.recorder import Recorder
 from dielast.simulate.fe.stepping.scheme import Scheme
@@ -116,7 +116,7 @@ class March:
         return self._breakpoints[position.segment], self._breakpoints[position.segment + 1]
 
     def _try(
-        self, position: _Position, plan: Plan, stability: Stability
+        self, position: _Position, plan: StepPlan, stability: Stability
     ) -> tuple[_Position, Trial, Stability]:
         levels, stage, stability = self._scheme.step(position.levels, self._rows(position), plan, stability)
         scales, error, first_error = self._scheme.errors(levels, position.scales, plan)

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.stability import Stability
-from dielast.simulate.fe.stepping.controllers import Plan
+from dielast.simulate.fe.stepping.controllers import StepPlan
 from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.fe.terms.term import Stage
 
@@ -17,12 +17,12 @@ class Scheme(Protocol):
     def solver(self) -> Iteration: ...
 
     def step(
-        self, past: Sequence[TimeLevel], rows: tuple[int, int], plan: Plan, stability: Stability
+        self, past: Sequence[TimeLevel], rows: tuple[int, int], plan: StepPlan, stability: Stability
     ) -> tuple[list[TimeLevel], Stage, Stability]:
         """`past` with the new levels after it, and the last stage; or `Refused`. The segment lies between `rows`."""
 
     def first_scales(self, level: TimeLevel) -> Any:
         """The scales at t = 0."""
 
-    def errors(self, levels: Sequence[TimeLevel], scales: Any, plan: Plan) -> tuple[Any, float, float]:
+    def errors(self, levels: Sequence[TimeLevel], scales: Any, plan: StepPlan) -> tuple[Any, float, float]:
         """The next scales, and the two errors of a `Trial`, for the step just taken."""

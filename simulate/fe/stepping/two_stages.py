@@ -10,7 +10,7 @@ import numpy as np
 from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.stability import Stability, solve_stably
 from dielast.simulate.fe.stepping import estimates
-from dielast.simulate.fe.stepping.controllers import Plan
+from dielast.simulate.fe.stepping.controllers import StepPlan
 from dielast.simulate.fe.stepping.estimates import Scales
 from dielast.simulate.fe.stepping.level import TimeLevel, work_pairs
 from dielast.simulate.fe.terms.term import Array, Stage
@@ -25,7 +25,7 @@ class TrBdf2:
     solver: Iteration
 
     def step(
-        self, past: Sequence[TimeLevel], rows: tuple[int, int], plan: Plan, stability: Stability
+        self, past: Sequence[TimeLevel], rows: tuple[int, int], plan: StepPlan, stability: Stability
     ) -> tuple[list[TimeLevel], Stage, Stability]:
         problem, start, levels = self.solver.problem, past[-1], list(past)
         h, before = plan.until - start.elapsed, start.state.accounts
@@ -51,7 +51,9 @@ class TrBdf2:
     def first_scales(self, level: TimeLevel) -> Scales:
         return Scales.at_start(self.solver, level)
 
-    def errors(self, levels: Sequence[TimeLevel], scales: Scales, plan: Plan) -> tuple[Scales, float, float]:
+    def errors(
+        self, levels: Sequence[TimeLevel], scales: Scales, plan: StepPlan
+    ) -> tuple[Scales, float, float]:
         scales, tolerance = scales.raised(self.solver, levels[-1]), self.solver.tolerance
         error, first_error = estimates.integration_error(levels[-3:], scales.energies), 0.0
         if len(levels) > 3:

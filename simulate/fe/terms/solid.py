@@ -15,7 +15,7 @@ from dielast.simulate.constitutive.lanes import WIDTH
 from dielast.simulate.constitutive.layout import Materials
 from dielast.simulate.constitutive.tensors import IDENTITY
 from dielast.simulate.fe.kernels import correction, outputs
-from dielast.simulate.fe.kernels.cells import TRIAL, Elements
+from dielast.simulate.fe.kernels.cells import TRIAL, Elements, isochoric_strains
 from dielast.simulate.fe.kernels.outputs import TOTALS
 from dielast.simulate.fe.kernels.residual import ROUGH, SHAPE, Shape, internal_forces
 from dielast.simulate.fe.kernels.tangent import MODULI, stiffness
@@ -162,8 +162,7 @@ class Solid(Term):
 
     def isochoric_strain(self) -> Array:
         """The unimodular C (point, 6)."""
-        C = self.found.trial[:, TRIAL.C : TRIAL.C + 6]
-        return C / np.cbrt(np.linalg.det(C[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]]))[:, None]
+        return isochoric_strains(self.found.trial)
 
     def softened_share(self) -> float:
         """The share of the volume in which `dielectric.is_softening`."""

@@ -26,7 +26,7 @@ class Strained:
 
     def __init__(self, material):
         problem, rng = build_problem(Case(material=material, specimen=Block())), np.random.default_rng(0)
-        self.space, self.materials = space, materials = problem.space, problem.materials
+        self.space, self.materials = space, materials = problem.space, problem.solid.materials
         self.x = rng.normal(0, 3, space.size)
         self.x[space.displacement_dofs] = space.points * [0.4, -0.1, -0.1]
         self.x[space.displacement_dofs] += rng.normal(0, 0.01, space.points.shape)
