@@ -312,7 +312,7 @@ class Volumetric(LawTerm):
     ] = None
 
 
-class Inertial(Term):
+class Inertial(LawTerm):
     """The kinetic energy ½ ρ |v|², which only the finite elements have."""
 
     density: Annotated[Positive | None, Unit("kg m-3")] = added(None)

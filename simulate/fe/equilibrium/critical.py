@@ -43,12 +43,6 @@ def instability(solver: Iteration) -> str:
     return "pull_in" if solver.solid.softened_share() > _SOFTENED else "limit_load"
 
 
-def imperfection(solver: Newton, motion: Array, amplitude: float) -> Array:
-    """Small forces (unknown,) along an unstable mode of the latest tangent. See `_unstable_mode` for `motion`."""
-    force = _unstable_mode(solver, motion) * solver.linear.is_moving
-    return force * (amplitude / solver.steepest(solver.linear.solve(force)))
-
-
 def _turns_back(solver: Newton, last: Array, stage: Stage, ahead: Stage) -> bool:
     """Whether the path goes on to an unstable equilibrium that carries less than the load.
 
@@ -84,7 +78,7 @@ def buckled(solver: Newton, stage: Stage, guess: Array, start: Array) -> Array:
     solver.discard_tangent()
     straight = solver.converge(stage, guess, EXACT).iterate
     solver.factorise(stage)
-    mode = _unstable_mode(solver, straight - start)
+    mode = unstable_mode(solver, straight - start)
     force, amplitude = mode * solver.linear.is_moving, np.zeros(len(straight))
     amplitude[: solver.space.owned] = force[: solver.space.owned]
     hold, within = Hold(amplitude, force), straight
@@ -122,7 +116,7 @@ def _held_along(
         yield held
 
 
-def _unstable_mode(solver: Newton, motion: Array) -> Array:
+def unstable_mode(solver: Newton, motion: Array) -> Array:
     """An unstable mode (unknown,) of the latest tangent. It points along the `motion` so far, if that has enough of it.
 
     Stable modes may be softer, so it is the Ritz vector with the most negative compliance.

@@ -140,14 +140,14 @@ class DynamicControl(ErrorControl):
     def begin(self, state: Control | None, length: float) -> Control:
         return super().begin(state, length) if state is None else rules.entered(state)
 
-    def plan(self, state: Control, start: TimeLevel, length: float) -> tuple[Control, Plan]:
+    def plan(self, state: Control, start: TimeLevel, length: float) -> tuple[Control, StepPlan]:
         state, plan = super().plan(state, start, length)
         # The iteration's error would ring on. Only a step that inertia cannot help tells of a lack of stability.
         return state, plan._replace(
             looseness=0.1, is_striding=state.step > 0.01 * self._time_scale(start.elapsed)
         )
 
-    def judge(self, state: Control, plan: Plan, trial: Trial) -> Judgement:
+    def judge(self, state: Control, plan: StepPlan, trial: Trial) -> Judgement:
         judgement = super().judge(state, plan, trial)
         ratio = judgement.state.proposed / state.step
         if judgement.decision is Decision.ACCEPT and _STEADY[0] < ratio < _STEADY[1]:

@@ -76,7 +76,8 @@ def dynamic_error(newton: Newton, step: Sequence[TimeLevel], sizes: Array) -> fl
         np.sum([terms[i].error_load(each, stage) for i, each in errors.items()], axis=0)
     )
     return max(
-        terms[i].error_size(StepError(each, response, stage), step[-1].state.accounts[i]) / sizes[i]
+        terms[i].error_size(StepError(each, response, stage, newton.problem.mass), step[-1].state.accounts[i])
+        / sizes[i]
         for i, each in errors.items()
     )
 

@@ -10,8 +10,6 @@ from dataclasses import dataclass
 from math import inf, sqrt
 from typing import NamedTuple
 
-import numpy as np
-
 from dielast.simulate.fe.equilibrium import critical
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import StepFailure, Stop
@@ -21,11 +19,19 @@ from dielast.simulate.fe.stepping.watch import Watch
 from dielast.simulate.fe.terms.term import Array
 
 _STEPS_UNCHECKED, _TIME_UNCHECKED = 16, 0.02  # the second is a share of the history
-# Shares of the farthest departure so far: the motion between two checks, and the least one that is a snap. Passing
-# waves can make a slender body unstable for a moment, in which it hardly moves.
-_MOTION_UNCHECKED, _SNAP = 0.15, 0.2
+# Shares of the farthest departure so far: the motion between two checks, and the least one along an unstable mode that
+# is a snap, or the start of one. A passing wave or a singular corner can be unstable without moving the body.
+_MOTION_UNCHECKED, _SNAP, _SETTING_OFF = 0.15, 0.1, 0.03
 _IMPERFECTION = 1e-6  # a change of F
 _RUNAWAY, _RUNAWAY_GROWTH = 200.0, 4.0  # an I1 that no rubber survives, and the least ratio to that at t = 0
+
+
+class _Loss(NamedTuple):
+    """A loss of static stability."""
+
+    level: TimeLevel
+    mode: Array  # (unknown,), of length 1
+    push: Array  # (unknown,), mN
 
 
 class _State(NamedTuple):
@@ -35,11 +41,8 @@ class _State(NamedTuple):
     step: float = inf  # s, the one that ended at `checked`
     steps_unchecked: int = 0
     reach: float = 0.0  # mm, the farthest departure from `first`
-    lost: TimeLevel | None = None  # the first level of the present stretch without static stability
-    push: Array | float = 0.0
-    snaps: tuple[
-        tuple[float, float, float], ...
-    ] = ()  # the time, the voltage and the time of landing of each
+    lost: _Loss | None = None  # if it is not statically stable now
+    snaps: tuple[tuple[TimeLevel, float], ...] = ()  # the start of each, and the time of its landing
     stop: Stop | None = None
 
 
@@ -70,7 +73,11 @@ class Snaps(Watch):
         reach = max(state.reach, self._distance(level, state.first))
         if state.lost is not None and self._largest_I1() > state.runaway:
             reason = critical.instability(self.newton)
-            return state._replace(stop=Stop(reason, level.time, state.lost.state.load_factors[VOLTAGE]))
+            return state._replace(
+                checked=level,
+                reach=reach,
+                stop=Stop(reason, level.time, state.lost.level.state.load_factors[VOLTAGE]),
+            )
         if not (
             is_final
             or state.steps_unchecked >= _STEPS_UNCHECKED
@@ -87,30 +94,40 @@ class Snaps(Watch):
     def _unstable(self, state: _State) -> _State:
         if state.lost is not None:
             return state
+        newton, motion = self.newton, state.checked.state.unknowns - state.first.state.unknowns
+        mode = critical.unstable_mode(newton, motion) * newton.linear.is_moving
+        mode /= sqrt(newton.space.dot(mode, mode))
         # A perfect body would stay on its unstable path until round-off had grown.
-        motion = state.checked.state.unknowns - state.first.state.unknowns
-        return state._replace(
-            lost=state.checked, push=critical.imperfection(self.newton, motion, _IMPERFECTION)
-        )
+        push = mode * (_IMPERFECTION / newton.steepest(newton.linear.solve(mode)))
+        return state._replace(lost=_Loss(state.checked, mode, push))
 
     def _stable(self, state: _State) -> _State:
-        lost, snaps = state.lost, state.snaps
-        if lost is not None and self._distance(state.checked, lost) >= _SNAP * state.reach:
-            snaps = (*snaps, (lost.time, lost.state.load_factors[VOLTAGE], state.checked.time))
-        return state._replace(lost=None, push=0.0, snaps=snaps)
+        if state.lost is not None and self._has_moved(state, _SNAP):
+            state = state._replace(snaps=(*state.snaps, (state.lost.level, state.checked.time)))
+        return state._replace(lost=None)
+
+    def _has_moved(self, state: _State, share: float) -> bool:
+        """Whether the body has gone this `share` of its reach along the mode in which it lost its stability."""
+        assert state.lost is not None
+        moved = state.checked.state.unknowns - state.lost.level.state.unknowns
+        return bool(abs(self.newton.space.dot(state.lost.mode, moved)) > share * state.reach)
 
     def push(self, state: _State) -> Array | float:
-        return state.push
+        return 0.0 if state.lost is None else state.lost.push
 
     def stop(self, state: _State) -> Stop | None:
         return state.stop
 
     def statistics(self, state: _State, has_stopped: bool) -> Mapping[str, float]:
-        snaps, lost = list(state.snaps), state.lost
-        if lost is not None and lost is not state.checked:
-            snaps.append((lost.time, lost.state.load_factors[VOLTAGE], np.nan))
+        snaps: list[tuple[TimeLevel, float | None]] = list(state.snaps)
+        if state.lost is not None and self._has_moved(state, _SETTING_OFF):
+            snaps.append((state.lost.level, None))
         if not snaps:
             return {}
-        time, voltage, landing = snaps[0]
-        found = {"snaps": len(snaps), "snapped_at": time, "snapped_voltage": voltage}
-        return found if np.isnan(landing) else found | {"landed_at": landing}
+        level, landing = snaps[0]
+        found = {
+            "snaps": len(snaps),
+            "snapped_at": level.time,
+            "snapped_voltage": level.state.load_factors[VOLTAGE],
+        }
+        return found if landing is None else found | {"landed_at": landing}

@@ -18,6 +18,7 @@ KILOGRAMS_PER_GRAM, CUBIC_METRES_PER_MM3 = 1e-3, 1e-9  # a kg times mm/s² is a 
 # Errors in a vibration add up over its periods. With this weight a period takes 40 steps or more at the default
 # tolerance, and loses under 2e-4 of its energy.
 _ACCUMULATION = 16.0
+_LEAST_WEIGHT = 2.0  # for a light part of a heavy body, whose own vibrations hold little of the energy
 _LEAST_MOTION = 1e-4  # of the body's size; errors are not measured against less
 
 
@@ -76,14 +77,15 @@ class Motion(Term, ABC):
         return -self._spread((self.mass * (errors[0] / step + errors[1]) + self.damping * errors[0]) / step)
 
     def error_size(self, error: StepError, now: Account) -> float:
-        (in_u, in_v), response, step = error
+        (in_u, in_v), response, step, whole_mass = error
         # The error in u vanishes twice in a period. A harmonic motion has u‴² + |u″ u⁗| constant, which keeps
         # the steps even. What the stage leaves of the error tells how much of it is in modes that are resolved.
         in_a = ERROR_CONSTANT * (step / DIAGONAL) ** 3 * now.rates[1]
         even = self._product(in_u, in_u) + (abs(self._product(in_a, in_v)) if self.mass else 0.0)
         given = in_u + step * in_v * self.mass / (self.mass + step * self.damping)
         left, whole = self._product(response, response), self._product(given, given)
-        return _ACCUMULATION * sqrt(even * left / whole if left < whole else even)
+        weight = max(_LEAST_WEIGHT, _ACCUMULATION * sqrt(self.mass / (whole_mass or 1.0)))
+        return weight * sqrt(even * left / whole if left < whole else even)
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,6 +55,7 @@ class StepError(NamedTuple):
     internal: Array  # in its internal variables
     response: Array  # (unknown,), to all terms' `error_load`. It lacks the errors that a stiff mode has shed
     step: float  # s, of the stages
+    mass: float  # kg, of all terms
 
 
 @dataclass(frozen=True, eq=False)
