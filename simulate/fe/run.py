@@ -28,12 +28,13 @@ from dielast.simulate.fe.paper.euler import BackwardEuler
 from dielast.simulate.fe.problems.problem import Problem
 from dielast.simulate.fe.stepping.controllers import DynamicControl, EqualSteps, ErrorControl
 from dielast.simulate.fe.stepping.floor import Floor
+from dielast.simulate.fe.stepping.impulses import impulse_times
 from dielast.simulate.fe.stepping.march import March
-from dielast.simulate.fe.stepping.neglected_inertia import NeglectedInertia
 from dielast.simulate.fe.stepping.recorder import Recorder
-from dielast.simulate.fe.stepping.snaps import Snaps
 from dielast.simulate.fe.stepping.two_stages import TrBdf2
 from dielast.simulate.fe.stepping.watch import Watch
+from dielast.simulate.fe.watches.neglected_inertia import NeglectedInertia
+from dielast.simulate.fe.watches.snaps import Snaps
 from dielast.simulate.result import Result
 
 # PETSc and MUMPS keep global state, so the threads of a process take turns.
@@ -122,16 +123,7 @@ def solve_problem(
                 newton = Newton(
                     relaxed(problem, linear, tolerance, statistics), linear, tolerance, statistics
                 )
-                control, watches = (
-                    ErrorControl(tolerance),
-                    list[Watch]([NeglectedInertia(newton)] * lacks_density),
-                )
-                if problem.is_dynamic:
-                    control, watches = (
-                        DynamicControl(tolerance, problem.response_time),
-                        [*watches, Snaps(newton)],
-                    )
-                March(TrBdf2(newton), Floor.under(control, problem), watches, recorder, progress).run()
+                _march(newton, recorder, progress, lacks_density)
         else:
             from dielast.simulate.fe.paper.staggered import Staggered
 
@@ -141,6 +133,17 @@ def solve_problem(
         stop = raised.args
     result = replace(recorder.result(), statistics={name: float(value) for name, value in statistics.items()})
     return result if stop is None else endings.stopped(result, *stop)
+
+
+def _march(
+    newton: Newton, recorder: Recorder, progress: Callable[[float], None], lacks_density: bool
+) -> None:
+    problem, control = newton.problem, ErrorControl(newton.tolerance)
+    watches: list[Watch] = [NeglectedInertia(newton)] if lacks_density else []
+    if problem.is_dynamic:
+        control = DynamicControl(newton.tolerance, problem.response_time, impulse_times(problem))
+        watches.append(Snaps(newton))
+    March(TrBdf2(newton), Floor.under(control, problem), watches, recorder, progress).run()
 
 
 def compile_fe(case: Case, material: Material) -> None:

@@ -17,6 +17,7 @@ _MAX_FAILURES = 12  # in a row
 _HEADWAY = 0.02  # of a segment
 _USUAL_REJECTIONS = 5  # for their error, in one segment
 _STEADY = 0.95, 1.2  # the ratios within which a step is kept as it is
+_IMPULSE = 0.02  # of the response time, in which sound crosses the body twice and shear waves hardly start
 _CLOCK = 1e-8  # of the time since the breakpoint; it keeps the shortest step above the round-off of that time
 STUCK = "stuck"  # an ending whose reason the last equilibrium must show
 
@@ -31,6 +32,7 @@ class StepPlan(NamedTuple):
     is_striding: bool = False  # whether it is too long to tell anything about the stability of its start
     is_forced: bool = False  # whether it passes whatever its error
     shortest: float = 0.0  # the least time that it gives the polarisation to relax
+    is_impulse: bool = False  # whether it starts with a blow from a support, and is to pass over that
     push: Array | float = 0.0  # (unknown,), forces beside the loads
 
     @property
@@ -45,6 +47,7 @@ class Trial(NamedTuple):
     met_negative_permittivity: bool  # in a tangent
     error: float = 0.0
     first_error: float = 0.0  # of the segment's first step, which only the second step can show
+    first_step: float = 0.0  # s, the length of that one
 
 
 class Decision(Enum):
@@ -106,7 +109,7 @@ class ErrorControl:
                 Decision.REJECT,
             )
         elif trial.first_error > 1:
-            steps = (state.step, trial.error), (elapsed, trial.first_error)
+            steps = (state.step, trial.error), (trial.first_step, trial.first_error)
             state = rules.proposing(state, min(step * step_size.step_factor(error) for step, error in steps))
             decision, elapsed = Decision.REDO_FIRST, 0.0
         else:
@@ -133,6 +136,7 @@ class DynamicControl(ErrorControl):
     patience: ClassVar[int] = 100
 
     response_time: float  # s; however slow the load, the body may move in about this time
+    impulses: frozenset[float]  # s; see `impulse_times`
 
     def _time_scale(self, elapsed: float) -> float:
         return max(min(elapsed, self.response_time), _CLOCK * elapsed)
@@ -141,7 +145,15 @@ class DynamicControl(ErrorControl):
         return super().begin(state, length) if state is None else rules.entered(state)
 
     def plan(self, state: Control, start: TimeLevel, length: float) -> tuple[Control, StepPlan]:
-        state, plan = super().plan(state, start, length)
+        if start.origin in self.impulses and not start.elapsed:
+            step = min(_IMPULSE * self.response_time, length / 4) / 3**state.failures
+            planned, plan = super().plan(rules.proposing(state, step), start, length)
+            state, plan = (
+                rules.proposing(planned, state.proposed),
+                plan._replace(is_impulse=True, is_forced=True),
+            )
+        else:
+            state, plan = super().plan(state, start, length)
         # The iteration's error would ring on. Only a step that inertia cannot help tells of a lack of stability.
         return state, plan._replace(
             looseness=0.1, is_striding=state.step > 0.01 * self._time_scale(start.elapsed)
@@ -149,6 +161,8 @@ class DynamicControl(ErrorControl):
 
     def judge(self, state: Control, plan: StepPlan, trial: Trial) -> Judgement:
         judgement = super().judge(state, plan, trial)
+        if plan.is_impulse and judgement.decision is Decision.ACCEPT:
+            return judgement._replace(state=rules.proposing(judgement.state, max(state.proposed, state.step)))
         ratio = judgement.state.proposed / state.step
         if judgement.decision is Decision.ACCEPT and _STEADY[0] < ratio < _STEADY[1]:
             return judgement._replace(state=rules.proposing(judgement.state, state.step))

@@ -47,7 +47,8 @@ class Floor:
         is_imposed = state.is_imposed or start.state.solid.has_negative_permittivity
         if is_imposed:
             plan = plan._replace(
-                shortest=self.shortest, is_forced=min(inner.proposed, inner.step) <= self.shortest
+                shortest=self.shortest,
+                is_forced=plan.is_forced or min(inner.proposed, inner.step) <= self.shortest,
             )
         return FloorState(inner, is_imposed, state.was_unresolved), plan
 
@@ -58,7 +59,7 @@ class Floor:
         )
         if is_met and not state.is_imposed and step < self.shortest:
             return Judgement(state._replace(is_imposed=True), Decision.RETRY)
-        if plan.start.elapsed <= 1.2 * floor:  # `fit_step` may have lengthened the first step
+        if trial.first_step <= 1.2 * floor:  # `fit_step` may have lengthened the first step
             trial = trial._replace(first_error=0.0)
         inner, decision, ending, _ = self.inner.judge(state.inner, plan, trial)
         if end is None:
@@ -68,7 +69,7 @@ class Floor:
         if decision is not Decision.ACCEPT:
             return Judgement(state._replace(inner=inner), decision, ending)
 
-        is_unresolved = trial.error > 1 or 2 * step < floor
+        is_unresolved = bool(floor) and (trial.error > 1 or 2 * step < floor)
         statistics = {"shortest_step": floor} if is_unresolved else {}
         if not plan.is_last:
             return Judgement(FloorState(inner, False, state.was_unresolved), decision, ending, statistics)

@@ -25,6 +25,11 @@ class TimeLevel:
     def time(self) -> float:
         return self.origin + self.elapsed
 
+    @property
+    def energy(self) -> float:
+        """All that is stored, kinetic or dissipated."""
+        return self.state.stored_energy + self.state.kinetic_energy + self.dissipated
+
     @cached_property
     def smooth(self) -> NDArray[np.float64]:
         """The outputs that are smooth in time: the stored and the kinetic energy, work and the functionals."""

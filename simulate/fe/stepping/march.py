@@ -113,7 +113,7 @@ class March:
         position = position._replace(scales=self._scheme.after_rejection(position.scales, reached.scales))
         match decision:
             case Decision.ACCEPT:
-                state = self._accept(state, reached)
+                state = self._accept(state, reached, plan)
             case Decision.REDO_FIRST:
                 position = position._replace(levels=(position.first,), watched=position.watched_at_first)
                 state = state._replace(position=position)
@@ -141,7 +141,8 @@ class March:
             if stability.is_due_at_breakpoint(is_final=position.segment == len(self._lengths) - 1):
                 stability = checked(self._solver, stability, stage)
             stability = self._watch_mesh(stability, levels[-1].state, stage)
-        trial = Trial(levels[-1], stability.met_negative_permittivity, error, first_error)
+        first_step = plan.start.elapsed - position.first.elapsed
+        trial = Trial(levels[-1], stability.met_negative_permittivity, error, first_error, first_step)
         return position._replace(levels=tuple(levels[-5:]), scales=scales), trial, stability
 
     def _watch_mesh(self, stability: Stability, state: Equilibrium, stage: Stage) -> Stability:
@@ -150,9 +151,9 @@ class March:
             self._coarseness.estimate(state)
         return stability
 
-    def _accept(self, state: _State, new: _Position) -> _State:
+    def _accept(self, state: _State, new: _Position, plan: StepPlan) -> _State:
         old, level, time = state.position, new.levels[-1], self._time
-        is_last = level.elapsed == self._lengths[new.segment]
+        is_last = plan.is_last
         if state.stability.was_checked_in_step and (old.segment or len(old.levels) > 1):
             state = state._replace(last_stable=old)
         self._statistics["steps"] += 1
@@ -164,9 +165,13 @@ class March:
                 watch.after(each, new.levels[-3:], is_final) for watch, each in self._each_watch(new)
             )
         new = new._replace(watched=watched)
-        if len(new.levels) > 3 or is_last:
+        if len(new.levels) > 3 or is_last or plan.is_impulse:
             with self._statistics.timing("record"):
                 new = self._record(new)
+        if plan.is_impulse:  # no polynomial leads through it, so the rest is like a segment of its own
+            return state._replace(
+                position=new._replace(levels=(level,), first=level, watched_at_first=watched)
+            )
         if not is_last:
             return state._replace(position=new)
         segment = new.segment + 1

@@ -27,6 +27,8 @@ class TrBdf2:
     def step(
         self, past: Sequence[TimeLevel], rows: tuple[int, int], plan: StepPlan, stability: Stability
     ) -> tuple[list[TimeLevel], Stage, Stability]:
+        if plan.is_impulse:
+            return self._over_impulse(past[-1], rows, plan, stability)
         problem, start, levels = self.solver.problem, past[-1], list(past)
         h, before = plan.until - start.elapsed, start.state.accounts
         steps = DIAGONAL * h, DIAGONAL * max(h, plan.shortest)
@@ -48,6 +50,20 @@ class TrBdf2:
             levels.append(TimeLevel(problem, start.origin, elapsed, state))
         return [*past, *_with_integrals(levels[-3:])], stage, stability
 
+    def _over_impulse(
+        self, start: TimeLevel, rows: tuple[int, int], plan: StepPlan, stability: Stability
+    ) -> tuple[list[TimeLevel], Stage, Stability]:
+        """A step whose levels all lie after the blow, whose force has no finite value.
+
+        The steps within damp the sound that it makes. Its work is the energy that it leaves in the body.
+        """
+        levels, ends = [start], []
+        for share in (0.15, 0.3, 0.45, GAMMA, 1.0):
+            part = plan._replace(until=share * plan.until, is_impulse=False)
+            levels, stage, stability = self.step(levels[-1:], rows, part, stability)
+            ends.append(replace(levels[-1], work=start.work + levels[-1].energy - start.energy))
+        return [start, *ends[-2:]], stage, stability
+
     def first_scales(self, level: TimeLevel) -> Scales:
         return Scales.at_start(self.solver, level)
 
@@ -55,6 +71,8 @@ class TrBdf2:
         self, levels: Sequence[TimeLevel], scales: Scales, plan: StepPlan
     ) -> tuple[Scales, float, float]:
         scales, tolerance = scales.raised(self.solver, levels[-1]), self.solver.tolerance
+        if plan.is_impulse:
+            return scales, 0.0, 0.0
         error, first_error = estimates.integration_error(levels[-3:], scales.energies), 0.0
         error = max(error, estimates.dynamic_error(self.solver, levels[-3:], scales.sizes))
         if len(levels) > 3:

@@ -1,0 +1,1 @@
+"""What is found out about a march beside its results. Each module has a `stepping.watch.Watch`."""
