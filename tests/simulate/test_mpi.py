@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +8,8 @@ import numpy as np
 import pytest
 
 from dielast.datasets import open_dataset
+from dielast.simulate import Adaptive, Case, Cycle, Sheet, solve
+from dielast.simulate.fe.equilibrium import blocks, linear
 
 BIN = Path(sys.executable).parent
 SETUP = """
@@ -29,6 +32,14 @@ conditions:
   hub: {{kind: rigid, group: hub, axis: z, force: 10, spring: 2, relaxed: true}}
   side: {{kind: displacement, group: side, normal: 0}}
   gas: {{kind: pressure, group: lower, value: 0.5, follows: stretch}}
+"""
+# The program, with the number of unknowns from which factors are compressed as its first argument.
+COMPRESSING = f"""
+import sys
+import {blocks.__name__} as blocks
+from dielast.cli.main import program
+blocks._LOW_RANK_FROM = int(sys.argv.pop(1))
+program()
 """
 
 
@@ -78,3 +89,45 @@ def test_two_ranks_equal_one_and_write_once(specimen, tmp_path):
         np.testing.assert_allclose(
             getattr(two.fields, name), values, atol=1e-5 * np.abs(values).max(), err_msg=name
         )
+
+
+@pytest.fixture(scope="module")
+def thick_sheet():
+    """A case with fronts that are large enough to compress, and its result from the whole tangent's factors."""
+    case = Case(
+        specimen=Sheet(prestretch=1, cells=(14, 12, 3)),
+        loading=Cycle(peak=1.2, trough=1.1, voltage=4),
+        solver=Adaptive(frames=0),
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(linear, "SPLIT_FROM", 10**9)
+        whole = solve(case)
+    assert whole.status == "ok" and whole.statistics["split_factorisations"] == 0
+    return case, whole
+
+
+@pytest.mark.parametrize(("ranks", "is_low_rank"), [(2, False), (1, True), (2, True)])
+def test_split_and_low_rank_factors_give_what_the_whole_ones_give(ranks, is_low_rank, thick_sheet, tmp_path):
+    case, whole = thick_sheet
+    keys = ["specimen=sheet", "specimen.prestretch=1", "specimen.cells=[14,12,3]", "solver.frames=0"]
+    keys += [f"loading.{key}={value}" for key, value in case.loading]
+    program = [sys.executable, "-c", COMPRESSING, "0" if is_low_rank else str(10**9)]
+    run = subprocess.run(
+        [BIN / "mpiexec", "-n", str(ranks), *program, "simulate", *keys, "dataset=split.zarr"],
+        cwd=tmp_path,
+        env={**os.environ, "PETSC_OPTIONS": "-mat_mumps_icntl_4 2"},  # MUMPS then reports each factorisation
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert run.returncode == 0, run.stderr
+    split = open_dataset(tmp_path / "split.zarr").load(case.id)
+    assert split.statistics["split_factorisations"] == split.statistics["factorisations"] > 0
+    assert set(re.findall(r"executing #MPI = +(\d+)", run.stdout)) == {str(ranks)}
+    kept = [float(share) for share in re.findall(r"INFOG\(35\) Effective .*\( *([\d.]+)%\)", run.stdout)]
+    # Compressed factors that failed their test solve would give way to double precision, and be missing here.
+    assert len(kept) == (split.statistics["factorisations"] if is_low_rank else 0)
+    assert all(share < 100 for share in kept)
+    for name in ("force", "charge"):
+        expected = whole.curves[name]
+        np.testing.assert_allclose(split.curves[name], expected, atol=case.tolerance * expected.max())
