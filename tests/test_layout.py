@@ -4,10 +4,10 @@ import ast
 import re
 import sys
 import tomllib
-from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
+import yaml
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -22,6 +22,17 @@ LAYERS = {
     "surrogates": "data | networks intervals | storage | model | training evaluation control",
 }
 ONLY_IN = {"torch": "surrogates", "dolfinx": "simulate.fe", "petsc4py": "simulate.fe", "hydra": "cli"}
+EXTRAS = PROJECT["project"]["optional-dependencies"]
+WHEEL, WITH_DOLFINX = "dolfinx-solver-real", ("basix", "dolfinx", "mpi4py", "petsc4py", "ufl")
+# The names on PyPI, where they differ from those of the modules and of conda-forge's packages.
+DISTRIBUTIONS = {"hydra": "hydra-core", "vtkmodules": "vtk", "yaml": "pyyaml"}
+FROM_CONDA = {
+    "dask-core": "dask",
+    "matplotlib-base": "matplotlib",
+    "python-gmsh": "gmsh",
+    "pytorch-cpu": "torch",
+    "vtk-base": "vtk",
+}
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
     for package in LAYERS[""].replace("|", "").split()
@@ -77,12 +88,43 @@ def test_every_package_is_installed():
     }
 
 
-def test_every_dependency_is_imported():
-    libraries = {name.partition(".")[0] for path in SOURCES.values() for name in imports_of(path)}
-    providers = packages_distributions()
-    used = {
-        re.sub("[_.]", "-", distribution.lower())
-        for library in libraries - sys.stdlib_module_names
-        for distribution in providers.get(library, ())
+def requirements(lines):
+    """The version bounds by normalised name, of lines in pip's or conda's form."""
+    found = (re.match(r"([\w.-]+)([^;]*)", line).groups() for line in lines)
+    return {re.sub("[_.]", "-", name.lower()): bounds for name, bounds in found}
+
+
+def libraries_of(paths):
+    """The distributions that these files import, without those that come with DOLFINx."""
+    modules = {name.partition(".")[0] for path in paths for name in imports_of(path)}
+    modules -= {*sys.stdlib_module_names, *WITH_DOLFINX, "dielast", "hydra_plugins"}
+    return set(requirements(DISTRIBUTIONS.get(module, module) for module in modules))
+
+
+def test_the_dependencies_are_the_libraries_that_are_imported():
+    imported = libraries_of([*SOURCES.values(), *(ROOT / "hydra_plugins").rglob("*.py")])
+    optional = requirements(line for name, lines in EXTRAS.items() if name != "dev" for line in lines)
+    assert imported == {*requirements(PROJECT["project"]["dependencies"]), *optional} - {WHEEL}
+
+
+def test_the_dependencies_of_the_tests_are_declared():
+    paths = list((ROOT / "tests").rglob("*.py"))
+    scripts = requirements(path.stem for path in paths)
+    assert libraries_of(paths) <= {
+        *requirements(PROJECT["project"]["dependencies"] + EXTRAS["dev"]),
+        *scripts,
     }
-    assert {re.match(r"[\w-]+", line)[0] for line in PROJECT["project"]["dependencies"]} <= used
+
+
+def test_the_conda_environment_has_the_same_dependencies():
+    *lines, by_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    listed = {
+        FROM_CONDA.get(name, name): bounds for name, bounds in requirements(lines + by_pip["pip"]).items()
+    }
+    declared = requirements(PROJECT["project"]["dependencies"] + EXTRAS["dev"])
+    assert declared.pop(WHEEL) == f"={listed.pop('fenics-dolfinx')}.*"
+    only_conda = {"python", "pip", "setuptools", "mpich", "petsc"}
+    only_pip = {"build", "mypy", "ruff", "types-pyyaml"}
+    assert {name: listed[name] for name in listed.keys() - only_conda} == {
+        name: declared[name] for name in declared.keys() - only_pip
+    }
