@@ -1,6 +1,8 @@
 """The fixture `accuracy`, by which a test holds a figure to its limit and reports it for `make accuracy`."""
 
+import importlib
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,6 +23,14 @@ def accuracy(record_property):
         assert worst < limit, row
 
     return check
+
+
+@pytest.fixture(scope="session")
+def films():
+    """The module of independent membranes. Its folder holds scripts, which import each other by name."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(Path(__file__).parent / "reference/generators")
+        return importlib.import_module("films")
 
 
 @pytest.hookimpl(tryfirst=True)

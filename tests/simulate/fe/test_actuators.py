@@ -20,7 +20,6 @@ from dielast.simulate import (
     solve,
 )
 from dielast.simulate.cases.config import case_from_config
-from dielast.simulate.constitutive.terms import EPSILON_0
 
 ACTUATORS = {
     "circular": Circular(thickness=0.5),
@@ -112,7 +111,7 @@ def test_the_circular_example_agrees_with_the_ready_made_actuator(accuracy):
 
 @pytest.mark.parametrize(("prestretch", "electrode"), [(1.1, 5), (1.5, 12.5), (1.3, 20)])
 def test_the_electrodes_go_slack_when_the_maxwell_stress_cancels_the_elastic_one(
-    prestretch, electrode, accuracy
+    prestretch, electrode, films, accuracy
 ):
     specimen = Circular(prestretch=prestretch, electrode=electrode, thickness=0.05, cells=(54, 1))
     result = run(specimen, Pulses(voltage=8), SILICONE)
@@ -120,8 +119,7 @@ def test_the_electrodes_go_slack_when_the_maxwell_stress_cancels_the_elastic_one
     np.testing.assert_allclose(
         result.curves["tension"][[0, -1]], [prestretch**2 - prestretch**-4, 0], atol=0.003
     )
-    stretch = prestretch * result.curves["actuation"][-1]
-    exact = 0.05 * np.sqrt(SILICONE.mu1 * (stretch**-2 - stretch**-8) / (SILICONE.eps_eq * EPSILON_0))
+    exact = 0.05 * films.slack_field(SILICONE.mu1, SILICONE.eps_eq, prestretch, electrode / specimen.radius)
     accuracy("loss of tension of a circular actuator", result.critical_voltage / exact - 1, 0.01)
 
 
@@ -148,11 +146,12 @@ def test_a_finer_mesh_confirms_the_critical_voltage(specimen, reason):
     assert coarse.critical_voltage == pytest.approx(fine.critical_voltage, rel=0.02)
 
 
-def test_a_thin_neo_hookean_film_ends_where_the_membrane_model_loses_its_tension():
-    """That model has 98 kPa left at 35 kV/mm, and 31 kPa at 35.5. The passive ring thickens threefold."""
+def test_a_thin_neo_hookean_film_ends_where_the_membrane_model_loses_its_tension(films):
+    """The passive ring thickens threefold on the way."""
     result = run(Circular(prestretch=2.5, electrode=15, thickness=0.05), Pulses(voltage=8), SILICONE)
     assert result.status == "unstable"
-    assert result.critical_voltage / 0.05 == pytest.approx(35.7, rel=0.02)
+    field = films.slack_field(SILICONE.mu1, SILICONE.eps_eq, prestretch=2.5, share=15 / 25)
+    assert result.critical_voltage / 0.05 == pytest.approx(field, rel=0.02)
 
 
 def test_an_early_instability_keeps_the_way_to_it():

@@ -161,7 +161,7 @@ def test_the_papers_method_has_the_same_stabilisation_and_jumps(ideal, grid):
 
 
 @pytest.mark.parametrize("thickness", [0.05, 0.005])
-def test_a_constant_load_on_a_thin_film_equals_a_ramped_one(ideal, grid, shape, thickness):
+def test_a_constant_load_on_a_thin_film_equals_a_ramped_one(ideal, grid, shape, thickness, films):
     def deflection(follows):
         conditions = {
             "a": fixed("x0", "x"),
@@ -179,6 +179,5 @@ def test_a_constant_load_on_a_thin_film_equals_a_ramped_one(ideal, grid, shape, 
         return result.curves["probe_centre_z"][-1]
 
     assert deflection("constant") == pytest.approx(deflection([[0, 0], [1, 1]]), rel=2e-3)
-    assert deflection("constant") == pytest.approx(
-        7.25, rel=0.02
-    )  # a membrane: only load over thickness counts
+    membrane = films.square_deflection(half_side=15, mu=400, load=20)  # only load over thickness counts
+    assert deflection("constant") == pytest.approx(membrane, rel=0.02)

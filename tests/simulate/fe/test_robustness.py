@@ -71,7 +71,7 @@ def test_a_corner_that_holds_is_left_alone_and_stiffening_it_changes_what_the_ma
 
 
 @pytest.mark.parametrize("rise", [1e-3, 0.0])
-def test_a_fast_voltage_on_prestretched_vhb_gives_what_no_lag_gives(rise):
+def test_a_fast_voltage_on_prestretched_vhb_gives_what_no_lag_gives(rise, films):
     conditions = {
         f"mirror_{axis}": {"kind": "displacement", "group": group, axis: 0}
         for axis, group in zip("xyz", ("plane_x", "plane_y", "midplane"), strict=True)
@@ -95,7 +95,11 @@ def test_a_fast_voltage_on_prestretched_vhb_gives_what_no_lag_gives(rise):
     assert "not resolved below 1.2 µs" in lagging.message and not prompt.message
     rim, expected = (result.curves["probe_rim_x"][-2:] - 5 for result in (lagging, prompt))
     np.testing.assert_allclose(rim, expected, rtol=5e-3)
-    np.testing.assert_allclose(rim, [0.39, 0.53], atol=0.01)
+    # The mesh is coarse, and its electrode is a polygon. It moves about 7% less than a membrane, but creeps alike.
+    membrane = films.framed_spot(25, 2.5, stretch=3, ramp=100, rest=900, voltage=3, times=[0.01, 900])
+    np.testing.assert_allclose(rim, membrane, rtol=0.1)
+    assert rim[1] / rim[0] == pytest.approx(membrane[1] / membrane[0], rel=0.02)
+    np.testing.assert_allclose(rim, [0.39, 0.53], atol=0.01)  # the solver's own on this mesh, against drift
     np.testing.assert_allclose(lagging.charge[-2:], prompt.charge[-2:], rtol=2e-3)
 
 
