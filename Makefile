@@ -1,19 +1,24 @@
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+CONDA_ENV ?= .conda
+CONDA ?= $(shell command -v micromamba || command -v mamba || command -v conda)
+IN_CONDA = "$(CONDA)" run $(if $(filter conda,$(notdir $(CONDA))),--no-capture-output) --prefix "$(abspath $(CONDA_ENV))"
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 PACKAGES := calibration cli conf datasets report simulate studies surrogates
 
 # pyenv's shims answer only for the selected version, so its other versions are tried by path.
 PYTHON ?= python3.12 python3.13 python3 $(wildcard $(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/3.1[23]*/bin/python)
 IS_SUITABLE := import ensurepip, sys; sys.exit(sys.version_info[:2] not in ((3, 12), (3, 13)))
 
-.PHONY: install compiler demo test test-docs test-slurm accuracy lint bench bench-large bench-sweeps bench-rubbers bench-actuators bench-strips
+.PHONY: install install-conda compiler conda demo test test-conda test-docs test-slurm accuracy lint
+.PHONY: bench bench-large bench-peers bench-sweeps bench-rubbers bench-actuators bench-strips
 
 install: compiler $(INSTALLED)
 
 compiler:
-	@command -v $(firstword $(CC)) >/dev/null || echo "warning: no C compiler ($(CC)) was found, and finite" \
-	  "elements need one. On Debian or Ubuntu: sudo apt-get install build-essential" >&2
+	@command -v $(firstword $(CC)) >/dev/null || echo "warning: no C compiler ($(CC)) was found. Only solver=paper" \
+	  "and the tests need one. On Debian or Ubuntu: sudo apt-get install build-essential" >&2
 
 $(BIN)/python:
 	@for python in $(PYTHON); do \
@@ -30,11 +35,27 @@ $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
 	@touch $@
 
+conda:
+	@command -v "$(CONDA)" >/dev/null || { echo "This needs micromamba, mamba or conda, and none was found." \
+	  "Install one, or name it: make CONDA=/path/to/conda" >&2; exit 1; }
+
+$(CONDA_ENV)/.installed: environment.yml | conda
+	"$(CONDA)" env $(if $(wildcard $(CONDA_ENV)/conda-meta),update,create) $(if $(filter conda,$(notdir $(CONDA))),,--yes) \
+	  --prefix "$(abspath $(CONDA_ENV))" --file environment.yml
+	@touch $@
+
+# Without --no-deps, pip would put the DOLFINx wheel over conda-forge's build.
+install-conda: $(CONDA_ENV)/.installed
+	$(IN_CONDA) python -m pip install --disable-pip-version-check --no-deps --no-build-isolation --editable .
+
 demo: install
 	$(BIN)/dielast run design=demo
 
 test: install
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
+	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist worksteal $(TESTS)
+
+test-conda: install-conda
+	$(ONE_THREAD) $(IN_CONDA) python -m pytest -n 2 --dist worksteal $(TESTS)
 
 # Every command and snippet of the manual, which takes minutes. `make test` runs the quick pages.
 test-docs: install
@@ -46,7 +67,7 @@ test-slurm: install
 
 # Prints the measured column of the accuracy table in docs/validation.md.
 accuracy: install
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 -q -m accuracy
+	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 -q -m accuracy
 
 # The folders install under `dielast`, which mypy can see only through links.
 lint: install
@@ -57,13 +78,18 @@ lint: install
 	@ln -sfn ../hydra_plugins build/hydra_plugins
 	cd build && "$(abspath $(BIN))/mypy" --config-file ../pyproject.toml -p dielast -p hydra_plugins.dielast_launcher
 
+# `make bench BESIDE=COMMIT` also times that commit, in turns with this one.
 bench: install
-	$(BIN)/python benchmarks/release.py
-	$(BIN)/python benchmarks/peer.py
-	$(BIN)/python benchmarks/solver.py
+	$(BIN)/python benchmarks/speed.py $(if $(BESIDE),--beside=$(BESIDE))
+	$(BIN)/python benchmarks/solver.py point
+	$(BIN)/python benchmarks/solver.py overhead
 
 bench-large: install
-	$(BIN)/python benchmarks/release.py large
+	$(BIN)/python benchmarks/speed.py $(if $(BESIDE),--beside=$(BESIDE)) sheet-80000
+
+bench-peers: install
+	$(BIN)/python benchmarks/solver.py ratio
+	$(BIN)/python benchmarks/peer.py
 
 bench-sweeps: install
 	$(BIN)/python benchmarks/sweeps.py
@@ -72,7 +98,7 @@ bench-rubbers: install
 	$(BIN)/python benchmarks/rubbers.py out/rubbers.zarr
 
 bench-strips: install
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/strips.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/strips.py
 
 bench-actuators: install
 	$(BIN)/python benchmarks/actuators.py out/shipped

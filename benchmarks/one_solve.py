@@ -1,4 +1,4 @@
-"""Solve one named case, and print its time, memory and curve as JSON. It also runs on the first release."""
+"""Solve one named case for speed.py, and print its time, memory and curve as JSON."""
 
 import argparse
 import json
@@ -6,20 +6,36 @@ import resource
 import tempfile
 from pathlib import Path
 
-from dielast.simulate import Adaptive, Case, Cycle, Relaxation, Sheet, solve
+from dielast.simulate import (
+    VHB4910_3BRANCH,
+    Adaptive,
+    Case,
+    Circular,
+    Cone,
+    Cycle,
+    Diaphragm,
+    Pulses,
+    Relaxation,
+    Sheet,
+    Sine,
+    solve,
+)
+from dielast.simulate.cases.config import case_from_config
 from dielast.simulate.parallel import is_first_rank
 from dielast.simulate.run import warm_up
 
-try:
-    from dielast.simulate.cases.config import case_from_config
-except ImportError:  # where the first release has it
-    from dielast.simulate.config import case_from_config
-
-LOADING = Cycle(rate=0.05, peak=2.25, trough=1.625, voltage=4)
-SHEETS = {
-    "default": Sheet(),
-    "10000": Sheet(prestretch=1, cells=(30, 28, 2)),
-    "80000": Sheet(prestretch=1, cells=(88, 76, 2)),
+SHEET = Case(specimen=Sheet(), loading=Cycle(rate=0.05, peak=2.25, trough=1.625, voltage=4))
+VOLTAGES = {"pulse": Pulses(), "sine": Sine(cycles=12, voltage=1.25, voltage_amplitude=1.25, phase=-90)}
+CASES = {
+    "sheet": SHEET,
+    "sheet-branches": SHEET.replace(material=VHB4910_3BRANCH),
+    "sheet-10000": SHEET.replace(specimen=Sheet(prestretch=1, cells=(30, 28, 2))),
+    "sheet-80000": SHEET.replace(specimen=Sheet(prestretch=1, cells=(88, 76, 2))),
+    **{
+        f"{specimen.kind}-{name}": Case(material=VHB4910_3BRANCH, specimen=specimen, loading=loading)
+        for specimen in (Circular(), Cone(), Diaphragm())
+        for name, loading in VOLTAGES.items()
+    },
 }
 
 
@@ -45,21 +61,16 @@ def bilayer(folder: Path, solver: Adaptive) -> Case:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", choices=[*SHEETS, "bending"])
+    parser.add_argument("case", choices=[*CASES, "bending"])
     parser.add_argument("--tolerance", type=float, default=1e-3)
     parser.add_argument("--repeats", type=int, default=1)
-    parser.add_argument("--material")
     options = parser.parse_args()
     solver = Adaptive(tolerance=options.tolerance, samples=31, frames=0)
     with tempfile.TemporaryDirectory() as folder:
         if options.case == "bending":
             case = bilayer(Path(folder), solver)
         else:
-            case = Case(specimen=SHEETS[options.case], loading=LOADING, solver=solver)
-    if options.material:
-        from dielast.simulate.constitutive.material import MATERIALS
-
-        case = case.replace(material=MATERIALS[options.material])
+            case = CASES[options.case].replace(solver=solver)
     warm_up(case)
     results = sorted(
         (solve(case) for _ in range(options.repeats)), key=lambda each: each.statistics["seconds"]
@@ -67,10 +78,14 @@ def main() -> None:
     result = results[len(results) // 2]
     if result.status != "ok":
         raise SystemExit(result.message)
-    curve = result.curves["probe_tip_z" if options.case == "bending" else "force"]
+    motion = next(
+        (name for name in ("probe_tip_z", "actuation", "deflection") if name in result.curves), None
+    )
+    curve = result.curves[motion] - result.curves[motion][0] if motion else result.force
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     if is_first_rank():
-        print(json.dumps({**result.statistics, "gibibytes": memory, "curve": curve.tolist()}))
+        curves = {"time": result.time.tolist(), "curve": curve.tolist()}
+        print(json.dumps({**result.statistics, "gibibytes": memory, **curves}))
 
 
 if __name__ == "__main__":

@@ -80,11 +80,12 @@ def main() -> None:
             name = f"FElupe, {cells[0] * cells[1]} hexahedra, {substeps * (len(TIMES) - 1)} steps"
             print(f"solving with {name}", flush=True)
             runs[name] = with_felupe(cells, substeps)
+    unit = runs["dielast, 1008 tetrahedra"][1]
     rows = [
-        (name, f"{np.abs(force - reference).max() / reference.max():.2%}", seconds)
+        (name, f"{np.abs(force - reference).max() / reference.max():.2%}", seconds / unit, seconds)
         for name, (force, seconds) in runs.items()
     ]
-    print_table(("solver", "error", "time, s"), rows)
+    print_table(("solver", "error", "relative time", "time, s"), rows)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,9 @@
 """Measure the solver, on a machine that does nothing else. With no argument, all of these run.
 
 ratio       the default solver against the paper's, at a time-discretisation error of 0.4% or less
-actuators   each ready-made actuator against the default sheet
 point       one cycle of specimen=point in a warm process
 overhead    what `dielast simulate` spends outside the solve
 robustness  400 cases of design=study
-throughput  two workers against one
 """
 
 import argparse
@@ -16,24 +14,11 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from sweeps import dielast, print_table, throughput
+from sweeps import dielast, print_table
 from threadpoolctl import threadpool_limits
 
 from dielast.datasets import open_dataset
-from dielast.simulate import (
-    Adaptive,
-    Case,
-    Circular,
-    Cone,
-    Cycle,
-    Diaphragm,
-    Paper,
-    Pulses,
-    Result,
-    Sheet,
-    solve,
-)
-from dielast.simulate.constitutive.material import MATERIALS
+from dielast.simulate import Adaptive, Case, Cycle, Paper, Result, Sheet, solve
 from dielast.simulate.run import warm_up
 
 ERROR_LIMIT = 0.004
@@ -82,21 +67,6 @@ def ratio(folder: Path) -> None:
     )
 
 
-def actuators(folder: Path) -> None:
-    cases = {"default sheet": Case(specimen=Sheet(), loading=LOADING)}
-    for specimen in (Circular(), Cone(), Diaphragm()):
-        for name in ("vhb4910", "vhb4910_3branch"):
-            cases[f"{specimen.kind}, {name}"] = Case(
-                specimen=specimen, material=MATERIALS[name], loading=Pulses()
-            )
-    counts = {name: timed(case, 7).statistics for name, case in cases.items()}
-    sheet = counts["default sheet"]["seconds"]
-    rows = [
-        (name, int(each["steps"]), each["seconds"], each["seconds"] / sheet) for name, each in counts.items()
-    ]
-    print_table(("case", "steps", "time, s", "over the sheet"), rows)
-
-
 def point(folder: Path) -> None:
     case, times = Case(loading=Cycle(peak=3, voltage=4)), []
     for _ in range(501):
@@ -130,14 +100,14 @@ def robustness(folder: Path) -> None:
 
 
 def main() -> None:
-    usual = {each.__name__: each for each in (ratio, actuators, point, overhead, robustness, throughput)}
+    usual = {each.__name__: each for each in (ratio, point, overhead, robustness)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("benchmark", nargs="?", choices=usual)
     chosen = parser.parse_args().benchmark
-    for name, benchmark in ({chosen: usual[chosen]} if chosen else usual).items():
+    for name in [chosen] if chosen else usual:
         print(f"\n## {name}\n", flush=True)
         with tempfile.TemporaryDirectory() as folder:
-            benchmark(Path(folder))
+            usual[name](Path(folder))
 
 
 if __name__ == "__main__":
