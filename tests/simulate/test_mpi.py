@@ -95,7 +95,7 @@ def test_two_ranks_equal_one_and_write_once(specimen, tmp_path):
 def thick_sheet():
     """A case with fronts that are large enough to compress, and its result from the whole tangent's factors."""
     case = Case(
-        specimen=Sheet(prestretch=1, cells=(14, 12, 3)),
+        specimen=Sheet(prestretch=1, cells=(10, 10, 5)),
         loading=Cycle(peak=1.2, trough=1.1, voltage=4),
         solver=Adaptive(frames=0),
     )
@@ -109,7 +109,7 @@ def thick_sheet():
 @pytest.mark.parametrize(("ranks", "is_low_rank"), [(2, False), (1, True), (2, True)])
 def test_split_and_low_rank_factors_give_what_the_whole_ones_give(ranks, is_low_rank, thick_sheet, tmp_path):
     case, whole = thick_sheet
-    keys = ["specimen=sheet", "specimen.prestretch=1", "specimen.cells=[14,12,3]", "solver.frames=0"]
+    keys = ["specimen=sheet", "specimen.prestretch=1", "specimen.cells=[10,10,5]", "solver.frames=0"]
     keys += [f"loading.{key}={value}" for key, value in case.loading]
     program = [sys.executable, "-c", COMPRESSING, "0" if is_low_rank else str(10**9)]
     run = subprocess.run(
