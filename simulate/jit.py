@@ -30,7 +30,7 @@ def _version_of(source_folder: Path) -> str:
     folders = (source_folder, *(here.with_name(name) for name in _SHARED_FOLDERS))
     sources = [here, *(path for folder in folders for path in sorted(folder.glob("*.py")))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    return f"kernels-{digest[:12]}"
+    return f"kernels-{numba.__version__}-{digest[:12]}"  # or two environments would overwrite each other's
 
 
 def interpreted(function: Callable[..., Any]) -> Any:
