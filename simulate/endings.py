@@ -6,7 +6,7 @@ from dataclasses import replace
 from dielast.simulate.result import Result, Status
 
 _ENDINGS: dict[str, tuple[Status, str]] = {
-    "pull_in": ("unstable", "no stable equilibrium continues past {voltage:.5g} kV"),
+    "pull_in": ("unstable", "no stable equilibrium continues{past}"),
     "limit_load": ("unstable", "no stable equilibrium continues: the body buckles, snaps or folds"),
     "loss_of_tension": ("unstable", "the film loses its tension{at}, and would wrinkle"),
     "negative_permittivity": (
@@ -28,6 +28,7 @@ _ENDINGS: dict[str, tuple[Status, str]] = {
         "the steps stay too short to reach the next breakpoint of the load; try a larger solver.tolerance",
     ),
 }
+_WITHOUT_VOLTAGE = ": the film pulls in"
 # The solver had its say, and no machine or limit cut it short.
 UNDECIDED = ("no_convergence", "too_many_steps")
 OUT_OF_MEMORY = Result(
@@ -46,15 +47,15 @@ def stopped(
     """
     status, explanation = _ENDINGS[reason]
     if carried is None:
-        message = f"at t = {time:.6g} s, {explanation.format(at=f' at {voltage:.5g} kV', voltage=voltage)}"
+        past = f" past {voltage:.5g} kV" if voltage else _WITHOUT_VOLTAGE
+        message = f"at t = {time:.6g} s, {explanation.format(at=f' at {voltage:.5g} kV', past=past)}"
     else:
         load, share = carried
         result = replace(result, statistics={**result.statistics, "carried_share": share})
         verdict = "cannot carry" if status == "unstable" else "could not be brought to carry"
         percentage = f"{min(100 * share, 99.9):.3g}%"
-        message = (
-            f"the body {verdict} its {load}: it carried {percentage}, and then {explanation.format(at='')}"
-        )
+        ending = explanation.format(at="", past=_WITHOUT_VOLTAGE)
+        message = f"the body {verdict} its {load}: it carried {percentage}, and then {ending}"
     critical_voltage = float(voltage) if status == "unstable" and carried is None else None
     return replace(result, status=status, reason=reason, message=message, critical_voltage=critical_voltage)
 

@@ -14,6 +14,11 @@ def on(result: Result) -> Iterator[str]:
     found = result.statistics
     if "snapped_at" in found:
         yield _snap(found, result.status)
+    if "charge_gathers_at" in found:
+        yield (
+            f"by t = {found['charge_gathers_at']:.4g} s the result holds only if the charge cannot move along its "
+            "electrode; on a conductor the charge would gather in one place, and the film would pull in there"
+        )
     if endings.needs_inertia(found):
         change = found["neglected_inertia"]
         yield (

@@ -33,6 +33,7 @@ from dielast.simulate.fe.stepping.march import March
 from dielast.simulate.fe.stepping.recorder import Recorder
 from dielast.simulate.fe.stepping.two_stages import TrBdf2
 from dielast.simulate.fe.stepping.watch import Watch
+from dielast.simulate.fe.watches.charge import GatheringCharge
 from dielast.simulate.fe.watches.neglected_inertia import NeglectedInertia
 from dielast.simulate.fe.watches.snaps import Snaps
 from dielast.simulate.result import Result
@@ -143,6 +144,8 @@ def _march(
     if problem.is_dynamic:
         control = DynamicControl(newton.tolerance, problem.response_time, impulse_times(problem))
         watches.append(Snaps(newton))
+    if problem.has_given_charges:
+        watches.append(GatheringCharge(newton))
     March(TrBdf2(newton), Floor.under(control, problem), watches, recorder, progress).run()
 
 

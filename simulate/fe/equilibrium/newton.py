@@ -6,6 +6,7 @@ misfit between the two strains, which the next correction removes, so convergenc
 The idea is that of Magisano, Leonetti and Garcea (CMAME 313, 2017), who take the stresses as the unknowns.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,9 @@ class Newton(Iteration):
         # Iterations that a newer factorisation would have saved, or None if there is no usable one.
         self._wasted: int | None = None
         self._failures = 0  # in a row
+        self.gathers_charge = (
+            False  # whether the last tangent is stable only with the given charges held in place
+        )
         self._step = 0.0  # s, of the stage of the last tangent
         self._found = self.solid.found
 
@@ -89,7 +93,17 @@ class Newton(Iteration):
         self.statistics["split_factorisations"] += self.linear.is_split
         if modes is None:
             raise StepFailure
+        self.gathers_charge = False
+        if modes > 0 and self.problem.has_given_charges:
+            held = self._with_charges_held.factorise(lambda changes: self._products(changes, stage), False)
+            modes, self.gathers_charge = (0, True) if held == 0 else (modes, False)
         return modes
+
+    @cached_property
+    def _with_charges_held(self) -> Factorisation:
+        factors = Factorisation(self.problem.freedom(holds_charges=True))
+        factors.upper = self.linear.upper
+        return factors
 
     def _admissible(self, iterate: Array, stage: Stage) -> tuple[Array, Array]:
         """`forces`, or `StepFailure`."""

@@ -14,6 +14,7 @@ from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.terms.motion import Motion
 from dielast.simulate.fe.terms.solid import Solid, SolidAccount
 from dielast.simulate.fe.terms.term import Array, Role, Stage, Term
+from dielast.simulate.fe.terms.tied import ChargedConductor
 from dielast.simulate.integration.breakpoints import load_at
 from dielast.simulate.result import Result
 
@@ -117,6 +118,10 @@ class Problem:
         return any(type(term).account is not Term.account for term in self.terms[1:])
 
     @cached_property
+    def has_given_charges(self) -> bool:
+        return any(isinstance(term, ChargedConductor) for term in self.terms)
+
+    @cached_property
     def mass(self) -> float:
         """In kg."""
         return sum(term.mass for term in self.terms if isinstance(term, Motion))
@@ -134,8 +139,10 @@ class Problem:
     def with_solid(self, **changes: Any) -> "Problem":
         return replace(self, terms=(replace(self.solid, **changes), *self.terms[1:]))
 
-    def freedom(self) -> Freedom:
-        ties = [tie for term in self.terms if (tie := term.tied_unknowns()) is not None]
+    def freedom(self, holds_charges: bool = False) -> Freedom:
+        """If it `holds_charges`, none can move along a `ChargedConductor`."""
+        terms = [term for term in self.terms if not (holds_charges and isinstance(term, ChargedConductor))]
+        ties = [tie for term in terms if (tie := term.tied_unknowns()) is not None]
         is_negative = np.zeros(self.space.size, bool)
         for term in self.terms:
             is_negative |= term.negative_pivots()

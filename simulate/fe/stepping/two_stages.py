@@ -82,7 +82,8 @@ class TrBdf2:
             # This halves the step, because one step alone cannot show its third difference.
             error = max(error, 6 * tolerance)
         if len(levels) == 5:
-            first_error = estimates.interpolation_error(levels[:4], levels[2].elapsed, scales.outputs)
+            first_step = levels[2].elapsed - levels[0].elapsed
+            first_error = estimates.interpolation_error(levels[:4], first_step, scales.outputs)
         return scales, error / tolerance, first_error / tolerance
 
     def after_rejection(self, scales: Scales, tried: Scales) -> Scales:

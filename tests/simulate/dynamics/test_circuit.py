@@ -52,32 +52,31 @@ def test_the_current_under_a_sine_is_that_of_the_impedance(grid, resistance, run
     np.testing.assert_allclose(result.curves["film_voltage"][1:], voltage, atol=0.005 * abs(current * film))
     exact = 3 / (500 + resistance) + (current * wave).imag - transient / (resistance or 1)
     np.testing.assert_allclose(1e-6 * result.curves["current"][1:], exact, atol=0.015 * abs(current))
-    supplied = np.trapezoid(result.voltage * result.curves["current"], result.time)
-    assert result.curves["work"][-1] == pytest.approx(supplied, rel=0.02)
+    supplied = np.trapezoid(result.voltage[1:] * 1e6 * exact, time)
+    assert result.curves["work"][-1] - result.curves["work"][1] == pytest.approx(supplied, rel=0.005)
 
 
-def test_a_free_film_under_a_given_charge_does_not_pull_in(grid, shape, run, accuracy):
-    """λ⁶ = 1 + D²/(εμ). Under a voltage it would end at a stretch of 1.26."""
-    charge = np.sqrt(63 * EPS * SOFT.mu1) * 0.1**2
+@pytest.mark.parametrize(("width", "cells"), [(1, 1), (100, 2)], ids=["cube", "thin"])
+def test_a_free_film_under_a_given_charge_does_not_pull_in(grid, shape, width, cells, run, accuracy):
+    """λ⁶ = 1 + D²/(εμ). A part of a thin one can pull in at the expense of the rest from λ⁶ = 4, as under a voltage."""
+    charge, x = np.sqrt(63 * EPS * SOFT.mu1) * width**2, np.linspace(0, width, cells + 1)
     live = {"kind": "charge", "group": "zmax", "value": charge, "follows": [[0, 0], [1, 1]]}
-    keys = {"conditions": MIRRORS | EARTH | {"live": live}, "probes": {"edge": (0.1, 0, 0)}}
-    result = run(
-        SOFT, grid([0, 0.1], [0, 0.1], [0, 1], shape, **keys), Table.from_arrays(np.linspace(0, 1, 21))
+    film = grid(
+        x, x, [0, 1], shape, conditions=MIRRORS | EARTH | {"live": live}, probes={"edge": (width, 0, 0)}
     )
+    result = run(SOFT, film, Table.from_arrays(np.linspace(0, 1, 21)))
     stretch = (1 + 63 * result.time**2) ** (1 / 6)
-    accuracy("free film under a given charge", (1 + 10 * result.curves["probe_edge_x"]) / stretch - 1, 0.005)
+    accuracy(
+        "free film under a given charge", (1 + result.curves["probe_edge_x"] / width) / stretch - 1, 0.005
+    )
     np.testing.assert_allclose(result.curves["charge_live"], charge * result.time, atol=1e-3 * charge)
-    voltage = charge * result.time / (EPS * 0.1**2 * stretch**4)
+    voltage = charge * result.time / (EPS * width**2 * stretch**4)
     np.testing.assert_allclose(result.curves["potential_live"], voltage, atol=0.005 * voltage.max())
-
-
-def test_a_wide_film_under_a_given_charge_thins_in_one_place(grid, run):
-    """Charge moves along a conductor, so a part of a thin film can pull in at the expense of the rest."""
-    charge = np.sqrt(63 * EPS * SOFT.mu1) * 10**2
-    live = {"kind": "charge", "group": "zmax", "value": charge, "follows": [[0, 0], [1, 1]]}
-    film = grid([0, 5, 10], [0, 5, 10], [0, 0.05], "hexahedron", conditions=MIRRORS | EARTH | {"live": live})
-    result = run(SOFT, film, Table.from_arrays([0, 1]), "unstable")
-    assert 1.25 < (1 + 63 * result.time[-1] ** 2) ** (1 / 6) < 2
+    assert "charge would gather" in result.message
+    assert result.statistics["evenly_charged_until"] < np.sqrt(3 / 63) * 1.15
+    assert result.statistics["charge_gathers_at"] > np.sqrt(3 / 63)
+    mild = run(SOFT, film, Table.from_arrays([0, 0.2]))
+    assert not mild.message
 
 
 def test_an_open_circuit_generator_raises_its_voltage_as_it_is_let_go(grid, shape, run):

@@ -78,7 +78,7 @@ def test_a_cantilever_rings_at_its_first_two_frequencies(section, run, accuracy)
         },
     }
     keys = {"kinematics": "plane_strain", "conditions": conditions, "probes": {"tip": (20, 0)}}
-    beam = section(20 * np.linspace(0, 1, 15) ** 1.3, [0, 0.05], "quadrilateral", **keys)
+    beam = section(20 * np.linspace(0, 1, 41) ** 1.3, [0, 0.05], "quadrilateral", **keys)
     result = run(HEAVY, beam, Pulses(voltage=0, rise=period, on=0, off=20 * period))
     found = [frequency_near(result, "probe_tip_y", each, period) for each in exact]
     accuracy("natural frequencies", found / exact - 1, 0.005)
@@ -176,7 +176,7 @@ def test_a_grip_that_starts_at_once_sends_a_wave_and_no_ringing_pressure(section
 
 
 def test_order_in_time(silicone, in_equal_steps, accuracy):
-    cone = silicone.cone.replace(resistance=10, leakage=300, cells=(4, 1))
+    cone = silicone.cone.replace(resistance=40, leakage=300, cells=(4, 1))
     loading = Table.from_arrays([0, 0.04], 1, [0, 4])
     problem = build_problem(Case(material=silicone.material, specimen=cone, loading=loading))
     coarse, fine, finest = (in_equal_steps(problem, count).smooth for count in (20, 40, 80))
