@@ -1,7 +1,7 @@
 """The material model and its solvers. Units are mm, s, kPa and kV, hence mN, nC and µJ."""
 
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.loading import Cycle, Pulses, Random, Relaxation, Sine, Table
+from dielast.simulate.cases.loading import Chirp, Cycle, Pulses, Random, Relaxation, Sine, Table
 from dielast.simulate.cases.solvers import Adaptive, Paper
 from dielast.simulate.cases.specimens.actuators import Circular, Cone, Diaphragm
 from dielast.simulate.cases.specimens.cube import Block, Point
@@ -20,6 +20,7 @@ __all__ = [
     "Adaptive",
     "Block",
     "Case",
+    "Chirp",
     "Circular",
     "Cone",
     "Cycle",

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 
 from dielast.simulate.cases.case import Case, output_times
-from dielast.simulate.cases.loading import History, Loading, Sine
+from dielast.simulate.cases.loading import Chirp, History, Loading, Sine
 from dielast.simulate.cases.solvers import Adaptive
 from dielast.simulate.errors import InputError
 from dielast.surrogates import intervals, storage
@@ -274,8 +274,8 @@ def curves_of(
 
 def followed_history(loading: Loading, times: NDArray[np.float64]) -> History:
     """The history that a network follows, for a case with the output `times`."""
-    # A sine has far more rows than its shape needs, and was trained on at its output times.
-    return _sampled(loading.history(), times) if isinstance(loading, Sine) else loading.history()
+    # A wave has far more rows than its shape needs, and was trained on at its output times.
+    return _sampled(loading.history(), times) if isinstance(loading, Sine | Chirp) else loading.history()
 
 
 def judged_history(loading: Loading) -> History:

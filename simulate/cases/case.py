@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from dielast.simulate.cases.loading import Cycle, Loading, Sine, Table
+from dielast.simulate.cases.loading import Chirp, Cycle, Loading, Sine, Table
 from dielast.simulate.cases.solvers import Adaptive, Paper, Solver
 from dielast.simulate.cases.specimens import AnySpecimen, Point
 from dielast.simulate.constitutive.material import VHB4910, Material
 from dielast.simulate.settings import Settings
 
 SAMPLES_PER_PERIOD = 32
+ELECTRIC_UNITS = ("nC", "kV", "nA")  # of the curves that reverse with the electric field
 
 
 class Case(Settings):
@@ -115,6 +116,8 @@ def output_times(loading: Loading, rows: NDArray[np.float64], samples: int) -> N
     if isinstance(loading, Sine):
         per_period = max(SAMPLES_PER_PERIOD, -(-(samples - 1) // loading.cycles))
         return np.linspace(0, rows[-1], per_period * loading.cycles + 1)
+    if isinstance(loading, Chirp):
+        return loading.times(SAMPLES_PER_PERIOD, samples - 1)
     even = np.linspace(0, rows[-1], samples)
     after = np.searchsorted(rows, even).clip(1, len(rows) - 1)
     distance = np.minimum(even - rows[after - 1], rows[after] - even)

@@ -1,6 +1,7 @@
 """Histories of stretch and voltage. Every kind becomes one piecewise linear `History`."""
 
 import hashlib
+import math
 import random
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
@@ -13,10 +14,12 @@ from dielast.simulate.errors import InputError
 from dielast.simulate.settings import Count, NonNegative, Positive, Real, Settings, Unit, added, by_kind
 
 ROWS_PER_PERIOD = 1024  # chords of a sine are then within 5e-6 of its amplitude
+MOST_PERIODS = 1000
 JUMP_TIME = 1e-9  # s; a thousandth of the electric relaxation time of VHB 4910
 
 _Rate = Annotated[Positive, Unit("s-1")]
 _Duration = Annotated[Positive, Unit("s")]
+_Frequency = Annotated[Positive, Unit("Hz")]
 _Voltage = Annotated[Real, Unit("kV")]
 
 
@@ -130,8 +133,8 @@ class Sine(Settings):
     """
 
     kind: Literal["sine"] = "sine"
-    frequency: Annotated[Positive, Unit("Hz")] = 0.1
-    cycles: Annotated[Count, Field(le=1000)] = 3
+    frequency: _Frequency = 0.1
+    cycles: Annotated[Count, Field(le=MOST_PERIODS)] = 3
     stretch: Positive = 1.0
     amplitude: Real = 0.0
     voltage: _Voltage = 0.0
@@ -144,6 +147,10 @@ class Sine(Settings):
             raise ValueError(f"amplitude={self.amplitude:g} would take the stretch to zero or below")
         return self
 
+    def periods_at(self, time: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The periods (n,) that have passed at `time` (n,) in s."""
+        return self.frequency * time
+
     def history(self) -> History:
         periods = np.arange(self.cycles * ROWS_PER_PERIOD + 1) / ROWS_PER_PERIOD
         wave = np.sin(2 * np.pi * periods + np.radians(self.phase))
@@ -152,6 +159,59 @@ class Sine(Settings):
             self.stretch + self.amplitude * wave,
             self.voltage + self.voltage_amplitude * wave,
         )
+
+
+class Chirp(Settings):
+    """A voltage alone, `voltage + voltage_amplitude sin θ` (kV), for up to 1,000 periods.
+
+    Its frequency goes logarithmically from `start` to `stop` (Hz) in `duration` (s). θ starts at `phase`, in degrees.
+    """
+
+    kind: Literal["chirp"] = "chirp"
+    start: _Frequency = 1.0
+    stop: _Frequency = 100.0
+    duration: _Duration = 2.0
+    voltage: _Voltage = 0.0
+    voltage_amplitude: _Voltage = 1.0
+    phase: Annotated[Real, Unit("degree")] = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        with np.errstate(over="ignore"):
+            (periods,) = self.periods_at(np.array([self.duration]))
+        if round(float(periods), 6) > MOST_PERIODS:
+            raise ValueError(
+                f"the chirp has {periods:,.6g} periods, and the limit is {MOST_PERIODS:,}: "
+                "shorten its duration, or lower its frequencies"
+            )
+        return self
+
+    @property
+    def growth(self) -> float:
+        """The natural logarithm of `stop` over `start`."""
+        return math.log(self.stop) - math.log(self.start)
+
+    def frequency_at(self, time: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The frequency (n,) in Hz at `time` (n,) in s."""
+        return np.exp(math.log(self.start) + self.growth * (time / self.duration))
+
+    def periods_at(self, time: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The periods (n,) that have passed at `time` (n,) in s."""
+        # Counted from the higher frequency, this neither overflows nor cancels where the two are close.
+        decay = np.maximum(abs(self.growth) * (time / self.duration), 1e-300)
+        return time * np.maximum(self.start, self.frequency_at(time)) * (-np.expm1(-decay) / decay)
+
+    def times(self, per_period: int, evenly: int) -> NDArray[np.float64]:
+        """Times (n,) in s from start to end: `per_period` steps in each period, and `evenly` more in all."""
+        shares = np.linspace(0, 1, 256 * math.ceil(1 + abs(self.growth)))
+        steps = per_period * self.periods_at(shares * self.duration) + evenly * shares
+        return self.duration * np.interp(np.linspace(0, steps[-1], math.ceil(steps[-1]) + 1), steps, shares)
+
+    def history(self) -> History:
+        # At the slow end, the change of the frequency bends the wave more than its period does.
+        time = self.times(ROWS_PER_PERIOD, math.ceil(256 * (1 + abs(self.growth))))
+        wave = np.sin(2 * np.pi * self.periods_at(time) + np.radians(self.phase))
+        return History(time, np.ones_like(time), self.voltage + self.voltage_amplitude * wave)
 
 
 class Random(Settings):
@@ -245,5 +305,5 @@ def separate_repeats(time: NDArray[np.float64]) -> NDArray[np.float64]:
     return time + (np.arange(len(time)) - first[group]) * gap[group]
 
 
-Loading = Cycle | Relaxation | Pulses | Sine | Random | Table
+Loading = Cycle | Relaxation | Pulses | Sine | Chirp | Random | Table
 LOADINGS = by_kind(Loading)

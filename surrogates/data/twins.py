@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.cases.loading import Sine
+from dielast.simulate.cases.loading import LOADINGS
 from dielast.surrogates.data.examples import Example, output_names
 from dielast.surrogates.data.norms import ROUND_OFF
 
@@ -22,8 +22,9 @@ class _Group:
             output_names(examples[0].record),
             examples[0].record.config["loading"],
         )
-        # An example has a sine only at its output times, which depend on the number of cycles.
-        history = Sine.parse(loading).history() if loading["kind"] == "sine" else examples[0].history
+        # An example has a wave only at its output times, which depend on its length.
+        is_wave = loading["kind"] in ("sine", "chirp")
+        history = LOADINGS[loading["kind"]].parse(loading).history() if is_wave else examples[0].history
         self.time = examples[0].result.time - history.time[0]
         self.breakpoints = history.time - history.time[0]
         # Reversing the voltage is no new test if it leaves the results as they are, but for their signs.
