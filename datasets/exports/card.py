@@ -16,6 +16,11 @@ _MODEL = (
     "Ghosh and Shrimali, Hybrid finite element implementation of two-potential constitutive modeling "
     "of dielectric elastomers, arXiv 2411.07900"
 )
+_DYNAMICS = (
+    "In a case with a circuit, `voltage` is the source's, `film_voltage` is that across the electrodes, and "
+    "`current` leaves the source. A case with inertia or a circuit has further rows wherever it changes fast, "
+    "so its times are not evenly spaced."
+)
 
 
 class Credits(Settings):
@@ -51,6 +56,7 @@ def write_up(name: str, form: Format, inventory: Inventory, credits: Credits) ->
         "point or a block is a 1 mm cube, so its force is the nominal stress and its voltage is the field. "
         "The fields of an axisymmetric specimen cover its section as mounted, with the radius along x, the axis "
         "along y, and the hoop direction along z.",
+        *([_DYNAMICS] if inventory.curves.keys() & {"current", "kinetic_energy"} else []),
         "## Parameters",
         _table(("key", "values", "units"), ((each.key, each.values, each.units) for each in parameters)),
         "## How it was made",

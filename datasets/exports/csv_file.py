@@ -10,7 +10,7 @@ import numpy as np
 
 from dielast.datasets.exports.declaration import Format
 from dielast.datasets.exports.selection import Selected
-from dielast.datasets.storage.parameters import flatten
+from dielast.datasets.storage.parameters import parameters_of
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\n")
 
@@ -37,7 +37,7 @@ def _export(path: Path, selected: Selected, attributes: Mapping[str, str]) -> No
     """The curves, followed by the status, the split and the parameters that vary."""
     varied = [parameter.key for parameter in selected.inventory.parameters() if parameter.varies]
     cases = (
-        {**flatten(record.config), **numbers.curves, "case": record.id}
+        {**parameters_of(record.config), **numbers.curves, "case": record.id}
         | {"status": record.status, "split": record.split}
         for record, numbers in selected
     )

@@ -10,7 +10,7 @@ from dielast.datasets.progress import Progress
 from dielast.datasets.storage.arrays import MESH_AND_FRAMES, CaseArrays
 from dielast.datasets.storage.dataset import Source, read_checked
 from dielast.datasets.storage.inventory import Inventory
-from dielast.datasets.storage.parameters import flatten
+from dielast.datasets.storage.parameters import parameters_of
 from dielast.datasets.storage.record import Record, Split
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import FIELD_UNITS, Status
@@ -44,7 +44,7 @@ class CaseSelection(Settings):
             return False
         if self.status is not None and record.status not in self.status:
             return False
-        values = flatten(record.config) if self.where else {}
+        values = parameters_of(record.config) if self.where else {}
         return all(_holds(values.get(key), wanted) for key, wanted in self.where.items())
 
     def narrowed(self, record: Record) -> Record:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dielast.datasets.storage.arrays import ARRAYS
-from dielast.datasets.storage.parameters import flatten
+from dielast.datasets.storage.parameters import parameters_of
 from dielast.datasets.storage.record import Record, sealed
 
 TEXT = "O"
@@ -62,7 +62,7 @@ def column_values(record: Record) -> dict[str, Any]:
     """A case's value in each of `COLUMNS` and for each of its dotted keys."""
     sizes = {"frame_count": "frame_time", "node_count": "points", "cell_count": "cells"}
     return {
-        **flatten(record.config),
+        **parameters_of(record.config),
         **{name: getattr(record, name) for name in ("physics_id", "split", "status", "reason")},
         **{
             name: record.arrays[key]["shape"][0] if key in record.arrays else 0 for name, key in sizes.items()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dielast.datasets.storage.arrays import ARRAYS
-from dielast.datasets.storage.parameters import flatten, shown, units_of
+from dielast.datasets.storage.parameters import flatten, omitted_numbers, shown, units_of
 from dielast.datasets.storage.record import SPLITS, STATUSES, Record
 from dielast.datasets.storage.tally import Tally, describe_outdated
 from dielast.simulate.result import FIELD_UNITS
@@ -41,6 +41,7 @@ class Inventory:
         self._limits: dict[str, list[float]] = {}
         self._choices: dict[str, dict[str, None]] = {}
         self._having: Counter[str] = Counter()
+        self._stated: set[str] = set()
 
     def add(self, record: Record) -> None:
         """Take one more case into account."""
@@ -60,14 +61,15 @@ class Inventory:
             self.versions.setdefault(package, set()).add(version)
         if record.design is not None and record.design not in self.designs:
             self.designs.append(record.design)
-        self._add_parameters(flatten(record.config))
+        stated = flatten(record.config)
+        self._stated.update(stated)
+        self._add_parameters(stated | omitted_numbers(record.config))
 
     def parameters(self) -> list[Parameter]:
-        """Every key that some case has, in the order of the groups."""
+        """Every key that some case states, in the order of the groups."""
         groups = ("material", "specimen", "loading", "solver")
-        return [
-            self._parameter(key) for group in groups for key in self._having if key.startswith(f"{group}.")
-        ]
+        keys = [key for key in self._having if key in self._stated]
+        return [self._parameter(key) for group in groups for key in keys if key.startswith(f"{group}.")]
 
     def facts(self) -> dict[str, str]:
         """A line for each of the things that a reader wants to know first."""

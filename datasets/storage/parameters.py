@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Collection, Mapping
+from functools import cache
 from typing import Any
 
 from dielast.simulate.cases.config import KINDS
@@ -28,6 +29,24 @@ def flatten(config: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
         elif value is not None:
             flat[f"{prefix}{key}"] = value
     return flat
+
+
+def omitted_numbers(config: Mapping[str, Any]) -> dict[str, float]:
+    """The numbers of a specimen that `Case.config()` leaves out at their defaults, such as a mass of 0."""
+    specimen = config["specimen"]
+    defaults = _numeric_defaults(specimen["kind"]).items()
+    return {f"specimen.{name}": default for name, default in defaults if name not in specimen}
+
+
+@cache
+def _numeric_defaults(kind: str) -> dict[str, float]:
+    fields = KINDS["specimen"][kind].model_fields if kind in KINDS["specimen"] else {}
+    return {name: field.default for name, field in fields.items() if type(field.default) is float}
+
+
+def parameters_of(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of a `Case.config()` by dotted key, with its `omitted_numbers`."""
+    return flatten(config) | omitted_numbers(config)
 
 
 def units_of(key: str, kinds: Collection[str] = ()) -> str:

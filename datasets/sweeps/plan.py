@@ -6,7 +6,7 @@ from typing import Any
 
 from dielast.datasets.errors import DamagedData
 from dielast.datasets.progress import Progress
-from dielast.datasets.storage.parameters import flatten, shown
+from dielast.datasets.storage.parameters import parameters_of, shown
 from dielast.datasets.storage.record import Record, is_outdated
 from dielast.datasets.storage.store import Store
 from dielast.datasets.storage.tally import (
@@ -93,7 +93,7 @@ class Plan:
 
     def describe(self, record: Record) -> str:
         """One line on how a case ended, with the values that set it apart in this sweep."""
-        values = flatten(record.config)
+        values = parameters_of(record.config)
         keys = sorted((key for key in self._varied if key in values), key=lambda key: key[0] != "l")
         label = " ".join(f"{key}={shown(values[key])}" for key in keys[:_KEYS_IN_LABEL])
         return describe_ending(record, label + " …" * (len(keys) > _KEYS_IN_LABEL))
@@ -141,7 +141,7 @@ class Plan:
         )
 
     def _needs_solving(self, case: Case, name: str) -> bool:
-        values = flatten(case.config())
+        values = parameters_of(case.config())
         self._first = self._first or values
         self._varied |= {key: None for key, value in values.items() if self._first.get(key) != value}
         if name in self.store and not self._is_asked_again(name):

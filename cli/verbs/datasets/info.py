@@ -18,7 +18,7 @@ from dielast.cli.paths import path_of
 from dielast.datasets.exports.selection import names_of
 from dielast.datasets.storage.dataset import open_source, readable_records
 from dielast.datasets.storage.inventory import Inventory
-from dielast.datasets.storage.parameters import flatten, shown
+from dielast.datasets.storage.parameters import parameters_of, shown
 from dielast.datasets.storage.record import FORMAT, Record
 from dielast.datasets.storage.tally import describe_ending
 from dielast.simulate.settings import Settings
@@ -73,7 +73,7 @@ def _overview(inventory: Inventory) -> str:
 
 
 def _one_line(record: Record, varied: list[str]) -> str:
-    values = flatten(record.config)
+    values = parameters_of(record.config)
     settings = [f"{key}={shown(values[key])}" for key in varied if key in values]
     if record.critical_voltage is not None:
         settings.insert(0, f"critical_voltage={shown(record.critical_voltage)}")
