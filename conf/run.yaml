@@ -4,6 +4,7 @@ defaults:
   - solver: adaptive
   - design: demo
   - optional design/mesh@specimen: ${design}_${specimen}
+  - optional design/material@material: ${design}_${material}
   - cluster: local
   - surrogate@node: node
   - surrogate@deeponet: deeponet

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import compress, islice
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
@@ -13,6 +13,7 @@ from dielast.simulate.cases.config import stored_case
 from dielast.simulate.cases.interfaces.sweeps import HasVoltageScale
 from dielast.simulate.cases.loading import LOADINGS
 from dielast.simulate.cases.specimens.sheet import Sheet
+from dielast.simulate.cases.specimens.specimen import Specimen
 from dielast.simulate.constitutive.material import VHB4910, Material, declaration_of
 from dielast.simulate.errors import InputError
 from dielast.simulate.settings import Count, NonNegative, Positive, Real, Settings, added
@@ -58,6 +59,11 @@ class Design(Histories):
             if declaration_of(name) is None or (limits and "." in name and name not in material.parameters()):
                 hint = "; design.ranges.KEY samples any other number" * (declaration_of(name) is None)
                 raise ValueError(f"factors.{name} is not a parameter of the material{hint}")
+        if self.factors.get("density") and material.density is None:
+            raise ValueError(
+                "factors.density has no density to multiply: give material.density, or use "
+                "design.ranges.material.density"
+            )
         for name, limits in _dotted({"factors": self.factors, "ranges": self.ranges}).items():
             if limits and limits[0] > limits[1]:
                 raise ValueError(f"{name}={list(limits)} must be [lowest, highest]")
@@ -94,10 +100,7 @@ class Design(Histories):
         elif group == "loading":
             is_known = any(name in each.model_fields for each in LOADINGS.values())
         else:
-            specimen = _dotted(self.base.specimen.model_dump())
-            is_known = group == "specimen" and (
-                type(specimen.get(name)) is float or name.startswith("parameters.")
-            )
+            is_known = group == "specimen" and _takes_number(self.base.specimen, name)
         if not is_known:
             raise ValueError(
                 f"ranges.{key} is not a number of this case, such as specimen.thickness or material.mu1"
@@ -158,6 +161,25 @@ class Design(Histories):
             loading, {name: x for name, x in drawn["loading"].items() if name in dict(loading)}
         )
         return self.base.replace(material=material, specimen=specimen, loading=loading)
+
+
+def _takes_number(specimen: Specimen, key: str) -> bool:
+    """Whether a dotted key of `specimen` is a real number, or is null and could be one."""
+    match key.split("."):
+        case ["parameters", _]:
+            return True
+        case ["materials", volume, "density"]:
+            return volume in getattr(specimen, "materials", ())
+    *parents, name = key.split(".")
+    owner: Any = specimen
+    for parent in parents:
+        owner = dict(owner).get(parent)
+        if not isinstance(owner, Settings | Mapping):
+            return False
+    value = dict(owner).get(name)
+    if value is None and isinstance(owner, Settings) and name in type(owner).model_fields:
+        return bool({Real, Positive, NonNegative} & {*get_args(type(owner).model_fields[name].annotation)})
+    return type(value) is float
 
 
 def _changed(whole: Any, changes: Mapping[str, float]) -> Any:

@@ -6,14 +6,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from dielast.datasets.sweeps.sampling import DIGITS, integer, log_uniform, rounded, uniform
-from dielast.simulate.cases.loading import Cycle, Loading, Pulses, Random, Relaxation, Sine
+from dielast.simulate.cases.loading import Chirp, Cycle, Loading, Pulses, Random, Relaxation, Sine
 from dielast.simulate.settings import Count, Positive, Real, Settings, added
 
 _LONGEST_RAMP = 0.8  # the fraction of a relaxation's duration; the rest is the hold
 _MARGIN = 1 - 10.0 ** (2 - DIGITS)  # keeps a rounded history within the longest duration
-_VOLTAGE_ALONE = ("pulses", "ramp", "sine")
+_CHIRP_END = 0.25  # the share of the logarithmic range of frequencies in which each end of a chirp lies
+_VOLTAGE_ALONE = ("pulses", "ramp", "sine", "chirp")
 
-_Kind = Literal["cycle", "relaxation", "random", "pulses", "ramp", "sine"]
+_Kind = Literal["cycle", "relaxation", "random", "pulses", "ramp", "sine", "chirp"]
 _Stretch = Annotated[Real, Field(ge=1)]
 _Share = Annotated[Real, Field(ge=0, lt=1)]
 
@@ -30,6 +31,7 @@ class Histories(Settings):
     trough: tuple[_Share, _Share] = (0.3334, 0.6)
     segments: tuple[Count, Count] = (3, 8)
     rise: tuple[Positive, Positive] = added((0.1, 10.0))
+    frequency: tuple[Positive, Positive] = added((0.01, 1.0))
 
     @model_validator(mode="after")
     def _check_histories(self) -> Self:
@@ -90,9 +92,16 @@ class Histories(Settings):
             }
             drawn |= {"duration": rounded(duration), "rise": self.rise[0]}
             return Random.parse({**drawn, "peak": 1, "voltage": voltage}, "loading")
+        wave = {"voltage": voltage / 2, "voltage_amplitude": voltage / 2, "phase": -90}
         if kind == "sine":
-            waves = {"frequency": rounded(1 / period), "cycles": cycles, "phase": -90}
-            return Sine.parse({**waves, "voltage": voltage / 2, "voltage_amplitude": voltage / 2}, "loading")
+            return Sine.parse({**wave, "frequency": rounded(1 / period), "cycles": cycles}, "loading")
+        if kind == "chirp":
+            shares = _CHIRP_END * unit["rate"], 1 - _CHIRP_END * unit["peak"]
+            ends = [rounded(log_uniform(self.frequency, share)) for share in shares]
+            start, stop = ends if unit["trough"] < 0.5 else ends[::-1]
+            return Chirp.parse(
+                {**wave, "start": start, "stop": stop, "duration": rounded(duration)}, "loading"
+            )
         rise = period / 2 if kind == "ramp" else min(log_uniform(self.rise, unit["rate"]), period / 5)
         on = (period - 2 * rise) * uniform((0.3, 0.95), unit["peak"])
         spans = {"rise": rounded(rise), "on": rounded(on), "off": rounded(period - 2 * rise - on)}

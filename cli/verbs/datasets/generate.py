@@ -41,7 +41,8 @@ def generate(config: Mapping[str, Any]) -> Summary:
     drawn |= {key: (f"design.ranges.{key}", limits) for key, limits in design.ranges.items()}
     for name, field in type(base.specimen).model_fields.items():
         owner, limits = drawn.get(f"specimen.{name}", ("", None))
-        if limits and field.annotation is float and getattr(base.specimen, name) != field.default:
+        value = getattr(base.specimen, name)
+        if limits and isinstance(value, float) and value != field.default:
             raise InputError(f"specimen.{name} is drawn by the design: to fix it, add {owner}=null")
     cluster = Cluster.parse(config["cluster"], "cluster")
     return sweep(design, path_of(config, "dataset"), cluster, **dict(Policy.among(config)))
