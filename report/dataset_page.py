@@ -16,17 +16,19 @@ from dielast.datasets.exports.selection import CaseSelection, Selected
 from dielast.datasets.progress import Progress
 from dielast.datasets.storage.dataset import Dataset, open_source
 from dielast.datasets.storage.inventory import Inventory, Parameter
-from dielast.datasets.storage.parameters import flatten, shown
+from dielast.datasets.storage.parameters import parameters_of, shown
 from dielast.datasets.storage.record import Record
 from dielast.datasets.storage.tally import count_of
 from dielast.report.figures import axis_label, literal, new_figure
 from dielast.report.page import Page
+from dielast.report.response_section import add_frequency_responses
 from dielast.report.surface import deformed_points, plot_surface
+from dielast.simulate.cases.case import ELECTRIC_UNITS
 from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import Result
 
-_MOST_CURVES, _MOST_ROWS, _MOST_NAMED, _MOST_OUTPUTS, _MOST_KEYS = 150, 1000, 8, 4, 12
+_MOST_CURVES, _MOST_ROWS, _MOST_NAMED, _MOST_OUTPUTS, _MOST_KEYS = 150, 300_000, 8, 4, 12
 _PEAK = Parameter("peak voltage", is_text=False, varies=True, values="", units="kV")
 
 
@@ -73,7 +75,7 @@ def _specimen(
         inventory.add(record)
         peak = float(np.abs(dataset.loading(record.id).history().voltage).max())
         result = dataset.load(record.id, fields=False) if record.rows and drawn < _MOST_CURVES else None
-        cases.append(_Case(record, flatten(record.config) | {_PEAK.key: peak}, result))
+        cases.append(_Case(record, parameters_of(record.config) | {_PEAK.key: peak}, result))
         drawn += result is not None
         progress.advance()
     page.heading(f"{kind}: {count_of(len(cases), 'case')}")
@@ -88,6 +90,7 @@ def _specimen(
         if not chosen and len(results) > _MOST_NAMED:
             chosen = _most_telling(numeric, results, outputs[0]) or common[:1]
         _curves(page, results, outputs, chosen or varied, len(cases))
+        add_frequency_responses(page, dataset, records, outputs[0])
     _instabilities(
         page, cases, [each for each in numeric if not each.key.startswith(("loading.v", _PEAK.key))]
     )
@@ -96,22 +99,29 @@ def _specimen(
 
 
 def _outputs(results: Sequence[tuple[_Case, Result]]) -> list[str]:
-    """The responses that change the most, with the charge last."""
-    record, result = results[0][0].record, results[0][1]
+    """The responses that change the most, then the charge and the curves of a circuit."""
+    record, units = results[0][0].record, _units(results)
     kind = SPECIMENS.get(_kind(record))
-    names = kind.outputs(record.config["specimen"], record.curves) if kind else ["force", "charge"]
+    names = kind.outputs(record.config["specimen"], units) if kind else ["force", "charge"]
     spans = {
         name: max(np.ptp(r.curves[name]) for _, r in results if name in r.curves)
         for name in names
-        if name in result.curves
+        if name in units
     }
-    moving = [name for name in spans if spans[name] > 1e-9 and result.units[name] not in ("nC", "kV")]
+    moving = [name for name in spans if spans[name] > 1e-9 and units[name] not in ELECTRIC_UNITS]
     probes = sorted(
         (name for name in moving if name.startswith(("probe_", "travel_"))), key=lambda name: -spans[name]
     )
     others = [name for name in moving if name not in probes and not name.startswith("force_")]
     probes = [name for name in probes if spans[name] > 0.01 * spans[probes[0]]]
-    return [*(others + probes or moving)[: _MOST_OUTPUTS - 1], "charge"]
+    circuit = [name for name in ("film_voltage", "current") if name in spans]
+    circuit = circuit or [name for name in spans if name.startswith("potential_")][:2]
+    return [*(others + probes or moving)[: _MOST_OUTPUTS - 1], "charge", *circuit]
+
+
+def _units(results: Sequence[tuple[_Case, Result]]) -> dict[str, str]:
+    """The unit of each curve that some case has."""
+    return {name: unit for _, result in results for name, unit in result.units.items()}
 
 
 def _most_telling(
@@ -143,13 +153,14 @@ def _curves(
         *(("time", name) for name in outputs[1:]),
     ]
     figure, grid = new_figure(-(-len(panels) // 2), 2, width=11)
+    units = _units(results)
     colours, scale, legend = _colours([case for case, _ in results], keys)
     for axes, (x, y) in zip(grid.flat, panels, strict=False):
         having = [
             (case, r, colour) for (case, r), colour in zip(results, colours, strict=True) if y in r.curves
         ]
         lines = [
-            np.column_stack([r.curves[x], r.curves[y]])[:: 1 + len(r.time) // _MOST_ROWS]
+            np.column_stack([r.curves[x], r.curves[y]])[:: 1 + len(r.time) * len(results) // _MOST_ROWS]
             for _, r, _ in having
         ]
         width = 1.6 if len(results) <= _MOST_NAMED else 0.7
@@ -157,7 +168,7 @@ def _curves(
         ends = [(r.curves[x][-1], r.curves[y][-1]) for case, r, _ in having if case.record.status != "ok"]
         axes.plot(*np.reshape(ends, (-1, 2)).T, "x", color="C3", markersize=5)
         axes.autoscale()
-        axes.set(xlabel=axis_label(x, results[0][1].units[x]), ylabel=axis_label(y, results[0][1].units[y]))
+        axes.set(xlabel=axis_label(x, units[x]), ylabel=axis_label(y, units[y]))
     for axes in grid.flat[len(panels) :]:
         axes.set_axis_off()
     if scale is not None:

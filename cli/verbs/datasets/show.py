@@ -1,6 +1,7 @@
 """Draw a dataset, or a part of it, as one web page that needs no other file.
 
-It shows the curves, where the cases became unstable, and deformed shapes with their fields.
+It shows the curves, where the cases became unstable, and deformed shapes with their fields. For a chirp, or
+sines of several frequencies, it shows amplitude and phase against frequency.
 
 Examples:
   dielast show dataset=first.zarr out=first.html
