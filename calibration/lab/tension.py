@@ -52,7 +52,9 @@ class Tension(LoadedTest):
         if material.jm is not None and self.specimen.prescribed_I1(history) - 3 >= material.jm:
             return np.full(len(history.time), np.nan)
         solver = Adaptive(frames=0, tolerance=FE_TOLERANCE)
-        result = solve(Case(material=material, specimen=self.specimen, loading=self.loading, solver=solver))
+        # Like the homogeneous tests, a sheet is fitted without inertia.
+        massless = material.replace(density=None)
+        result = solve(Case(material=massless, specimen=self.specimen, loading=self.loading, solver=solver))
         return padded(result.force, len(history.time), result.status == "ok") / (film.width * film.thickness)
 
     def reach(self, material: Material) -> Reach:

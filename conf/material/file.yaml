@@ -22,4 +22,5 @@ eps_neq: null  # instantaneous minus relaxed permittivity, in ε0
 n_k: null  # instantaneous minus relaxed electrostriction coefficient, in ε0
 zeta: null  # polarisation friction, in ε0 s
 kappa: null  # bulk modulus of finite elements, kPa; null is 1e4 (mu1 + mu2)
+density: null  # kg/m³; null leaves the rubber without inertia
 learned: null  # networks that reshape the law, as `calibrate law=learned` writes them

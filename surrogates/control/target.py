@@ -18,13 +18,14 @@ from dielast.simulate.readers.quantities import Quantity
 from dielast.simulate.readers.table_format import TableFormat
 from dielast.surrogates.data.domain import Domain
 
-# The reader's quantity that has the units of a curve. It has none for a charge, which is read as a plain number.
+# The reader's quantity that has the units of a curve. It has none for a charge or a current, which are plain numbers.
 _READ_AS: dict[str, Quantity] = {
     "1": "strain",
     "mm": "displacement",
     "mN": "force",
     "kV": "voltage",
     "nC": "tan_delta",
+    "nA": "tan_delta",
 }
 
 
@@ -73,12 +74,13 @@ def read_target(
         raise InputError(f"{path}: no column is named after a curve of the model: {', '.join(names)}")
     output = domain.outputs[name]
     quantity: Quantity = "stretch" if name == "stretch" else _READ_AS[output.unit]
-    units = (form.units or {}) | ({quantity: "1"} if output.unit == "nC" else {})
+    is_plain = quantity == "tan_delta"
+    units = (form.units or {}) | ({quantity: "1"} if is_plain else {})
     columns = Columns(
         path, form.replace(columns={**(form.columns or {}), quantity: name}, units=units or None)
     )
-    if output.unit == "nC" and (unit := stated_unit(columns.label(quantity), quantity)) not in ("", "nC"):
-        raise InputError(f"{path}: give {name} in nC, not in {unit}")
+    if is_plain and (unit := stated_unit(columns.label(quantity), quantity)) not in ("", output.unit):
+        raise InputError(f"{path}: give {name} in {output.unit}, not in {unit}")
     time, values = separate_repeats(columns.time()), columns[quantity]
     if output.rest:
         columns.refuse((values < 0.3) | (values > 20), f"{name} is a ratio of lengths, which is 1 at rest")

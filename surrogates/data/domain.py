@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.datasets.storage.record import Record
+from dielast.simulate.cases.case import ELECTRIC_UNITS
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens import SPECIMENS, Specimen
 from dielast.simulate.constitutive.material import Material
@@ -96,7 +97,9 @@ class Domain(Settings):
     def lead(self) -> str:
         """The curve that tells the most: the first one, or else the displacement that moves most."""
         outputs = self.outputs
-        even = [name for name, output in outputs.items() if output.scale and output.unit not in ("nC", "kV")]
+        even = [
+            name for name, output in outputs.items() if output.scale and output.unit not in ELECTRIC_UNITS
+        ]
         if not even or even[0] == next(iter(outputs)):
             return next(iter(even), "charge")
         return max(
@@ -166,7 +169,7 @@ def _outputs(examples: Sequence[Example], is_symmetric: bool, is_driven: bool) -
     largest = {units[name]: scales[name] for name in sorted(scales, key=scales.__getitem__)}
     for name, rest in rests.items():
         scale = 0.0 if is_round_off(scales[name], largest[units[name]]) else scales[name]
-        is_odd = is_symmetric and units[name] in ("nC", "kV")
+        is_odd = is_symmetric and units[name] in ELECTRIC_UNITS
         effect = _scale(e.effects[name] for e in examples if name in e.effects) if scale else 0.0
         unpowered = None
         if is_driven and not is_odd:

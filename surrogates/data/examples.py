@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from dielast.datasets.storage.dataset import Dataset
 from dielast.datasets.storage.record import Record
+from dielast.simulate.cases.case import ELECTRIC_UNITS
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.result import UNPOWERED, Result
@@ -55,7 +56,7 @@ class Example:
         """The mechanical outputs (n,) of the same history at zero voltage, if they are known."""
         curves, names = self.result.curves, output_names(self.record)
         if self.is_voltage_driven and not self.history.voltage[0]:
-            mechanical = (name for name in names if self.result.units[name] not in ("nC", "kV"))
+            mechanical = (name for name in names if self.result.units[name] not in ELECTRIC_UNITS)
             return {name: np.full_like(curves[name], curves[name][0]) for name in mechanical}
         return {name: curves[UNPOWERED + name] for name in names if UNPOWERED + name in curves}
 

@@ -47,6 +47,12 @@ def assign_roles(dataset: Dataset) -> Roles:
         )
     if outdated := sum(map(is_outdated, dataset.records)):
         print(f"{dataset.path} has {describe_outdated(outdated)}", file=sys.stderr)
+    if any("kinetic_energy" in record.curves for record in finished):
+        print(
+            f"{dataset.path} has cases with inertia, but these networks cannot ring: "
+            "expect them to miss oscillations and resonances",
+            file=sys.stderr,
+        )
     return roles
 
 

@@ -146,7 +146,7 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
 
     @classmethod
     def outputs(cls, config: Mapping[str, Any], curves: Collection[str]) -> list[str]:
-        return [cls.curve, "charge"]
+        return [cls.curve, "charge", *(name for name in ("film_voltage", "current") if name in curves)]
 
     @classmethod
     def symmetries(cls, config: Mapping[str, Any]) -> Symmetries:

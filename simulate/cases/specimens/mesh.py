@@ -248,10 +248,12 @@ class Mesh(Specimen, HasLengths):
 
     @classmethod
     def outputs(cls, config: Mapping[str, Any], curves: Collection[str]) -> list[str]:
+        of_parts = ("force_", "charge_", "potential_", "current_", "probe_", "travel_")
         return [
             "force",
             "charge",
-            *sorted(c for c in curves if c.startswith(("force_", "charge_", "probe_", "travel_"))),
+            *(name for name in ("film_voltage", "current") if name in curves),
+            *sorted(name for name in curves if name.startswith(of_parts)),
         ]
 
     @classmethod
