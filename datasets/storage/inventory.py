@@ -7,7 +7,7 @@ from typing import Any
 from dielast.datasets.storage.arrays import ARRAYS
 from dielast.datasets.storage.parameters import flatten, omitted_numbers, shown, units_of
 from dielast.datasets.storage.record import SPLITS, STATUSES, Record
-from dielast.datasets.storage.tally import Tally, describe_outdated
+from dielast.datasets.storage.tally import Tally, describe_outdated, describe_too_fast
 from dielast.simulate.result import FIELD_UNITS
 
 _CHOICES_SHOWN = 6
@@ -80,6 +80,7 @@ class Inventory:
         facts = {
             "cases": f"{self.cases:,}: " + ", ".join(f"{counts[name]:,} {name}" for name in STATUSES),
             "outdated": describe_outdated(self.tally.outdated) if self.tally.outdated else "",
+            "inertia": describe_too_fast(self.tally.too_fast) if self.tally.too_fast else "",
             "splits": ", ".join(f"{self.splits[name]:,} {name}" for name in SPLITS),
             "stopped early": ", ".join(
                 f"{count:,} {reason} ({status})"

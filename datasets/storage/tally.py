@@ -3,7 +3,7 @@
 from collections import Counter
 
 from dielast.datasets.storage.record import Record, is_outdated
-from dielast.simulate.endings import is_untested
+from dielast.simulate.endings import is_untested, needs_inertia
 
 LISTED = 10  # cases of each status that are shown one by one
 
@@ -14,13 +14,14 @@ class Tally:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self.examples: dict[str, list[Record]] = {"unstable": [], "failed": []}
-        self.outdated = self.untested = 0
+        self.outdated = self.untested = self.too_fast = 0
 
     def add(self, record: Record) -> None:
         """Count one case."""
         self.counts[record.status] += 1
         self.outdated += is_outdated(record)
         self.untested += is_untested(record.statistics)
+        self.too_fast += needs_inertia(record.statistics)
         if record.status != "ok" and self.counts[record.status] <= LISTED:
             self.examples[record.status].append(record)
 
@@ -46,6 +47,11 @@ def describe_untested(count: int) -> str:
     return (
         f"{count_of(count, 'case')} stretched further than the tests that the material's law was learned from"
     )
+
+
+def describe_too_fast(count: int) -> str:
+    """One line on this many cases for which `needs_inertia` holds."""
+    return f"{count_of(count, 'case')} moved too fast for inertia to be left out: give material.density"
 
 
 def count_of(number: int, noun: str) -> str:

@@ -15,6 +15,7 @@ from dielast.datasets.storage.tally import (
     count_of,
     describe_ending,
     describe_outdated,
+    describe_too_fast,
     describe_untested,
 )
 from dielast.datasets.sweeps.design import Design
@@ -114,6 +115,8 @@ class Plan:
             notes.append(f"Stored: {describe_outdated(self.tally.outdated)}")
         if self.tally.untested:
             notes.append(f"Warning: {describe_untested(self.tally.untested)}")
+        if self.tally.too_fast:
+            notes.append(f"Warning: {describe_too_fast(self.tally.too_fast)}")
         if self._not_refreshed:
             notes.append(
                 f"Kept the outdated result of {count_of(self._not_refreshed, 'case')} that now failed"
