@@ -41,6 +41,8 @@ def main(config: Mapping[str, Any]) -> int:
         raise InputError(
             "every study applies a voltage, but the material has no permittivity: give material.eps_eq"
         )
+    if material.density is not None:
+        raise InputError("the paper's studies have no inertia: set material.density=null")
     if kind != "sheet" and not material.eps_neq:
         raise InputError(
             f"study={kind} is about electric relaxation, which needs a material.eps_neq other than 0"
