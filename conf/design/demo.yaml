@@ -1,7 +1,7 @@
 # A narrower design, on the coarser sheet of mesh/demo_sheet.yaml. Each range is [lowest, highest].
 cases: 160  # number of cases; raising it keeps the earlier ones
 seed: 0  # another seed gives other cases
-kinds: [cycle, relaxation, random]  # histories, in equal shares; also pulses, ramp and sine, of the voltage alone
+kinds: [cycle, relaxation, random]  # histories, in equal shares; also pulses, ramp, sine and chirp, of the voltage alone
 rate: [0.01, 0.1]  # stretch rate, log-uniform, 1/s
 peak: [1.2, 2.0]  # highest stretch
 voltage: [0.0, 4.0]  # constant, or the limit of a random history, kV

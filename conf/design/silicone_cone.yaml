@@ -8,7 +8,7 @@ cases: 1500  # number of cases; raising it keeps the earlier ones
 seed: 0  # another seed gives other cases
 kinds: [pulses, chirp, random]  # histories of the voltage, in equal shares
 peak: [1.0, 1.0]  # the stretch stays 1
-relative_voltage: [0.25, 0.85]  # peak, over the voltage whose Maxwell stress equals the pre-stress; or null
+relative_voltage: [0.25, 0.72]  # peak, over the voltage whose Maxwell stress equals the pre-stress; or null
 voltage: [0.0, 5.0]  # peak where relative_voltage is null, kV
 duration: [0.1, 1.0]  # of a history, log-uniform, s
 cycles: [1, 2]  # number of pulses

@@ -1,7 +1,7 @@
 # Each range is [lowest, highest].
 cases: 1200  # number of cases; raising it keeps the earlier ones
 seed: 0  # another seed gives other cases
-kinds: [cycle, relaxation, random]  # histories, in equal shares; also pulses, ramp and sine, of the voltage alone
+kinds: [cycle, relaxation, random]  # histories, in equal shares; also pulses, ramp, sine and chirp, of the voltage alone
 rate: [0.01, 0.1]  # stretch rate, log-uniform, 1/s
 peak: [1.2, 2.5]  # highest stretch
 voltage: [0.0, 5.0]  # constant, or the limit of a random history, kV
