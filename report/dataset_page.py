@@ -114,7 +114,7 @@ def _outputs(results: Sequence[tuple[_Case, Result]]) -> list[str]:
     )
     others = [name for name in moving if name not in probes and not name.startswith("force_")]
     probes = [name for name in probes if spans[name] > 0.01 * spans[probes[0]]]
-    circuit = [name for name in ("film_voltage", "current") if name in spans]
+    circuit: list[str] = [name for name in ("film_voltage", "current") if name in spans]
     circuit = circuit or [name for name in spans if name.startswith("potential_")][:2]
     return [*(others + probes or moving)[: _MOST_OUTPUTS - 1], "charge", *circuit]
 

@@ -18,6 +18,7 @@ _VOLTAGE = "the source's voltage"
 _SQUARE = "the square of the source's voltage"
 # The sweep's rate in rad/s² times the square of the group delay. Beyond it, a resonance is about 5% too low.
 _FASTEST_SWEEP = 0.2
+_FEWEST_PERIODS = 10  # a shorter chirp does not show whether the response keeps up
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ def _is_too_fast(
     chirp: Chirp, time: NDArray[np.float64], phasors: NDArray[np.complex128], harmonic: int
 ) -> bool:
     """Whether the frequency moves on before the response has built up, anywhere on its highest peak."""
-    if len(time) < 2:
+    if len(time) < (_FEWEST_PERIODS - WINDOW) * _ROWS_PER_PERIOD:
         return True
     sweep_rate = 2 * np.pi * harmonic * chirp.frequency_at(time) * abs(chirp.growth) / chirp.duration
     # The response lags by its group delay, which is the rate of its phase over that of the sweep.

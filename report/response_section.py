@@ -61,8 +61,8 @@ def _add_chirps(page: Page, dataset: Dataset, records: Sequence[Record], curve: 
         return
     notes = {
         f"Each point is measured over {WINDOW} periods, so the first and the last period have none.": True,
-        "A dashed line passes a resonance too fast for it to build up, so the peak is too low and comes too "
-        "late: raise loading.duration.": not all(line.response.is_steady.all() for line in lines),
+        "A dashed line is from a chirp too short for a resonance to build up, so its peak is too low and "
+        "shifted: raise loading.duration.": not all(line.response.is_steady.all() for line in lines),
         f"{len(lines)} of the {len(records):,} chirps are drawn.": len(lines) < len(records),
     }
     _draw(page, lines, curve, records[0].curves[curve]["units"], notes, are_sines=False)
