@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dielast.calibration import Search, calibrate
+from dielast.calibration import Search, calibrate, write_calibration
 from dielast.calibration.coordinates import Coordinates, fit_of
 from dielast.calibration.summary import mean_error, warnings_of
 from dielast.cli.main import main
-from dielast.simulate import NITRILE, VHB4910, Case, InputError, Table, solve
+from dielast.simulate import ELASTIC, NITRILE, VHB4910, Case, InputError, Table, solve
 from dielast.simulate.cases.files import material_from_config
 
 FITTABLE = [name for name in VHB4910.parameters() if fit_of(name)]
@@ -170,3 +170,17 @@ def test_three_branches_predict_measured_cycles_that_were_not_fitted(tests_file,
     assert (
         mean_error(calibrate(tests_file(*tests), search=Search(branches=3, starts=2)), True, "after") <= 0.03
     )
+
+
+def test_a_density_is_kept_and_plays_no_part_in_a_fit(tests_file, tmp_path):
+    pull = {"time": [0, 0.001, 0.002], "stretch": [1, 1.1, 1.2], "force": [0, 300, 550]}
+    sheet = {"mode": "sheet", "width": 20, "length": 50, "thickness": 1, "prestretch": 1, "cells": [1, 1, 1]}
+    tests = tests_file({"file": pull} | sheet, {"file": pull, "mode": "uniaxial", "area": 20})
+    found = []
+    for density in (None, 1050):
+        out = tmp_path / str(density)
+        write_calibration(
+            calibrate(tests, ELASTIC.replace(density=density), Search(branches=0, starts=1)), out
+        )
+        found.append(material_from_config({"file": out / "material.yaml"}))
+    assert found[1].density == 1050 and found[1].mu1 == pytest.approx(found[0].mu1, rel=1e-4)

@@ -67,7 +67,7 @@ def test_help_shows_the_keys_of_a_choice(capsys):
         ("simulate loading.frequency=1", "belongs to loading=sine"),
         ("simulate +loading.speed=1", "loading.speed is not a known key"),
         ("simulate +rate=1", "rate is not a known key"),
-        ("simulate loading=ramp", "choose from cycle, pulses"),
+        ("simulate loading=ramp", "choose from chirp, cycle"),
         ("simulate material.mu1=-1", "material.mu1=-1"),
         ("simulate material.mu1=nan", "material.mu1=nan"),
         ("simulate material.mu1=ü", "material.mu1='ü'"),
