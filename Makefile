@@ -12,7 +12,7 @@ PYTHON ?= python3.12 python3.13 python3 $(wildcard $(or $(PYENV_ROOT),$(HOME)/.p
 IS_SUITABLE := import ensurepip, sys; sys.exit(sys.version_info[:2] not in ((3, 12), (3, 13)))
 
 .PHONY: install install-conda compiler conda demo test test-conda test-docs test-slurm accuracy lint
-.PHONY: bench bench-large bench-peers bench-sweeps bench-rubbers bench-actuators bench-strips
+.PHONY: bench bench-large bench-peers bench-sweeps bench-rubbers bench-actuators bench-dynamics bench-strips
 
 install: compiler $(INSTALLED)
 
@@ -99,6 +99,9 @@ bench-rubbers: install
 
 bench-strips: install
 	$(ONE_THREAD) $(BIN)/python benchmarks/strips.py
+
+bench-dynamics: install
+	$(BIN)/python benchmarks/actuators.py out/dynamics silicone_cone
 
 bench-actuators: install
 	$(BIN)/python benchmarks/actuators.py out/shipped

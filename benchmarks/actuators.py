@@ -1,4 +1,7 @@
-"""Solve 300 seeded cases of each actuator's design into the folder given, and each unstable one on a finer mesh."""
+"""Solve 300 seeded cases of each design into the folder given, and each unstable one again on a finer mesh.
+
+The designs may follow the folder. A case with inertia is also given a tenth of the tolerance.
+"""
 
 import sys
 from pathlib import Path
@@ -17,7 +20,10 @@ def row_of(kind: str, folder: Path) -> list[object]:
     cases = list(Design.from_settings(stored[0].design, cases=CASES).sample())
     unstable = [case for case in cases if records[case.id].status == "unstable"]
     finer = [
-        case.replace(specimen=case.specimen.replace(cells=(3 * case.specimen.cells[0], 2)))
+        case.replace(
+            specimen=case.specimen.replace(cells=(3 * case.specimen.cells[0], 2)),
+            solver=case.solver.replace(tolerance=1e-4) if case.is_dynamic else case.solver,
+        )
         for case in unstable
     ]
     sweep(finer, folder / f"{kind}-finer.zarr")
@@ -34,5 +40,5 @@ def row_of(kind: str, folder: Path) -> list[object]:
 
 
 if __name__ == "__main__":
-    rows = [row_of(kind, Path(sys.argv[1])) for kind in ("circular", "cone", "diaphragm")]
-    print_table(("actuator", "ok", "unstable", "confirmed", "largest difference", "ok or confirmed"), rows)
+    rows = [row_of(kind, Path(sys.argv[1])) for kind in sys.argv[2:] or ("circular", "cone", "diaphragm")]
+    print_table(("design", "ok", "unstable", "confirmed", "largest difference", "ok or confirmed"), rows)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dielast.simulate.cases.case import Case
+from dielast.simulate.cases.case import ELECTRIC_UNITS, Case
 from dielast.simulate.cases.loading import Table
 from dielast.simulate.constitutive.material import VHB4910
 from dielast.simulate.endings import OUT_OF_MEMORY
@@ -45,7 +45,7 @@ def _with_unpowered(case: Case, result: Result) -> Result:
     names = [
         name
         for name in case.specimen.outputs(config, result.curves)
-        if result.units[name] not in ("nC", "kV")
+        if result.units[name] not in ELECTRIC_UNITS
     ]
     return replace(
         result,

@@ -52,7 +52,7 @@ def test_a_lone_solve_listens_on_no_socket():
     assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) == "[]\n"
 
 
-@pytest.mark.parametrize("specimen", ["sheet", "mesh", "restrained", "circular", "diaphragm"])
+@pytest.mark.parametrize("specimen", ["sheet", "mesh", "restrained", "circular", "diaphragm", "cone"])
 def test_two_ranks_equal_one_and_write_once(specimen, tmp_path):
     mesh = Path(__file__).parents[2] / "examples" / "bilayer" / "bilayer.msh"
     (tmp_path / "setup.yaml").write_text((CONE if specimen == "restrained" else SETUP).format(mesh=mesh))
@@ -61,6 +61,14 @@ def test_two_ranks_equal_one_and_write_once(specimen, tmp_path):
         "sheet": ["specimen=sheet", "specimen.cells=[6,5,1]", "loading.voltage=3", *pulled],
         "mesh": ["specimen=mesh", "specimen.setup=setup.yaml", *pulled],
         "restrained": ["specimen=mesh", "specimen.setup=setup.yaml", *pulled],
+        "cone": [
+            *(
+                f"specimen{key}"
+                for key in ("=cone", ".cells=[8,2]", ".mass=5", ".resistance=2", ".leakage=90")
+            ),
+            *(f"loading{key}" for key in ("=pulses", ".rise=0.01", ".on=0.03", ".off=0")),
+            "material.density=960",
+        ],
     }.get(specimen, [f"specimen={specimen}", "loading=pulses", "loading.on=5", "loading.off=0"])
     command = [BIN / "dielast", "simulate", *keys]
     results = []

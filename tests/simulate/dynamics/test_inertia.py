@@ -166,7 +166,7 @@ def test_a_grip_that_starts_at_once_sends_a_wave_and_no_ringing_pressure(section
     conditions = {name: {"kind": "displacement", "group": name, name[0]: 0} for name in ("x0", "y0")}
     conditions["grip"] = {"kind": "displacement", "group": "xmax", "x": 1, "follows": "stretch"}
     strip = section(
-        np.linspace(0, 40, 41), [0, 0.1], "quadrilateral", kinematics="plane_strain", conditions=conditions
+        np.linspace(0, 40, 81), [0, 0.1], "quadrilateral", kinematics="plane_strain", conditions=conditions
     )
     time = np.linspace(0, 1.5 * transit, 31)
     result = run(HEAVY, strip, Table.from_arrays(time, 1 + speed * time))

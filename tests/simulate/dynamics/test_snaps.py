@@ -33,9 +33,8 @@ def limit_pressure(material):
     return -minimize_scalar(lambda x: -balloon_pressure(x, material), bounds=(1.1, 1.8)).fun
 
 
-@pytest.mark.parametrize(("nu", "rise"), [(20, 100.0), (150, 0.5)], ids=["lightly damped", "creeping"])
-def test_a_viscous_gent_balloon_lands_on_its_second_branch(section, nu, rise, run, imbalance, accuracy):
-    material = Material(mu1=100, jm=40, density=1000, branches={"b1": {"nu": nu, "tau": 0.001}})
+def test_a_viscous_gent_balloon_lands_on_its_second_branch(section, run, imbalance, accuracy):
+    material, rise = Material(mu1=100, jm=40, density=1000, branches={"b1": {"nu": 150, "tau": 0.001}}), 100
     pressure = 1.1 * limit_pressure(material)
     result = run(
         material, balloon(section, "quadrilateral", pressure, rise), Table.from_arrays([0, rise + 0.3])
@@ -44,7 +43,7 @@ def test_a_viscous_gent_balloon_lands_on_its_second_branch(section, nu, rise, ru
     accuracy(
         "second branch of a Gent balloon", (1 + result.curves["probe_wall_x"][-1] / 10) / exact - 1, 0.01
     )
-    assert result.statistics["snapped_at"] == pytest.approx(rise / 1.1, rel=0.03)
+    assert result.statistics["snapped_at"] == pytest.approx(rise / 1.1, rel=0.005)
     assert "snapped at t = " in result.message and "stable again" in result.message
     assert imbalance(result) < 0.005
 
