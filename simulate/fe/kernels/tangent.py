@@ -82,8 +82,10 @@ def _differentiate(
     bulk = law.constraint(m, s, p)
     stress, D = law.response(m, s, bulk)
     H[:] = 0.0
+    C_inverse = t.inverse(C)
     for j in range(STRAINS):
-        nudge = _NUDGE * sqrt(C[t.ROWS[j]] * C[t.COLUMNS[j]])
+        # Small beside the least stretch that it changes, also where a thin film lies askew to the axes.
+        nudge = _NUDGE / sqrt(C_inverse[t.ROWS[j]] * C_inverse[t.COLUMNS[j]])
         unit = 1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2), 1.0 * (j == 3), 1.0 * (j == 4), 1.0 * (j == 5)
         moved = law.advance(
             m, branches, t.mix(1.0, C, nudge, unit), E, base, steps[0], steps[1], flows, law.PRECISE

@@ -160,6 +160,8 @@ class DynamicControl(ErrorControl):
         )
 
     def judge(self, state: Control, plan: StepPlan, trial: Trial) -> Judgement:
+        if trial.end is None:  # ringing takes many steps, but no more failures than anything else
+            state = state._replace(attempts=state.attempts + self.patience - 1)
         judgement = super().judge(state, plan, trial)
         if plan.is_impulse and judgement.decision is Decision.ACCEPT:
             return judgement._replace(state=rules.proposing(judgement.state, max(state.proposed, state.step)))

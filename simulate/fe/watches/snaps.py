@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from math import inf, sqrt
 from typing import NamedTuple
 
+import numpy as np
+
 from dielast.simulate.fe.equilibrium import critical
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import StepFailure, Stop
@@ -23,7 +25,8 @@ _STEPS_UNCHECKED, _TIME_UNCHECKED = 16, 0.02  # the second is a share of the his
 # is a snap, or the start of one. A passing wave or a singular corner can be unstable without moving the body.
 _MOTION_UNCHECKED, _SNAP, _SETTING_OFF = 0.15, 0.1, 0.03
 _IMPERFECTION = 1e-6  # a change of F
-_RUNAWAY, _RUNAWAY_GROWTH = 200.0, 4.0  # an I1 that no rubber survives, and the least ratio to that at t = 0
+# The I1 beyond which nothing is left to land on: if the rubber stiffens, if not, and over its value at t = 0.
+_TORN, _RUNAWAY, _RUNAWAY_GROWTH = 200.0, 50.0, 4.0
 
 
 class _Loss(NamedTuple):
@@ -53,10 +56,12 @@ class Snaps(Watch):
     newton: Newton
 
     def begin(self, level: TimeLevel) -> _State:
-        space, solid = self.newton.space, self.newton.solid
+        m = self.newton.solid.materials.constants
         self.newton.forces(level.state.iterate, level.state.at_rest)
-        locked = 3 + space.largest(solid.materials.constants["jm"].max(initial=0.0))
-        return _State(level, level, max(_RUNAWAY, _RUNAWAY_GROWTH * self._largest_I1(), locked))
+        stiffens = (np.maximum(m["alpha1"], m["alpha2"]) > 1) | ("is_learned" in m.dtype.names)
+        limits = np.maximum(np.where(stiffens, _TORN, _RUNAWAY), 3 + m["jm"])
+        limit = self.newton.space.largest(limits.max(initial=0.0))
+        return _State(level, level, max(limit, _RUNAWAY_GROWTH * self._largest_I1()))
 
     def _largest_I1(self) -> float:
         return self.newton.space.largest(

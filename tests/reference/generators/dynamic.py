@@ -104,7 +104,7 @@ class Film:
         )
         assert found.success
         rows = [(x[1], V, V * self.capacitance(x)) for x, _, V in map(unpack, times, found.y.T)]
-        return dict(zip(("deflection", "film_voltage", "charge"), np.array(rows).T))
+        return dict(zip(("deflection", "film_voltage", "charge"), np.array(rows).T, strict=True))
 
 
 SILICONE = VHB | dict(mu1=350.0, mu2=0.0, nu1=0.0, nu2=0.0, eps_eq=2.8, mK=2.8, branches=[(60.0, 1, 0.004)])
