@@ -36,6 +36,10 @@ class _Loss(NamedTuple):
     mode: Array  # (unknown,), of length 1
     push: Array  # (unknown,), mN
 
+    @property
+    def statistics(self) -> dict[str, float]:
+        return {"snapped_at": self.level.time, "snapped_voltage": self.level.state.load_factors[VOLTAGE]}
+
 
 class _State(NamedTuple):
     first: TimeLevel
@@ -45,7 +49,8 @@ class _State(NamedTuple):
     steps_unchecked: int = 0
     reach: float = 0.0  # mm, the farthest departure from `first`
     lost: _Loss | None = None  # if it is not statically stable now
-    snaps: tuple[tuple[TimeLevel, float], ...] = ()  # the start of each, and the time of its landing
+    snaps: int = 0  # that have landed
+    first_snap: Mapping[str, float] | None = None  # its statistics
     stop: Stop | None = None
 
 
@@ -108,7 +113,8 @@ class Snaps(Watch):
 
     def _stable(self, state: _State) -> _State:
         if state.lost is not None and self._has_moved(state, _SNAP):
-            state = state._replace(snaps=(*state.snaps, (state.lost.level, state.checked.time)))
+            first = state.first_snap or {**state.lost.statistics, "landed_at": state.checked.time}
+            state = state._replace(snaps=state.snaps + 1, first_snap=first)
         return state._replace(lost=None)
 
     def _has_moved(self, state: _State, share: float) -> bool:
@@ -124,15 +130,6 @@ class Snaps(Watch):
         return state.stop
 
     def statistics(self, state: _State, has_stopped: bool) -> Mapping[str, float]:
-        snaps: list[tuple[TimeLevel, float | None]] = list(state.snaps)
         if state.lost is not None and self._has_moved(state, _SETTING_OFF):
-            snaps.append((state.lost.level, None))
-        if not snaps:
-            return {}
-        level, landing = snaps[0]
-        found = {
-            "snaps": len(snaps),
-            "snapped_at": level.time,
-            "snapped_voltage": level.state.load_factors[VOLTAGE],
-        }
-        return found if landing is None else found | {"landed_at": landing}
+            return {**(state.first_snap or state.lost.statistics), "snaps": state.snaps + 1}
+        return {**state.first_snap, "snaps": state.snaps} if state.first_snap else {}
