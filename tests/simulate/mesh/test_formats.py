@@ -1,6 +1,7 @@
 """Meshes as other programs write them, groups by coordinates, and Gmsh scripts."""
 
 import shlex
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -80,7 +81,10 @@ def check_free_film(specimen, side=4, thickness=1):
 
 
 def gmsh(words, folder):
-    subprocess.run([sys.executable, Path(sys.executable).with_name("gmsh"), *words], cwd=folder, check=True)
+    # The wheel's program is a script that runs the first `python` on the path, and conda-forge's is a binary.
+    programs = Path(sys.executable).parent
+    environment = {**os.environ, "PATH": f"{programs}{os.pathsep}{os.environ['PATH']}"}
+    subprocess.run([programs / "gmsh", *words], cwd=folder, env=environment, check=True)
 
 
 @pytest.fixture
