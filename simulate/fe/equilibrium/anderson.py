@@ -68,7 +68,8 @@ class Anderson:
         measure /= np.float32(length)
         self._measures.append(measure)
         self._moves.append(np.multiply(move, 1 / (unit * length), dtype=np.float32))
-        self._gram = np.pad(self._gram, (0, 1))
+        earlier, self._gram = self._gram, np.empty((len(self._moves),) * 2)
+        self._gram[:-1, :-1] = earlier
         self._gram[-1] = self._gram[:, -1] = self._products(measure)
 
     def _products(self, measure: NDArray[np.float32]) -> NDArray[np.float64]:

@@ -1,6 +1,7 @@
 """Estimates of the errors of a step: in the internal variables, and in the interpolated outputs."""
 
 from collections.abc import Sequence
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,8 +109,10 @@ def output_norms(problem: Problem, levels: Sequence[TimeLevel], weights: Sequenc
 
 def interpolation_error(levels: Sequence[TimeLevel], h: float, peaks: Array) -> float:
     """The relative error of outputs within a step of length `h`, from the third difference of four levels."""
-    times = np.array([level.elapsed for level in levels]) / h
-    weights = [_INTERPOLATION_CONSTANT / np.prod(np.delete(at - times, i)) for i, at in enumerate(times)]
+    times = [level.elapsed for level in levels]
+    weights = [
+        _INTERPOLATION_CONSTANT / prod((at - other) / h for other in times if other != at) for at in times
+    ]
     return _relative(output_norms(levels[0].problem, levels, weights), peaks)
 
 

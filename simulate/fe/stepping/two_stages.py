@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from math import prod
 from operator import iadd
 
 import numpy as np
@@ -93,10 +94,8 @@ class TrBdf2:
 
 def _predict(levels: Sequence[TimeLevel], elapsed: float) -> Array:
     """The iterate by the parabola through the last levels."""
-    times = np.array([level.elapsed for level in levels[-3:]])
-    weights = [
-        np.prod(np.delete(elapsed - times, i) / np.delete(at - times, i)) for i, at in enumerate(times)
-    ]
+    times = [level.elapsed for level in levels[-3:]]
+    weights = [prod((elapsed - other) / (at - other) for other in times if other != at) for at in times]
     return reduce(
         iadd, (weight * level.state.iterate for weight, level in zip(weights, levels[-3:], strict=True))
     )

@@ -1,7 +1,7 @@
 """Meshes as other programs write them, groups by coordinates, and Gmsh scripts."""
 
-import shlex
 import os
+import shlex
 import subprocess
 import sys
 from pathlib import Path
