@@ -17,7 +17,7 @@ for resistance in (1, 40):
     step.plot(1e3 * result.time, result.curves["deflection"], label=f"{resistance} MΩ")
     response = chirp_response(CHIRP, solve(case.replace(loading=CHIRP)), "deflection")
     sweep.semilogy(response.frequency, response.amplitude)
-step.set(xlabel="time, ms", ylabel="deflection, mm", title="A step to 3 kV")
+step.set(xlim=(0, 300), xlabel="time, ms", ylabel="deflection, mm", title="A step to 3 kV")
 sweep.set(xlabel="frequency, Hz", ylabel="amplitude, mm", title="A chirp of 2 ± 0.5 kV")
 step.legend()
 figure.savefig(Path(__file__).with_suffix(".png"), dpi=110)
