@@ -134,7 +134,8 @@ class Recorder:
         names = ("stored_energy", "kinetic_energy", "work", *problem.functionals)
         curves = dict(zip(names, (weights @ smooth).T, strict=True))
         curves["time"], curves["kinetic_energy"] = times, curves["kinetic_energy"].clip(min=0)
-        curves["stretch"] = 1 + np.interp(times, problem.factors.time, problem.factors.values[EXTENSION])
+        if "stretch" not in curves:  # under a given force it is a result
+            curves["stretch"] = 1 + np.interp(times, problem.factors.time, problem.factors.values[EXTENSION])
         curves["voltage"] = np.interp(times, problem.factors.time, problem.factors.values[VOLTAGE])
         curves["dissipated_energy"] = problem.copies * _dissipated(levels, at)
         for name, functional in problem.functionals.items():
