@@ -162,7 +162,8 @@ class Strip:
             probes={"tip": [self.probe, *origin[1:]]},
             **({} if width else {"kinematics": "plane_strain"}),
         )
-        return Case(material=FILM, specimen=specimen, loading=Table.from_arrays([0, 1], 1, [0, self.voltage]))
+        ramp = Table.from_arrays([0, 1e5], 1, [0, self.voltage])  # a slender strip takes minutes to swing
+        return Case(material=FILM, specimen=specimen, loading=ramp)
 
     def error(self, result):
         """The largest error of the tip at the start and at the end, over its largest displacement there."""

@@ -135,7 +135,7 @@ class Condition(Settings):
         if self.kind == "rigid":
             if self.components or self.axis is None:
                 raise ValueError(
-                    "a rigid part needs an axis, and takes only force, spring, mass and damping beside it"
+                    "a rigid part needs the axis, and takes only force, spring, mass and damping beside it"
                 )
         elif self.normal is not None:
             if (

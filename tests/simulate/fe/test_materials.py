@@ -50,7 +50,10 @@ def test_a_loaded_gent_film_follows_its_closed_form(specimen, prestretch, accura
         return material.mu1 * (stretch - stretch**-5) / (1 - (2 * stretch**2 + stretch**-4 - 3) / material.jm)
 
     film = specimen(mode="equibiaxial", control="force", force=elastic(prestretch))
-    result = solve(Case(material=material, specimen=film, loading=Relaxation(peak=1, voltage=50, rise=100)))
+    # At a tolerance as large as the limit, round-off would move the block's error between 0.06 and 0.1%.
+    solver = Adaptive(tolerance=min(film.default_tolerance, 1e-4))
+    loading = Relaxation(peak=1, voltage=50, rise=100)
+    result = solve(Case(material=material, specimen=film, loading=loading, solver=solver))
     assert result.status == "ok", result.message
     assert result.stretch[-1] > prestretch + 0.15
     pressures = 3 * EPSILON_0 * result.voltage**2
