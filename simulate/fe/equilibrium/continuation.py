@@ -168,8 +168,8 @@ def _step(
     state, stability = solve_stably(solver, stability.afresh(), stage, guess, _LOOSE if share < 1 else 1.0)
     # Beyond an unstable iterate may lie another branch, such as that of a hub which is pushed the other way.
     if stability.met_unstable_iterate:
-        space, moved = solver.space, np.zeros(solver.space.size)
-        moved[space.displacement_dofs] = (state.iterate - point.iterate)[space.displacement_dofs]
+        space = solver.space
+        moved = (state.unknowns - point.iterate[: space.size]) * space.is_displacement
         if space.dot(moved, point.slope) <= 0:
             raise Refused(stability)
     return state, stability

@@ -38,9 +38,7 @@ class Iteration(ABC):
         self.problem = problem.with_solid(precision=max(tolerance**2, law.PRECISE))
         self.space, self.solid = problem.space, self.problem.solid
         self.tolerance, self.statistics = tolerance, statistics
-        self.modes_of_tangents: list[
-            int
-        ] = []  # the unstable ones of each factorisation that has counted them
+        self.modes_of_tangents: list[int] = []  # the unstable ones of each factorisation
         volumes, constants = self.space.cell_volumes, self.solid.materials.constants
         shear_modulus = constants["shear_modulus"]
         self.unit_energy = self.space.total(volumes @ shear_modulus)  # of a unit strain

@@ -6,7 +6,7 @@ misfit between the two strains, which the next correction removes, so convergenc
 The idea is that of Magisano, Leonetti and Garcea (CMAME 313, 2017), who take the stresses as the unknowns.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -59,9 +59,8 @@ class Newton(Iteration):
         # Iterations that a newer factorisation would have saved, or None if there is no usable one.
         self._wasted: int | None = None
         self._failures = 0  # in a row
-        self.gathers_charge = (
-            False  # whether the last tangent is stable only with the given charges held in place
-        )
+        # Whether the last tangent is stable only with the given charges held in place.
+        self.gathers_charge = False
         self._step = 0.0  # s, of the stage of the last tangent
         self._found = self.solid.found
 
@@ -88,14 +87,15 @@ class Newton(Iteration):
         with self.statistics.timing("tangent"):
             for term, base in self.problem.terms_in(stage):
                 term.add_tangent(self._found.iterate, stage, base, self.linear.upper)
+        products = partial(self._products, stage=stage)
         with self.statistics.timing("factorise"):
-            modes = self.linear.factorise(lambda changes: self._products(changes, stage), is_verdict)
+            modes = self.linear.factorise(products, is_verdict)
         self.statistics["split_factorisations"] += self.linear.is_split
         if modes is None:
             raise StepFailure
         self.gathers_charge = False
         if modes > 0 and self.problem.has_given_charges:
-            held = self._with_charges_held.factorise(lambda changes: self._products(changes, stage), False)
+            held = self._with_charges_held.factorise(products, False)
             modes, self.gathers_charge = (0, True) if held == 0 else (modes, False)
         return modes
 
@@ -147,9 +147,8 @@ class Newton(Iteration):
     def unstable_modes(self, stage: Stage) -> int:
         if not self.factorise(stage):
             return 0
-        self.converge(
-            stage, self._found.iterate, EXACT
-        )  # pivots prove nothing while the iteration's error is in them
+        # Pivots prove nothing while the iteration's error is in them.
+        self.converge(stage, self._found.iterate, EXACT)
         if modes := self.factorise(stage, is_verdict=True):
             self._wasted = None
         return modes

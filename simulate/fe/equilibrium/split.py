@@ -40,8 +40,8 @@ class SplitFactors:
     def __init__(self, freedom: Freedom) -> None:
         space, free = freedom.space, freedom.is_free
         self._space, self._freedom = space, freedom
-        self._displacements, potentials = np.zeros((2, space.size), bool)
-        self._displacements[space.displacement_dofs] = potentials[space.potential_dofs] = True
+        self._displacements, potentials = space.is_displacement, np.zeros(space.size, bool)
+        potentials[space.potential_dofs] = True
         mechanical, electric = free & ~potentials, free & potentials
         self._pressures, self._potentials = (
             freedom.count(mechanical & ~self._displacements),

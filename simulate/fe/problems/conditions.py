@@ -37,9 +37,8 @@ class Conditions:
         self.space, self._shear_moduli = space, materials.constants["shear_modulus"]
         self._spring_factor = spring_factor
         self._ties = [self._unknowns(each, each.axis) for each in every if each.condition.kind == "rigid"]
-        self._supports: list[
-            tuple[int, str]
-        ] = []  # each prescribed component, with the curve of its reaction
+        # Each prescribed component, with the curve of its reaction.
+        self._supports: list[tuple[int, str]] = []
         self.is_dirichlet = np.zeros(space.size, bool)
         self.dirichlet_values, self.loads = np.zeros((2, factors, space.size))
         self.terms: list[Term] = []

@@ -58,7 +58,7 @@ def _start(
         invariants, which = np.unique(own.sum(axis=1), return_inverse=True)
         energies = np.array([equilibrium_energy(material, I1) for I1 in invariants])[which]
         penalty = AUGMENTATION * (material.shear_modulus + 2 * energies / 3)
-        kappa = tabulate(material).constants["kappa"]
+        kappa = material.bulk_modulus
         pressures[index == number] = (
             stress * (1 + penalty / kappa) * (1 + AUGMENTATION / 3 * (stress / kappa) ** 2)
         )

@@ -57,9 +57,8 @@ class Start(NamedTuple):
     loads: str = "loads"  # what acts up to t = 0, in words, besides the voltage
     first_share: float = 1.0  # of those loads, which the first stage tries
     late: tuple[tuple[int, str], ...] = ()  # the factors that wait for the others, with their loads in words
-    preload: Array | None = (
-        None  # (factor,); if given, the body first relaxes under these, and starts from there
-    )
+    # (factor,): if given, the body first relaxes under these, and starts from there.
+    preload: Array | None = None
 
 
 class Functional(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.solvers import Paper
 from dielast.simulate.cases.specimens.sheet import Sheet
-from dielast.simulate.constitutive.layout import NEVER, Materials, tabulate
+from dielast.simulate.constitutive.layout import NEVER, Materials
 from dielast.simulate.fe.problems.problem import Event, Gauge, Problem
 from dielast.simulate.fe.terms.solid import Solid, SolidAccount
 from dielast.simulate.result import Result
@@ -33,8 +33,8 @@ def stiffened(case: Case, problem: Problem) -> Problem | None:
     """`problem`, stiffened where the quarter at the corner could pull in; None without a field."""
     sheet, space, history = case.specimen, problem.space, case.loading.history()
     assert isinstance(sheet, Sheet)
-    (m,) = tabulate(case.material).constants
-    softening = m["m_k"] * (np.abs(history.voltage).max() / sheet.thickness) ** 2
+    m = case.material.constants
+    softening = m.m_k * (np.abs(history.voltage).max() / sheet.thickness) ** 2
     if not softening:
         return None
     area = history.stretch * sheet.prestretch**0.5
@@ -44,7 +44,7 @@ def stiffened(case: Case, problem: Problem) -> Problem | None:
     constants, branches = problem.solid.materials
     constants = constants.copy()
     constants["stiffens_from"][corner] = np.clip(
-        _ONSET * m["shear_modulus"] / softening, _CONCENTRATION * body, NEVER
+        _ONSET * m.shear_modulus / softening, _CONCENTRATION * body, NEVER
     )
     return replace(
         problem.with_solid(materials=Materials(constants, branches)),
@@ -56,5 +56,5 @@ def stiffened(case: Case, problem: Problem) -> Problem | None:
 def _stiffened_share(solid: Solid, account: SolidAccount) -> float:
     space = solid.space
     onsets = solid.materials.constants["stiffens_from"].repeat(np.diff(space.elements.first_point))
-    is_stiffened = solid.isochoric_strain()[:, :3].sum(axis=1) > onsets
+    is_stiffened = solid.first_invariants() > onsets
     return space.total(space.elements.volumes[is_stiffened].sum()) / space.volume

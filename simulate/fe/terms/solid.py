@@ -163,6 +163,10 @@ class Solid(Term):
         """The unimodular C (point, 6)."""
         return isochoric_strains(self.found.trial)
 
+    def first_invariants(self) -> Array:
+        """I1 (point,) of the `isochoric_strain`."""
+        return self.isochoric_strain()[:, :3].sum(axis=1)
+
     def softened_share(self) -> float:
         """The share of the volume in which `dielectric.is_softening`."""
         volume = outputs.softened_volume(self.found.elements, self.materials, self.found.trial)

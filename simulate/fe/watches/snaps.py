@@ -69,9 +69,7 @@ class Snaps(Watch):
         return _State(level, level, max(limit, _RUNAWAY_GROWTH * self._largest_I1()))
 
     def _largest_I1(self) -> float:
-        return self.newton.space.largest(
-            self.newton.solid.isochoric_strain()[:, :3].sum(axis=1).max(initial=0.0)
-        )
+        return self.newton.space.largest(self.newton.solid.first_invariants().max(initial=0.0))
 
     def _distance(self, a: TimeLevel, b: TimeLevel) -> float:
         space = self.newton.space
