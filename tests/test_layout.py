@@ -18,7 +18,7 @@ LAYERS = {
     "simulate": "errors parallel result | cache | jit settings endings | constitutive integration | readers"
     " | mesh | cases | point fe | run",
     "simulate.cases": "loading solvers | files interfaces | specimens | case | config",
-    "simulate.fe": "kernels | discretisation | terms | problems | equilibrium | stepping"
+    "simulate.fe": "kernels | discretisation | terms | problems linear | equilibrium | stepping"
     " | notes paper watches | run",
     "datasets": "errors progress staging | storage | clusters | sweeps exports",
     "surrogates": "libraries data | networks intervals | storage | model | training evaluation control",

@@ -88,7 +88,7 @@ class Materials(NamedTuple):
 
     def time_steps(self, step: float, electric_step: float) -> NDArray[np.float64]:
         """The time step in s of each component of `internal`."""
-        return np.repeat([electric_step, step], [ELECTRIC.size, self.internal_size - ELECTRIC.size])
+        return np.array([electric_step] * ELECTRIC.size + [step] * (self.internal_size - ELECTRIC.size))
 
 
 def tabulate(*materials: Material) -> Materials:

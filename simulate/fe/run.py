@@ -20,10 +20,10 @@ from dielast.simulate.cases.specimens.cube import Block
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.errors import InputError
 from dielast.simulate.fe import notes
-from dielast.simulate.fe.equilibrium.linear import borrowed_factorisation
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import Statistics, Stop
 from dielast.simulate.fe.equilibrium.preload import relaxed
+from dielast.simulate.fe.linear.factorisation import borrowed_factorisation
 from dielast.simulate.fe.paper.euler import BackwardEuler
 from dielast.simulate.fe.problems.problem import Problem
 from dielast.simulate.fe.stepping.controllers import DynamicControl, EqualSteps, ErrorControl

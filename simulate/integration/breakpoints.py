@@ -53,6 +53,13 @@ def load_at(time: Any, values: Any, first: int, last: int, elapsed: float) -> fl
 
 
 @kernel
+def loads_at(time: NDArray, loads: NDArray, first: int, last: int, elapsed: float, values: NDArray) -> None:
+    """Fill `values` (channel,) with `load_at` of each of the `loads` (channel, n)."""
+    for channel in range(len(loads)):
+        values[channel] = load_at(time, loads[channel], first, last, elapsed)
+
+
+@kernel
 def _is_smooth(time: NDArray, values: NDArray, first: int, last: int, tolerance: float) -> bool:
     length = time[last] - time[first]
     a, d = values[first], values[last]

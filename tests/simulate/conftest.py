@@ -118,11 +118,11 @@ def section():
 def in_equal_steps():
     """Gives the last time level of a problem with one segment, after so many steps of TR-BDF2."""
     from dielast.simulate.fe.equilibrium.continuation import initial_equilibrium
-    from dielast.simulate.fe.equilibrium.linear import Factorisation
     from dielast.simulate.fe.equilibrium.newton import Newton
     from dielast.simulate.fe.equilibrium.outcomes import Statistics
     from dielast.simulate.fe.equilibrium.preload import relaxed
     from dielast.simulate.fe.equilibrium.stability import Stability
+    from dielast.simulate.fe.linear.factorisation import Factorisation
     from dielast.simulate.fe.stepping.controllers import StepPlan
     from dielast.simulate.fe.stepping.level import TimeLevel
     from dielast.simulate.fe.stepping.two_stages import TrBdf2

@@ -9,7 +9,7 @@ import pytest
 
 from dielast.datasets import open_dataset
 from dielast.simulate import Adaptive, Case, Cycle, Sheet, solve
-from dielast.simulate.fe.equilibrium import blocks, linear
+from dielast.simulate.fe.linear import blocks, factorisation
 
 BIN = Path(sys.executable).parent
 SETUP = """
@@ -108,7 +108,7 @@ def thick_sheet():
         solver=Adaptive(frames=0),
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(linear, "SPLIT_FROM", 10**9)
+        patch.setattr(factorisation, "SPLIT_FROM", 10**9)
         whole = solve(case)
     assert whole.status == "ok" and whole.statistics["split_factorisations"] == 0
     return case, whole

@@ -50,6 +50,12 @@ class Freedom:
         """How many of the `chosen` unknowns are independent, on all ranks together."""
         return self.space.total(len(self.independent(chosen)))
 
+    def numbers(self, independent: NDArray[np.int64]) -> NDArray[np.int32]:
+        """The rows (unknown,) of a matrix of each rank's `independent` unknowns in turn, and -1 for the rest."""
+        numbers = np.full(self.space.size, -1.0)
+        numbers[independent] = (self.space.comm.exscan(len(independent)) or 0) + np.arange(len(independent))
+        return self.spread(numbers).astype(np.int32)
+
     def gathered(self, load: NDArray[np.float64]) -> NDArray[np.float64]:
         """A `load` (unknown,) in which each leader bears that of its whole tie."""
         load = load.copy() if self._ties else load

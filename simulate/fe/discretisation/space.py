@@ -31,6 +31,7 @@ class Space:
         is_axisymmetric: bool = False,
     ) -> None:
         self.mesh, self.comm, cell = mesh, mesh.comm, mesh.basix_cell()
+        self.is_serial = self.comm.size == 1
         quadratic, linear = (basix.ufl.element("Lagrange", cell, degree) for degree in (2, 1))
         vector = basix.ufl.element("Lagrange", cell, 2, shape=(3,))
         self.mixed = dolfinx.fem.functionspace(mesh, basix.ufl.mixed_element([vector, linear, quadratic]))
@@ -51,6 +52,8 @@ class Space:
         self.nodal_dofs = np.column_stack([self.displacement_dofs, self.potential_dofs])
         self.is_displacement = np.zeros(self.size, bool)
         self.is_displacement[self.displacement_dofs] = True
+        self.is_potential = np.zeros(self.size, bool)
+        self.is_potential[self.potential_dofs] = True
         self.cell_pressure_dofs, self.pressure_dofs = p, np.unique(p)
 
         reduced = (
@@ -84,11 +87,11 @@ class Space:
 
     def total(self, values: Any) -> Any:
         """The sum of a number or an array over the ranks."""
-        return values if self.comm.size == 1 else self.comm.allreduce(values, MPI.SUM)
+        return values if self.is_serial else self.comm.allreduce(values, MPI.SUM)
 
     def largest(self, value: float) -> float:
         """The largest of a number over the ranks."""
-        return value if self.comm.size == 1 else self.comm.allreduce(value, MPI.MAX)
+        return value if self.is_serial else self.comm.allreduce(value, MPI.MAX)
 
     def is_first_with(self, condition: bool) -> bool:
         """Whether this is the first of the ranks on which the `condition` holds."""
@@ -100,11 +103,13 @@ class Space:
 
     def dot(self, a: NDArray[Any], b: NDArray[np.float64]) -> Any:
         """a · b over the last axis of vectors of unknowns, counting each unknown once."""
-        return self.total(a[..., : self.owned] @ b[: self.owned])
+        if self.is_serial and a.shape[-1] == len(b) == self.owned:
+            return a.dot(b)
+        return self.total(a[..., : self.owned].dot(b[: self.owned]))
 
     def update_ghosts(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """Copy the owners' entries to the ghosts, in place."""
-        if self.comm.size > 1:
+        if not self.is_serial:
             self._vector.array[:] = values
             self._vector.scatter_forward()
             values[:] = self._vector.array
@@ -112,7 +117,7 @@ class Space:
 
     def accumulate(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """Add the ghosts' entries to the owners', and share the sums, in place."""
-        if self.comm.size > 1:
+        if not self.is_serial:
             self._vector.array[:] = values
             self._vector.scatter_reverse(dolfinx.la.InsertMode.add)
             self._vector.scatter_forward()

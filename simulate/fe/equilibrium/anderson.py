@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.fe.discretisation.space import Space
+from dielast.simulate.fe.kernels.secants import fit_secants
 
 _MEMORY, _FROM_EARLIER_STAGES = 16, 8  # secants
 _DAMPING, _DAMPING_OF_EARLIER = 1e-5, 1e-3
@@ -18,9 +19,11 @@ class Anderson:
 
     def __init__(self, space: Space) -> None:
         self._space = space
-        self._measures: list[NDArray[np.float32]] = []  # each of length 1
-        self._moves: list[NDArray[np.float32]] = []  # their round-off is a small error in a small step
-        self._gram = np.empty((0, 0))
+        # Each secant has a row. Their round-off is a small error in a small step, and unused rows take no memory.
+        self._measures = self._moves = np.empty((0, 0), np.float32)
+        self._gram = np.zeros((_MEMORY, _MEMORY))  # of the measures
+        self._units = np.ones(_MEMORY)  # of the measures
+        self._rows: list[int] = []  # in use, the oldest first
         self._last: tuple[NDArray[np.float32], NDArray[np.float64]] | None = None
         self._earlier = 0  # how many of the secants are from earlier stages
 
@@ -37,40 +40,49 @@ class Anderson:
         """Go on with other loads, and the same factorisation."""
         self._keep(_FROM_EARLIER_STAGES)
         self._last = None
-        self._earlier = len(self._moves)
+        self._earlier = len(self._rows)
 
     def _keep(self, count: int) -> None:
-        first = max(0, len(self._moves) - count)
+        first = max(0, len(self._rows) - count)
         self._earlier = max(0, self._earlier - first)
-        self._measures, self._moves = self._measures[first:], self._moves[first:]
-        self._gram = self._gram[first:, first:]
+        del self._rows[:first]
 
     def mix(
         self, measure: NDArray[np.float32], unit: float, target: NDArray[np.float64]
     ) -> NDArray[np.float64]:
         """The next iterate, given the `measure` of a correction in this `unit`, and the `target` that it leads to."""
         if self._last is not None:
-            self._add(measure - self._last[0], target - self._last[1], unit)
+            self._add(measure, unit, target, *self._last)
         self._last = measure, target
-        if not self._moves:
+        if not self._rows:
             return target
-        damping = np.where(np.arange(len(self._moves)) < self._earlier, _DAMPING_OF_EARLIER, _DAMPING)
-        weights = np.linalg.solve(self._gram + np.diag(damping), self._products(measure))
-        return target - sum(
-            np.float32(unit * weight) * move for weight, move in zip(weights, self._moves, strict=True)
+        products = self._products(measure)
+        weights = np.zeros(len(products), np.float32)
+        damping = _DAMPING_OF_EARLIER, _DAMPING
+        fit_secants(
+            self._gram, products, np.array(self._rows), self._earlier, damping, self._units, unit, weights
         )
+        return target - weights.dot(self._moves[: len(weights)])
 
-    def _add(self, measure: NDArray[np.float32], move: NDArray[np.float64], unit: float) -> None:
-        length = np.sqrt(self._space.total(float(measure @ measure)))
-        if not 0 < length < np.inf:
-            return
+    def _add(
+        self, measure: NDArray[np.float32], unit: float, target: NDArray[np.float64],
+        last_measure: NDArray[np.float32], last_target: NDArray[np.float64],
+    ) -> None:  # fmt: skip
+        if not len(self._moves):
+            self._measures, self._moves = (
+                np.zeros((_MEMORY, len(each)), np.float32) for each in (measure, target)
+            )
         self._keep(_MEMORY - 1)
-        measure /= np.float32(length)
-        self._measures.append(measure)
-        self._moves.append(np.multiply(move, 1 / (unit * length), dtype=np.float32))
-        earlier, self._gram = self._gram, np.empty((len(self._moves),) * 2)
-        self._gram[:-1, :-1] = earlier
-        self._gram[-1] = self._gram[:, -1] = self._products(measure)
+        row = min(set(range(_MEMORY)).difference(self._rows))
+        np.subtract(measure, last_measure, out=self._measures[row])
+        np.subtract(target, last_target, out=self._moves[row], casting="same_kind")
+        self._rows.append(row)
+        products = self._products(self._measures[row])
+        self._gram[row, : len(products)] = self._gram[: len(products), row] = products
+        self._units[row] = unit
+        if not products[row] > 0:
+            self._rows.pop()
 
-    def _products(self, measure: NDArray[np.float32]) -> NDArray[np.float64]:
-        return self._space.total(np.array([float(each @ measure) for each in self._measures]))
+    def _products(self, measure: NDArray[np.float32]) -> NDArray[np.float32]:
+        """With all rows up to the last that is in use."""
+        return self._space.total(self._measures[: max(self._rows) + 1].dot(measure))

@@ -94,11 +94,11 @@ def initial_equilibrium(
 
 def _start(
     solver: Iteration, stability: Stability, unloaded: Stage, may_buckle: bool
-) -> tuple[Array, Array | float, Stability]:
+) -> tuple[Array, Array, Stability]:
     """An iterate, and the forces (unknown,) that keep it in equilibrium in the `unloaded` stage."""
     x, solid = solver.problem.start.unknowns, solver.solid
     if solid.origin is not None:
-        return solid.iterate_of(x, solid.origin), 0.0, stability
+        return solid.iterate_of(x, solid.origin), 0 * x, stability
     forces = solver.forces(x, unloaded)[0]
     imbalance = solver.imbalance(x, unloaded, forces)
     free, every = (
@@ -112,7 +112,7 @@ def _start(
     leg = _Leg(lambda share: unloaded._replace(prestretch=share), "pre-stretch", 1.0)
     solver.forces(0 * x, leg.stage(0.0))
     state, stability = _follow(solver, stability, leg, solid.iterate_of(0 * x), may_buckle)
-    return state.iterate, 0.0, stability
+    return state.iterate, 0 * x, stability
 
 
 def _follow(

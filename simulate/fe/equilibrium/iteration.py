@@ -1,6 +1,7 @@
 """What the two nonlinear solvers share: the forces of an iterate, and the test of convergence."""
 
 from abc import ABC, abstractmethod
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,9 @@ from numpy.typing import NDArray
 
 from dielast.simulate.constitutive import law
 from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, Statistics
-from dielast.simulate.fe.kernels.residual import ROUGH, Shape
+from dielast.simulate.fe.kernels.residual import Shape
 from dielast.simulate.fe.problems.problem import Problem
+from dielast.simulate.fe.terms.solid import Rough
 from dielast.simulate.fe.terms.term import Array, Role, Stage
 from dielast.simulate.integration import step_size
 
@@ -41,13 +43,12 @@ class Iteration(ABC):
         self.modes_of_tangents: list[int] = []  # the unstable ones of each factorisation
         volumes, constants = self.space.cell_volumes, self.solid.materials.constants
         shear_modulus = constants["shear_modulus"]
-        self.unit_energy = self.space.total(volumes @ shear_modulus)  # of a unit strain
+        self.unit_energy = float(self.space.total(volumes @ shear_modulus))  # of a unit strain
         softest = -self.space.largest(-shear_modulus.min(initial=np.inf))
         self.resting_energy = step_size.RESTING_ENERGY * self.unit_energy
         if self.solid.origin is not None:
-            self.resting_energy = _LEAST_DEPARTURE**2 * softest * self.space.volume
-        self.peaks = np.zeros(ROUGH.size)  # of the rough energies of `forces`
-        self.peaks[ROUGH.strain] = self.resting_energy
+            self.resting_energy = _LEAST_DEPARTURE**2 * float(softest * self.space.volume)
+        self.peaks = Rough(strain=self.resting_energy)  # of the energies of `forces`
         # The pressure magnifies the round-off of J by the bulk modulus.
         self._round_off = 1e-28 * self.space.total(volumes @ (constants["kappa"] ** 2 / shear_modulus))
         volume, stiffness = (
@@ -70,46 +71,45 @@ class Iteration(ABC):
 
     def raise_peaks(self, state: Equilibrium) -> None:
         """Measure later errors against an acceptable `state` too."""
-        self.peaks = np.maximum(self.peaks, state.solid.rough)
+        self.peaks = self.peaks.raised(state.solid.rough)
 
-    def forces(self, iterate: Array, stage: Stage) -> tuple[Array, Array]:
-        """The body's forces (unknown,), and the rough energies (ROUGH.size,), which are NaN if it is inadmissible."""
+    def forces(self, iterate: Array, stage: Stage) -> tuple[Array, Rough]:
+        """The body's forces (unknown,), and its rough energies."""
         self.statistics["residuals"] += 1
         with self.statistics.timing("residual"):
             return self.problem.residual(iterate, stage, Role.BODY), self.solid.found.rough
 
     def imbalance(self, iterate: Array, stage: Stage, forces: Array) -> Array:
         """What the other terms leave (unknown,) of the body's `forces`."""
-        return forces + self.problem.residual(iterate, stage, Role.LOAD, Role.SUPPORT) - stage.imbalance
+        left = self.problem.residual(iterate, stage, Role.LOAD, Role.SUPPORT, onto=forces)
+        return left if stage.imbalance is None else left - stage.imbalance
 
     def completed(
         self, change: Array, tangent_at: Shape, misfits: Array,
-        peaks: Array, looseness: float,
+        peaks: Rough, looseness: float,
     ) -> Correction:  # fmt: skip
         """A `change` of the unknowns, with that of the stretches. See `correction.complete`.
 
         A slender body turns far more than it strains, so an error in the rotation counts against the rotation.
         """
-        strain, field, motion = peaks[[ROUGH.strain, ROUGH.field, ROUGH.motion]]
+        strain, field, motion = peaks.strain, peaks.field, peaks.motion
         limit = self.limit(peaks, looseness)
         weights = (
             1 / limit,
-            np.sqrt(strain / field) if field > 0 else 1.0,
-            np.sqrt(strain / max(strain, motion)),
+            sqrt(strain / field) if field > 0 else 1.0,
+            sqrt(strain / max(strain, motion)),
         )
-        whole, measure, steepest = self.solid.completed(change, tangent_at, misfits, weights)
-        with np.errstate(over="ignore"):  # an infinite length ends the iteration
-            length = np.sqrt(self.space.total(float(measure @ measure)))
-        return Correction(whole, measure, length, steepest)
+        return Correction(*self.solid.completed(change, tangent_at, misfits, weights))
 
-    def meets_constraint(self, imbalance: Array, peaks: Array, looseness: float) -> bool:
-        """Whether the pressure that γ makes of the constraint's `imbalance` (unknown,) is within tolerance.
+    def meets_constraint(self, forces: Array, stage: Stage, peaks: Rough, looseness: float) -> bool:
+        """Whether the pressure that γ makes of the constraint's part in the `forces` (unknown,) is within tolerance.
 
         A correction can be small, and still leave a change of volume that so stiff a term magnifies.
         """
-        magnification = law.AUGMENTATION * (1 + peaks[ROUGH.whole] / (3 * self.unit_energy))
+        imbalance = forces if stage.imbalance is None else forces - stage.imbalance
+        magnification = law.AUGMENTATION * (1 + peaks.whole / (3 * self.unit_energy))
         energy = magnification**2 * self.space.dot(self._constraint_weights * imbalance, imbalance)
         return energy <= self.limit(peaks, looseness) ** 2
 
-    def limit(self, peaks: Array, looseness: float) -> float:
-        return np.sqrt(max((looseness * self.tolerance) ** 2 * peaks[ROUGH.strain], self._round_off))
+    def limit(self, peaks: Rough, looseness: float) -> float:
+        return sqrt(max((looseness * self.tolerance) ** 2 * peaks.strain, self._round_off))

@@ -13,11 +13,10 @@ import numpy as np
 
 from dielast.simulate.fe.equilibrium.anderson import Anderson
 from dielast.simulate.fe.equilibrium.iteration import Iteration
-from dielast.simulate.fe.equilibrium.linear import Factorisation
 from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, Statistics, StepFailure
-from dielast.simulate.fe.kernels.residual import ROUGH
+from dielast.simulate.fe.linear.factorisation import Factorisation
 from dielast.simulate.fe.problems.problem import Problem
-from dielast.simulate.fe.terms.solid import NO_SHAPE
+from dielast.simulate.fe.terms.solid import NO_SHAPE, Rough
 from dielast.simulate.fe.terms.term import Array, Stage
 
 _MAX_ITERATIONS = 50
@@ -30,7 +29,8 @@ _LAST_CORRECTION_AFTER_REUSE = 0.5
 EXACT = 1e-3  # a looseness at which the error in the stress cannot buckle a slender body
 _SAME_STEP = 1e-3  # within it, a tangent with inertia or a circuit still serves
 _NUDGE = 1e-4  # a change of F
-_GROWING = [ROUGH.strain, ROUGH.field]
+_ANY_SIZE = Rough(1.0, 1.0, 1.0, 1.0)
+_WILD = 1e15  # tolerances; the square of a larger correction would overflow in single precision
 
 
 class Hold(NamedTuple):
@@ -105,10 +105,10 @@ class Newton(Iteration):
         factors.upper = self.linear.upper
         return factors
 
-    def _admissible(self, iterate: Array, stage: Stage) -> tuple[Array, Array]:
+    def _admissible(self, iterate: Array, stage: Stage) -> tuple[Array, Rough]:
         """`forces`, or `StepFailure`."""
         forces, energies = self.forces(iterate, stage)
-        if not np.isfinite(energies).all():
+        if not energies.is_admissible:
             raise StepFailure
         return forces, energies
 
@@ -135,7 +135,7 @@ class Newton(Iteration):
 
     def steepest(self, change: Array) -> float:
         """The largest change of a component of F that a `change` (unknown,) causes, by strain or by rotation."""
-        return self.completed(change, self._found.tangent_shape, NO_SHAPE, np.ones(ROUGH.size), 1.0).steepest
+        return self.completed(change, self._found.tangent_shape, NO_SHAPE, _ANY_SIZE, 1.0).steepest
 
     def with_linear_strains(self, change: Array) -> Array:
         """The change of an iterate, for this `change` (unknown,) from the state of the tangent."""
@@ -200,7 +200,7 @@ class Newton(Iteration):
 
     def _iterate(self, stage: Stage, iterate: Array, looseness: float, hold: Hold | None) -> Converged:
         forces, energies = self._admissible(iterate, stage)
-        peaks, push = np.maximum(self.peaks, energies), 0.0
+        peaks, push = self.peaks.raised(energies), 0.0
         renew, renewals = (self._wasted or 0) >= _FACTORISATION_COST, 0
         # An old tangent is of no use near a singular one, where verdicts are made, or where stiffness grows manyfold.
         is_thorough = hold is not None or looseness <= EXACT or self._failures >= _PATIENCE
@@ -224,7 +224,7 @@ class Newton(Iteration):
                     change, self._found.tangent_shape, self._found.shape.batches, peaks, looseness
                 )
                 sizes.append(correction.size)
-                if not np.isfinite(sizes[-1]):
+                if not sizes[-1] < _WILD:
                     break
                 limit = self.limit(peaks, looseness)
                 target = self._anderson.mix(correction.measure, limit, iterate + correction.change)
@@ -232,22 +232,18 @@ class Newton(Iteration):
                 forces, energies = self.forces(
                     target if share == 1 else iterate + share * (target - iterate), stage
                 )
-                if np.isfinite(energies).all():
+                if energies.is_admissible:
                     break
             else:
                 break
             iterate = self._found.iterate
             # From rest, the first iterate is the first to show the size of the solution.
-            if (energies[_GROWING] > 100 * peaks[_GROWING]).any():
-                peaks, sizes, renew = np.maximum(peaks, energies), [], False
+            if energies.strain > 100 * peaks.strain or energies.field > 100 * peaks.field:
+                peaks, sizes, renew = peaks.raised(energies), [], False
                 self._anderson.forget()
                 continue
             largest = _LAST_CORRECTION_AFTER_REUSE if self._anderson.draws_on_earlier_stages else 1
-            if (
-                share == 1
-                and sizes[-1] <= largest
-                and self.meets_constraint(forces - stage.imbalance, peaks, looseness)
-            ):
+            if share == 1 and sizes[-1] <= largest and self.meets_constraint(forces, stage, peaks, looseness):
                 self._wasted = (self._wasted or 0) + max(0, len(sizes) - _USUAL_ITERATIONS)
                 return Converged(iterate, forces, push)
             renew = is_thorough or share < 1 or _is_too_slow(sizes)

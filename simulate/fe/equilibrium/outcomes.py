@@ -1,9 +1,8 @@
 """What comes of a stage: an equilibrium, a failure or a stop, and the statistics of a solve."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Mapping
 from time import perf_counter
+from typing import NamedTuple
 
 from dielast.simulate.constitutive.dielectric import SETTLED
 from dielast.simulate.fe.problems.problem import Problem
@@ -11,8 +10,7 @@ from dielast.simulate.fe.terms.solid import SolidAccount
 from dielast.simulate.fe.terms.term import Account, Array, Role, Stage
 
 
-@dataclass(frozen=True)
-class Equilibrium:
+class Equilibrium(NamedTuple):
     """A converged stage. It never changes, so a rejected step leaves no trace."""
 
     load_factors: Array  # (factor,)
@@ -25,36 +23,27 @@ class Equilibrium:
     solid: SolidAccount  # the first of those
     readings: Mapping[str, float]  # of the problem's gauges
     peaks: Mapping[str, float]  # the numbers whose largest values become statistics
+    stored_energy: float  # µJ
+    kinetic_energy: float  # µJ
+    power: float  # µJ/s, dissipated
 
     @classmethod
     def of(cls, problem: Problem, stage: Stage, iterate: Array, forces: Array) -> "Equilibrium":
         """The `iterate` of the last residual, in which the body has these `forces`."""
-        x = iterate[: problem.space.size]
-        departure, reactions = x - problem.start.unknowns, forces + problem.residual(x, stage, Role.LOAD)
-        accounts = tuple(term.account(x, stage, base, reactions) for term, base in problem.terms_in(stage))
-        solid = accounts[0]
+        x, peaks = iterate[: len(forces)], dict[str, float]()
+        reactions = problem.residual(x, stage, Role.LOAD, onto=forces)
+        accounts = [term.account(x, stage, base, reactions) for term, base in problem.terms_in(stage)]
+        solid, stored, kinetic, power = accounts[0], 0.0, 0.0, 0.0
         assert isinstance(solid, SolidAccount)
+        for each in accounts:
+            stored, kinetic, power = stored + each.energy, kinetic + each.kinetic_energy, power + each.power
+            peaks.update(each.peaks)
         readings = {name: gauge.read(problem.solid, solid) for name, gauge in problem.gauges.items()}
-        peaks = {name: value for account in accounts for name, value in account.peaks.items()}
         peaks |= {name: readings[name] for name, gauge in problem.gauges.items() if not gauge.is_curve}
         return cls(
-            stage.load_factors, iterate, x, departure, forces, reactions, accounts, solid, readings, peaks
-        )
-
-    @property
-    def stored_energy(self) -> float:
-        """In µJ."""
-        return sum(account.energy for account in self.accounts)
-
-    @property
-    def kinetic_energy(self) -> float:
-        """In µJ."""
-        return sum(account.kinetic_energy for account in self.accounts)
-
-    @property
-    def power(self) -> float:
-        """What is dissipated, in µJ/s."""
-        return sum(account.power for account in self.accounts)
+            stage.load_factors, iterate, x, x - problem.start.unknowns, forces, reactions, tuple(accounts), solid,
+            readings, peaks, stored, kinetic, power,
+        )  # fmt: skip
 
     @property
     def at_rest(self) -> Stage:
@@ -91,10 +80,21 @@ class Statistics(dict[str, float]):
     def raise_peaks(self, state: Equilibrium) -> None:
         self.update({name: max(self[name], value) for name, value in state.peaks.items()})
 
-    @contextmanager
-    def timing(self, phase: str) -> Iterator[None]:
-        started = perf_counter()
-        try:
-            yield
-        finally:
-            self[f"seconds_{phase}"] += perf_counter() - started
+    def timing(self, phase: str) -> "_Timer":
+        """A context whose time is added to that of the `phase`."""
+        return _Timer(self, "seconds_" + phase)
+
+
+class _Timer:
+    """A stage enters a dozen of these, and a generator's context would cost several times as much."""
+
+    __slots__ = ("_name", "_started", "_statistics")
+
+    def __init__(self, statistics: Statistics, name: str) -> None:
+        self._statistics, self._name, self._started = statistics, name, perf_counter()
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *_: object) -> None:
+        self._statistics[self._name] += perf_counter() - self._started

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from dielast.simulate.fe.equilibrium.continuation import initial_equilibrium
-from dielast.simulate.fe.equilibrium.linear import Factorisation
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import Statistics
 from dielast.simulate.fe.equilibrium.stability import Stability
+from dielast.simulate.fe.linear.factorisation import Factorisation
 from dielast.simulate.fe.problems.problem import LoadFactors, Problem
 
 _TIGHTER = 0.01  # than the solve's tolerance, which counts against the far smaller departure from this state

@@ -23,6 +23,7 @@ from dielast.simulate.fe.kernels.cells import (
     scatter,
     store_all,
     symmetric_in,
+    total,
 )
 from dielast.simulate.fe.kernels.residual import SHAPE, Shape, check_deformed
 from dielast.simulate.fe.kernels.tangent import MODULI, respond
@@ -64,8 +65,9 @@ def misfit_forces(elements: Elements, frozen: Shape, moduli: NDArray, shape: Sha
 def _complete_cell(
     elements: Elements, m: Any, c: int, local: NDArray, frozen: Shape, misfits: NDArray,
     weights: tuple[float, float, float], stretches: NDArray, measures: NDArray,
-) -> float:  # fmt: skip
-    stiffness, largest = sqrt(m.shear_modulus), joined(0.0, 0.0, 0.0, 0.0)
+) -> tuple[float, float]:  # fmt: skip
+    stiffness = sqrt(m.shear_modulus)
+    largest = square = joined(0.0, 0.0, 0.0, 0.0)
     for batch in range(elements.first_batch[c], elements.first_batch[c + 1]):
         H, E, p = kinematics.interpolate(elements, batch, local)
         F, L = matrix_in(frozen.batches[batch], SHAPE.F), symmetric_in(frozen.batches[batch], SHAPE.L)
@@ -90,35 +92,37 @@ def _complete_cell(
             turn * z,
         )
         for i in range(len(parts)):
-            store(measures[batch], MEASURE.F + i, root * stiffness * parts[i])
+            part = root * stiffness * parts[i]
+            store(measures[batch], MEASURE.F + i, part)
+            square += part * part
             largest = where(abs(parts[i]) > largest, abs(parts[i]), largest)
         electric = root * weights[1] * sqrt(m.eps_eq)
         others = electric * E[0], electric * E[1], electric * E[2], root * p / (2 * stiffness)
         store_all(measures[batch], MEASURE.E, others)
-    return max(lane(largest, 0), lane(largest, 1), lane(largest, 2), lane(largest, 3))
+        square += t.dot(others[:3], others[:3]) + others[3] * others[3]
+    return total(square), max(lane(largest, 0), lane(largest, 1), lane(largest, 2), lane(largest, 3))
 
 
 @kernel
 def complete(
     elements: Elements, materials: Materials, change: NDArray, frozen: Shape, misfits: NDArray,
     weights: tuple[float, float, float], stretches: NDArray, measures: NDArray,
-) -> float:  # fmt: skip
+) -> tuple[float, float]:  # fmt: skip
     """Fill `stretches` (batch, 6, WIDTH) with the change of L that goes with a `change` of the unknowns.
 
     That also closes the `misfits`, which are a `Shape.batches`, or empty. The squares of `measures` (batch,
     MEASURE.size, WIDTH) sum to the rough energy of it all, with `weights` on the whole, on the field and on the
-    rotation. Returns the largest change of a component of F, with the last weight alone.
+    rotation. Returns that sum, and the largest change of a component of F with the last weight alone.
     """
     check_elements(elements)
     check_deformed(frozen)
     check_shape(misfits, SHAPE.size)
     check_shape(stretches, STRAINS)
     check_shape(measures, MEASURE.size)
-    local, largest = np.empty(elements.dofs.shape[1]), 0.0
+    local, square, largest = np.empty(elements.dofs.shape[1]), 0.0, 0.0
     for c in range(len(elements.dofs)):
         gather(change, elements.dofs, c, local)
         m = materials.constants[c]
-        largest = max(
-            largest, _complete_cell(elements, m, c, local, frozen, misfits, weights, stretches, measures)
-        )
-    return largest
+        found = _complete_cell(elements, m, c, local, frozen, misfits, weights, stretches, measures)
+        square, largest = square + found[0], max(largest, found[1])
+    return square, largest

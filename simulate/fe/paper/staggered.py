@@ -1,19 +1,17 @@
 """The paper's solver of a step."""
 
-import weakref
-
 import dolfinx
 import dolfinx.fem.petsc
 import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from dielast.simulate.fe.equilibrium.blocks import mumps_error
 from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, Statistics, StepFailure
+from dielast.simulate.fe.linear.blocks import mumps_error, release_with
 from dielast.simulate.fe.paper.weak_form import WeakForm
 from dielast.simulate.fe.problems.problem import Problem
-from dielast.simulate.fe.terms.solid import NO_SHAPE
+from dielast.simulate.fe.terms.solid import NO_SHAPE, Rough
 from dielast.simulate.fe.terms.term import Stage
 
 _MAX_ITERATIONS = 50
@@ -33,15 +31,12 @@ class Staggered(Iteration):
         self.lu.setOperators(self.matrix)
         self.lu.setType("lu")
         self.lu.setFactorSolverType("mumps")
-        objects = (self.lu, self.matrix, self.change, self.load)
-        weakref.finalize(self, lambda: [item.destroy() for item in objects])
+        release_with(self, self.lu, self.matrix, self.change, self.load)
 
-    def assemble_forces(
-        self, x: NDArray[np.float64], stage: Stage
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def assemble_forces(self, x: NDArray[np.float64], stage: Stage) -> tuple[NDArray[np.float64], Rough]:
         """Like `forces`, but only the update of Cv comes from the compiled law."""
         _, energies = self.forces(x, stage)
-        if not np.isfinite(energies).all():
+        if not energies.is_admissible:
             raise StepFailure
         with self.statistics.timing("residual"):
             return self._form.forces(x, stage.bases[0], self.solid.found.trial, stage.electric_step), energies
@@ -81,7 +76,7 @@ class Staggered(Iteration):
             change = self._correction(residual, problem.mismatch(x, stage.load_factors))
             x = x + change
             forces, energies = self.assemble_forces(x, stage)
-            peaks = np.maximum(self.peaks, energies)
+            peaks = self.peaks.raised(energies)
             if self.completed(change, self.solid.found.shape, NO_SHAPE, peaks, looseness).size <= 1:
                 return Equilibrium.of(problem, stage, self.solid.iterate_of(x), forces)
         raise StepFailure

@@ -15,7 +15,7 @@ from dielast.simulate.fe.terms.motion import Motion
 from dielast.simulate.fe.terms.solid import Solid, SolidAccount
 from dielast.simulate.fe.terms.term import Array, Role, Stage, Term
 from dielast.simulate.fe.terms.tied import ChargedConductor
-from dielast.simulate.integration.breakpoints import load_at
+from dielast.simulate.integration.breakpoints import loads_at
 from dielast.simulate.result import Result
 
 # Each load is a sum of fixed patterns times load factors. A user's own histories come after these three factors.
@@ -39,7 +39,9 @@ class LoadFactors(NamedTuple):
 
     def at(self, rows: tuple[int, int], elapsed: float) -> Array:
         """The factors (factor,) at `elapsed` (s) after the first of `rows`, and not after the second."""
-        return np.array([load_at(self.time, values, *rows, elapsed) for values in self.values])
+        factors = np.empty(len(self.values))
+        loads_at(self.time, self.values, *rows, elapsed, factors)
+        return factors
 
 
 class Dirichlet(NamedTuple):
@@ -102,12 +104,12 @@ class Problem:
     remedy: Callable[["Problem", Result], "Problem | None"] = field(default=lambda problem, result: None)
     copies: int = 1  # how many mirror images make the whole specimen
 
-    @property
+    @cached_property
     def solid(self) -> Solid:
         assert isinstance(self.terms[0], Solid)
         return self.terms[0]
 
-    @property
+    @cached_property
     def space(self) -> Space:
         return self.terms[0].space
 
@@ -155,12 +157,25 @@ class Problem:
         """Each term, with its base."""
         return zip(self.terms, stage.bases, strict=True)
 
-    def residual(self, x: Array, stage: Stage, *roles: Role) -> Any:
-        """The sum (unknown,) over the terms of these `roles`, or 0 if there is none."""
-        parts = [term.residual(x, stage, base) for term, base in self.terms_in(stage) if term.role in roles]
-        return sum(parts[1:], parts[0]) if parts else 0.0
+    @cached_property
+    def _acting(self) -> dict[tuple[Role, ...], list[int]]:
+        return {}
+
+    def residual(self, x: Array, stage: Stage, *roles: Role, onto: Array | None = None) -> Any:
+        """The sum (unknown,) over the terms of these `roles`, added `onto` a vector. Without either it is None."""
+        if roles not in self._acting:
+            self._acting[roles] = [
+                i
+                for i, term in enumerate(self.terms)
+                if term.role in roles and type(term).residual is not Term.residual
+            ]
+        total: Any = onto
+        for i in self._acting[roles]:
+            part = self.terms[i].residual(x, stage, stage.bases[i])
+            total = part if total is None else total + part
+        return total
 
     def mismatch(self, x: Array, load_factors: Array) -> Array:
         """The change (unknown,) of `x` that would make it meet the Dirichlet conditions."""
         (is_held, patterns), start = self.dirichlet, self.start
-        return np.where(is_held, start.unknowns + (load_factors - start.factors) @ patterns - x, 0.0)
+        return (start.unknowns - x + (load_factors - start.factors).dot(patterns)) * is_held

@@ -33,7 +33,7 @@ class StepPlan(NamedTuple):
     is_forced: bool = False  # whether it passes whatever its error
     shortest: float = 0.0  # the least time that it gives the polarisation to relax
     is_impulse: bool = False  # whether it starts with a blow from a support, and is to pass over that
-    push: Array | float = 0.0  # (unknown,), forces beside the loads
+    push: Array | None = None  # (unknown,), forces beside the loads
 
     @property
     def is_last(self) -> bool:

@@ -98,7 +98,9 @@ class March:
         control, plan = self._controller.plan(
             state.control, position.levels[-1], self._lengths[position.segment]
         )
-        plan = plan._replace(push=sum(watch.push(watched) for watch, watched in self._each_watch(position)))
+        for watch, watched in self._each_watch(position):
+            if (push := watch.push(watched)) is not None:
+                plan = plan._replace(push=push if plan.push is None else plan.push + push)
         stability = state.stability.afresh() if plan.is_striding else state.stability
         try:
             reached, trial, stability = self._try(position, plan, stability)

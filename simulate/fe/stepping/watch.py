@@ -17,9 +17,9 @@ class Watch:
     def after(self, state: Any, step: Sequence[TimeLevel], is_final: bool) -> Any:
         """The state after the three levels of a `step`, which the solver has just found."""
 
-    def push(self, state: Any) -> Array | float:
+    def push(self, state: Any) -> Array | None:
         """Forces (unknown,) that the next step is to bear besides its loads."""
-        return 0.0
+        return None
 
     def stop(self, state: Any) -> Stop | None:
         """Why the solve must end with the last step, if it must."""

@@ -6,6 +6,8 @@ iterate is the first followed by the second. If it ends after the first, the law
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import isfinite, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,13 +27,29 @@ NO_SHAPE = np.empty((0, SHAPE.size, WIDTH))
 _NO_FIELD = 1e-12  # an electric energy below this share of the mechanical one is round-off
 
 
-@dataclass(frozen=True, kw_only=True)
+class Rough(NamedTuple):
+    """The energies of `ROUGH` in µJ. They are NaN if the iterate is inadmissible."""
+
+    strain: float = 0.0
+    field: float = 0.0
+    motion: float = 0.0
+    whole: float = 0.0
+
+    @property
+    def is_admissible(self) -> bool:
+        return isfinite(sum(self))
+
+    def raised(self, other: "Rough") -> "Rough":
+        return Rough(*map(max, self, other))
+
+
+@dataclass(kw_only=True, slots=True)
 class SolidAccount(Account):
     """Its `internal` variables are (point, component)."""
 
     stress: Array  # (point, 6), Cauchy, kPa
-    energy_scales: Array  # (2,), mechanical and electric, µJ
-    rough: Array  # (ROUGH.size,), µJ
+    energy_scales: tuple[float, float]  # mechanical and electric, µJ
+    rough: Rough
     has_negative_permittivity: bool  # somewhere, for an instantaneous change of the field
 
 
@@ -42,7 +60,7 @@ class Found:
         self.elements, self.prestretch, self.iterate = elements, 1.0, np.empty(0)
         self.trial = np.zeros((len(elements.volumes), TRIAL.size + materials.flows_size))
         self.shape, self.tangent_shape = Shape.of(elements), Shape.of(elements)
-        self.rough = np.zeros(ROUGH.size)  # NaN if the iterate is inadmissible
+        self.rough = Rough()
         self.moduli = np.empty((len(self.shape.batches), MODULI, WIDTH), np.float32)
 
 
@@ -85,7 +103,7 @@ class Solid(Term):
             stage.electric_step, self.precision, NO_SHAPE if origin is None else origin, found.trial, found.shape,
             forces, rough,
         )  # fmt: skip
-        found.iterate, found.rough = x, self.space.total(rough)
+        found.iterate, found.rough = x, Rough(*self.space.total(rough).tolist())
         return self.space.accumulate(forces)
 
     def add_tangent(self, x: Array, stage: Stage, base: Array, upper: Array) -> None:
@@ -105,16 +123,16 @@ class Solid(Term):
 
     def completed(
         self, change: Array, tangent_at: Shape, misfits: Array, weights: tuple[float, float, float]
-    ) -> tuple[Array, NDArray[np.float32], float]:
-        """For a `change` (unknown,), that of the iterate, with the measure and the result of `correction.complete`."""
+    ) -> tuple[Array, NDArray[np.float32], float, float]:
+        """For a `change` (unknown,), that of the iterate, and from `correction.complete` its measure, length and steepness."""
         batches = len(tangent_at.batches)
         whole = np.empty(len(change) + 6 * WIDTH * batches)
         whole[: len(change)], stretches = change, whole[len(change) :].reshape(-1, 6, WIDTH)
         measure = np.empty((batches, correction.MEASURE.size, WIDTH), np.float32)
-        steepest = correction.complete(
+        square, steepest = correction.complete(
             self.found.elements, self.materials, change, tangent_at, misfits, weights, stretches, measure
         )
-        return whole, measure.ravel(), self.space.largest(steepest)
+        return whole, measure.ravel(), sqrt(self.space.total(square)), self.space.largest(steepest)
 
     def iterate_of(self, x: Array, shape: Array | None = None) -> Array:
         """The unknowns `x` with the stretches of a `Shape.batches`, or else with those of the last residual."""
@@ -132,32 +150,31 @@ class Solid(Term):
         drift, locking = outputs.inspect(
             found.elements, self.materials, found.trial, internal, rates, stress, totals
         )
-        totals = space.total(totals)
-        field = totals[TOTALS.electric] + _NO_FIELD * abs(totals[TOTALS.mechanical])
+        sums = space.total(totals).tolist()
+        field = sums[TOTALS.electric] + _NO_FIELD * abs(sums[TOTALS.mechanical])
         peaks = {
             "det_cv_error": space.largest(drift),
             "locking": space.largest(locking),  # (I1 - 3)/jm
-            "volume_change": totals[TOTALS.swollen]
-            / (field or 1.0),  # the mean |J - 1| where there is a field
+            "volume_change": sums[TOTALS.swollen] / (field or 1.0),  # the mean |J - 1| where there is a field
         }
-        if totals[TOTALS.untested]:
-            peaks["untested_share"] = totals[TOTALS.untested] / space.volume
+        if sums[TOTALS.untested]:
+            peaks["untested_share"] = sums[TOTALS.untested] / space.volume
         return SolidAccount(
             internal=internal,
             rates=rates,
-            energy=totals[TOTALS.stored],
-            power=totals[TOTALS.power],
+            energy=sums[TOTALS.stored],
+            power=sums[TOTALS.power],
             peaks=peaks,
             stress=stress,
-            energy_scales=totals[[TOTALS.mechanical, TOTALS.electric]],
+            energy_scales=(sums[TOTALS.mechanical], sums[TOTALS.electric]),
             rough=found.rough,
-            has_negative_permittivity=bool(totals[TOTALS.negative_permittivity] > 0),
+            has_negative_permittivity=sums[TOTALS.negative_permittivity] > 0,
         )
 
     def error_energies(self, errors: Array, step: float) -> tuple[float, float]:
         """The mechanical and the electric energy in µJ of `errors` in its internal variables, after a `step` (s)."""
         energies = outputs.error_energies(self.found.elements, self.materials, self.found.trial, errors, step)
-        return tuple(self.space.total(np.array(energies)))
+        return self.space.total(energies[0]), self.space.total(energies[1])
 
     def isochoric_strain(self) -> Array:
         """The unimodular C (point, 6)."""

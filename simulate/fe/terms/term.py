@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -22,11 +22,11 @@ class Stage(NamedTuple):
     step: float  # s
     electric_step: float  # s
     # (unknown,): further forces, such as what is left of those that keep the start in equilibrium.
-    imbalance: Array | float = 0.0
+    imbalance: Array | None = None
     prestretch: float = 1.0  # the power of the pre-stretch that has been applied so far
 
 
-class Role(Enum):
+class Role(IntEnum):
     """How a term counts in the results."""
 
     BODY = auto()  # a part of the specimen, whose energy and dissipation are in the curves
@@ -34,9 +34,9 @@ class Role(Enum):
     SUPPORT = auto()  # its forces are reactions
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True, slots=True)
 class Account:
-    """A term in an equilibrium. Its numbers are those of all ranks together."""
+    """A term in an equilibrium. Its numbers are those of all ranks together, and are never changed."""
 
     internal: Array = field(default_factory=lambda: _NOTHING)  # its state in time, in any shape
     rates: Array = field(default_factory=lambda: _NOTHING)  # of `internal`, per s

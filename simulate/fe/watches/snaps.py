@@ -121,8 +121,8 @@ class Snaps(Watch):
         moved = state.checked.state.unknowns - state.lost.level.state.unknowns
         return bool(abs(self.newton.space.dot(state.lost.mode, moved)) > share * state.reach)
 
-    def push(self, state: _State) -> Array | float:
-        return 0.0 if state.lost is None else state.lost.push
+    def push(self, state: _State) -> Array | None:
+        return None if state.lost is None else state.lost.push
 
     def stop(self, state: _State) -> Stop | None:
         return state.stop

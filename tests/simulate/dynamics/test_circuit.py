@@ -5,7 +5,7 @@ import pytest
 
 from dielast.simulate import Material, Pulses, Relaxation, Sine, Table
 from dielast.simulate.constitutive.terms import EPSILON_0
-from dielast.simulate.fe.equilibrium import linear
+from dielast.simulate.fe.linear import factorisation
 
 RIGID, SOFT = Material(mu1=1e8, eps_eq=3), Material(mu1=100, eps_eq=3)
 EPS = 3 * EPSILON_0
@@ -90,10 +90,10 @@ def test_an_open_circuit_generator_raises_its_voltage_as_it_is_let_go(grid, shap
     )
 
 
-@pytest.mark.parametrize("split_from", [0, linear.SPLIT_FROM], ids=["split", "whole"])
+@pytest.mark.parametrize("split_from", [0, factorisation.SPLIT_FROM], ids=["split", "whole"])
 def test_a_floating_conductor_joins_two_capacitors_in_series(grid, shape, split_from, run, monkeypatch):
     """It spans an insulating gap. The side under the earth is three times as wide as that under the source."""
-    monkeypatch.setattr(linear, "SPLIT_FROM", split_from)
+    monkeypatch.setattr(factorisation, "SPLIT_FROM", split_from)
     patches = [("source", "zmax", lambda x, y, z: x < 100), ("sink", "zmax", lambda x, y, z: x > 101)]
     conditions = {
         "base": {"kind": "displacement", "group": "z0", "x": 0, "y": 0, "z": 0},

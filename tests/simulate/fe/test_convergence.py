@@ -10,10 +10,10 @@ from dielast.simulate import VHB4910, Block, Case, Table
 from dielast.simulate.constitutive.terms import EPSILON_0
 from dielast.simulate.fe.discretisation import forms
 from dielast.simulate.fe.equilibrium.continuation import initial_equilibrium
-from dielast.simulate.fe.equilibrium.linear import Factorisation
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import Statistics
 from dielast.simulate.fe.equilibrium.stability import Stability
+from dielast.simulate.fe.linear.factorisation import Factorisation
 from dielast.simulate.fe.problems.problem import CONSTANT, Dirichlet
 from dielast.simulate.fe.run import build_problem
 from dielast.simulate.fe.terms.dead_loads import DeadLoads

@@ -6,11 +6,11 @@ from scipy.spatial.transform import Rotation
 
 from dielast.simulate import VHB4910, Adaptive, Block, Case, Point, Random, Sheet, solve
 from dielast.simulate.constitutive.layout import ELECTRIC
-from dielast.simulate.fe.equilibrium.linear import Factorisation
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import Statistics
 from dielast.simulate.fe.kernels.cells import TRIAL
 from dielast.simulate.fe.kernels.tangent import multiply
+from dielast.simulate.fe.linear.factorisation import Factorisation
 from dielast.simulate.fe.run import build_problem
 from dielast.simulate.fe.terms.term import Stage
 

@@ -18,10 +18,10 @@ from dielast.simulate import (
     solve,
 )
 from dielast.simulate.constitutive.terms import EPSILON_0
-from dielast.simulate.fe.equilibrium.linear import Factorisation
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import Statistics
 from dielast.simulate.fe.kernels.tangent import multiply
+from dielast.simulate.fe.linear.factorisation import Factorisation
 from dielast.simulate.fe.run import build_problem
 from dielast.simulate.fe.terms.term import Stage
 

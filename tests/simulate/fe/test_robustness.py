@@ -22,7 +22,7 @@ from dielast.simulate import (
     Table,
     solve,
 )
-from dielast.simulate.fe.equilibrium import linear
+from dielast.simulate.fe.linear import factorisation
 from dielast.simulate.fe.problems import sheet_corner
 from dielast.simulate.fe.run import build_problem, solve_problem
 from dielast.simulate.integration import step_size
@@ -160,7 +160,7 @@ def test_a_lack_of_memory_is_named(solver):
 
     case = Case(specimen=Block(cells=(4, 4, 4)), loading=Cycle(peak=1.05), solver=solver)
     options = PETSc.Options()
-    linear._kept.clear()
+    factorisation._kept.clear()
     options["mat_mumps_icntl_23"] = 1  # MUMPS may take one megabyte
     try:
         result = solve(case)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from dielast.simulate import Block, Case, Cycle, Relaxation, Sheet, solve
-from dielast.simulate.fe.equilibrium import linear
-from dielast.simulate.fe.equilibrium.blocks import Entries
-from dielast.simulate.fe.equilibrium.linear import Factorisation
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import Statistics
+from dielast.simulate.fe.linear import factorisation
+from dielast.simulate.fe.linear.blocks import Entries
+from dielast.simulate.fe.linear.factorisation import Factorisation
 from dielast.simulate.fe.run import build_problem
 from dielast.simulate.fe.terms.term import Stage
 
@@ -16,7 +16,7 @@ from dielast.simulate.fe.terms.term import Stage
 def both_ways(case, monkeypatch):
     results = []
     for least in (0, 10**9):
-        monkeypatch.setattr(linear, "SPLIT_FROM", least)
+        monkeypatch.setattr(factorisation, "SPLIT_FROM", least)
         results.append(solve(case))
     assert results[0].statistics["split_factorisations"] > 0 == results[1].statistics["split_factorisations"]
     return results
@@ -41,7 +41,7 @@ def test_a_free_film_still_pulls_in_where_the_closed_form_says(ideal, monkeypatc
 
 
 def test_its_blocks_and_its_count_of_modes_are_those_of_the_dense_tangent(monkeypatch):
-    monkeypatch.setattr(linear, "SPLIT_FROM", 0)
+    monkeypatch.setattr(factorisation, "SPLIT_FROM", 0)
     problem = build_problem(Case(specimen=Block(cells=(2, 1, 1)), loading=Cycle(voltage=1)))
     space, free, rng = problem.space, ~problem.dirichlet.is_held, np.random.default_rng(0)
     others = free.sum() - free[space.displacement_dofs].sum()
@@ -67,12 +67,12 @@ def test_its_blocks_and_its_count_of_modes_are_those_of_the_dense_tangent(monkey
 
 
 def test_a_result_does_not_depend_on_the_cases_before_it(monkeypatch):
-    monkeypatch.setattr(linear, "SPLIT_FROM", 0)
+    monkeypatch.setattr(factorisation, "SPLIT_FROM", 0)
     case = Case(
         specimen=Block(cells=(3, 3, 2), mode="equibiaxial", control="force"),
         loading=Relaxation(peak=1, voltage=3),
     )
-    linear._kept.clear()
+    factorisation._kept.clear()
     first = solve(case)
     assert solve(case.replace(loading=Relaxation(peak=1, rise=100, voltage=90))).status == "unstable"
     np.testing.assert_array_equal(solve(case).stretch, first.stretch)

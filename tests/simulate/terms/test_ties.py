@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dielast.simulate import Case, Material, Table, solve
-from dielast.simulate.fe.equilibrium import linear
+from dielast.simulate.fe.linear import factorisation
 
 RUBBER = Material(mu1=100)
 HALVES = [("left", "xmax", lambda x, y, z: y < 1), ("right", "xmax", lambda x, y, z: y > 1)]
@@ -27,14 +27,14 @@ def moved(group, x, **others):
     return {"kind": "displacement", "group": group, "x": x, "follows": "stretch", **others}
 
 
-@pytest.mark.parametrize("split_from", [0, linear.SPLIT_FROM], ids=["split", "whole"])
+@pytest.mark.parametrize("split_from", [0, factorisation.SPLIT_FROM], ids=["split", "whole"])
 @pytest.mark.parametrize(
     "parts",
     [{"grip": rigid("xmax", force=90)}, {"grip": rigid("left", force=70), "other": rigid("right", force=20)}],
     ids=["one", "two that touch"],
 )
 def test_a_rigid_part_equals_a_grip_that_is_moved_as_far(grid, shape, parts, split_from, monkeypatch):
-    monkeypatch.setattr(linear, "SPLIT_FROM", split_from)
+    monkeypatch.setattr(factorisation, "SPLIT_FROM", split_from)
     result = pulled(grid, shape, dict(parts))
     assert (result.statistics["split_factorisations"] > 0) == (split_from == 0)
     assert np.ptp(result.fields.displacement[-1, result.fields.points[:, 0] == 2, 0]) < 1e-6

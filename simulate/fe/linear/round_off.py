@@ -26,7 +26,7 @@ class SoftModes:
         """`is_moving` (unknown,) marks the free displacements."""
         space = freedom.space
         self._space, self._is_moving, self._unwatched = space, is_moving, 0
-        self._were_spoiled, self._count = False, min(_MODES, freedom.count(is_moving))
+        self.were_spoiled, self._count = False, min(_MODES, freedom.count(is_moving))
         self._loads = np.empty((0, space.size))  # of the modes that are mended
         self._modes, self._compliance = self._loads, np.empty((0, 0))
 
@@ -38,8 +38,8 @@ class SoftModes:
         """Whether round-off matters in the factors that `solve` applies, of the cells' matrices `upper`."""
         self._modes = self._modes[:0]
         self._unwatched -= 1
-        if self._were_spoiled or self._unwatched >= 0:
-            return self._were_spoiled
+        if self.were_spoiled or self._unwatched >= 0:
+            return self.were_spoiled
         space, dofs = self._space, self._space.elements.dofs
         load = solve(self._random(1)[0]) * self._is_moving
         mode = solve(load)
@@ -47,12 +47,12 @@ class SoftModes:
         noise = np.finfo(float).eps * space.total((diagonal * (mode * self._is_moving)[dofs] ** 2).sum())
         stiffness = abs(space.dot(mode, load))
         self._unwatched = _UNWATCHED if noise <= _SAFE * stiffness else 0
-        self._were_spoiled = bool(noise > _HARMLESS * stiffness)
-        return self._were_spoiled
+        self.were_spoiled = bool(noise > _HARMLESS * stiffness)
+        return self.were_spoiled
 
     def mend(self, solve: Callable[[Array], Array], multiply: Callable[[Array], Array]) -> int:
         """Find the modes and their true stiffness. Returns how many more of them are unstable than the pivots say."""
-        is_warm = self._were_spoiled and len(self._loads) > 0
+        is_warm = self.were_spoiled and len(self._loads) > 0
         modes = self._loads if is_warm else self._random(self._count)
         for _ in range(1 if is_warm else 3):
             loads = self._orthonormal(modes * self._is_moving)
@@ -61,14 +61,14 @@ class SoftModes:
         factorised, true = (self._inner(modes, each) for each in (loads, multiply(modes)))
         self._compliance = np.linalg.inv(true) - np.linalg.inv(factorised)
         missed = _negative(true) - _negative(factorised)
-        self._were_spoiled |= missed != 0
+        self.were_spoiled |= missed != 0
         return missed
 
-    def response(self, load: Array) -> Array | float:
-        """What the factors miss of the response (unknown,) to a `load` (unknown,)."""
+    def mended(self, response: Array, load: Array) -> Array:
+        """The factors' `response` (unknown,) to a `load` (unknown,), with what they miss of it."""
         if not len(self._modes):
-            return 0.0
-        return self._compliance @ self._space.dot(self._modes, load) @ self._modes
+            return response
+        return response + self._compliance @ self._space.dot(self._modes, load) @ self._modes
 
     def _inner(self, a: Array, b: Array) -> Array:
         products = np.array([self._space.dot(a, row) for row in b])

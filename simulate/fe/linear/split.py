@@ -16,8 +16,9 @@ from scipy.sparse import csr_array
 
 from dielast.simulate.fe.discretisation.freedom import Freedom
 from dielast.simulate.fe.discretisation.space import Space
-from dielast.simulate.fe.equilibrium.blocks import Entries, Factors
 from dielast.simulate.fe.kernels.tangent import multiply
+from dielast.simulate.fe.linear.blocks import Entries, Factors
+from dielast.simulate.fe.linear.narrow import NarrowFactors
 
 # Of a solve, in its softest modes. Round-off changes the sign of an eigenvalue only where this reaches 1.
 _LARGEST_ERROR = 0.05
@@ -40,16 +41,17 @@ class SplitFactors:
     def __init__(self, freedom: Freedom) -> None:
         space, free = freedom.space, freedom.is_free
         self._space, self._freedom = space, freedom
-        self._displacements, potentials = space.is_displacement, np.zeros(space.size, bool)
-        potentials[space.potential_dofs] = True
-        mechanical, electric = free & ~potentials, free & potentials
+        self._displacements = space.is_displacement
+        mechanical, electric = free & ~space.is_potential, free & space.is_potential
         self._pressures, self._potentials = (
             freedom.count(mechanical & ~self._displacements),
             freedom.count(electric),
         )
         self._chosen, self._tries_single = mechanical, not _is_free_to_bend(space, free)
         self._mechanical = Factors(freedom, mechanical, single=self._tries_single)
-        self._electric = Factors(freedom, electric) if self._potentials else None
+        self._electric = (
+            (NarrowFactors.of(freedom, electric) or Factors(freedom, electric)) if self._potentials else None
+        )
         rows, columns = (
             np.where(each, 0, -1).astype(np.int32) for each in (electric, free & self._displacements)
         )

@@ -52,6 +52,27 @@ class Entries:
         return values
 
 
+def block_matrix(space: Space, numbers: NDArray[np.int32], count: int) -> tuple[Entries, PETSc.Mat]:
+    """The upper triangle among the unknowns whose `numbers` (unknown,) are not negative. This rank has `count` rows.
+
+    Tied unknowns share a number, so their entries add up.
+    """
+    entries, matrix = Entries(space, numbers, numbers), PETSc.Mat().create(space.comm)
+    matrix.setSizes(((count, None), (count, None)))
+    matrix.setType("aij")
+    numbers = numbers.astype(PETSc.IntType)
+    rows = numbers[entries.rows].repeat(np.diff(entries.ends, prepend=0))
+    matrix.setPreallocationCOO(rows, numbers[entries.columns])
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+    return entries, matrix
+
+
+def release_with(owner: object, *objects: PETSc.Object) -> None:
+    """PETSc defers the release of collected objects, and each would keep an MPI communicator alive."""
+    weakref.finalize(owner, lambda: [item.destroy() for item in objects])
+
+
 class Factors:
     """LDLᵀ of the tangent among the unknowns that are `chosen` (unknown,), in `single` or double precision.
 
@@ -62,25 +83,12 @@ class Factors:
         space, self._freedom = freedom.space, freedom
         self._own, self.is_single = freedom.independent(chosen), single
         self._space, count = space, len(self._own)
-        ranks = np.full(space.size, -1.0)
-        ranks[self._own] = (space.comm.exscan(count) or 0) + np.arange(count)
-        numbers = freedom.spread(ranks).astype(np.int32)  # tied unknowns share one, so their entries add up
-        self._entries = entries = Entries(space, numbers, numbers)  # MUMPS reads one triangle
-        self._matrix = PETSc.Mat().create(space.comm)
-        self._matrix.setSizes(((count, None), (count, None)))
-        self._matrix.setType("aij")
-        numbers = numbers.astype(PETSc.IntType)
-        rows = numbers[entries.rows].repeat(np.diff(entries.ends, prepend=0))
-        self._matrix.setPreallocationCOO(rows, numbers[entries.columns])
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        self._entries, self._matrix = block_matrix(space, freedom.numbers(self._own), count)
         self._solution, self._load = self._matrix.createVecs()
         self._solver = PETSc.PC()
         self._workspace = 50  # per cent to spare, for delayed pivots
         self._start_solver()
-        objects = (self._solver, self._matrix, self._solution, self._load)
-        # PETSc defers the release of collected objects, and each would keep an MPI communicator alive.
-        weakref.finalize(self, lambda: [item.destroy() for item in objects])
+        release_with(self, self._solver, self._matrix, self._solution, self._load)
 
     def _start_solver(self) -> None:
         self._solver.create(self._space.comm)

@@ -9,22 +9,23 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from dielast.simulate.fe.discretisation.freedom import Freedom
-from dielast.simulate.fe.equilibrium.blocks import Factors
-from dielast.simulate.fe.equilibrium.round_off import SoftModes
 from dielast.simulate.fe.kernels.tangent import multiply
+from dielast.simulate.fe.linear.blocks import Factors
+from dielast.simulate.fe.linear.narrow import NarrowFactors
+from dielast.simulate.fe.linear.round_off import SoftModes
 
 if TYPE_CHECKING:
-    from dielast.simulate.fe.equilibrium.split import SplitFactors
+    from dielast.simulate.fe.linear.split import SplitFactors
 
 SPLIT_FROM = 4000  # unknowns; below this, the whole factorisation is cheap enough
 _SHORT_OF_MEMORY_FROM = 100_000  # unknowns
-_SETBACKS = 3  # after which a case does without the stand-in
+_SETBACKS = 3  # after which a case does without split factors
 
 
 class Factorisation:
-    """The tangent's factors, or on a large mesh those of a stand-in for as long as that serves.
+    """The tangent's factors, or cheaper ones for as long as they serve: split on a large mesh, or narrow on a thin one.
 
-    The stand-in can only confirm stability. Every other verdict comes from the whole tangent in double precision.
+    Those can only confirm stability. Every other verdict comes from MUMPS, on the whole tangent in double precision.
     """
 
     def __init__(self, freedom: Freedom) -> None:
@@ -35,6 +36,7 @@ class Factorisation:
         self.is_moving = freedom.is_free & space.is_displacement
         self._whole: Factors | None = None
         self._split: SplitFactors | None = None
+        self._narrow = NarrowFactors.of(freedom, freedom.is_free)
         self._keeps_both = space.total(space.owned) < _SHORT_OF_MEMORY_FROM
         self.begin_case()
 
@@ -44,10 +46,15 @@ class Factorisation:
         if self._split:
             self._split.begin_case()
         self._soft = SoftModes(self.freedom, self.is_moving)
-        self.is_split = False  # whether the latest factors are the stand-in's
+        self._latest: Factors | NarrowFactors | SplitFactors | None = None
+
+    @property
+    def is_split(self) -> bool:
+        """Whether the latest factors are the split ones."""
+        return self._latest is not None and self._latest is self._split
 
     def note_setback(self) -> None:
-        """Take note of an iteration that has failed, for which the stand-in may be to blame."""
+        """Take note of an iteration that has failed, for which split factors may be to blame."""
         self._setbacks += self.is_split
 
     def factorise(self, exact_products: Callable[[NDArray], NDArray], is_verdict: bool) -> int | None:
@@ -56,13 +63,19 @@ class Factorisation:
         More negative pivots than the terms state mean unstable modes, and fewer a permittivity that is not positive.
         `exact_products` applies the tangent to changes (change, unknown) without the round-off of its matrix.
         """
-        was_tried = self._setbacks < _SETBACKS
-        self.is_split = was_tried and self._factorise_split()
-        if self.is_split and not self._soft.are_spoiled(self._factors.solve, self.upper):
+        self._latest, was_tried = None, self._setbacks < _SETBACKS
+        if was_tried and self._factorise_split():
+            self._latest = self._split
+        elif (
+            self._narrow
+            and not (is_verdict or self._soft.were_spoiled)
+            and self._narrow.factorise(self.upper) is not None
+        ):
+            self._latest = self._narrow
+        if self._latest and not self._soft.are_spoiled(self._latest.solve, self.upper):
             return 0
-        self.is_split = False
-        self._split = self._split if self._keeps_both else None
-        self._whole = self._whole or Factors(self.freedom, self.freedom.is_free)
+        self._latest, self._split = None, self._split if self._keeps_both else None
+        self._latest = self._whole = self._whole or Factors(self.freedom, self.freedom.is_free)
         pivots = self._whole.factorise(self.upper)
         if pivots is not None and (self._soft.are_spoiled(self._whole.solve, self.upper) or is_verdict):
             pivots += self._soft.mend(self._whole.solve, exact_products)
@@ -71,7 +84,7 @@ class Factorisation:
         return None if pivots is None else pivots - self.freedom.negative_pivots
 
     def _factorise_split(self) -> bool:
-        from dielast.simulate.fe.equilibrium.split import SplitFactors  # SciPy is slow to load
+        from dielast.simulate.fe.linear.split import SplitFactors  # SciPy is slow to load
 
         self._whole = self._whole if self._keeps_both else None
         self._split = self._split or SplitFactors(self.freedom)
@@ -80,15 +93,10 @@ class Factorisation:
         except PETSc.Error:  # a PETSc that was built without MUMPS in single precision
             return False
 
-    @property
-    def _factors(self) -> "Factors | SplitFactors":
-        factors = self._split if self.is_split else self._whole
-        assert factors is not None
-        return factors
-
     def solve(self, residual: NDArray[np.float64]) -> NDArray[np.float64]:
         """The change of the free unknowns that would cancel `residual`."""
-        return -self._factors.solve(residual) - self._soft.response(residual)
+        assert self._latest is not None
+        return -self._soft.mended(self._latest.solve(residual), residual)
 
     def follow(self, moved: NDArray[np.float64]) -> NDArray[np.float64]:
         """`moved`, a change of the Dirichlet unknowns, with the linearised response of the free ones added."""
