@@ -352,6 +352,37 @@ def _log1p(x: Any) -> Any:
     return math.log(rounded) + (x - (rounded - 1.0)) / rounded
 
 
+@_instruction()
+def _rough_inverse_cube_root(typing: Any, x: Any) -> Any:
+    """Within 4%, for a positive `x`. The leading bits of a double are nearly its logarithm."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        halves = ir.VectorType(ir.IntType(32), WIDTH)
+        leading = builder.trunc(builder.lshr(builder.bitcast(values[0], _INTEGERS), _constant(32)), halves)
+        third = builder.udiv(leading, ir.Constant(halves, [3] * WIDTH))
+        root = builder.sub(ir.Constant(halves, [round(4 / 3 * (1023 - 0.05) * 2**20)] * WIDTH), third)
+        return builder.bitcast(builder.shl(builder.zext(root, _INTEGERS), _constant(32)), _DOUBLES)
+
+    return LANES(LANES), emit
+
+
+def inverse_cube_root(x: Any) -> Any:
+    """x^(-1/3), or NaN if `x` is negative."""
+    return np.exp(-np.log(x) / 3)
+
+
+@overload(inverse_cube_root, jit_options=INLINED, strict=False)
+def _inverse_cube_root(x: Any) -> Any:
+    def of_lanes(x: Any) -> Any:
+        root = _rough_inverse_cube_root(x)
+        for _ in range(2):  # each is of fourth order
+            miss = 1.0 - (x * root) * (root * root)
+            root += (root * miss) * (1 / 3 + miss * (2 / 9 + miss * (14 / 81)))
+        return where((x > 1e-307) & (x < 1e307), root, math.nan)
+
+    return of_lanes if x == LANES else lambda x: 1 / math.exp(math.log(x) / 3)
+
+
 def _extend(function: Any, body: Callable[[Any], Any]) -> None:
     overload(function, jit_options=INLINED, strict=False)(lambda x: body if x == LANES else None)
 

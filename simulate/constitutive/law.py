@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from dielast.simulate.constitutive import dielectric, hyperelastic, learned, viscous
 from dielast.simulate.constitutive import tensors as t
-from dielast.simulate.constitutive.lanes import read, write
+from dielast.simulate.constitutive.lanes import inverse_cube_root, read, write
 from dielast.simulate.constitutive.layout import BRANCH, ELECTRIC, FLOW
 from dielast.simulate.constitutive.tensors import IDENTITY, Symmetric, Vector
 from dielast.simulate.jit import inlined
@@ -68,7 +68,7 @@ def _flow_at(flows: NDArray, branch: int) -> viscous.Flow:
 def state_of(m: Any, branches: NDArray, C: Symmetric, E: Vector, Ee: Vector, flows: NDArray) -> State:
     """The state for known internal variables."""
     J = sqrt(t.determinant(t.rows(C)))
-    isochoric = 1 / t.cube_root(J * J)
+    isochoric = inverse_cube_root(J * J)
     energy, modulus = hyperelastic.energy_and_modulus(m, isochoric * t.trace(C))
     energy, modulus = learned.spring(m, m.shear_modulus, energy, modulus)
     stress = t.scale(modulus, IDENTITY)
@@ -91,7 +91,7 @@ def advance(
     If there is no solution, the state's energy is NaN, and so is `flows`.
     """
     J = sqrt(t.determinant(t.rows(C)))
-    Cbar = t.scale(1 / t.cube_root(J * J), C)
+    Cbar = t.scale(inverse_cube_root(J * J), C)
     for k in range(m.branch_count):
         start = k * FLOW.size
         guess = read(flows, start + FLOW.fluidity)

@@ -1,6 +1,5 @@
 """Algebra of 3-vectors and 3×3 tensors for compiled kernels. They are tuples, so they stay in registers."""
 
-from math import exp, log
 from typing import Any
 
 from dielast.simulate.constitutive.lanes import read, where, write
@@ -30,11 +29,6 @@ def put(values: Any, start: int, components: Any) -> None:
     """Write a tuple into the array `values`, from the index `start`."""
     for i in range(len(components)):
         write(values, start + i, components[i])
-
-
-@inlined
-def cube_root(x: float) -> float:
-    return exp(log(x) / 3)
 
 
 @inlined

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 from dielast.simulate.constitutive import learned
 from dielast.simulate.constitutive import tensors as t
 from dielast.simulate.constitutive.hyperelastic import power_law
-from dielast.simulate.constitutive.lanes import all_of, where
+from dielast.simulate.constitutive.lanes import all_of, inverse_cube_root, where
 from dielast.simulate.constitutive.tensors import Symmetric
 from dielast.simulate.jit import inlined
 
@@ -54,7 +54,7 @@ class _Invariants(NamedTuple):
 def _invariants(k: float, j2: float, j3: float, trace: float, trace_slope: float) -> _Invariants:
     """`trace` is that of B + a C̄."""
     det, det_slope = k * (k * k - j2) + j3, 3 * k * k - j2
-    s, s_growth = 1 / t.cube_root(det), -det_slope / det / 3
+    s, s_growth = inverse_cube_root(det), -det_slope / det / 3
     shear = k * (k * j2 - 3 * j3) + j2 * j2 / 3
     return _Invariants(
         all_of((det > 0) & (det_slope > 0) & (k > 0)),
@@ -109,7 +109,7 @@ def _linear_step(b: Any, Cbar: Symmetric, base: Symmetric, step: float) -> Flow:
     Cv = t.mix(1.0, base, step * b.nu1 / b.eta0, Cbar)
     det = t.determinant(t.rows(Cv))
     one = where((det > 0) & (Cv[0] > 0) & (t.adjugate(Cv)[2] > 0), 1.0, nan)
-    return Flow(t.scale(one / t.cube_root(det), Cv), one * b.nu1, one * b.nu1 / b.eta0)
+    return Flow(t.scale(one * inverse_cube_root(det), Cv), one * b.nu1, one * b.nu1 / b.eta0)
 
 
 @inlined

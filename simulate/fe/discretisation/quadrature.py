@@ -65,6 +65,7 @@ def tabulate(
     first_point, first_batch = (np.append(0, each.cumsum()) for each in (counts, -(-counts // WIDTH)))
     count, nodes = first_batch[-1], quadratic.dim
     elements = Elements(
+        mesh.topology.dim,
         dofs,
         first_point,
         first_batch,

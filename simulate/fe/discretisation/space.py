@@ -54,6 +54,7 @@ class Space:
         self.is_displacement[self.displacement_dofs] = True
         self.is_potential = np.zeros(self.size, bool)
         self.is_potential[self.potential_dofs] = True
+        self.own_kinds = self.is_displacement[: self.owned], self.is_potential[: self.owned]
         self.cell_pressure_dofs, self.pressure_dofs = p, np.unique(p)
 
         reduced = (

@@ -15,6 +15,7 @@ from dielast.simulate.fe.terms.solid import Rough
 from dielast.simulate.fe.terms.term import Array, Role, Stage
 from dielast.simulate.integration import step_size
 
+_SMALL_PROBLEM = 1500  # unknowns; below this, a factorisation costs no more than a few iterations
 _LEAST_DEPARTURE = 0.01  # a strain; errors are not measured against a smaller departure from a relaxed start
 _LOCAL_STRAIN = 0.03  # a larger correction leaves a singular corner too far off for the next stage
 
@@ -40,6 +41,7 @@ class Iteration(ABC):
         self.problem = problem.with_solid(precision=max(tolerance**2, law.PRECISE))
         self.space, self.solid = problem.space, self.problem.solid
         self.tolerance, self.statistics = tolerance, statistics
+        self.is_small = self.space.total(self.space.owned) < _SMALL_PROBLEM
         self.modes_of_tangents: list[int] = []  # the unstable ones of each factorisation
         volumes, constants = self.space.cell_volumes, self.solid.materials.constants
         shear_modulus = constants["shear_modulus"]

@@ -76,10 +76,26 @@ class Newton(Iteration):
         return modes
 
     def static_modes(self, state: Equilibrium) -> int:
-        """How many modes of `state` could grow within the whole history. The next stage needs a new tangent."""
-        stage = state.reached_in(self.problem.factors.duration, self.problem)
-        self._admissible(state.iterate, stage)
-        return self._count_modes(stage, False) and self._count_modes(stage, True)
+        """How many modes of `state` could grow within the whole history. `beside` is left with that tangent."""
+        stage, beside = state.reached_in(self.problem.factors.duration, self.problem), self.beside
+        wasted, self._wasted = self._wasted, None
+        beside._admissible(state.iterate, stage)
+        modes = beside._count_modes(stage, False) and beside._count_modes(stage, True)
+        self.gathers_charge = beside.gathers_charge
+        if modes:
+            return modes
+        self.modes_of_tangents.append(0)  # a shorter stage is only stiffer
+        self._wasted = None if beside is self else wasted
+        return 0
+
+    @property
+    def beside(self) -> "Newton":
+        """The solver for `static_modes`. On a small problem it is a second one, so that this keeps its tangent."""
+        return self._second if self.is_small else self
+
+    @cached_property
+    def _second(self) -> "Newton":
+        return Newton(self.problem, Factorisation(self.linear.freedom), self.tolerance, self.statistics)
 
     def _count_modes(self, stage: Stage, is_verdict: bool) -> int:
         self.statistics["factorisations"] += 1

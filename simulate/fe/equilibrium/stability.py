@@ -1,7 +1,7 @@
 """The checks that an equilibrium is stable and short of every event. Each takes a `Stability` and returns the next.
 
-The pivots of each factorisation count the unstable modes of the tangent. A small problem is factorised at
-every stage. A large one is checked only now and then, and is traced back if a check finds it unstable.
+The pivots of each factorisation count the unstable modes of the tangent. A small problem is factorised in
+every step. A large or a dynamic one is checked only now and then, and is traced back if a check finds it unstable.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,6 @@ from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, StepFailure
 from dielast.simulate.fe.terms.term import Array, Stage
 
-_SMALL_PROBLEM = 1500  # unknowns; below this, a factorisation costs about as much as one iteration
 # Loads peak at breakpoints, so a check is made there if it is overdue by this many stages.
 _UNCHECKED_AT_BREAKPOINT = 6
 
@@ -18,7 +17,7 @@ _UNCHECKED_AT_BREAKPOINT = 6
 class Stability(NamedTuple):
     """What is known about the equilibria so far. Modes are counted as by `Factorisation.factorise`."""
 
-    checks_every_stage: bool
+    checks_every_step: bool
     tangents: int = 0  # how many of the solver's `modes_of_tangents` this has taken in
     latest_modes: int = 0
     stages_unchecked: int = 0  # since the last factorisation
@@ -33,7 +32,7 @@ class Stability(NamedTuple):
     @classmethod
     def unknown(cls, solver: Iteration) -> "Stability":
         """Before the first stage."""
-        return cls(solver.space.total(solver.space.owned) < _SMALL_PROBLEM)
+        return cls(solver.is_small)
 
     def informed(self, solver: Iteration) -> "Stability":
         """With all tangents that `solver` has made since."""
@@ -53,9 +52,9 @@ class Stability(NamedTuple):
             unstable_modes=0, passed_event=None, met_unstable_iterate=False, met_negative_permittivity=False
         )
 
-    def tracing(self) -> "Stability":
-        """With a check of every stage from now on."""
-        return self._replace(checks_every_stage=True)
+    def tracing(self, checks_every_step: bool = True) -> "Stability":
+        """With a check in every step from now on, or without."""
+        return self._replace(checks_every_step=checks_every_step)
 
     def is_due_at_breakpoint(self, is_final: bool) -> bool:
         return self.stages_unchecked > (0 if is_final else _UNCHECKED_AT_BREAKPOINT)
@@ -76,20 +75,28 @@ class Refused(Exception):
     @property
     def calls_for_tracing(self) -> bool:
         """Whether stability may have been lost at any of the stages that went unchecked."""
-        return self.is_suspect and not self.stability.checks_every_stage
+        return self.is_suspect and not self.stability.checks_every_step
 
 
 def solve_stably(
-    solver: Iteration, stability: Stability, stage: Stage, guess: Array, looseness: float = 1.0
+    solver: Iteration,
+    stability: Stability,
+    stage: Stage,
+    guess: Array,
+    looseness: float = 1.0,
+    is_passing: bool = False,
 ) -> tuple[Equilibrium, Stability]:
-    """`solver.solve` with the checks that are due, or `Refused`."""
+    """`solver.solve` with the checks that are due, or `Refused`.
+
+    A stage `is_passing` if it lies on the way from one checked equilibrium to the next.
+    """
     try:
         state = solver.solve(stage, guess, looseness)
     except StepFailure:
         raise Refused(stability.informed(solver)) from None
     stability = stability.informed(solver)
     stability = stability._replace(stages_unchecked=stability.stages_unchecked + 1)
-    if stability.checks_every_stage or stability.latest_modes:
+    if (stability.checks_every_step and not is_passing) or stability.latest_modes:
         stability = checked(solver, stability, stage)
     solver.raise_peaks(state)
     near = None
@@ -97,7 +104,7 @@ def solve_stably(
         if (margin := event.margin(state.readings)) < 0:
             raise Refused(stability._replace(passed_event=event.reason))
         near = event.reason if margin < event.near else near
-    return state, stability._replace(near_event=near)
+    return state, stability if near == stability.near_event else stability._replace(near_event=near)
 
 
 def checked(solver: Iteration, stability: Stability, stage: Stage) -> Stability:

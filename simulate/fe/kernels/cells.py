@@ -32,6 +32,7 @@ FACTORS = offsets(a=3, b=3)  # those vectors in the deformed body
 class Elements(NamedTuple):
     """The cells of this rank. A cell's unknowns are u node by node, then φ, and then p."""
 
+    dimension: int  # a section moves in its plane, so its tangent lacks the third displacement
     dofs: NDArray[np.int32]  # (cell, 4 node + vertex)
     first_point: NDArray[np.int64]  # (cell + 1,), where each cell's quadrature points begin
     first_batch: NDArray[np.int64]  # (cell + 1,)
@@ -77,6 +78,12 @@ def unknowns_of(elements: Elements) -> Unknowns:
 def displacement_of(node: int, axis: int) -> int:
     """The index of one component of a node's displacement, among the unknowns of its cell."""
     return AXES * node + axis
+
+
+@inlined
+def upper_row(row: int, size: int) -> int:
+    """Add a column, from `row` on, to get the index of that entry in an upper triangle that is stored by rows."""
+    return row * size - row * (row + 1) // 2
 
 
 @inlined

@@ -29,12 +29,14 @@ from dielast.simulate.fe.kernels.cells import (
     symmetric_in,
     total,
     unknowns_of,
+    upper_row,
 )
 from dielast.simulate.fe.kernels.kinematics import factors_in, products_of, weights_in
 from dielast.simulate.fe.kernels.residual import SHAPE, Shape, check_deformed
 from dielast.simulate.jit import inlined, kernel, routine
 
 _NUDGE = 1e-7  # the relative step of the finite differences
+_SECTION_STRAINS = 4  # the last two components of C stay zero
 _RESPONSE = offsets(C=6, E=3, p=1)  # the derivatives of ψ by these
 MODULI = STRAINS * _RESPONSE.size
 
@@ -57,17 +59,12 @@ def _pair_row(node: int, other: int, nodes: int) -> int:
     return nodes * node + other
 
 
-@inlined
-def _upper_row(row: int, size: int) -> int:
-    """Add a column, from `row` on, to get the index of that entry in an upper triangle that is stored by rows."""
-    return row * size - row * (row + 1) // 2
-
-
 @routine
 def _differentiate(
-    m: Any, branches: NDArray, rows: Any, base: Any, steps: tuple[float, float], scratch: NDArray, H: NDArray
-) -> tuple[t.Symmetric, t.Matrix, float]:
-    """Fill H (MODULI, WIDTH) with the second derivatives of ψ by C and by (C, E, p), at four points.
+    m: Any, branches: NDArray, rows: Any, base: Any, steps: tuple[float, float], strains: int,
+    scratch: NDArray, H: NDArray,
+) -> tuple[t.Symmetric, t.Matrix, float]:  # fmt: skip
+    """Fill H (MODULI, WIDTH) with the derivatives of ψ by (C, E, p) and by the first `strains` of C, at four points.
 
     Returns the stress, the permittivity and the compliance. The derivatives are finite differences of the law
     itself, and include the response of Cv and Ev. Dissipation makes the true tangent slightly unsymmetric. So the
@@ -83,7 +80,7 @@ def _differentiate(
     stress, D = law.response(m, s, bulk)
     H[:] = 0.0
     C_inverse = t.inverse(C)
-    for j in range(STRAINS):
+    for j in range(strains):
         # Small beside the least stretch that it changes, also where a thin film lies askew to the axes.
         nudge = _NUDGE / sqrt(C_inverse[t.ROWS[j]] * C_inverse[t.COLUMNS[j]])
         unit = 1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2), 1.0 * (j == 3), 1.0 * (j == 4), 1.0 * (j == 5)
@@ -140,7 +137,7 @@ def _fill_strains(elements: Elements, batch: int, shape: Shape, B: NDArray) -> N
     gradients, F = elements.gradients[batch], matrix_in(shape.batches[batch], SHAPE.F)
     nodes = unknowns_of(elements).nodes
     for n in range(nodes):
-        for axis in range(AXES):
+        for axis in range(elements.dimension):
             store_all(B, _strain_row(displacement_of(n, axis)), t.dyads(F[axis], gradient_of(gradients, n)))
         if len(elements.hoop):
             row = _strain_row(displacement_of(n, RADIAL))
@@ -177,32 +174,32 @@ def _add_geometric(elements: Elements, batch: int, stress: t.Symmetric, pairs: N
 
 @routine
 def _add_batch(
-    elements: Elements, batch: int, volume: Any, B: NDArray, H: NDArray,
+    elements: Elements, batch: int, volume: Any, moving: NDArray, B: NDArray, H: NDArray,
     hoop_stress: Any, permittivity: t.Matrix, compliance: Any, sums: NDArray,
 ) -> None:  # fmt: skip
-    """Add four points' parts of the upper triangle to the lanes of `sums` (entry, WIDTH)."""
+    """Add four points' parts of the upper triangle to `sums` (entry, WIDTH), for the `moving` displacements."""
     at, gradients, basis = unknowns_of(elements), elements.gradients[batch], elements.pressure_basis[batch]
-    for i in range(at.potential):
-        row = _upper_row(i, at.size)
+    for first, i in enumerate(moving):
+        row = upper_row(i, at.size)
         change, coupling, dilatation = respond(H, t.scale(volume, symmetric_in(B, _strain_row(i))))
-        for j in range(i, at.potential):
+        for j in moving[first:]:
             add_to(sums, row + j, _dot(change, symmetric_in(B, _strain_row(j))))
         for n in range(at.nodes):
             add_to(sums, row + at.potential + n, -t.dot(coupling, gradient_of(gradients, n)))
         for v in range(at.vertices):
             add_to(sums, row + at.pressure + v, dilatation * load(basis, v))
     for n in range(at.nodes if len(elements.hoop) else 0):
-        row, hoop = _upper_row(displacement_of(n, RADIAL), at.size), elements.hoop[batch]
+        row, hoop = upper_row(displacement_of(n, RADIAL), at.size), elements.hoop[batch]
         for other in range(n, at.nodes):
             stiffness = volume * hoop_stress * load(hoop, n) * load(hoop, other)
             add_to(sums, row + displacement_of(other, RADIAL), stiffness)
     for n in range(at.nodes):
-        row, g = _upper_row(at.potential + n, at.size), gradient_of(gradients, n)
+        row, g = upper_row(at.potential + n, at.size), gradient_of(gradients, n)
         D = t.dot(permittivity[0], g), t.dot(permittivity[1], g), t.dot(permittivity[2], g)
         for other in range(n, at.nodes):
             add_to(sums, row + at.potential + other, -volume * t.dot(D, gradient_of(gradients, other)))
     for v in range(at.vertices):
-        row = _upper_row(at.pressure + v, at.size)
+        row = upper_row(at.pressure + v, at.size)
         for other in range(v, at.vertices):
             add_to(
                 sums, row + at.pressure + other, -volume * compliance * load(basis, v) * load(basis, other)
@@ -212,22 +209,25 @@ def _add_batch(
 @routine
 def _add_cell(
     elements: Elements, materials: Materials, c: int, base: NDArray, steps: tuple[float, float], trial: NDArray,
-    shape: Shape, scratch: tuple[NDArray, NDArray, NDArray, NDArray], moduli: NDArray, sums: NDArray,
+    shape: Shape, scratch: tuple[NDArray, ...], moduli: NDArray, sums: NDArray,
 ) -> None:  # fmt: skip
-    (pairs, B, H, flows), m, branches = scratch, materials.constants[c], materials.branches[c]
+    (moving, pairs, B, H, flows), m, branches = scratch, materials.constants[c], materials.branches[c]
+    strains = STRAINS if elements.dimension == AXES else _SECTION_STRAINS
     for batch in range(elements.first_batch[c], elements.first_batch[c + 1]):
         q, volume = points_of(elements, c, batch)
         rows = pick(trial, q)
-        stress, permittivity, compliance = _differentiate(m, branches, rows, pick(base, q), steps, flows, H)
+        stress, permittivity, compliance = _differentiate(
+            m, branches, rows, pick(base, q), steps, strains, flows, H
+        )
         for i in range(MODULI):
             store(moduli[batch], i, load(H, i))
         _fill_strains(elements, batch, shape, B)
-        _add_batch(elements, batch, volume, B, H, stress[HOOP], permittivity, compliance, sums)
+        _add_batch(elements, batch, volume, moving, B, H, stress[HOOP], permittivity, compliance, sums)
         _add_geometric(elements, batch, t.scale(volume, stress), pairs)
     at = unknowns_of(elements)
     for n in range(at.nodes):
         for axis in range(AXES):
-            row = _upper_row(displacement_of(n, axis), at.size)
+            row = upper_row(displacement_of(n, axis), at.size)
             for other in range(n, at.nodes):
                 add_to(sums, row + displacement_of(other, axis), load(pairs, _pair_row(n, other, at.nodes)))
     pairs[:] = 0.0
@@ -246,9 +246,13 @@ def stiffness(
     check_deformed(shape)
     check_shape(moduli, MODULI)
     at, sums = unknowns_of(elements), np.zeros((upper.shape[1], WIDTH))
+    moving = np.empty(elements.dimension * at.nodes, np.int64)
+    for i in range(len(moving)):
+        moving[i] = displacement_of(i // elements.dimension, i % elements.dimension)
     scratch = (
+        moving,
         np.zeros((at.nodes * at.nodes, WIDTH)),
-        np.empty((_strain_row(at.potential), WIDTH)),
+        np.zeros((_strain_row(at.potential), WIDTH)),
         np.empty((MODULI, WIDTH)),
         np.empty((WIDTH, trial.shape[1] - TRIAL.size)),
     )
@@ -262,16 +266,16 @@ def stiffness(
 @kernel
 def multiply(dofs: NDArray, upper: NDArray, x: NDArray, product: NDArray) -> None:
     """Add K x to `product`, from the cells' upper triangles."""
-    local = np.empty(dofs.shape[1])
+    size = dofs.shape[1]
+    local, sums = np.empty(size), np.zeros(size)
     for c in range(len(dofs)):
         gather(x, dofs, c, local)
-        if not local.any():
-            continue
-        entry = 0
-        for i in range(len(local)):
-            row = upper[c, entry] * local[i]
-            for j in range(i + 1, len(local)):
-                row += upper[c, entry + j - i] * local[j]
-                product[dofs[c, j]] += upper[c, entry + j - i] * local[i]
-            product[dofs[c, i]] += row
-            entry += len(local) - i
+        for i in range(size):
+            if local[i]:  # few are, where Dirichlet values change
+                entry = i
+                for j in range(size):
+                    sums[j] += upper[c, np.uint64(entry)] * local[i]
+                    entry += size - j - 1 if j < i else 1
+        for i in range(size):
+            product[dofs[c, i]] += sums[i]
+            sums[i] = 0.0

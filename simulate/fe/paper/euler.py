@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.stability import Stability, solve_stably
 from dielast.simulate.fe.stepping.controllers import StepPlan
-from dielast.simulate.fe.stepping.level import TimeLevel, work_pairs
+from dielast.simulate.fe.stepping.level import TimeLevel, work_products_of
 from dielast.simulate.fe.terms.term import Stage
 
 
@@ -23,8 +23,8 @@ class BackwardEuler:
         h = plan.until - start.elapsed
         stage = Stage(problem.factors.at(rows, plan.until), start.state.at_rest.bases, h, h)
         state, stability = solve_stably(self.solver, stability, stage, start.state.unknowns)
-        (old_effort, old_move), (effort, move) = (work_pairs(problem, each) for each in (start.state, state))
-        work = start.work + problem.space.dot(old_effort + effort, move - old_move) / 2
+        before, after, _ = work_products_of([start.state, state, state], problem.space)[0]
+        work = start.work + (before + after) / 2
         end = TimeLevel(problem, start.origin, plan.until, state, start.dissipated + h * state.power, work)
         return [*past, end], stage, stability
 

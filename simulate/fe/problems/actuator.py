@@ -41,12 +41,18 @@ def build(case: Case) -> Problem:
     distances = np.abs(places[:, None] - edges).min(axis=1)
     watched = places[distances >= 0.999 * min(zone, distances.max())]
 
+    # The stress normal to the film is negligible, so the trace in the section is the meridional stress.
+    at_points = rings.repeat(np.diff(space.elements.first_point))
+    slots = (at_points[:, None] + along * np.array([0, 0, 1, 2, 2, 2])).ravel()
+    weights = np.outer(
+        space.elements.volumes / volumes[at_points], np.full(6, 1 / case.material.shear_modulus)
+    )
+
     def tension(solid: Solid, account: SolidAccount) -> float:
         """The least membrane stress, over the shear modulus."""
-        # The stress normal to the film is negligible, so the trace in the section is the meridional stress.
-        xx, yy, hoop = space.cell_average(account.stress[:, :3]).T
-        least = np.minimum(by_ring(xx + yy), by_ring(hoop)) / volumes
-        return float(np.interp(watched, radii, least).min()) / case.material.shear_modulus
+        sums = np.bincount(slots, (account.stress * weights).ravel(), 3 * along)
+        meridional, hoop, _ = space.total(sums).reshape(3, along)
+        return float(np.interp(watched, radii, np.minimum(meridional, hoop)).min())
 
     functionals = {name: problem.functionals[name] for name in ("force", "charge")} | {actuator.curve: curve}
     functionals |= {

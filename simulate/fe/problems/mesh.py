@@ -147,7 +147,7 @@ def problem_on(specimen: Mesh, case: Case) -> Problem:
     )
     solid = Solid(space, materials, prestretch=stretches)
     return Problem(
-        terms=(solid, *RubberMass.of(solid), DeadLoads(space, posed.loads), *posed.terms),
+        terms=(solid, *RubberMass.of(solid), *DeadLoads.of(space, posed.loads), *posed.terms),
         factors=LoadFactors(time, np.array([np.interp(time, *rows) for rows in histories.values()])),
         dirichlet=Dirichlet(posed.is_dirichlet, posed.dirichlet_values),
         start=start,

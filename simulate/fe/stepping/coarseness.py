@@ -61,7 +61,9 @@ class Coarseness:
                 return
         except StepFailure:
             return
-        moved = newton.linear.solve(self._excess_forces(u))[newton.space.displacement_dofs]
+        moved = (newton.beside if newton.problem.is_dynamic else newton).linear.solve(self._excess_forces(u))[
+            newton.space.displacement_dofs
+        ]
         self._reach = self._largest(u)
         newton.statistics["mesh_error"] = max(
             newton.statistics["mesh_error"], self._largest(moved) / self._reach

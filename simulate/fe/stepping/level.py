@@ -1,12 +1,14 @@
 """A time level: an accepted equilibrium, with the work and the dissipation up to it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.equilibrium.outcomes import Equilibrium
+from dielast.simulate.fe.kernels.levels import work_products
 from dielast.simulate.fe.problems.problem import Problem
 
 
@@ -31,21 +33,22 @@ class TimeLevel:
         return self.state.stored_energy + self.state.kinetic_energy + self.dissipated
 
     @cached_property
-    def smooth(self) -> NDArray[np.float64]:
-        """The outputs that are smooth in time: the stored and the kinetic energy, work and the functionals."""
-        energies = self.state.stored_energy, self.state.kinetic_energy, self.work
-        copies, dot = self.problem.copies, self.problem.space.dot
-        functionals = (
-            g.offset + dot(g.weights, getattr(self.state, g.source))
-            for g in self.problem.functionals.values()
-        )
-        return np.array([*(copies * each for each in energies), *functionals])
+    def outputs(self) -> list[float]:
+        """The dissipated energy and power, the gauges' readings, and then those that are smooth in time.
+
+        They are the stored and the kinetic energy, the work and the functionals.
+        """
+        state, copies, dot = self.state, self.problem.copies, self.problem.space.dot
+        return [
+            copies * self.dissipated, copies * state.power, *state.readings.values(),
+            copies * state.stored_energy, copies * state.kinetic_energy, copies * self.work,
+            *(g.offset + dot(g.weights, getattr(state, g.source)) for g in self.problem.functionals.values()),
+        ]  # fmt: skip
 
 
-def work_pairs(problem: Problem, state: Equilibrium) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The work conjugate vectors (unknown,): forces with potentials, and displacements with charges."""
-    u, potential = problem.space.displacement_dofs, problem.space.potential_dofs
-    efforts, moves = np.zeros((2, problem.space.size))
-    efforts[u], moves[u] = state.forces[u], state.unknowns[u]
-    efforts[potential], moves[potential] = state.unknowns[potential], -state.forces[potential]
-    return efforts, moves
+def work_products_of(states: Sequence[Equilibrium], space: Space) -> list[list[float]]:
+    """The moves from the first of three `states` to each of the others, times the efforts at each, in µJ."""
+    products = np.zeros((2, 3))
+    unknowns, forces = zip(*((state.unknowns, state.forces) for state in states), strict=True)
+    work_products(unknowns, forces, *space.own_kinds, products)
+    return space.total(products).tolist()

@@ -65,6 +65,9 @@ class March:
 
     def run(self) -> None:
         state = self._start(Stability.unknown(self._solver))
+        # A watch checks the static stability of a dynamic body, but does not time the gathering of a charge.
+        if self._problem.is_dynamic and not self._problem.has_given_charges:
+            state = state._replace(stability=state.stability.tracing(False))
         while state.position.segment < len(self._lengths):
             state = self._attempt(state)
         self._report(state.position, has_stopped=False)
@@ -190,7 +193,7 @@ class March:
         return position._replace(recorded=self._recorder.count)
 
     def _go_back(self, state: _State) -> _State:
-        """To the last position that is known to be stable, from which every stage is then checked."""
+        """To the last position that is known to be stable, from which every step is then checked."""
         position, stability = state.last_stable, state.stability.tracing()
         if position is None:
             return self._start(stability)

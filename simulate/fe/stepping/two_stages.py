@@ -6,14 +6,12 @@ from functools import reduce
 from math import prod
 from operator import iadd
 
-import numpy as np
-
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.stability import Stability, solve_stably
 from dielast.simulate.fe.stepping import estimates
 from dielast.simulate.fe.stepping.controllers import StepPlan
 from dielast.simulate.fe.stepping.estimates import Scales
-from dielast.simulate.fe.stepping.level import TimeLevel, work_pairs
+from dielast.simulate.fe.stepping.level import TimeLevel, work_products_of
 from dielast.simulate.fe.terms.term import Array, Role, Stage
 from dielast.simulate.integration import tr_bdf2
 from dielast.simulate.integration.tr_bdf2 import DIAGONAL, FROM_MIDDLE, GAMMA
@@ -33,20 +31,28 @@ class TrBdf2:
         problem, start, levels = self.solver.problem, past[-1], list(past)
         h, before = plan.until - start.elapsed, start.state.accounts
         steps = DIAGONAL * h, DIAGONAL * max(h, plan.shortest)
-        for elapsed in (start.elapsed + GAMMA * h, plan.until):
+        times = start.elapsed + GAMMA * h, plan.until
+        middle_loads, end_loads = (problem.factors.at(rows, elapsed) for elapsed in times)
+        rises = middle_loads - start.state.load_factors, end_loads - middle_loads
+        is_on_the_way = plan.is_striding and bool((rises[0] * rises[1]).min() >= 0)
+        for elapsed, loads, is_passing in zip(
+            times, (middle_loads, end_loads), (is_on_the_way, False), strict=True
+        ):
             if levels[-1] is start:
                 bases = (
-                    each.internal + term.time_steps(*steps) * each.rates
+                    each.internal + term.time_steps(*steps) * each.rates if each.rates.size else each.internal
                     for term, each in zip(problem.terms, before, strict=True)
                 )
             else:
                 bases = (
                     FROM_MIDDLE * middle.internal + (1 - FROM_MIDDLE) * each.internal
+                    if each.rates.size
+                    else each.internal
                     for middle, each in zip(levels[-1].state.accounts, before, strict=True)
                 )
-            stage = Stage(problem.factors.at(rows, elapsed), tuple(bases), *steps, plan.push)
+            stage = Stage(loads, tuple(bases), *steps, plan.push)
             state, stability = solve_stably(
-                self.solver, stability, stage, _predict(levels, elapsed), plan.looseness
+                self.solver, stability, stage, _predict(levels, elapsed), plan.looseness, is_passing
             )
             levels.append(TimeLevel(problem, start.origin, elapsed, state))
         return [*past, *_with_integrals(levels[-3:])], stage, stability
@@ -105,14 +111,16 @@ def _with_integrals(step: Sequence[TimeLevel]) -> list[TimeLevel]:
     """The two new levels of a `step`, with the work and the dissipation up to them."""
     start, problem = step[0], step[0].problem
     h, power = step[-1].elapsed - start.elapsed, tuple(level.state.power for level in step)
-    efforts, moves = np.array([work_pairs(problem, level.state) for level in step]).transpose(1, 0, 2)
-    first, second = (tuple(problem.space.dot(efforts, move - moves[0])) for move in moves[1:])
+    first, second = map(tuple, work_products_of([level.state for level in step], problem.space))
     # A source also does the work that its resistors dissipate.
     beside = [i for i, term in enumerate(problem.terms) if term.role is not Role.BODY]
     lost = tuple(sum((level.state.accounts[i].power for i in beside), 0.0) for level in step)
     return [
-        replace(
-            level,
+        TimeLevel(
+            problem,
+            level.origin,
+            level.elapsed,
+            level.state,
             dissipated=start.dissipated + tr_bdf2.dissipated_until(s, h, power),
             work=start.work
             + tr_bdf2.dissipated_until(s, h, lost)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.terms.term import Array, Role, Stage, Term
 
 
@@ -13,5 +14,10 @@ class DeadLoads(Term):
 
     patterns: Array  # (factor, unknown): applied forces in mN, and the negatives of applied charges in nC
 
+    @classmethod
+    def of(cls, space: Space, patterns: Array) -> tuple["DeadLoads", ...]:
+        """The term, or none if all `patterns` are zero."""
+        return (cls(space, patterns),) if space.total(int(patterns.any())) else ()
+
     def residual(self, x: Array, stage: Stage, base: Array) -> Array:
-        return -stage.load_factors @ self.patterns
+        return (-stage.load_factors).dot(self.patterns)

@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from math import sqrt
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dielast.simulate.fe.discretisation import cell_matrices
+from dielast.simulate.fe.kernels.motion import fill_motion, inertial_forces, mass_product
 from dielast.simulate.fe.terms.solid import Solid
 from dielast.simulate.fe.terms.term import Account, Array, Role, Stage, StepError, Term
 from dielast.simulate.fe.terms.tied import RigidPart
@@ -34,36 +35,39 @@ class Motion(Term, ABC):
     mass: float  # m, kg
     damping: float  # c, mN s/mm
 
+    @property
     @abstractmethod
-    def _spread(self, x: Array) -> Array:
-        """W x (unknown,)."""
+    def _matrix(self) -> tuple[NDArray[np.int32], Array]:
+        """This rank's part of W, as the kernels take it."""
 
     @abstractmethod
     def _add_spread(self, upper: Array, factor: float) -> None:
         """Add W times a `factor` to the cells' upper triangles."""
 
     def _product(self, a: Array, b: Array) -> float:
-        return self.space.dot(a, self._spread(b))
+        return self.space.total(mass_product(*self._matrix, a, b))
 
-    def _rates(self, x: Array, stage: Stage, base: Array) -> tuple[Array, Array]:
-        velocity = (x[: self.space.size] * self.space.is_displacement - base[0]) / stage.step
-        return velocity, (velocity - base[1]) / stage.step
+    def _forces(self, x: Array, base: Array, step: float) -> Array:
+        forces = np.zeros(self.space.size)
+        inertial_forces(*self._matrix, x, base, step, self.mass, self.damping, forces)
+        return self.space.accumulate(forces)
+
+    def start(self) -> Array:
+        return np.zeros((2, self.space.size))
 
     def residual(self, x: Array, stage: Stage, base: Array) -> Array | float:
-        if not stage.step:
-            return 0.0
-        velocity, acceleration = self._rates(x, stage, base)
-        return self._spread(self.mass * acceleration + self.damping * velocity)
+        return self._forces(x, base, stage.step) if stage.step else 0.0
 
     def add_tangent(self, x: Array, stage: Stage, base: Array, upper: Array) -> None:
         if stage.step:
             self._add_spread(upper, (self.mass / stage.step + self.damping) / stage.step)
 
     def account(self, x: Array, stage: Stage, base: Array, reactions: Array) -> Account:
-        rates = np.array(self._rates(x, stage, base)) if stage.step else np.zeros((2, len(x)))
+        internal, rates = np.zeros(base.shape), np.zeros(base.shape)
+        fill_motion(self._matrix[0], x, base, stage.step, internal, rates)
         square = self._product(rates[0], rates[0])
         return Account(
-            internal=np.array([x * self.space.is_displacement, rates[0]]),
+            internal=internal,
             rates=rates,
             kinetic_energy=self.mass * square / 2,
             power=self.damping * square,
@@ -74,15 +78,17 @@ class Motion(Term, ABC):
         return max(sqrt(self._product(moved, moved)), _LEAST_MOTION * self.space.extent)
 
     def error_load(self, errors: Array, step: float) -> Array:
-        return -self._spread((self.mass * (errors[0] / step + errors[1]) + self.damping * errors[0]) / step)
+        return self._forces(np.zeros(self.space.size), errors, step)
 
     def error_size(self, error: StepError, now: Account) -> float:
-        (in_u, in_v), response, step, whole_mass = error
+        in_u, in_v, (_, response, step, whole_mass) = error.internal[0], error.internal[1], error
         # The error in u vanishes twice in a period. A harmonic motion has u‴² + |u″ u⁗| constant, which keeps
         # the steps even. What the stage leaves of the error tells how much of it is in modes that are resolved.
-        in_a = ERROR_CONSTANT * (step / DIAGONAL) ** 3 * now.rates[1]
-        even = self._product(in_u, in_u) + (abs(self._product(in_a, in_v)) if self.mass else 0.0)
-        given = in_u + step * in_v * self.mass / (self.mass + step * self.damping)
+        turning = (
+            ERROR_CONSTANT * (step / DIAGONAL) ** 3 * self._product(now.rates[1], in_v) if self.mass else 0.0
+        )
+        even = self._product(in_u, in_u) + abs(turning)
+        given = in_u + step * self.mass / (self.mass + step * self.damping) * in_v
         left, whole = self._product(response, response), self._product(given, given)
         weight = max(_LEAST_WEIGHT, _ACCUMULATION * sqrt(self.mass / (whole_mass or 1.0)))
         return weight * sqrt(even * left / whole if left < whole else even)
@@ -94,8 +100,10 @@ class PartMass(Motion):
 
     part: RigidPart
 
-    def _spread(self, x: Array) -> Array:
-        return self.part.value(x) * self.part.shares
+    @cached_property
+    def _matrix(self) -> tuple[NDArray[np.int32], Array]:
+        dofs = np.flatnonzero(self.part.shares[: self.space.owned]).astype(np.int32)  # they move as one
+        return dofs.reshape(-1, 1, 1), self.part.shares[dofs].reshape(-1, 1, 1)
 
     def _add_spread(self, upper: Array, factor: float) -> None:
         self.part.stiffen(upper, factor)
@@ -116,15 +124,11 @@ class RubberMass(Motion):
         return (cls(space, mass, 0.0, cell_matrices.overlaps(space) * (densities / mass)[:, None, None]),)
 
     @cached_property
-    def _matrix(self) -> Any:
-        from scipy.sparse import csr_array  # SciPy is slow to load
-
-        dofs = self.space.displacement_dofs[self.space.cell_nodes]
-        shares, rows, columns = np.broadcast_arrays(self.shares[..., None], dofs[:, :, None], dofs[:, None])
-        return csr_array((shares.ravel(), (rows.ravel(), columns.ravel())), shape=(self.space.size,) * 2)
-
-    def _spread(self, x: Array) -> Array:
-        return self.space.accumulate(self._matrix @ x)
+    def _matrix(self) -> tuple[NDArray[np.int32], Array]:
+        space = self.space
+        return space.displacement_dofs[space.cell_nodes, : space.elements.dimension].swapaxes(
+            1, 2
+        ).copy(), self.shares
 
     def _add_spread(self, upper: Array, factor: float) -> None:
         cell_matrices.add_on_each_axis(self.space, upper, factor * self.shares)

@@ -124,7 +124,7 @@ class Solid(Term):
     def completed(
         self, change: Array, tangent_at: Shape, misfits: Array, weights: tuple[float, float, float]
     ) -> tuple[Array, NDArray[np.float32], float, float]:
-        """For a `change` (unknown,), that of the iterate, and from `correction.complete` its measure, length and steepness."""
+        """The change of the iterate for a `change` (unknown,), with what `correction.complete` finds of it."""
         batches = len(tangent_at.batches)
         whole = np.empty(len(change) + 6 * WIDTH * batches)
         whole[: len(change)], stretches = change, whole[len(change) :].reshape(-1, 6, WIDTH)

@@ -102,7 +102,7 @@ class Snaps(Watch):
     def _unstable(self, state: _State) -> _State:
         if state.lost is not None:
             return state
-        newton, motion = self.newton, state.checked.state.unknowns - state.first.state.unknowns
+        newton, motion = self.newton.beside, state.checked.state.unknowns - state.first.state.unknowns
         mode = critical.unstable_mode(newton, motion) * newton.linear.is_moving
         mode /= sqrt(newton.space.dot(mode, mode))
         # A perfect body would stay on its unstable path until round-off had grown.
