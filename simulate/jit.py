@@ -7,7 +7,7 @@ import hashlib
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial, wraps
+from functools import cache, cached_property, partial, update_wrapper, wraps
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,12 @@ IS_INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 # A kernel may call the kernels in these folders, and those in its own.
 _SHARED_FOLDERS = ("constitutive", "integration")
 # Full fast-math would assume away the NaNs by which a failed update is reported.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "arcp", "nsz"},
+}
 
 
 @cache
@@ -82,13 +87,29 @@ def _compile(compile_or_load: Callable[[Any], Any], folder: Path, signature: Any
     return compile_or_load(signature)  # a kernel that a full disk could not take is in memory by now
 
 
+class _Routine:
+    """A function that kernels call. The wrappers for a call from Python are compiled only when there is one."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self._function, self._options = function, options
+        self._bare = numba.njit(**{**options, "no_cpython_wrapper": True})(function)
+        self._numba_type_ = numba.typeof(self._bare)
+
+    @cached_property
+    def _wrapped(self) -> Any:
+        return numba.njit(**self._options)(self._function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._wrapped(*arguments)
+
+
 def routine(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile a `function` that only kernels call. It must not allocate an array."""
+    """Compile a `function` that only kernels call. It must neither allocate an array nor return one."""
     if IS_INTERPRETED:
         return interpreted(function)
     # Numba would count the references to each array argument atomically, which costs a point a third of its time.
-    options["_nrt"] = False
-    return numba.njit(**_OPTIONS, **options)(function)
+    return _Routine(function, {**_OPTIONS, **options, "_nrt": False})
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -12,6 +12,7 @@ from dielast.simulate.jit import inlined, kernel
 
 _SMALLEST_FEATURE = 1e-5  # of a load's range; the chords of a sine stay below it
 _BALANCE_DEPTH = 24
+_KINK = 0.03  # of a load's range; what a change of slope adds up to within a segment
 
 
 def find_breakpoints(
@@ -28,6 +29,15 @@ def find_breakpoints(
     is_breakpoint = np.zeros(len(time), bool)
     _split(time, np.ascontiguousarray(scaled), max(tolerance / 3, _SMALLEST_FEATURE), is_breakpoint)
     return np.flatnonzero(is_breakpoint)
+
+
+def find_kinks(
+    time: NDArray[np.float64], loads: NDArray[np.float64], breakpoints: ArrayLike
+) -> NDArray[np.bool_]:
+    """Which segments (segment,) begin with a turn of a load. The others only go on with a curve, such as a sine."""
+    rows, slopes = np.asarray(breakpoints), np.diff(loads) / np.diff(time)
+    turns = np.abs(np.diff(slopes, prepend=0.0))[:, rows[:-1]] * np.diff(time[rows])
+    return (turns > _KINK * np.ptp(loads, axis=1, keepdims=True)).any(axis=0)
 
 
 def even_steps(lengths: ArrayLike, duration: float, steps: int) -> NDArray[np.int64]:

@@ -104,7 +104,7 @@ class Space:
 
     def dot(self, a: NDArray[Any], b: NDArray[np.float64]) -> Any:
         """a · b over the last axis of vectors of unknowns, counting each unknown once."""
-        if self.is_serial and a.shape[-1] == len(b) == self.owned:
+        if self.is_serial and len(b) == self.owned:
             return a.dot(b)
         return self.total(a[..., : self.owned].dot(b[: self.owned]))
 

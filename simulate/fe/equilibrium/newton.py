@@ -26,6 +26,7 @@ _FACTORISATION_COST = 10  # in iterations
 _USUAL_ITERATIONS = 3  # of a stage with a recent factorisation
 # In tolerances. Secants of earlier stages make a last correction small sooner than they make it accurate.
 _LAST_CORRECTION_AFTER_REUSE = 0.5
+_NEGLIGIBLE = 0.15  # in tolerances; no more is left after a last correction, so such a one need not be made
 EXACT = 1e-3  # a looseness at which the error in the stress cannot buckle a slender body
 _SAME_STEP = 1e-3  # within it, a tangent with inertia or a circuit still serves
 _NUDGE = 1e-4  # a change of F
@@ -176,11 +177,13 @@ class Newton(Iteration):
 
     def converge(self, stage: Stage, guess: Array, looseness: float, hold: Hold | None = None) -> Converged:
         """An equilibrium near `guess`, or `StepFailure`."""
+        iterations = self.statistics["iterations"]
         try:
             found = self._iterate(stage, self._predict(stage, guess), looseness, hold)
         except StepFailure:
             self._wasted, self._failures = None, self._failures + 1
-            self.linear.note_setback()
+            if self.statistics["iterations"] > iterations:  # the factors are not to blame for a guess
+                self.linear.note_setback()
             raise
         self._failures = 0
         return found
@@ -194,10 +197,10 @@ class Newton(Iteration):
             self.factorise(stage)
         x = guess[: self.space.size]
         mismatch = self.problem.mismatch(x, stage.load_factors)
-        if self.space.dot(mismatch, mismatch) <= 1e-20 * self.space.dot(
-            x * self.problem.dirichlet.is_held, x
-        ):
-            return np.append(x + mismatch, guess[len(x) :]) if mismatch.any() else guess
+        if not (square := self.space.dot(mismatch, mismatch)):
+            return guess
+        if square <= 1e-20 * self.space.dot(x * self.problem.dirichlet.is_held, x):
+            return np.concatenate([x + mismatch, guess[len(x) :]])
         with self.statistics.timing("solve"):
             return guess + self.with_linear_strains(self.linear.follow(mismatch))
 
@@ -222,13 +225,14 @@ class Newton(Iteration):
         is_thorough = hold is not None or looseness <= EXACT or self._failures >= _PATIENCE
         self._anderson.begin_stage()
         sizes: list[float] = []
+        before: Array | None = None  # the iterate before this one, if its tangent is an older one
         for _ in range(_MAX_ITERATIONS):
             if renew:
                 renewals += 1
                 if renewals > (_MAX_THOROUGH if is_thorough else _MAX_FACTORISATIONS):
                     break
                 self.factorise(stage)
-                sizes = []
+                sizes, before = [], None
             self.statistics["iterations"] += 1
             residual = self.residual(iterate, stage, forces)
             with self.statistics.timing("solve"):
@@ -240,6 +244,9 @@ class Newton(Iteration):
                     change, self._found.tangent_shape, self._found.shape.batches, peaks, looseness
                 )
                 sizes.append(correction.size)
+                is_negligible = len(sizes) > 1 and sizes[-1] <= _NEGLIGIBLE and not is_thorough
+                if is_negligible and self.meets_constraint(forces, stage, peaks, looseness):
+                    return self._converged(iterate, forces, push, len(sizes) - 1)
                 if not sizes[-1] < _WILD:
                     break
                 limit = self.limit(peaks, looseness)
@@ -251,7 +258,12 @@ class Newton(Iteration):
                 if energies.is_admissible:
                     break
             else:
-                break
+                if before is None:
+                    break
+                # An old tangent has led to the brink of inversion, so a new one takes over from the iterate before.
+                iterate, forces, renew = before, self._admissible(before, stage)[0], True
+                continue
+            before = iterate if sizes[:-1] and not renewals else None
             iterate = self._found.iterate
             # From rest, the first iterate is the first to show the size of the solution.
             if energies.strain > 100 * peaks.strain or energies.field > 100 * peaks.field:
@@ -260,10 +272,13 @@ class Newton(Iteration):
                 continue
             largest = _LAST_CORRECTION_AFTER_REUSE if self._anderson.draws_on_earlier_stages else 1
             if share == 1 and sizes[-1] <= largest and self.meets_constraint(forces, stage, peaks, looseness):
-                self._wasted = (self._wasted or 0) + max(0, len(sizes) - _USUAL_ITERATIONS)
-                return Converged(iterate, forces, push)
+                return self._converged(iterate, forces, push, len(sizes))
             renew = is_thorough or share < 1 or _is_too_slow(sizes)
         raise StepFailure
+
+    def _converged(self, iterate: Array, forces: Array, push: float, corrections: int) -> Converged:
+        self._wasted = (self._wasted or 0) + max(0, corrections - _USUAL_ITERATIONS)
+        return Converged(iterate, forces, push)
 
 
 def _is_too_slow(sizes: list[float]) -> bool:

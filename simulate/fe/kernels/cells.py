@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from dielast.simulate.constitutive import law
 from dielast.simulate.constitutive import tensors as t
 from dielast.simulate.constitutive.lanes import WIDTH, check_shape, joined, lane, load, store, write
-from dielast.simulate.constitutive.layout import offsets
+from dielast.simulate.constitutive.layout import Materials, offsets
 from dielast.simulate.jit import inlined
 
 AXES, STRAINS = 3, 6  # the components of a vector, and of a symmetric tensor
@@ -55,6 +55,14 @@ class Elements(NamedTuple):
         products, at_products = self.products.copy(), at_batches.repeat(np.diff(self.first_product), axis=0)
         products[:, PRODUCT.M : PRODUCT.size] *= at_products[:, t.ROWS] * at_products[:, t.COLUMNS]
         return self._replace(gradients=gradients, hoop=hoop, prestretch=stretches, products=products)
+
+
+type Body = tuple[tuple[Any, ...], tuple[Any, ...]]
+
+
+def packed(elements: Elements, materials: Materials) -> Body:
+    """Both as plain tuples, whose types numba checks several times as fast on each call."""
+    return tuple(elements), tuple(materials)
 
 
 class Unknowns(NamedTuple):

@@ -15,6 +15,7 @@ from dielast.simulate.constitutive.layout import Materials, offsets
 from dielast.simulate.fe.kernels import kinematics, stretch
 from dielast.simulate.fe.kernels.cells import (
     STRAINS,
+    Body,
     Elements,
     check_elements,
     gather,
@@ -49,8 +50,9 @@ def _add_cell_misfit(
 
 
 @kernel
-def misfit_forces(elements: Elements, frozen: Shape, moduli: NDArray, shape: Shape, forces: NDArray) -> None:
+def misfit_forces(body: Body, frozen: Shape, moduli: NDArray, shape: Shape, forces: NDArray) -> None:
     """Add to `forces` those that the tangent makes of the misfit of `shape`."""
+    elements = Elements(*body[0])
     check_elements(elements)
     check_deformed(frozen)
     check_deformed(shape)
@@ -105,7 +107,7 @@ def _complete_cell(
 
 @kernel
 def complete(
-    elements: Elements, materials: Materials, change: NDArray, frozen: Shape, misfits: NDArray,
+    body: Body, change: NDArray, frozen: Shape, misfits: NDArray,
     weights: tuple[float, float, float], stretches: NDArray, measures: NDArray,
 ) -> tuple[float, float]:  # fmt: skip
     """Fill `stretches` (batch, 6, WIDTH) with the change of L that goes with a `change` of the unknowns.
@@ -114,6 +116,7 @@ def complete(
     MEASURE.size, WIDTH) sum to the rough energy of it all, with `weights` on the whole, on the field and on the
     rotation. Returns that sum, and the largest change of a component of F with the last weight alone.
     """
+    elements, materials = Elements(*body[0]), Materials(*body[1])
     check_elements(elements)
     check_deformed(frozen)
     check_shape(misfits, SHAPE.size)

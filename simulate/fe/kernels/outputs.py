@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from dielast.simulate.constitutive import dielectric, hyperelastic, law, learned
 from dielast.simulate.constitutive import tensors as t
 from dielast.simulate.constitutive.layout import Materials, offsets
-from dielast.simulate.fe.kernels.cells import TRIAL, Elements, recall
+from dielast.simulate.fe.kernels.cells import TRIAL, Body, Elements, recall
 from dielast.simulate.jit import kernel
 
 # The integrals that `inspect` sums: the dissipated power, `law.energies`, two volumes, and the electric
@@ -23,13 +23,14 @@ TOTALS = offsets(
 
 @kernel
 def inspect(
-    elements: Elements, materials: Materials, trial: NDArray,
+    body: Body, trial: NDArray,
     internal: NDArray, rates: NDArray, cauchy: NDArray, totals: NDArray,
 ) -> tuple[float, float]:  # fmt: skip
     """Fill the internal variables and their rates (point, component), and the Cauchy stress (point, 6).
 
     Adds to `totals` (TOTALS.size,), and returns the largest |det Cv - 1| and the largest `hyperelastic.locking`.
     """
+    elements, materials = Elements(*body[0]), Materials(*body[1])
     first_point, volumes, drift, locking = elements.first_point, elements.volumes, 0.0, 0.0
     for c in range(len(first_point) - 1):
         m, branches = materials.constants[c], materials.branches[c]
@@ -52,10 +53,9 @@ def inspect(
 
 
 @kernel
-def error_energies(
-    elements: Elements, materials: Materials, trial: NDArray, errors: NDArray, step: float
-) -> tuple[float, float]:
+def error_energies(body: Body, trial: NDArray, errors: NDArray, step: float) -> tuple[float, float]:
     """The integrals of `law.error_energies`, for `errors` (point, component) in the internal variables."""
+    elements, materials = Elements(*body[0]), Materials(*body[1])
     first_point, volumes, mechanical, electric = elements.first_point, elements.volumes, 0.0, 0.0
     for c in range(len(first_point) - 1):
         m, branches = materials.constants[c], materials.branches[c]
@@ -68,8 +68,9 @@ def error_energies(
 
 
 @kernel
-def softened_volume(elements: Elements, materials: Materials, trial: NDArray) -> float:
+def softened_volume(body: Body, trial: NDArray) -> float:
     """The volume in mm³ in which `dielectric.is_softening`."""
+    elements, materials = Elements(*body[0]), Materials(*body[1])
     volume = 0.0
     for c in range(len(materials.constants)):
         m, branches = materials.constants[c], materials.branches[c]

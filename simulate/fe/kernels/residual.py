@@ -15,6 +15,7 @@ from dielast.simulate.fe.kernels.cells import (
     HOOP,
     STRAINS,
     TRIAL,
+    Body,
     Elements,
     check_elements,
     gather,
@@ -125,7 +126,7 @@ def _add_cell_forces(
 
 @kernel
 def internal_forces(
-    elements: Elements, materials: Materials, x: NDArray, stretches: NDArray, base: NDArray,
+    body: Body, x: NDArray, stretches: NDArray, base: NDArray,
     step: float, electric_step: float, precision: float, origin: NDArray,
     trial: NDArray, shape: Shape, forces: NDArray, rough: NDArray,
 ) -> None:  # fmt: skip
@@ -135,6 +136,7 @@ def internal_forces(
     the `Shape.batches` of a relaxed start, or empty. The energies are NaN if a cell is inverted or the law has no
     solution.
     """
+    elements, materials = Elements(*body[0]), Materials(*body[1])
     check_elements(elements)
     check_deformed(shape)
     check_shape(stretches, STRAINS)

@@ -17,6 +17,7 @@ from dielast.simulate.fe.kernels.cells import (
     RADIAL,
     STRAINS,
     TRIAL,
+    Body,
     Elements,
     add_to,
     check_elements,
@@ -235,13 +236,14 @@ def _add_cell(
 
 @kernel
 def stiffness(
-    elements: Elements, materials: Materials, base: NDArray, step: float, electric_step: float,
+    body: Body, base: NDArray, step: float, electric_step: float,
     trial: NDArray, shape: Shape, upper: NDArray, moduli: NDArray,
 ) -> None:  # fmt: skip
     """Fill `upper` (cell, entry) with the upper triangles, by rows, of the cells' tangents at `trial` and `shape`.
 
     Fills `moduli` (batch, MODULI, WIDTH) with the law's derivatives, for `respond`.
     """
+    elements, materials = Elements(*body[0]), Materials(*body[1])
     check_elements(elements)
     check_deformed(shape)
     check_shape(moduli, MODULI)

@@ -16,6 +16,7 @@ from dielast.simulate.integration.control import Control
 _MAX_FAILURES = 12  # in a row
 _HEADWAY = 0.02  # of a segment
 _USUAL_REJECTIONS = 5  # for their error, in one segment
+_SECOND_STEP = 1.3  # times the first of a segment
 _STEADY = 0.95, 1.2  # the ratios within which a step is kept as it is
 _IMPULSE = 0.02  # of the response time, in which sound crosses the body twice and shear waves hardly start
 _CLOCK = 1e-8  # of the time since the breakpoint; it keeps the shortest step above the round-off of that time
@@ -69,8 +70,11 @@ class Judgement(NamedTuple):
 class Controller(Protocol):
     """What the time loop asks. It does not look into the `state`."""
 
-    def begin(self, state: Any, length: float) -> Any:
-        """The state at the start of `length` (s) of a segment. If `state` is None, no step has been tried."""
+    def begin(self, state: Any, length: float, has_kink: bool = True) -> Any:
+        """The state at the start of `length` (s) of a segment. If `state` is None, no step has been tried.
+
+        Unless the load `has_kink` there, it goes on smoothly.
+        """
 
     def plan(self, state: Any, start: TimeLevel, length: float) -> tuple[Any, StepPlan]: ...
 
@@ -85,12 +89,12 @@ class ErrorControl:
 
     tolerance: float
 
-    def begin(self, state: Control | None, length: float) -> Control:
+    def begin(self, state: Control | None, length: float, has_kink: bool = True) -> Control:
         if state is None:
             return Control(length / 8 * (self.tolerance / 1e-3) ** (1 / 3))
-        # A breakpoint starts a transient, so only a segment much shorter than the last steps is taken whole.
+        # Only a segment much shorter than the last steps is taken whole, and a kink starts a transient.
         if length >= state.proposed / 4:
-            state = rules.proposing(state, min(state.proposed, length) / 2)
+            state = rules.proposing(state, min(state.proposed / (2 if has_kink else 1), length / 2))
         return rules.entered(state)
 
     def plan(self, state: Control, start: TimeLevel, length: float) -> tuple[Control, StepPlan]:
@@ -114,7 +118,10 @@ class ErrorControl:
             decision, elapsed = Decision.REDO_FIRST, 0.0
         else:
             decision = Decision.ACCEPT if trial.error <= 1 or plan.is_forced else Decision.REJECT
+            most = state.proposed
             state = rules.judged(state, trial.error, decision is Decision.ACCEPT)
+            if not (elapsed or plan.is_last):  # the error of its outputs is not known yet
+                state = rules.proposing(state, min(state.proposed, _SECOND_STEP * most))
         if decision is not Decision.ACCEPT and self._is_stuck(state, elapsed, plan.length):
             return Judgement(state, decision, STUCK)
         is_through = decision is Decision.ACCEPT and plan.is_last
@@ -141,7 +148,7 @@ class DynamicControl(ErrorControl):
     def _time_scale(self, elapsed: float) -> float:
         return max(min(elapsed, self.response_time), _CLOCK * elapsed)
 
-    def begin(self, state: Control | None, length: float) -> Control:
+    def begin(self, state: Control | None, length: float, has_kink: bool = True) -> Control:
         return super().begin(state, length) if state is None else rules.entered(state)
 
     def plan(self, state: Control, start: TimeLevel, length: float) -> tuple[Control, StepPlan]:
@@ -181,7 +188,7 @@ class EqualSteps:
     steps: int
     duration: float
 
-    def begin(self, state: int | None, length: float) -> int:
+    def begin(self, state: int | None, length: float, has_kink: bool = True) -> int:
         return int(even_steps(length, self.duration, self.steps))
 
     def plan(self, state: int, start: TimeLevel, length: float) -> tuple[int, StepPlan]:

@@ -4,7 +4,7 @@ Uneven fields grow there within microseconds, and only longer steps follow the s
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,14 +33,14 @@ class Floor:
 
     @classmethod
     def under(cls, inner: ErrorControl, problem: Problem) -> "Floor":
-        growth_times = map(dielectric.growth_time, np.unique(problem.solid.materials.constants))
+        growth_times = map(dielectric.growth_time, _distinct(problem.solid.materials.constants))
         longest = problem.space.largest(max(growth_times, default=0.0))
         return cls(inner, _DAMPING_STEP * longest, problem.factors.duration)
 
-    def begin(self, state: FloorState | None, length: float) -> FloorState:
+    def begin(self, state: FloorState | None, length: float, has_kink: bool = True) -> FloorState:
         if state is None:
             return FloorState(self.inner.begin(None, length))
-        return state._replace(inner=self.inner.begin(state.inner, length))
+        return state._replace(inner=self.inner.begin(state.inner, length, has_kink))
 
     def plan(self, state: FloorState, start: TimeLevel, length: float) -> tuple[FloorState, StepPlan]:
         inner, plan = self.inner.plan(state.inner, start, length)
@@ -78,3 +78,8 @@ class Floor:
         if is_unresolved and (state.was_unresolved or plan.length == self.duration):
             return Judgement(state, Decision.RETRY, "negative_permittivity", statistics)
         return Judgement(FloorState(inner, False, is_unresolved), decision, ending, statistics)
+
+
+def _distinct(records: Any) -> Any:
+    """Comparing their bytes is far faster than comparing their fields."""
+    return records[np.unique(records.view(f"V{records.itemsize}"), return_index=True)[1]]

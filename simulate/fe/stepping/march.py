@@ -22,7 +22,7 @@ from dielast.simulate.fe.stepping.recorder import Recorder
 from dielast.simulate.fe.stepping.scheme import Scheme
 from dielast.simulate.fe.stepping.watch import Watch
 from dielast.simulate.fe.terms.term import Stage
-from dielast.simulate.integration.breakpoints import find_breakpoints
+from dielast.simulate.integration.breakpoints import find_breakpoints, find_kinks
 
 _LITTLE_LATER = 1e-5  # of the time since the breakpoint
 
@@ -59,8 +59,9 @@ class March:
         self._recorder, self._progress = recorder, progress
         self._solver, self._statistics = scheme.solver, scheme.solver.statistics
         self._problem, self._time = self._solver.problem, self._solver.problem.factors.time
-        self._breakpoints = find_breakpoints(*self._problem.factors, self._solver.tolerance)
-        self._lengths = np.diff(self._time[self._breakpoints])
+        self._breakpoints = find_breakpoints(*self._problem.factors, self._solver.tolerance).tolist()
+        self._lengths = np.diff(self._time[self._breakpoints]).tolist()
+        self._kinks = find_kinks(*self._problem.factors, self._breakpoints).tolist()
         self._coarseness = Coarseness.of(self._solver)
 
     def run(self) -> None:
@@ -82,7 +83,7 @@ class March:
     def _start(self, stability: Stability) -> _State:
         self._recorder.count = 0
         equilibrium, stability = initial_equilibrium(self._solver, stability)
-        level = TimeLevel(self._problem, self._time[0], 0.0, equilibrium)
+        level = TimeLevel(self._problem, float(self._time[0]), 0.0, equilibrium)
         self._recorder.cover([level])
         with suppress(Refused):  # the first step will meet it too
             stability = self._watch_mesh(stability, equilibrium, equilibrium.at_rest)
@@ -180,9 +181,10 @@ class March:
         if not is_last:
             return state._replace(position=new)
         segment = new.segment + 1
-        first = replace(level, origin=time[self._breakpoints[segment]], elapsed=0.0)
+        first = replace(level, origin=float(time[self._breakpoints[segment]]), elapsed=0.0)
         if not is_final:
-            state = state._replace(control=self._controller.begin(state.control, self._lengths[segment]))
+            control = self._controller.begin(state.control, self._lengths[segment], self._kinks[segment])
+            state = state._replace(control=control)
         return state._replace(
             position=new._replace(segment=segment, levels=(first,), first=first, watched_at_first=watched)
         )

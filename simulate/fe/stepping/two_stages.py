@@ -2,9 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
-from math import prod
-from operator import iadd
 
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.stability import Stability, solve_stably
@@ -100,11 +97,19 @@ class TrBdf2:
 
 def _predict(levels: Sequence[TimeLevel], elapsed: float) -> Array:
     """The iterate by the parabola through the last levels."""
-    times = [level.elapsed for level in levels[-3:]]
-    weights = [prod((elapsed - other) / (at - other) for other in times if other != at) for at in times]
-    return reduce(
-        iadd, (weight * level.state.iterate for weight, level in zip(weights, levels[-3:], strict=True))
+    guess = levels[-1].state.iterate
+    if len(levels) == 1:
+        return guess
+    near, last = levels[-2].elapsed, levels[-1].elapsed
+    back = (elapsed - last) / (near - last)
+    if len(levels) == 2:
+        return (1 - back) * guess + back * levels[-2].state.iterate
+    far = levels[-3].elapsed
+    back, farther = (
+        back * (elapsed - far) / (near - far),
+        (elapsed - last) * (elapsed - near) / ((far - last) * (far - near)),
     )
+    return (1 - back - farther) * guess + back * levels[-2].state.iterate + farther * levels[-3].state.iterate
 
 
 def _with_integrals(step: Sequence[TimeLevel]) -> list[TimeLevel]:

@@ -7,6 +7,7 @@ iterate is the first followed by the second. If it ends after the first, the law
 from dataclasses import dataclass
 from functools import cached_property
 from math import isfinite, sqrt
+from operator import ge
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from dielast.simulate.constitutive.lanes import WIDTH
 from dielast.simulate.constitutive.layout import Materials
 from dielast.simulate.constitutive.tensors import IDENTITY
 from dielast.simulate.fe.kernels import correction, outputs
-from dielast.simulate.fe.kernels.cells import TRIAL, Elements, isochoric_strains
+from dielast.simulate.fe.kernels.cells import TRIAL, Elements, isochoric_strains, packed
 from dielast.simulate.fe.kernels.outputs import TOTALS
 from dielast.simulate.fe.kernels.residual import ROUGH, SHAPE, Shape, internal_forces
 from dielast.simulate.fe.kernels.tangent import MODULI, stiffness
@@ -40,7 +41,7 @@ class Rough(NamedTuple):
         return isfinite(sum(self))
 
     def raised(self, other: "Rough") -> "Rough":
-        return Rough(*map(max, self, other))
+        return self if all(map(ge, self, other)) else Rough(*map(max, self, other))
 
 
 @dataclass(kw_only=True, slots=True)
@@ -57,7 +58,7 @@ class Found:
     """What the last residual of a solid was given and found, and the same of its last tangent."""
 
     def __init__(self, elements: Elements, materials: Materials) -> None:
-        self.elements, self.prestretch, self.iterate = elements, 1.0, np.empty(0)
+        self.body, self.prestretch, self.iterate = packed(elements, materials), 1.0, np.empty(0)
         self.trial = np.zeros((len(elements.volumes), TRIAL.size + materials.flows_size))
         self.shape, self.tangent_shape = Shape.of(elements), Shape.of(elements)
         self.rough = Rough()
@@ -96,10 +97,13 @@ class Solid(Term):
     def residual(self, x: Array, stage: Stage, base: Array) -> Array:
         found, size = self.found, self.space.size
         if stage.prestretch != found.prestretch:
-            found.elements, found.prestretch = self._elements_at(stage.prestretch), stage.prestretch
+            found.body, found.prestretch = (
+                packed(self._elements_at(stage.prestretch), self.materials),
+                stage.prestretch,
+            )
         forces, rough, origin = np.zeros(size), np.zeros(ROUGH.size), self.origin
         internal_forces(
-            found.elements, self.materials, x[:size], x[size:].reshape(-1, 6, WIDTH), base, stage.step,
+            found.body, x, x[size:].reshape(-1, 6, WIDTH), base, stage.step,
             stage.electric_step, self.precision, NO_SHAPE if origin is None else origin, found.trial, found.shape,
             forces, rough,
         )  # fmt: skip
@@ -111,14 +115,14 @@ class Solid(Term):
         for kept, now in zip(found.tangent_shape, found.shape, strict=True):
             kept[:] = now
         stiffness(
-            found.elements, self.materials, base, stage.step, stage.electric_step, found.trial, found.tangent_shape,
+            found.body, base, stage.step, stage.electric_step, found.trial, found.tangent_shape,
             upper, found.moduli,
         )  # fmt: skip
 
     def misfit_forces(self) -> Array:
         """The forces (unknown,) that the last tangent makes of the difference between the two stretches."""
         found, forces = self.found, np.zeros(self.space.size)
-        correction.misfit_forces(found.elements, found.tangent_shape, found.moduli, found.shape, forces)
+        correction.misfit_forces(found.body, found.tangent_shape, found.moduli, found.shape, forces)
         return self.space.accumulate(forces)
 
     def completed(
@@ -130,7 +134,7 @@ class Solid(Term):
         whole[: len(change)], stretches = change, whole[len(change) :].reshape(-1, 6, WIDTH)
         measure = np.empty((batches, correction.MEASURE.size, WIDTH), np.float32)
         square, steepest = correction.complete(
-            self.found.elements, self.materials, change, tangent_at, misfits, weights, stretches, measure
+            self.found.body, change, tangent_at, misfits, weights, stretches, measure
         )
         return whole, measure.ravel(), sqrt(self.space.total(square)), self.space.largest(steepest)
 
@@ -147,9 +151,7 @@ class Solid(Term):
     def account(self, x: Array, stage: Stage, base: Array, reactions: Array) -> SolidAccount:
         space, found, totals = self.space, self.found, np.zeros(TOTALS.size)
         internal, rates, stress = np.zeros(base.shape), np.zeros(base.shape), np.zeros((len(base), 6))
-        drift, locking = outputs.inspect(
-            found.elements, self.materials, found.trial, internal, rates, stress, totals
-        )
+        drift, locking = outputs.inspect(found.body, found.trial, internal, rates, stress, totals)
         sums = space.total(totals).tolist()
         field = sums[TOTALS.electric] + _NO_FIELD * abs(sums[TOTALS.mechanical])
         peaks = {
@@ -173,7 +175,7 @@ class Solid(Term):
 
     def error_energies(self, errors: Array, step: float) -> tuple[float, float]:
         """The mechanical and the electric energy in µJ of `errors` in its internal variables, after a `step` (s)."""
-        energies = outputs.error_energies(self.found.elements, self.materials, self.found.trial, errors, step)
+        energies = outputs.error_energies(self.found.body, self.found.trial, errors, step)
         return self.space.total(energies[0]), self.space.total(energies[1])
 
     def isochoric_strain(self) -> Array:
@@ -186,5 +188,5 @@ class Solid(Term):
 
     def softened_share(self) -> float:
         """The share of the volume in which `dielectric.is_softening`."""
-        volume = outputs.softened_volume(self.found.elements, self.materials, self.found.trial)
+        volume = outputs.softened_volume(self.found.body, self.found.trial)
         return self.space.total(volume) / self.space.volume

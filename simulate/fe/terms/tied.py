@@ -24,7 +24,7 @@ class Tie(Term):
 
     def value(self, x: Array) -> float:
         """In mm or kV."""
-        return float(self.space.dot(self.shares, x[: len(self.shares)]))
+        return float(self.space.dot(self.shares, x))
 
     def stiffen(self, upper: Array, stiffness: float) -> None:
         """Add a `stiffness` against its value, in mN/mm or nC/kV, to the cells' upper triangles."""

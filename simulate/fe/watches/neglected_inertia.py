@@ -6,11 +6,12 @@ e of the displacement then obeys ë + ω² e = -ü, which is integrated exactly 
 
 from collections.abc import Mapping, Sequence
 from math import sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dielast.simulate.fe.equilibrium.newton import Newton
+from dielast.simulate.fe.kernels.motion import swing_on
 from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.fe.stepping.watch import Watch
 from dielast.simulate.fe.terms.motion import CUBIC_METRES_PER_MM3
@@ -36,10 +37,9 @@ class _State(NamedTuple):
     first: TimeLevel
     origin: float  # s, of the latest segment
     peaks: _Peaks
+    motion: Array  # (3, own unknown): the velocity, ė and ωe
     frequency: float = 0.0  # ω, 1/s
     found_at: float = 0.0  # mm, the departure at which it was found
-    velocity: Array | float = 0.0  # (unknown,)
-    swing: Any = 0.0  # (unknown,), ė + iωe
 
 
 class NeglectedInertia(Watch):
@@ -53,15 +53,17 @@ class NeglectedInertia(Watch):
             space.accumulate(np.bincount(dofs.ravel(), volumes, space.size).astype(float)) / space.volume
         )
 
-    def _size(self, x: Any) -> float:
-        return sqrt(self._newton.space.dot(self._shares, (x * x.conj()).real))
+    def _size(self, x: Array) -> float:
+        return sqrt(self._newton.space.dot(self._shares, x * x))
 
     def begin(self, level: TimeLevel) -> _State:
-        return _State(level, level.origin, _Peaks(level.time, 0.0, 0.0, None))
+        return _State(
+            level, level.origin, _Peaks(level.time, 0.0, 0.0, None), np.zeros((3, self._newton.space.owned))
+        )
 
     def after(self, state: _State, step: Sequence[TimeLevel], is_final: bool) -> _State:
-        space, (start, middle, end) = self._newton.space, (level.state.unknowns for level in step)
-        moved = end - state.first.state.unknowns
+        space, unknowns = self._newton.space, tuple(level.state.unknowns for level in step)
+        moved = unknowns[-1] - state.first.state.unknowns
         departure = self._size(moved)
         if departure > max(_FARTHER * state.found_at, _LEAST_MOTION * space.extent):
             load = _DENSITY * CUBIC_METRES_PER_MM3 * space.volume * self._shares * moved
@@ -70,15 +72,13 @@ class NeglectedInertia(Watch):
         if not state.frequency:
             return state
         h, omega = step[-1].elapsed - step[0].elapsed, state.frequency
-        mean = (end - start) / h
-        acceleration = (mean - (middle - start) / (GAMMA * h)) * (2 / (h * (1 - GAMMA)))
-        gain, root = acceleration * (h / 2), (1j - _DAMPING_RATIO) * omega
-        free, forced = state.swing - (mean - gain - state.velocity), acceleration / root
-        swing = free + (free - forced) * np.expm1(root * h)
-        change = self._size(swing.imag) if omega * h < 1 else self._size(free - forced) + self._size(forced)
+        root, motion = (1j - _DAMPING_RATIO) * omega, np.empty(state.motion.shape)
+        squares = swing_on(unknowns, self._shares[: space.owned], h, GAMMA, root, state.motion, motion)
+        displaced, free, forced = (sqrt(space.total(each)) for each in squares)
+        change = displaced if omega * h < 1 else free + forced
         last = state.peaks if step[0].elapsed else state.peaks._replace(earlier=None)
         peaks = _Peaks(step[-1].time, max(last.change, change / omega), max(last.departure, departure), last)
-        return state._replace(origin=step[0].origin, peaks=peaks, velocity=mean + gain, swing=swing)
+        return _State(state.first, step[0].origin, peaks, motion, omega, state.found_at)
 
     def statistics(self, state: _State, has_stopped: bool) -> Mapping[str, float]:
         peaks = state.peaks

@@ -8,7 +8,7 @@ from dielast.simulate.constitutive import law
 from dielast.simulate.constitutive.lanes import WIDTH
 from dielast.simulate.constitutive.layout import ELECTRIC
 from dielast.simulate.constitutive.tensors import IDENTITY
-from dielast.simulate.fe.kernels.cells import STRAINS, TRIAL, isochoric_strains
+from dielast.simulate.fe.kernels.cells import STRAINS, TRIAL, isochoric_strains, packed
 from dielast.simulate.fe.kernels.residual import ROUGH, SHAPE, Shape, internal_forces
 from dielast.simulate.fe.paper.weak_form import WeakForm
 from dielast.simulate.fe.run import build_problem
@@ -37,7 +37,7 @@ class Strained:
     def compiled_forces(self, step=STEP, **tables):
         elements, forces = self.space.elements, np.zeros(self.space.size)
         internal_forces(
-            elements._replace(**tables), self.materials, self.x, np.empty((0, STRAINS, WIDTH)), self.base,
+            packed(elements._replace(**tables), self.materials), self.x, np.empty((0, STRAINS, WIDTH)), self.base,
             step, ELECTRIC_STEP, law.PRECISE, np.empty((0, SHAPE.size, WIDTH)),
             self.trial, Shape.of(elements), forces, np.zeros(ROUGH.size),
         )  # fmt: skip
