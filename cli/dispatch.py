@@ -40,11 +40,15 @@ def dispatch(options: argparse.Namespace) -> int:
             preview = Preview(loader, verb, name, swept if sweeps else single, options.multirun)
             if options.show_config:
                 return _show_jobs(loader, verb, name, preview)
-        if world_size() > 1 and (verb != "simulate" or preview.is_multirun):
-            raise InputError("only a single `dielast simulate` runs under mpiexec: start this without it")
-        raises = preview.is_multirun or preview.has_callbacks
-        job = Job(verb, preview.overrides, raises=raises, has_folders=preview.has_folders)
-        flags = _queries(options) or ["--multirun"] * preview.is_multirun
+            if world_size() > 1 and (verb != "simulate" or preview.is_multirun):
+                raise InputError("only a single `dielast simulate` runs under mpiexec: start this without it")
+            raises = preview.is_multirun or preview.has_callbacks
+            job = Job(verb, preview.overrides, raises=raises, has_folders=preview.has_folders)
+            flags = _queries(options) or ["--multirun"] * preview.is_multirun
+            if not flags:  # `hydra.main` would compose it once more, only to learn its mode
+                program: Any = GlobalHydra.instance().hydra
+                program.run(name, job, preview.overrides)
+                return job.status
         return run_hydra(job, name, [*preview.overrides, *flags]) or job.status
 
 

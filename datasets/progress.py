@@ -1,30 +1,36 @@
 """Progress and time left, on standard error: a bar on a terminal, and a line now and then in a log."""
 
 import sys
-import time
+from contextlib import ExitStack
 from datetime import timedelta
 from typing import Any, Self
+
+from dielast.simulate.compilation import listening, working_clock
 
 _QUIET_START = 0.5  # s; quick work shows nothing
 _REDRAW_INTERVAL = 0.1  # s
 _LOG_INTERVAL = 10.0  # s at first; it grows, so that a night's log stays short
+_COMPILING = "Compiling, once. This takes about a minute, and later runs do without it."
 
 
 class Progress:
-    """Work of `total` steps. With `counted` it shows steps, and otherwise a percentage."""
+    """Work of `total` steps. With `counted` it shows steps, and otherwise a percentage. Its times leave out compilation."""
 
     def __init__(self, title: str, total: float, *, counted: bool = True) -> None:
         self._title, self._total, self._counted = title, total, counted
         self._done, self._note = 0.0, ""
-        self._started = time.monotonic()
+        self._started = working_clock()
         self._is_terminal = sys.stderr.isatty()
         self._due = self._started + (_QUIET_START if self._is_terminal else _LOG_INTERVAL)
         self._bar: Any = None
+        self._contexts = ExitStack()
 
     def __enter__(self) -> Self:
+        self._contexts.enter_context(listening(lambda: self.say(_COMPILING)))
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._contexts.close()
         if self._bar is not None:
             self._bar.stop()
 
@@ -36,7 +42,7 @@ class Progress:
         """Set the steps that are done, or the note beside them."""
         self._done = self._done if done is None else done
         self._note = self._note if note is None else note
-        now = time.monotonic()
+        now = working_clock()
         if now < self._due:
             return
         elapsed = now - self._started

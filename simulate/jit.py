@@ -13,8 +13,10 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 
 from dielast.simulate.cache import cache_folder, guarded
+from dielast.simulate.compilation import announce, off_the_clock
 
 IS_INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 # A kernel may call the kernels in these folders, and those in its own.
@@ -81,10 +83,19 @@ def kernel(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
+class _Announcer(event.Listener):
+    def on_start(self, event: Any) -> None:
+        announce()
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
 def _compile(compile_or_load: Callable[[Any], Any], folder: Path, signature: Any) -> Any:
-    with suppress(OSError), guarded(folder):
-        return compile_or_load(signature)
-    return compile_or_load(signature)  # a kernel that a full disk could not take is in memory by now
+    with off_the_clock(), event.install_listener("numba:compile", _Announcer()):
+        with suppress(OSError), guarded(folder):
+            return compile_or_load(signature)
+        return compile_or_load(signature)  # a kernel that a full disk could not take is in memory by now
 
 
 class _Routine:

@@ -135,10 +135,9 @@ def _fan_out(plans: Sequence[Plan], cluster: Cluster, policy: Policy) -> bool:
             connect(cluster, to_solve) as census,
             closing(Pool[Plan](census, policy.time_limit, show_workers)) as pool,
         ):
-            with Progress("Preparing the solver", len(to_compile)) as progress:
+            with Progress("Loading the solver, or compiling it once", len(to_compile)) as progress:
                 for case in to_compile.values():
                     pool.compile(case)
-                    progress.advance()
             with Progress("Solving", to_solve) as progress:
                 for case, plan, result, made_by in pool.solve(pending):
                     record = plan.finish(*_add(plan.store, case, result, made_by, plan.design))

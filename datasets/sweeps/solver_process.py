@@ -40,7 +40,13 @@ _lock = threading.Lock()
 
 def kernel_kind(case: Case) -> tuple[Any, ...]:
     """Equal for cases that share their compiled code."""
-    return case.specimen.kind, case.solver.kind, case.is_learned, *case.specimen.form_signature()
+    return (
+        case.specimen.kind,
+        case.solver.kind,
+        case.is_learned,
+        case.is_dynamic,
+        *case.specimen.form_signature(),
+    )
 
 
 def run_on_worker(sweep: str, pickled_case: bytes, time_limit: float | None, only_compile: bool) -> bytes:

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
-from time import perf_counter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +15,9 @@ from dielast.simulate import endings
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.loading import Cycle, Table
 from dielast.simulate.cases.solvers import Paper
+from dielast.simulate.cases.specimens.actuators import Diaphragm
 from dielast.simulate.cases.specimens.cube import Block
+from dielast.simulate.compilation import working_clock
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.errors import InputError
 from dielast.simulate.fe import notes
@@ -52,16 +53,16 @@ def build_problem(case: Case) -> Problem:
 def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
     """Solve `case`, on all ranks under `mpiexec`. Each rank gets the whole result."""
     with _ONE_AT_A_TIME:
-        started = perf_counter()
+        started = working_clock()
         try:
             problem = build_problem(case)
-            setup = perf_counter() - started
+            setup = working_clock() - started
             result = _solve_case(case, problem, progress)
         except (MemoryError, PETSc.Error) as error:
             if getattr(error, "ierr", _PETSC_OUT_OF_MEMORY) != _PETSC_OUT_OF_MEMORY:
                 raise
             return endings.OUT_OF_MEMORY
-        statistics = {**result.statistics, "seconds_setup": setup, "seconds": perf_counter() - started}
+        statistics = {**result.statistics, "seconds_setup": setup, "seconds": working_clock() - started}
     clauses = [result.message, *case.specimen.remarks(case.loading.history(), result), *notes.on(result)]
     return replace(result, statistics=statistics, message="; ".join(filter(None, clauses)))
 
@@ -153,6 +154,14 @@ def compile_fe(case: Case, material: Material) -> None:
     """Compile the kernels for a mild `material` of its kind, and the forms that `case` needs."""
     with _ONE_AT_A_TIME:
         solve_fe(Case(material=material, specimen=Block(), loading=Cycle(peak=1.01)), None)
+        film, rise = (
+            Diaphragm(prestretch=1.5, pressure=0.1, cells=(3, 1)),
+            Table.from_arrays([0, 1], 1, [0, 0.1]),
+        )
+        if case.specimen.takes_density:  # loads on a surface, and inertia or the estimate of it
+            solve_fe(Case(material=material, specimen=film, loading=rise), None)
+        if case.is_dynamic:
+            solve_fe(Case(material=material.replace(density=1000), specimen=film, loading=rise), None)
         if isinstance(case.solver, Paper):
             from dielast.simulate.fe.paper.staggered import Staggered
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from time import perf_counter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.solvers import Paper
 from dielast.simulate.cases.specimens import Point
+from dielast.simulate.compilation import working_clock
 from dielast.simulate.constitutive.layout import tabulate
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.integration.breakpoints import even_steps, find_breakpoints
@@ -30,7 +30,7 @@ _REASONS = {
 
 def solve_point(case: Case, progress: Callable[[float], None] | None = None) -> Result:
     """Integrate the homogeneous test of `case`."""
-    started, specimen = perf_counter(), case.specimen
+    started, specimen = working_clock(), case.specimen
     assert isinstance(specimen, Point)
     support = Support(MODES[specimen.mode], specimen.control == "force", float(specimen.force), 1.0)
     count = case.solver.steps if isinstance(case.solver, Paper) else None
@@ -42,7 +42,7 @@ def solve_point(case: Case, progress: Callable[[float], None] | None = None) -> 
     result = Result(
         "ok",
         curves={name: curves[name] for name in CURVE_UNITS},
-        statistics=statistics | {"seconds": perf_counter() - started},
+        statistics=statistics | {"seconds": working_clock() - started},
     )
     if end.ending != march.COMPLETED:
         now, carried = Instant(*end.now), None

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.cache import cache_folder, guarded
+from dielast.simulate.compilation import announce, off_the_clock
 from dielast.simulate.errors import MachineError
 from dielast.simulate.fe.discretisation.space import Space
 
@@ -18,7 +19,10 @@ def compile_form(space: Space, form: Any) -> Any:
     folder = cache_folder("ufl-forms")
     options = {"cache_dir": folder, "cffi_extra_compile_args": ["-O3", "-fno-math-errno", "-g0"]}
     try:
-        with guarded(folder) if space.comm.rank == 0 else nullcontext():  # the others wait for the first
+        # The other ranks wait for the first.
+        with off_the_clock(), guarded(folder) if space.comm.rank == 0 else nullcontext():
+            if not any(folder.glob("*.so")):
+                announce()
             return dolfinx.fem.form(form, jit_options=options)
     except Exception as error:  # cffi, setuptools and DOLFINx each have their own
         cause = " ".join(str(error).split())[:300]

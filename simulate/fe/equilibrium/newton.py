@@ -225,14 +225,13 @@ class Newton(Iteration):
         is_thorough = hold is not None or looseness <= EXACT or self._failures >= _PATIENCE
         self._anderson.begin_stage()
         sizes: list[float] = []
-        before: Array | None = None  # the iterate before this one, if its tangent is an older one
         for _ in range(_MAX_ITERATIONS):
             if renew:
                 renewals += 1
                 if renewals > (_MAX_THOROUGH if is_thorough else _MAX_FACTORISATIONS):
                     break
                 self.factorise(stage)
-                sizes, before = [], None
+                sizes = []
             self.statistics["iterations"] += 1
             residual = self.residual(iterate, stage, forces)
             with self.statistics.timing("solve"):
@@ -258,12 +257,7 @@ class Newton(Iteration):
                 if energies.is_admissible:
                     break
             else:
-                if before is None:
-                    break
-                # An old tangent has led to the brink of inversion, so a new one takes over from the iterate before.
-                iterate, forces, renew = before, self._admissible(before, stage)[0], True
-                continue
-            before = iterate if sizes[:-1] and not renewals else None
+                break
             iterate = self._found.iterate
             # From rest, the first iterate is the first to show the size of the solution.
             if energies.strain > 100 * peaks.strain or energies.field > 100 * peaks.field:

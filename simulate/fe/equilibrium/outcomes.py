@@ -1,9 +1,9 @@
 """What comes of a stage: an equilibrium, a failure or a stop, and the statistics of a solve."""
 
 from collections.abc import Mapping
-from time import perf_counter
 from typing import NamedTuple
 
+from dielast.simulate.compilation import working_clock
 from dielast.simulate.constitutive.dielectric import SETTLED
 from dielast.simulate.fe.problems.problem import Problem
 from dielast.simulate.fe.terms.solid import SolidAccount
@@ -91,10 +91,10 @@ class _Timer:
     __slots__ = ("_name", "_started", "_statistics")
 
     def __init__(self, statistics: Statistics, name: str) -> None:
-        self._statistics, self._name, self._started = statistics, name, perf_counter()
+        self._statistics, self._name, self._started = statistics, name, working_clock()
 
     def __enter__(self) -> None:
         pass
 
     def __exit__(self, *_: object) -> None:
-        self._statistics[self._name] += perf_counter() - self._started
+        self._statistics[self._name] += working_clock() - self._started
