@@ -56,6 +56,7 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
     curve: ClassVar[str] = "deflection"
     mesh_curve: ClassVar[str]  # the curve of `as_mesh()` from which `curve` comes
     held_by: ClassVar[str] = "pre-stretch"  # its load before t = 0, in words
+    first_share: ClassVar[float] = 1.0  # of that load, which the first stage tries; a flat film is far softer
 
     thickness: _Length = 1.0
     prestretch: Annotated[Real, Field(ge=1, le=10)] = 3.0
@@ -227,7 +228,7 @@ class Cone(Actuator):
     `damping` (mN s/mm).
     """
 
-    mesh_curve, held_by = "travel_hub", "bias"
+    mesh_curve, held_by, first_share = "travel_hub", "bias", 0.3
 
     kind: Literal["cone"] = "cone"
     hub: _Length = 10.0
@@ -270,7 +271,7 @@ class Diaphragm(Actuator):
     Its curve `deflection` is the height of its centre above the plane of the ring, in mm.
     """
 
-    mesh_curve, held_by = "probe_centre_y", "pressure"
+    mesh_curve, held_by, first_share = "probe_centre_y", "pressure", 0.5
 
     kind: Literal["diaphragm"] = "diaphragm"
     pressure: Annotated[Real, Unit("kPa")] = 0.4

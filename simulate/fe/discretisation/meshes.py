@@ -3,12 +3,13 @@
 from itertools import permutations
 from typing import Any
 
-import basix.ufl
+import basix
 import dolfinx
 import numpy as np
 import ufl
 from numpy.typing import NDArray
 
+from dielast.simulate.fe.discretisation.quadrature import lagrange_element
 from dielast.simulate.mesh.shapes import SHAPES
 from dielast.simulate.parallel import communicator
 
@@ -20,7 +21,7 @@ def from_arrays(points: NDArray[np.float64], cells: NDArray[np.int64], shape: st
     cells = cells[:, dolfinx.io.utils.cell_perm_vtk(dolfinx.mesh.to_type(shape), cells.shape[1])]
     comm = communicator()
     own = slice(None) if comm.rank == 0 else slice(0)
-    domain = ufl.Mesh(basix.ufl.element("Lagrange", shape, degree, shape=(dimension,)))
+    domain = ufl.Mesh(lagrange_element(basix.CellType[shape], degree, (dimension,)))
     return dolfinx.mesh.create_mesh(
         comm, np.ascontiguousarray(cells[own], np.int64), domain, points[own, :dimension].copy()
     )

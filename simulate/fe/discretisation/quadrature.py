@@ -1,5 +1,6 @@
 """Quadrature points of a mesh, with the basis functions at them."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import basix
@@ -33,13 +34,19 @@ class Basis(NamedTuple):
     measures: NDArray[np.float64]  # (cell, point), the volume in mm³ of a unit of reference volume
 
 
+@cache
+def lagrange_element(cell: basix.CellType, degree: int, shape: tuple[int, ...] | None = None) -> Any:
+    """Each is made once, since that takes as long as a step of a small case."""
+    return basix.ufl.element("Lagrange", cell, degree, shape=shape)
+
+
 def evaluate(mesh: Any, cells: NDArray[Any], positions: NDArray[np.float64], is_axisymmetric: bool) -> Basis:
     """The basis of `cells` (cell,) at reference `positions` (point, axis).
 
     A section in plane strain is 1 mm deep, and an axisymmetric one stands for the whole ring.
     """
     dimension = mesh.topology.dim
-    table = basix.ufl.element("Lagrange", mesh.basix_cell(), 2).tabulate(1, positions)
+    table = lagrange_element(mesh.basix_cell(), 2).tabulate(1, positions)
     geometry = mesh.ufl_domain().ufl_coordinate_element().sub_elements[0].tabulate(1, positions)
     corners = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], :dimension]
     jacobians = np.einsum("cgi,jqg->cqij", corners, geometry[1:])
@@ -57,7 +64,7 @@ def tabulate(
 ) -> tuple[list[Rule], Elements]:
     """The rules in use and their tables, with reduced quadrature in the cells marked by `reduced` (cell,)."""
     cell = mesh.basix_cell()
-    quadratic, linear = (basix.ufl.element("Lagrange", cell, degree) for degree in (2, 1))
+    quadratic, linear = (lagrange_element(cell, degree) for degree in (2, 1))
     degrees = np.where(reduced, REDUCED_DEGREE, FULL_DEGREE)
     in_use = sorted(set().union(*mesh.comm.allgather(set(degrees.tolist()))))
     schemes = {degree: basix.make_quadrature(cell, degree) for degree in in_use}

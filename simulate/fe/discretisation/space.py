@@ -32,8 +32,8 @@ class Space:
     ) -> None:
         self.mesh, self.comm, cell = mesh, mesh.comm, mesh.basix_cell()
         self.is_serial = self.comm.size == 1
-        quadratic, linear = (basix.ufl.element("Lagrange", cell, degree) for degree in (2, 1))
-        vector = basix.ufl.element("Lagrange", cell, 2, shape=(3,))
+        quadratic, linear = (quadrature.lagrange_element(cell, degree) for degree in (2, 1))
+        vector = quadrature.lagrange_element(cell, 2, (3,))
         self.mixed = dolfinx.fem.functionspace(mesh, basix.ufl.mixed_element([vector, linear, quadratic]))
         self.nodal = dolfinx.fem.functionspace(mesh, quadratic)
         self.joined, self.is_axisymmetric = joined, is_axisymmetric
@@ -44,7 +44,7 @@ class Space:
 
         self.cell_nodes = self.nodal.dofmap.list
         self.points = self.nodal.tabulate_dof_coordinates()
-        u, p, potential = (self.mixed.sub(part).dofmap.list for part in range(3))
+        u, p, potential = np.split(self.mixed.dofmap.list, np.cumsum([vector.dim, linear.dim]), axis=1)
         self.displacement_dofs = np.empty((len(self.points), 3), np.int32)
         self.displacement_dofs[self.cell_nodes] = u.reshape(*self.cell_nodes.shape, 3)
         self.potential_dofs = np.empty(len(self.points), np.int32)
@@ -55,7 +55,7 @@ class Space:
         self.is_potential = np.zeros(self.size, bool)
         self.is_potential[self.potential_dofs] = True
         self.own_kinds = self.is_displacement[: self.owned], self.is_potential[: self.owned]
-        self.cell_pressure_dofs, self.pressure_dofs = p, np.unique(p)
+        self.cell_pressure_dofs, self.pressure_dofs = p.copy(), np.unique(p)
 
         reduced = (
             np.zeros(len(u), bool) if is_mild is None else is_mild(self.points[self.cell_nodes].mean(axis=1))

@@ -20,6 +20,8 @@ from dielast.simulate.integration import step_size
 _LOOSE = 30.0  # tolerances; a stage on the way only predicts the next one
 # Of the share so far: a step that may meet a limit point, one that has found a bifurcation, and the step past that.
 _SHORT, _AT_BIFURCATION, _PAST_BIFURCATION = 0.05, 0.01, 0.03
+# Until a path shows its bend it is taken to stiffen, since a guess that goes too far may fold cells.
+_FIRST_BEND = 0.15
 _BALANCED = 1e-5  # of the largest force on a node
 
 
@@ -49,9 +51,10 @@ class _Point(NamedTuple):
 
     def then(self, share: float, iterate: Array) -> "_Point":
         secant = (iterate - self.iterate) / (share - self.share)
-        bend = (
-            (secant - self.slope) / (share - self.last_share) if self.share > self.last_share else self.bend
-        )
+        if self.share > self.last_share:
+            bend = (secant - self.slope) / (share - self.last_share)
+        else:
+            bend = -_FIRST_BEND * secant / (share - self.share)
         return _Point(share, iterate, secant, bend, self.share)
 
 

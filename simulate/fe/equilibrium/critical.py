@@ -24,7 +24,7 @@ _LEANING = 0.05  # a cosine; a path that has less of the mode does not choose it
 def reason_to_stop(solver: Iteration, stability: Stability, last: Array, stage: Stage, ahead: Stage) -> str:
     """Why nothing follows the iterate `last`, the equilibrium of `stage`. The stage `ahead` is very little later."""
     state = Equilibrium.of(solver.problem, stage, last, solver.forces(last, stage)[0])
-    kind = instability(solver)
+    kind = instability(state)
     if stability.unstable_modes < 0 or (
         stability.met_negative_permittivity and state.solid.has_negative_permittivity
     ):
@@ -38,9 +38,9 @@ def reason_to_stop(solver: Iteration, stability: Stability, last: Array, stage: 
     return stability.near_event or kind
 
 
-def instability(solver: Iteration) -> str:
-    """What to call an instability at the iterate of the last residual."""
-    return "pull_in" if solver.solid.softened_share() > _SOFTENED else "limit_load"
+def instability(state: Equilibrium) -> str:
+    """What to call an instability in this `state`."""
+    return "pull_in" if state.solid.softened_share > _SOFTENED else "limit_load"
 
 
 def _turns_back(solver: Newton, last: Array, stage: Stage, ahead: Stage) -> bool:

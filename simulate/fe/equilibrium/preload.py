@@ -31,5 +31,5 @@ def relaxed(problem: Problem, linear: Factorisation, tolerance: float, statistic
         problem.with_solid(
             relaxed_at=solver.solid.isochoric_strain(), origin=solver.solid.found.shape.batches
         ),
-        start=problem.start._replace(unknowns=state.unknowns, factors=preload, preload=None),
+        start=problem.start._replace(unknowns=state.unknowns, factors=preload, preload=None, first_share=1.0),
     )

@@ -8,7 +8,7 @@ from dielast.simulate.constitutive.layout import Materials, offsets
 from dielast.simulate.fe.kernels.cells import TRIAL, Body, Elements, recall
 from dielast.simulate.jit import kernel
 
-# The integrals that `inspect` sums: the dissipated power, `law.energies`, two volumes, and the electric
+# The integrals that `inspect` sums: the dissipated power, `law.energies`, three volumes, and the electric
 # energy times the change of volume.
 TOTALS = offsets(
     power=1,
@@ -17,6 +17,7 @@ TOTALS = offsets(
     electric=1,
     negative_permittivity=1,
     untested=1,
+    softened=1,
     swollen=1,
 )
 
@@ -46,6 +47,7 @@ def inspect(
             totals[TOTALS.electric] += volume * electric
             totals[TOTALS.swollen] += volume * electric * abs(p) / m.kappa
             totals[TOTALS.negative_permittivity] += volume * dielectric.has_negative_permittivity(m, s.C)
+            totals[TOTALS.softened] += volume * dielectric.is_softening(m, s.C, s.E)
             I1 = s.isochoric * t.trace(s.C)
             totals[TOTALS.untested] += volume * learned.is_untested(m, I1, s.C, s.E)
             drift, locking = max(drift, law.volume_drift(m, flows)), max(locking, hyperelastic.locking(m, I1))
@@ -65,17 +67,3 @@ def error_energies(body: Body, trial: NDArray, errors: NDArray, step: float) -> 
             mechanical += volumes[q] * densities[0]
             electric += volumes[q] * densities[1]
     return mechanical, electric
-
-
-@kernel
-def softened_volume(body: Body, trial: NDArray) -> float:
-    """The volume in mm³ in which `dielectric.is_softening`."""
-    elements, materials = Elements(*body[0]), Materials(*body[1])
-    volume = 0.0
-    for c in range(len(materials.constants)):
-        m, branches = materials.constants[c], materials.branches[c]
-        for q in range(elements.first_point[c], elements.first_point[c + 1]):
-            state = recall(m, branches, trial[q])[2]
-            if dielectric.is_softening(m, state.C, state.E):
-                volume += elements.volumes[q]
-    return volume

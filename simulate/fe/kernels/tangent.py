@@ -275,9 +275,11 @@ def multiply(dofs: NDArray, upper: NDArray, x: NDArray, product: NDArray) -> Non
         for i in range(size):
             if local[i]:  # few are, where Dirichlet values change
                 entry = i
-                for j in range(size):
+                for j in range(i):
                     sums[j] += upper[c, np.uint64(entry)] * local[i]
-                    entry += size - j - 1 if j < i else 1
+                    entry += size - j - 1
+                for j in range(i, size):
+                    sums[np.uint64(j)] += upper[c, np.uint64(entry + j - i)] * local[i]
         for i in range(size):
             product[dofs[c, i]] += sums[i]
             sums[i] = 0.0

@@ -51,6 +51,7 @@ class SolidAccount(Account):
     stress: Array  # (point, 6), Cauchy, kPa
     energy_scales: tuple[float, float]  # mechanical and electric, µJ
     rough: Rough
+    softened_share: float  # of the volume, in which `dielectric.is_softening`
     has_negative_permittivity: bool  # somewhere, for an instantaneous change of the field
 
 
@@ -170,6 +171,7 @@ class Solid(Term):
             stress=stress,
             energy_scales=(sums[TOTALS.mechanical], sums[TOTALS.electric]),
             rough=found.rough,
+            softened_share=sums[TOTALS.softened] / space.volume,
             has_negative_permittivity=sums[TOTALS.negative_permittivity] > 0,
         )
 
@@ -185,8 +187,3 @@ class Solid(Term):
     def first_invariants(self) -> Array:
         """I1 (point,) of the `isochoric_strain`."""
         return self.isochoric_strain()[:, :3].sum(axis=1)
-
-    def softened_share(self) -> float:
-        """The share of the volume in which `dielectric.is_softening`."""
-        volume = outputs.softened_volume(self.found.body, self.found.trial)
-        return self.space.total(volume) / self.space.volume

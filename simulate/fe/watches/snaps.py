@@ -80,7 +80,7 @@ class Snaps(Watch):
         level, h = step[-1], step[-1].elapsed - step[0].elapsed
         reach = max(state.reach, self._distance(level, state.first))
         if state.lost is not None and self._largest_I1() > state.runaway:
-            reason = critical.instability(self.newton)
+            reason = critical.instability(level.state)
             return state._replace(
                 checked=level,
                 reach=reach,
