@@ -14,7 +14,7 @@ _COMPILING = "Compiling, once. This takes about a minute, and later runs do with
 
 
 class Progress:
-    """Work of `total` steps. With `counted` it shows steps, and otherwise a percentage. Its times leave out compilation."""
+    """Work of `total` steps. With `counted` it shows steps, and otherwise a percentage. Compiling does not count."""
 
     def __init__(self, title: str, total: float, *, counted: bool = True) -> None:
         self._title, self._total, self._counted = title, total, counted

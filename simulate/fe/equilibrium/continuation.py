@@ -89,7 +89,7 @@ def initial_equilibrium(
             state, stability = _follow(solver, stability, leg, state.iterate, may_buckle)
         except Stop as stop:
             # A large body that takes no voltage at all may have lost its stability, unchecked, under the loads.
-            if stop.voltage != before[VOLTAGE] or given.checks_every_step:
+            if stop.voltage != before[VOLTAGE] or given.is_complete:
                 raise
             return initial_equilibrium(solver, given.informed(solver).afresh().tracing(), may_buckle)
     return state, stability

@@ -1,7 +1,8 @@
 """The checks that an equilibrium is stable and short of every event. Each takes a `Stability` and returns the next.
 
 The pivots of each factorisation count the unstable modes of the tangent. A small problem is factorised in
-every step. A large or a dynamic one is checked only now and then, and is traced back if a check finds it unstable.
+each step that changes its loads. A large or a dynamic one is checked only now and then. If a check fails after steps
+that had none, the solve goes back and traces them, with a check of every stage.
 """
 
 from typing import NamedTuple
@@ -17,7 +18,9 @@ _UNCHECKED_AT_BREAKPOINT = 6
 class Stability(NamedTuple):
     """What is known about the equilibria so far. Modes are counted as by `Factorisation.factorise`."""
 
-    checks_every_step: bool
+    checks_often: bool
+    is_tracing: bool = False
+    has_gap: bool = False  # whether a whole step has gone unchecked since the last check
     tangents: int = 0  # how many of the solver's `modes_of_tangents` this has taken in
     latest_modes: int = 0
     stages_unchecked: int = 0  # since the last factorisation
@@ -52,9 +55,14 @@ class Stability(NamedTuple):
             unstable_modes=0, passed_event=None, met_unstable_iterate=False, met_negative_permittivity=False
         )
 
-    def tracing(self, checks_every_step: bool = True) -> "Stability":
-        """With a check in every step from now on, or without."""
-        return self._replace(checks_every_step=checks_every_step)
+    def tracing(self, is_tracing: bool = True) -> "Stability":
+        """With a check of every stage from now on, or no longer."""
+        return self._replace(is_tracing=is_tracing)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the equilibria before this step are known to be stable."""
+        return self.is_tracing or (self.checks_often and not self.has_gap)
 
     def is_due_at_breakpoint(self, is_final: bool) -> bool:
         return self.stages_unchecked > (0 if is_final else _UNCHECKED_AT_BREAKPOINT)
@@ -75,7 +83,7 @@ class Refused(Exception):
     @property
     def calls_for_tracing(self) -> bool:
         """Whether stability may have been lost at any of the stages that went unchecked."""
-        return self.is_suspect and not self.stability.checks_every_step
+        return self.is_suspect and not self.stability.is_complete
 
 
 def solve_stably(
@@ -84,20 +92,22 @@ def solve_stably(
     stage: Stage,
     guess: Array,
     looseness: float = 1.0,
-    is_passing: bool = False,
+    leeway: int = 0,
 ) -> tuple[Equilibrium, Stability]:
     """`solver.solve` with the checks that are due, or `Refused`.
 
-    A stage `is_passing` if it lies on the way from one checked equilibrium to the next.
+    `leeway` is the number of stages in a row, up to this one, that a small problem may leave unchecked.
     """
     try:
         state = solver.solve(stage, guess, looseness)
     except StepFailure:
         raise Refused(stability.informed(solver)) from None
     stability = stability.informed(solver)
-    stability = stability._replace(stages_unchecked=stability.stages_unchecked + 1)
-    if (stability.checks_every_step and not is_passing) or stability.latest_modes:
-        stability = checked(solver, stability, stage)
+    unchecked = stability.stages_unchecked + 1
+    if stability.is_tracing or stability.latest_modes or (stability.checks_often and unchecked > leeway):
+        stability = checked(solver, stability._replace(stages_unchecked=unchecked), stage)
+    else:
+        stability = stability._replace(stages_unchecked=unchecked, has_gap=stability.has_gap or leeway > 1)
     solver.raise_peaks(state)
     near = None
     for event in solver.problem.events:
@@ -119,4 +129,4 @@ def checked(solver: Iteration, stability: Stability, stage: Stage) -> Stability:
     if modes:
         known = stability.unstable_modes
         raise Refused(stability._replace(unstable_modes=known if known > 0 else modes), is_suspect=True)
-    return stability
+    return stability._replace(has_gap=False) if stability.has_gap else stability

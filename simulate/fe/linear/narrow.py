@@ -21,9 +21,11 @@ class NarrowFactors:
         space, count, numbers = freedom.space, len(order), freedom.numbers(order)
         self._entries, self._matrix = block_matrix(space, numbers, count)
         self._rows = np.where(numbers < 0, count, numbers).astype(np.int64)  # the others share a spare one
+        self._members = np.flatnonzero(numbers >= 0)
+        self._member_rows = self._rows[self._members]
         self._signs = np.where(space.is_displacement[order], 1.0, -1.0)
         self._negative = int((self._signs < 0).sum())
-        self._loads, self._responses = np.zeros((2, count + 1))
+        self._loads, self._responses = np.zeros(count), np.zeros(count + 1)
         self._load, self._response = (
             PETSc.Vec().createWithArray(each[:count], comm=space.comm)
             for each in (self._loads, self._responses)
@@ -70,6 +72,6 @@ class NarrowFactors:
 
     def solve(self, load: NDArray[np.float64]) -> NDArray[np.float64]:
         """The response (unknown,) of its unknowns to a `load` (unknown,). That of the others is zero."""
-        self._loads[:] = np.bincount(self._rows, load, len(self._loads))
+        self._loads[:] = np.bincount(self._member_rows, load.take(self._members))
         self._solver.apply(self._load, self._response)
         return self._responses.take(self._rows)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from math import inf
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -16,6 +17,7 @@ from dielast.simulate.integration.control import Control
 _MAX_FAILURES = 12  # in a row
 _HEADWAY = 0.02  # of a segment
 _USUAL_REJECTIONS = 5  # for their error, in one segment
+_FLOWING = 0.2  # of the time in which the stored energy would be dissipated, at a tolerance of 1
 _SECOND_STEP = 1.3  # times the first of a segment
 _STEADY = 0.95, 1.2  # the ratios within which a step is kept as it is
 _IMPULSE = 0.02  # of the response time, in which sound crosses the body twice and shear waves hardly start
@@ -98,6 +100,9 @@ class ErrorControl:
         return rules.entered(state)
 
     def plan(self, state: Control, start: TimeLevel, length: float) -> tuple[Control, StepPlan]:
+        if state.step == inf and (solid := start.state.solid).power > 0:  # it may be relaxing already
+            flowing = _FLOWING * self.tolerance ** (1 / 3) * solid.energy_scales[0] / solid.power
+            state = rules.proposing(state, min(state.proposed, max(flowing, state.proposed / 1000)))
         state, until = rules.planned(state, start.elapsed, length, _HEADWAY)
         # The iteration's residual can pass for a step's error, and keep steps short.
         looseness = 1.0 if state.rejections <= _USUAL_REJECTIONS else 0.1

@@ -6,6 +6,7 @@ A `Controller` plans and judges each step, a `Scheme` takes it, and `Stability` 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,7 @@ class _State(NamedTuple):
     control: Any
     stability: Stability
     last_stable: _Position | None = None  # None stands for the state before t = 0
+    suspect_at: float = inf  # s; stages are traced until a step has passed this time
 
 
 class March:
@@ -68,7 +70,7 @@ class March:
         state = self._start(Stability.unknown(self._solver))
         # A watch checks the static stability of a dynamic body, but does not time the gathering of a charge.
         if self._problem.is_dynamic and not self._problem.has_given_charges:
-            state = state._replace(stability=state.stability.tracing(False))
+            state = state._replace(stability=state.stability._replace(checks_often=False))
         while state.position.segment < len(self._lengths):
             state = self._attempt(state)
         self._report(state.position, has_stopped=False)
@@ -126,7 +128,7 @@ class March:
             case Decision.RETRY:
                 state = state._replace(stability=stability.afresh())
             case Decision.REJECT if calls_for_tracing:
-                return self._go_back(state)
+                return self._go_back(state)._replace(suspect_at=plan.start.origin + plan.until)
             case Decision.REJECT:
                 state = state._replace(position=position)
         stops = (watch.stop(watched) for watch, watched in self._each_watch(state.position))
@@ -162,6 +164,8 @@ class March:
         is_last = plan.is_last
         if state.stability.was_checked_in_step and (old.segment or len(old.levels) > 1):
             state = state._replace(last_stable=old)
+        if level.time > state.suspect_at:
+            state = state._replace(stability=state.stability.tracing(False), suspect_at=inf)
         self._statistics["steps"] += 1
         self._statistics.raise_peaks(level.state)
         self._progress((level.time - time[0]) / (time[-1] - time[0]))
@@ -195,7 +199,7 @@ class March:
         return position._replace(recorded=self._recorder.count)
 
     def _go_back(self, state: _State) -> _State:
-        """To the last position that is known to be stable, from which every step is then checked."""
+        """To the last position that is known to be stable, from which every stage is then checked."""
         position, stability = state.last_stable, state.stability.tracing()
         if position is None:
             return self._start(stability)

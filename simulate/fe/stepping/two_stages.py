@@ -13,6 +13,9 @@ from dielast.simulate.fe.terms.term import Array, Role, Stage
 from dielast.simulate.integration import tr_bdf2
 from dielast.simulate.integration.tr_bdf2 import DIAGONAL, FROM_MIDDLE, GAMMA
 
+# Stages. A stability that creep or relaxation has taken away does not come back under the same loads so soon.
+_UNCHECKED_IN_A_HOLD = 7
+
 
 @dataclass(frozen=True)
 class TrBdf2:
@@ -30,11 +33,8 @@ class TrBdf2:
         steps = DIAGONAL * h, DIAGONAL * max(h, plan.shortest)
         times = start.elapsed + GAMMA * h, plan.until
         middle_loads, end_loads = (problem.factors.at(rows, elapsed) for elapsed in times)
-        rises = middle_loads - start.state.load_factors, end_loads - middle_loads
-        is_on_the_way = plan.is_striding and bool((rises[0] * rises[1]).min() >= 0)
-        for elapsed, loads, is_passing in zip(
-            times, (middle_loads, end_loads), (is_on_the_way, False), strict=True
-        ):
+        leeways = _leeways(plan, middle_loads - start.state.load_factors, end_loads - middle_loads)
+        for elapsed, loads, leeway in zip(times, (middle_loads, end_loads), leeways, strict=True):
             if levels[-1] is start:
                 bases = (
                     each.internal + term.time_steps(*steps) * each.rates if each.rates.size else each.internal
@@ -49,7 +49,7 @@ class TrBdf2:
                 )
             stage = Stage(loads, tuple(bases), *steps, plan.push)
             state, stability = solve_stably(
-                self.solver, stability, stage, _predict(levels, elapsed), plan.looseness, is_passing
+                self.solver, stability, stage, _predict(levels, elapsed), plan.looseness, leeway
             )
             levels.append(TimeLevel(problem, start.origin, elapsed, state))
         return [*past, *_with_integrals(levels[-3:])], stage, stability
@@ -93,6 +93,16 @@ class TrBdf2:
     def after_rejection(self, scales: Scales, tried: Scales) -> Scales:
         # A motion from rest has no size yet, and would be followed in its least vibrations.
         return scales._replace(sizes=tried.sizes)
+
+
+def _leeways(plan: StepPlan, early: Array, late: Array) -> tuple[int, int]:
+    """Those of a step's two stages, in which the loads change by so much. See `solve_stably`."""
+    changes = list(zip(early.tolist(), late.tolist(), strict=True))
+    if not plan.is_striding or any(a * b < 0 for a, b in changes):  # near a critical point, or at a peak
+        return 0, 0
+    if plan.is_last or any(a or b for a, b in changes):
+        return 1, 0
+    return _UNCHECKED_IN_A_HOLD, _UNCHECKED_IN_A_HOLD
 
 
 def _predict(levels: Sequence[TimeLevel], elapsed: float) -> Array:
