@@ -5,6 +5,7 @@ thread keeps one child for the solver, which it can time, kill and replace, on a
 and their signal handlers never enter the worker itself.
 """
 
+import gc
 import os
 import pickle
 import queue
@@ -140,6 +141,7 @@ def serve(descriptor: int) -> None:
             if kernel_kind(case) not in compiled:
                 warm_up(case)
                 compiled.add(kernel_kind(case))
+                gc.freeze()  # searching all that was loaded for cycles would take as long as a small case
             connection.send_bytes(b"")
             result = Result("ok") if only_compile else _result_of(case)
         except Exception as error:
