@@ -6,7 +6,10 @@ import resource
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from dielast.simulate import (
+    ELASTIC,
     VHB4910_3BRANCH,
     Adaptive,
     Case,
@@ -18,6 +21,7 @@ from dielast.simulate import (
     Relaxation,
     Sheet,
     Sine,
+    Table,
     solve,
 )
 from dielast.simulate.cases.config import case_from_config
@@ -37,6 +41,18 @@ CASES = {
         for name, loading in VOLTAGES.items()
     },
 }
+
+
+def ringing(solver: Adaptive) -> Case:
+    """The cone of the reference `cone_resistor.csv`, which rings for five periods."""
+    return Case(
+        material=ELASTIC.replace(branches={"b1": {"nu": 60, "tau": 0.004}}, density=1050),
+        specimen=Cone(
+            thickness=0.1, prestretch=1.3, bias=1200, mass=20, damping=0.3, resistance=40, leakage=1000
+        ),
+        loading=Table.from_arrays(np.linspace(0, 0.3, 61), 1, 3.0 * (abs(np.arange(61) - 15.5) < 15)),
+        solver=solver,
+    )
 
 
 def bilayer(folder: Path, solver: Adaptive) -> Case:
@@ -61,7 +77,7 @@ def bilayer(folder: Path, solver: Adaptive) -> Case:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", choices=[*CASES, "bending"])
+    parser.add_argument("case", choices=[*CASES, "bending", "ringing"])
     parser.add_argument("--tolerance", type=float, default=1e-3)
     parser.add_argument("--repeats", type=int, default=1)
     options = parser.parse_args()
@@ -69,6 +85,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         if options.case == "bending":
             case = bilayer(Path(folder), solver)
+        elif options.case == "ringing":
+            case = ringing(solver)
         else:
             case = CASES[options.case].replace(solver=solver)
     warm_up(case)

@@ -225,3 +225,14 @@ def test_directives_need_no_quotes(capsys):
     (job,) = jobs_of(capsys, "simulate", "cluster=slurm", *given)
     assert job["cluster"]["directives"] == ["--qos=long", "--mail-type=END,FAIL"]
     assert job["cluster"]["prologue"] == ["export A=1", "ml gcc"]
+
+
+def test_a_single_run_is_composed_once_to_look_at_and_once_to_run(tmp_path, monkeypatch):
+    from hydra._internal.config_loader_impl import ConfigLoaderImpl
+
+    compositions, load = [], ConfigLoaderImpl.load_configuration
+    monkeypatch.setattr(
+        ConfigLoaderImpl, "load_configuration", lambda *a, **k: compositions.append(1) or load(*a, **k)
+    )
+    assert main(["simulate", f"dataset={tmp_path / 'd.zarr'}", "dry_run=true"]) == 0
+    assert len(compositions) == 2
