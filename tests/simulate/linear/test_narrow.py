@@ -42,7 +42,7 @@ def test_its_solves_and_verdicts_are_those_of_the_dense_tangent(kappa):
     linear, factors = Factorisation(freedom), NarrowFactors.of(freedom, freedom.is_free)
     solver, bases = Newton(problem, linear, 1e-3, Statistics()), problem.start_bases()
     verdicts = []
-    for field in (0, 20, 200, 400, 10):
+    for field in (0, 2, 200, 400, 1):
         x, load = problem.start.unknowns.copy(), rng.normal(size=space.size)
         x[space.potential_dofs] = field * space.points[:, 1]
         stage = Stage(problem.factors.values[:, 0], [b if len(b) else np.zeros(1) for b in bases], 1.0, 1.0)
