@@ -31,7 +31,7 @@ EXACT = 1e-3  # a looseness at which the error in the stress cannot buckle a sle
 _SAME_STEP = 1e-3  # within it, a tangent with inertia or a circuit still serves
 _NUDGE = 1e-4  # a change of F
 _ANY_SIZE = Rough(1.0, 1.0, 1.0, 1.0)
-_WILD = 1e15  # tolerances; the square of a larger correction would overflow in single precision
+_WILD = 1e18  # tolerances; the square of a larger correction would overflow in single precision
 
 
 class Hold(NamedTuple):

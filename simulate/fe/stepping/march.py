@@ -47,7 +47,8 @@ class _State(NamedTuple):
     control: Any
     stability: Stability
     last_stable: _Position | None = None  # None stands for the state before t = 0
-    suspect_at: float = inf  # s; stages are traced until a step has passed this time
+    # Stages are traced until a step has passed this time in s. After a second suspicion that is for good.
+    traced_until: float | None = None
 
 
 class March:
@@ -128,7 +129,8 @@ class March:
             case Decision.RETRY:
                 state = state._replace(stability=stability.afresh())
             case Decision.REJECT if calls_for_tracing:
-                return self._go_back(state)._replace(suspect_at=plan.start.origin + plan.until)
+                until = plan.start.origin + plan.until if state.traced_until is None else inf
+                return self._go_back(state)._replace(traced_until=until)
             case Decision.REJECT:
                 state = state._replace(position=position)
         stops = (watch.stop(watched) for watch, watched in self._each_watch(state.position))
@@ -164,8 +166,8 @@ class March:
         is_last = plan.is_last
         if state.stability.was_checked_in_step and (old.segment or len(old.levels) > 1):
             state = state._replace(last_stable=old)
-        if level.time > state.suspect_at:
-            state = state._replace(stability=state.stability.tracing(False), suspect_at=inf)
+        if state.traced_until is not None and level.time > state.traced_until:
+            state = state._replace(stability=state.stability.tracing(False), traced_until=inf)
         self._statistics["steps"] += 1
         self._statistics.raise_peaks(level.state)
         self._progress((level.time - time[0]) / (time[-1] - time[0]))
