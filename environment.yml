@@ -42,6 +42,9 @@ dependencies:
   - dask-jobqueue
   - hypothesis
   - netcdf4
+  - onnx
+  - onnxruntime
+  - onnxscript
   - packaging
   - pytest
   - pytest-xdist

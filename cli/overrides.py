@@ -30,7 +30,7 @@ def quote_text(override: str, verb: str, *, may_sweep: bool) -> str:
     if equals and not value.strip():
         raise InputError(f"{key}= has no value")
     # These keys are those of the stored cases, or of the model's design, so none is declared.
-    if key.startswith(("material.", "specimen.", "table.") if verb == "control" else "where."):
+    if key.startswith(("material.", "specimen.", "table.") if verb in ("control", "deploy") else "where."):
         key, override = f"++{key}", f"++{override}"
     name = key.lstrip("+").rpartition(".")[2]
     if name in PATH_KEYS | _TEXT_KEYS and not _HYDRA_SYNTAX.fullmatch(value):

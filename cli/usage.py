@@ -21,6 +21,7 @@ VERBS = {
     "evaluate": "score surrogates against finite elements",
     "predict": "ask a surrogate for its answer to a case",
     "control": "find the voltage under which a curve follows a target",
+    "deploy": "write a surrogate's step as ONNX, for a control loop",
     "calibrate": "fit material parameters to measured curves",
     "study": "run one of the paper's studies",
 }

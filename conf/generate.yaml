@@ -14,3 +14,5 @@ retry: false  # solve stored cases that failed again
 refresh: false  # solve again what an earlier revision of the solver stored
 fail_fast: false  # stop at the first case that fails
 dry_run: false  # only validate and count the cases
+near: null  # a model; solve only the cases that it puts near the limit of stability
+band: 0.08  # how near: the share by which a case's voltage may be above or below that limit

@@ -4,6 +4,7 @@ defaults:
 
 dataset: dataset.zarr  # a sweep's dataset, or a .zarr, .zarr.zip or .nc export
 model: out/${surrogate.kind}  # folder for the model and its log.csv
+start: null  # a model whose weights training goes on from; with surrogate.steps=0 it is only calibrated again
 device: cpu  # as torch names it, such as cuda:0
 threads: 1  # of torch; a run repeats exactly with the same number
 overwrite: false  # replace another model in that folder

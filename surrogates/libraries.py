@@ -19,8 +19,12 @@ def _is_installed(name: str) -> bool:
         return False
 
 
-if _missing := [name for name in ("torch", "torchdiffeq", "safetensors") if not _is_installed(name)]:
-    raise MissingLibrary(
-        f"surrogates need {' and '.join(_missing)}: pip install {' '.join(_missing)}"
-        + _CPU_BUILD * ("torch" in _missing)
-    )
+def require(*names: str, purpose: str) -> None:
+    """Raise `MissingLibrary` unless all these are installed."""
+    if missing := [name for name in names if not _is_installed(name)]:
+        raise MissingLibrary(
+            f"{purpose} {' and '.join(missing)}: pip install {' '.join(missing)}" + _CPU_BUILD * ("torch" in missing)
+        )
+
+
+require("torch", "torchdiffeq", "safetensors", purpose="surrogates need")

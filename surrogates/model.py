@@ -1,15 +1,15 @@
 """A trained surrogate, as users call it."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import zip_longest
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from torch import Tensor
 
 from dielast.simulate.cases.case import Case, output_times
@@ -17,22 +17,18 @@ from dielast.simulate.cases.loading import Chirp, History, Loading, Sine
 from dielast.simulate.cases.solvers import Adaptive
 from dielast.simulate.errors import InputError
 from dielast.surrogates import intervals, storage
-from dielast.surrogates.data import inputs
-from dielast.surrogates.data.loads import MAX_STEPS, Loads, padded
+from dielast.surrogates.cautions import warn_outside, warn_unstable
+from dielast.surrogates.data import arguments, inputs
+from dielast.surrogates.data.arguments import Values, as_tensor, precision
+from dielast.surrogates.data.loads import MAX_STEPS, Loads, Queries, padded, take
+from dielast.surrogates.data.looking import look
 from dielast.surrogates.networks.fields import FieldNetwork
 from dielast.surrogates.networks.network import CurveNetwork
-from dielast.surrogates.networks.stability import CriticalPoint, critical_points
+from dielast.surrogates.networks.stability import CriticalPoint, Stability, criticality_along, verdicts
+from dielast.surrogates.networks.stepping import Stepper
 
-_Values = ArrayLike | Tensor
 _ROWS_PER_BATCH = 30_000
-
-
-class ExtrapolationWarning(UserWarning):
-    """An input lies outside the range of the training set, where neither values nor intervals hold."""
-
-
-class InstabilityWarning(UserWarning):
-    """The model foresees that a case loses its stability, after which its values mean nothing."""
+_COLUMNS = ("time", "stretch", "voltage")
 
 
 @dataclass(frozen=True)
@@ -41,7 +37,8 @@ class Prediction:
 
     The bounds are NaN if the dataset had too few cases to calibrate them. `outside` has a sentence for
     each input beyond the training set. If the case is foreseen to lose its stability, `critical_time` (s) and
-    `critical_voltage` (kV) say where, and the predicted curves and bounds are NaN after that.
+    `critical_voltage` (kV) say where, and the predicted curves and bounds are NaN after that. A model that knows
+    stability adds the curves `criticality` and `criticality_upper`, and says if the case `is_near_limit`.
     """
 
     curves: Mapping[str, NDArray[np.float64]]
@@ -50,6 +47,7 @@ class Prediction:
     outside: Mapping[str, str]
     critical_time: float | None = None
     critical_voltage: float | None = None
+    is_near_limit: bool = False
 
 
 class Surrogate:
@@ -57,6 +55,7 @@ class Surrogate:
 
     def __init__(self, description: storage.Description, network: CurveNetwork) -> None:
         self._description, self._network, self._domain = description, network, description.domain
+        self._steppers = {torch.float32: Stepper(network), torch.float64: Stepper(deepcopy(network).double())}
 
     def __repr__(self) -> str:
         kind, cases = self._description.settings.kind, len(self._description.data.train)
@@ -74,29 +73,82 @@ class Surrogate:
 
     def curves(
         self,
-        time: _Values,
-        stretch: _Values,
-        voltage: _Values,
-        parameters: Mapping[str, _Values] | None = None,
+        time: Values,
+        stretch: Values,
+        voltage: Values,
+        parameters: Mapping[str, Values] | None = None,
     ) -> dict[str, Tensor]:
         """Force (mN), charge (nC) and any other curves, each (…, n), differentiable in all inputs.
 
         `time` (s), `stretch` and `voltage` (kV) broadcast to (…, n), and are linear between rows. Each of
         `parameters` broadcasts to (…); one that is left out takes its value in the base case of the
         training design, which for the shipped sheets is `VHB4910` at a pre-stretch of 2. The curves go on
-        smoothly past an instability, of which an `InstabilityWarning` tells.
+        smoothly past an instability, of which an `InstabilityWarning` tells. They are in float64, unless the
+        arrays and tensors among the loads and parameters are in float32.
         """
-        loads, table, shape = self._batch(time, stretch, voltage, parameters or {})
-        curves = _guarded(self._network, loads, table, loads.time)
-        return {name: curves[..., i].reshape(shape) for i, name in enumerate(self._domain.outputs)}
+        loads, numbers, table, shape = self._batch(time, stretch, voltage, parameters or {})
+        network = self._steppers[table.dtype].network
+        steps = _guarded(network.steps, loads, table)
+        curves = list(network.answer(steps, table, Queries.nodes(steps), steps.time).unbind(2))
+        if self.knows_stability:
+            curves[-1] = criticality_along(network, curves[-1], steps.values[..., 1])
+        look(partial(self._warn, list(numbers)), *loads, curves[-1].amax(dim=1), *numbers.values())
+        rows = torch.searchsorted(steps.time.detach(), loads.time.detach().contiguous())
+        return self._named([take(each, rows).reshape(shape) for each in curves])
+
+    def start(self, parameters: Mapping[str, Values] | None = None) -> Tensor:
+        """The state (case, n) at rest with no voltage, for `step`. Each of `parameters` broadcasts to (case,).
+
+        The state carries the parameters, as departures from their defaults, and is otherwise zeros. It is in
+        float32, unless one of them is an array or a tensor in float64.
+        """
+        values = arguments.with_defaults(self._domain, parameters or {})
+        dtype = precision(values.values(), torch.float32)
+        try:
+            _, *columns = torch.broadcast_tensors(torch.zeros(1), *(as_tensor(values[key], key) for key in values))
+        except RuntimeError:
+            columns = [torch.empty(0)]
+        if columns and (columns[0].dim() != 1 or not len(columns[0])):
+            raise InputError("the parameters must broadcast to (case,)")
+        if not torch.compiler.is_exporting() and columns:
+            cases = look(partial(arguments.cases_of, self._domain, values), *columns)
+            warn_outside(self._domain.all_outside(cases))
+        table = self._table(dict(zip(values, columns, strict=True)), len(columns[0]) if columns else 1)
+        return self._steppers[dtype].start(table.to(dtype))
+
+    def step(
+        self, state: Values, dt: Values, voltage: Values, stretch: Values = 1.0
+    ) -> tuple[Tensor, dict[str, Tensor]]:
+        """The state and the `curves` (case,) after `dt` (s), in which the loads go linearly to `voltage` (kV) and `stretch`.
+
+        These broadcast against the cases of the `state` (case, n), which may also be a single state (n,). The step
+        is differentiable, and is in float64 if one of its arguments is. It gives no warnings, so watch
+        `criticality_upper`.
+        """
+        named = {"state": state, "dt": dt, "stretch": stretch, "voltage": voltage}
+        dtype = precision(named.values(), torch.float32)
+        stepper = self._steppers[dtype]
+        states, *columns = (as_tensor(value, key, dtype) for key, value in named.items())
+        if not states.dim() or states.shape[-1] != stepper.size:
+            raise InputError(f"state has the shape {tuple(states.shape)}, not (case, {stepper.size}): take it from start")
+        try:
+            shape = torch.broadcast_tensors(states[..., 0], *columns)[0].shape
+        except RuntimeError:
+            raise InputError("dt, voltage and stretch must broadcast against the cases of the state") from None
+        states = states.expand(*shape, -1).reshape(-1, stepper.size)
+        spans, *loads = (column.expand(shape).reshape(-1) for column in columns)
+        if not torch.compiler.is_exporting():
+            look(partial(_check_step, list(named)), states, spans, *loads)
+        states, curves = _guarded(stepper.step, states, stepper.parameters(states), spans[:, None], torch.stack(loads, dim=1))
+        return states.reshape(*shape, -1), self._named([each.reshape(shape) for each in curves])
 
     def fields(
         self,
-        time: _Values,
-        stretch: _Values,
-        voltage: _Values,
-        points: _Values,
-        parameters: Mapping[str, _Values] | None = None,
+        time: Values,
+        stretch: Values,
+        voltage: Values,
+        points: Values,
+        parameters: Mapping[str, Values] | None = None,
     ) -> dict[str, Tensor]:
         """A DeepONet's fields at `points` (point, 3) of the undeformed body in mm; the rest as for `curves`.
 
@@ -104,13 +156,16 @@ class Surrogate:
         (…, n, point, 6) in kPa, as in `Fields`. On a sheet the points lie in the eighth X1, X2, X3 ≥ 0, and on
         an actuator in its section as mounted.
         """
-        network = self._network
-        if not (isinstance(network, FieldNetwork) and self._description.has_fields):
+        if not self._description.has_fields:
             raise InputError(
                 "this model has no fields: they need a DeepONet that was trained on finite elements"
             )
-        loads, table, shape = self._batch(time, stretch, voltage, parameters or {})
-        positions = _tensor(points, "points").float()
+        loads, numbers, table, shape = self._batch(time, stretch, voltage, parameters or {})
+        look(partial(self._warn, list(numbers)), *loads, table.new_full((len(table),), torch.nan), *numbers.values())
+        network = self._steppers[table.dtype].network
+        assert isinstance(network, FieldNetwork)
+        positions = as_tensor(points, "points", table.dtype)
+        look(partial(arguments.check_finite, ["points"]), positions)
         if positions.dim() != 2 or positions.shape[1] != 3:
             raise InputError(f"points has the shape {tuple(positions.shape)}, not (point, 3)")
         is_shared = not table.requires_grad and network.have_one_geometry(table)
@@ -128,27 +183,40 @@ class Surrogate:
         times = [case.output_times() for case in cases]
         histories = [followed_history(case.loading, at) for case, at in zip(cases, times, strict=True)]
         parameters = [self._numbers(case.config()) for case in cases]
-        points = self._critical_points((judged_history(case.loading) for case in cases), parameters)
-        predictions = self._predict(histories, parameters, times, points)
-        _warn([prediction.outside for prediction in predictions])
-        _warn_unstable(points)
-        return list(map(_cut_short, predictions, points))
+        found = self._verdicts((judged_history(case.loading) for case in cases), parameters)
+        predictions = self._predict(histories, parameters, times, [each.point for each in found])
+        warn_outside([prediction.outside for prediction in predictions])
+        warn_unstable(found)
+        return list(map(_with_verdict, predictions, found))
+
+    def _verdicts(
+        self,
+        histories: Iterable[History],
+        parameters: Sequence[Mapping[str, float]],
+        peaks: NDArray[np.floating] | None = None,
+    ) -> list[Stability]:
+        if not self.knows_stability:
+            return [Stability()] * len(parameters)
+        factor = self._description.critical_factor or intervals.LEAST_FACTOR
+        return _guarded(verdicts, self._network, histories, parameters, factor, peaks)
 
     def _critical_points(
         self, histories: Iterable[History], parameters: Sequence[Mapping[str, float]]
     ) -> list[CriticalPoint | None]:
-        if not self.knows_stability:
-            return [None] * len(parameters)
-        return _guarded(critical_points, self._network, histories, parameters)
+        return [each.point for each in self._verdicts(histories, parameters)]
+
+    def _named(self, curves: Sequence[Tensor]) -> dict[str, Tensor]:
+        """The network's outputs by name, with the upper bound of any criticality."""
+        named = dict(zip(self._domain.outputs, curves, strict=False))
+        if self.knows_stability:
+            factor = self._description.critical_factor or np.nan
+            named |= {"criticality": curves[-1], "criticality_upper": factor * curves[-1]}
+        return named
 
     def _numbers(self, config: Mapping[str, Any]) -> dict[str, float]:
         """The parameters of a case, if it is of the kind that the model was trained on."""
         numbers, labels = inputs.split_config(config)
-        ours, theirs = (
-            {key: value for key, value in each.items() if key not in inputs.DISCRETISATION}
-            for each in (self._domain.labels, labels)
-        )
-        if difference := inputs.first_difference(ours, theirs):
+        if difference := inputs.physical_difference(self._domain.labels, labels):
             hint = f"; give specimen={difference[1]}" * (difference[0] == "specimen.kind")
             raise InputError(
                 "the model was trained with {0}={1}, and cannot answer for {0}={2}".format(*difference) + hint
@@ -157,15 +225,8 @@ class Surrogate:
             raise InputError(
                 f"the model was trained {'without' if key in numbers else 'with'} {key}, unlike this case"
             )
-        self._check_signs(numbers)
+        arguments.check_signs(self._domain, numbers)
         return numbers
-
-    def _check_signs(self, numbers: Mapping[str, float]) -> None:
-        for key, (low, high) in self.parameters.items():
-            if low > 0 >= numbers[key]:
-                raise InputError(
-                    f"{key}={numbers[key]:g} must be positive: the model knows {low:.4g} to {high:.4g}"
-                )
 
     def _predict(
         self,
@@ -176,14 +237,17 @@ class Surrogate:
     ) -> list[Prediction]:
         """Each case at all its `times`. Its loads are checked only up to any critical point in `points`."""
         predictions, answers = [], curves_of(self._network, histories, parameters, times)
-        for history, numbers, at, values, point in zip_longest(histories, parameters, times, answers, points):
-            curves, lower, upper = dict(vars(_sampled(history, at))), {}, {}
-            for column, (name, output) in zip(values.T, self._domain.outputs.items(), strict=False):
-                multiple = self._description.half_widths[name]
-                width = (np.nan if multiple is None else multiple) * intervals.spread(column, output).numpy()
-                curves[name] = column.numpy()
+        reached = list(map(_reached, histories, points)) if points else histories
+        description, outsides = self._description, self._domain.all_outside(parameters, reached)
+        for history, at, values, outside in zip(histories, times, answers, outsides, strict=True):
+            named, lower, upper = self._named(values.unbind(1)), {}, {}
+            curves = vars(_sampled(history, at)) | {name: each.numpy() for name, each in named.items()}
+            nearness = intervals.nearness(curves["criticality"]) if self.knows_stability else 1.0
+            for name, output in self._domain.outputs.items():
+                multiple = description.half_widths[name]
+                width = (np.nan if multiple is None else multiple) * intervals.spread(named[name], output).numpy()
+                width = width * nearness ** description.widenings.get(name, 0.0)
                 lower[name], upper[name] = curves[name] - width, curves[name] + width
-            outside = self._domain.outside(numbers, _reached(history, point))
             predictions.append(Prediction(curves, lower, upper, outside))
         return predictions
 
@@ -198,29 +262,17 @@ class Surrogate:
         return {name: values[0].squeeze(-1).numpy() for name, values in fields.items()}
 
     def _batch(
-        self, time: _Values, stretch: _Values, voltage: _Values, given: Mapping[str, _Values]
-    ) -> tuple[Loads, Tensor, torch.Size]:
-        """Checked inputs as one batch, and the shape (…, n) to give back. It gives the warnings about them."""
-        domain = self._domain
-        for key in sorted(given.keys() - domain.ranges.keys()):
-            raise InputError(
-                f"{key} is not a parameter; the model takes {', '.join(domain.parameters) or 'none'}"
-            )
-        values: dict[str, _Values] = {key: low for key, (low, high) in self.parameters.items() if low == high}
-        values = (
-            {key: domain.defaults[key] for key in domain.parameters if key in domain.defaults}
-            | values
-            | dict(given)
-        )
-        for key in sorted(set(domain.parameters) - values.keys()):
-            raise InputError(
-                f"{key} varied in training, and the model has no default for it: give it in parameters"
-            )
-        named = {"time": time, "stretch": stretch, "voltage": voltage}
-        columns = [_tensor(value, key) for key, value in named.items()]
+        self, time: Values, stretch: Values, voltage: Values, given: Mapping[str, Values]
+    ) -> tuple[Loads, dict[str, Tensor], Tensor, torch.Size]:
+        """Checked inputs as one batch: the loads, all numbers (case,), their table, and the shape (…, n) to give back."""
+        if torch.compiler.is_exporting():
+            raise InputError("the steps of a whole history depend on its rows: export `step`")
+        values = arguments.with_defaults(self._domain, given)
+        dtype = precision([stretch, voltage, *values.values()], torch.float64)
+        columns = list(map(as_tensor, (time, stretch, voltage), _COLUMNS))
         try:
             columns = torch.broadcast_tensors(
-                *columns, *(_tensor(value, key)[..., None] for key, value in values.items())
+                *columns, *(as_tensor(value, key)[..., None] for key, value in values.items())
             )
         except RuntimeError:
             raise InputError(
@@ -231,20 +283,22 @@ class Surrogate:
             raise InputError("a history needs at least two rows")
         times, stretches, voltages, *rest = (column.reshape(-1, shape[-1]) for column in columns)
         numbers = {key: column[:, 0] for key, column in zip(values, rest, strict=True)}
-        if (times.diff() < 0).any() or (stretches <= 0).any():
-            raise InputError("time must not run backwards, and the stretch must be positive")
-        self._check_signs({key: column.min().item() for key, column in numbers.items()})
-        rows = [
-            History(*each)
-            for each in zip(*(c.detach().numpy() for c in (times, stretches, voltages)), strict=True)
-        ]
-        plain = {key: column.tolist() for key, column in numbers.items()}
-        cases = [{key: plain[key][i] for key in plain} for i in range(len(rows))]
-        points = self._critical_points(rows, cases)
-        _warn(list(map(domain.outside, cases, map(_reached, rows, points))))
-        _warn_unstable(points)
-        table = torch.stack([times[:, 0], *(numbers[key] for key in domain.parameters)], dim=1)[:, 1:].float()
-        return Loads(times, torch.stack([stretches, voltages], dim=2).float()), table, shape
+        look(_check_history, times, stretches, voltages)
+        look(partial(arguments.cases_of, self._domain, numbers), *numbers.values())
+        loads = Loads(times, torch.stack([stretches, voltages], dim=2).to(dtype))
+        return loads, numbers, self._table(numbers, len(times)).to(dtype), shape
+
+    def _table(self, numbers: Mapping[str, Tensor], cases: int) -> Tensor:
+        columns = [numbers[key] for key in self._domain.parameters]
+        return torch.stack(columns, dim=1) if columns else torch.empty(cases, 0)
+
+    def _warn(self, keys: Sequence[str], time: Tensor, values: Tensor, peaks: Tensor, *numbers: Tensor) -> None:
+        """Of all that is wrong with a batch. The `peaks` (case,) of its criticality are NaN if they are not known."""
+        rows = list(map(History, time.numpy(), *values.double().permute(2, 0, 1).numpy()))
+        cases = arguments.cases_of(self._domain, keys, *numbers) or [{}] * len(rows)
+        found = self._verdicts(rows, cases, None if peaks.isnan().any() else peaks.numpy())
+        warn_outside(self._domain.all_outside(cases, [*map(_reached, rows, (each.point for each in found))]))
+        warn_unstable(found)
 
 
 def load_model(model: str | Path) -> Surrogate:
@@ -259,17 +313,21 @@ def curves_of(
     parameters: Sequence[Mapping[str, float]],
     times: Sequence[NDArray],
 ) -> list[Tensor]:
-    """Curves (n, output) of each case at its `times`, computed in batches of bounded size."""
-    curves: list[Tensor] = []
-    size = max(
-        1, _ROWS_PER_BATCH // max(map(len, [*times, *(history.time for history in histories)]), default=1)
-    )
-    for start in range(0, len(times), size):
-        part = slice(start, start + size)
-        table = torch.from_numpy(network.domain.table(parameters[part]))
-        batch = _guarded(network, Loads.of(histories[part]), table, padded(times[part])).double()
-        curves += [values[: len(at)] for values, at in zip(batch, times[part], strict=True)]
-    return curves
+    """Curves (n, output) of each case at its `times`, with any criticality last, in batches of bounded size."""
+    curves, lengths = {}, [max(len(at), len(each.time)) for at, each in zip(times, histories, strict=True)]
+    waiting = sorted(range(len(times)), key=lambda case: -lengths[case])
+    while waiting:
+        size = max(1, _ROWS_PER_BATCH // lengths[waiting[0]])
+        cases, waiting = waiting[:size], waiting[size:]
+        table = torch.from_numpy(network.domain.table([parameters[case] for case in cases]))
+        steps = _guarded(network.steps, Loads.of([histories[case] for case in cases]), table)
+        at = padded([times[case] for case in cases])
+        queries = Queries.locate(steps, at)
+        batch = network.answer(steps, table, queries, at).double()
+        if network.domain.knows_stability:
+            batch[..., -1] = criticality_along(network, batch[..., -1], queries.values[..., 1])
+        curves |= {case: values[: len(times[case])] for case, values in zip(cases, batch, strict=True)}
+    return [curves[case] for case in range(len(times))]
 
 
 def followed_history(loading: Loading, times: NDArray[np.float64]) -> History:
@@ -294,23 +352,29 @@ def _reached(history: History, point: CriticalPoint | None) -> History:
     )
 
 
-def _cut_short(prediction: Prediction, point: CriticalPoint | None) -> Prediction:
-    if point is None:
-        return prediction
+def _with_verdict(prediction: Prediction, verdict: Stability) -> Prediction:
+    if (point := verdict.point) is None:
+        return replace(prediction, is_near_limit=verdict.is_near)
     time = prediction.curves["time"]
     is_lost = (time > point.time) | (time[0] == point.time)
+    learned = [name for name in prediction.curves if name in prediction.lower or name not in _COLUMNS]
     curves, lower, upper = (
-        {name: np.where(is_lost, np.nan, each[name]) for name in prediction.lower}
+        {name: np.where(is_lost, np.nan, each[name]) for name in learned if name in each}
         for each in (prediction.curves, prediction.lower, prediction.upper)
     )
     return Prediction({**prediction.curves, **curves}, lower, upper, prediction.outside, *point)
 
 
-def _warn_unstable(points: Sequence[CriticalPoint | None]) -> None:
-    if found := [point for point in points if point is not None]:
-        cases = f" (the first of {len(found)} among {len(points)} cases)" if len(points) > 1 else ""
-        sentence = "the model foresees a loss of stability at t = {:.4g} s and {:.4g} kV".format(*found[0])
-        warnings.warn(sentence + cases, InstabilityWarning, skip_file_prefixes=(str(Path(__file__).parent),))
+def _check_history(time: Tensor, stretch: Tensor, voltage: Tensor) -> None:
+    arguments.check_finite(_COLUMNS, time, stretch, voltage)
+    if (time.diff() < 0).any() or (stretch <= 0).any():
+        raise InputError("time must not run backwards, and the stretch must be positive")
+
+
+def _check_step(names: Sequence[str], state: Tensor, dt: Tensor, stretch: Tensor, voltage: Tensor) -> None:
+    arguments.check_finite(names, state, dt, stretch, voltage)
+    if not len(dt) or (dt < 0).any() or (stretch <= 0).any():
+        raise InputError("a step needs a case, a dt that is not negative, and a positive stretch")
 
 
 def _guarded(function: Any, *arguments: Any) -> Any:
@@ -326,19 +390,3 @@ def _sampled(history: History, at: NDArray[np.float64]) -> History:
     return History(
         at, np.interp(at, history.time, history.stretch), np.interp(at, history.time, history.voltage)
     )
-
-
-def _tensor(values: _Values, name: str) -> Tensor:
-    tensor = values.cpu().double() if isinstance(values, Tensor) else torch.tensor(np.asarray(values, float))
-    if not tensor.isfinite().all():
-        raise InputError(f"{name} is not finite")
-    return tensor
-
-
-def _warn(outside: Sequence[Mapping[str, str]]) -> None:
-    for name, sentence in {name: each[name] for each in reversed(outside) for name in each}.items():
-        count = sum(name in each for each in outside)
-        cases = f" ({count} of {len(outside)} cases)" if len(outside) > 1 else ""
-        warnings.warn(
-            sentence + cases, ExtrapolationWarning, skip_file_prefixes=(str(Path(__file__).parent),)
-        )

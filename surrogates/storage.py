@@ -15,13 +15,13 @@ from torch import Tensor
 from dielast.datasets.errors import DamagedData
 from dielast.datasets.staging import write_atomically
 from dielast.simulate.errors import InputError
-from dielast.simulate.settings import Settings
+from dielast.simulate.settings import Settings, added
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.recovery import with_scaled_ranges
 from dielast.surrogates.networks import NETWORKS, settings_of
 from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings
 
-FORMAT = 2  # it only adds keys with defaults to format 1
+FORMAT = 3  # each only adds keys with defaults to the one before
 DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
 SHIPPED = ("vhb4910-node", "vhb4910-deeponet", "circular-node", "cone-node", "diaphragm-node")
 
@@ -34,10 +34,12 @@ class Data(Settings):
     tuning: tuple[str, ...]
     calibration: tuple[str, ...]
     design: dict[str, Any] | None
+    start: str | None = added(None)  # a hash of the weights that training started from
+    earlier: tuple[str, ...] = added(())  # the further cases that those had seen
 
     @property
     def seen(self) -> set[str]:
-        return {*self.train, *self.tuning, *self.calibration}
+        return {*self.train, *self.tuning, *self.calibration, *self.earlier}
 
 
 class Description(Settings):
@@ -48,6 +50,8 @@ class Description(Settings):
     domain: Domain
     has_fields: bool
     half_widths: dict[str, float | None]  # of the intervals, in multiples of `intervals.spread`
+    widenings: dict[str, float] = added({})  # the powers of `intervals.nearness` that multiply them
+    critical_factor: float | None = added(None)  # on the criticality, for its upper bound
     training: dict[str, float]
     versions: dict[str, str]
     data: Data
@@ -75,15 +79,15 @@ def save(folder: Path, description: Description, network: CurveNetwork) -> None:
     )
 
 
-def load(model: str | Path) -> tuple[Description, CurveNetwork]:
-    """Read the folder `model`, or the shipped model of that name."""
+def load(model: str | Path, key: str = "model") -> tuple[Description, CurveNetwork]:
+    """Read the folder `model`, or the shipped model of that name. Errors name it as `key`."""
     folder = Path(model).expanduser()
     if str(model) in SHIPPED and not (folder / DESCRIPTION).exists():
         folder = Path(str(files("dielast.surrogates") / "shipped" / str(model)))
     for name in (DESCRIPTION, WEIGHTS):
         if not (folder / name).is_file():
             raise InputError(
-                f"model={model}: no {name} there; give a folder from `dielast train`, or one of {', '.join(SHIPPED)}"
+                f"{key}={model}: no {name} there; give a folder from `dielast train`, or one of {', '.join(SHIPPED)}"
             )
     try:
         values, weights = json.loads((folder / DESCRIPTION).read_bytes()), (folder / WEIGHTS).read_bytes()
@@ -104,4 +108,4 @@ def load(model: str | Path) -> tuple[Description, CurveNetwork]:
         network.load_state_dict(safetensors.torch.load(weights))
     except (SafetensorError, RuntimeError):
         raise DamagedData(f"model {folder}: its weights do not fit its description") from None
-    return description, network.requires_grad_(False)
+    return description, network.requires_grad_(False).eval()

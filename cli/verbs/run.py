@@ -28,6 +28,8 @@ def main(config: Mapping[str, Any]) -> int:
     dataset = out / "dataset.zarr"
     summary = generate.generate({**config, "dataset": str(dataset)})
     print(summary, flush=True)
+    if config["dry_run"]:
+        return 0
     for name, each in settings.items():
         print(
             f"{out / name}: {train(dataset, out / name, each, device=config['device'], overwrite=True)}",

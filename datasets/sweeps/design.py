@@ -106,6 +106,26 @@ class Design(Histories):
                 f"ranges.{key} is not a number of this case, such as specimen.thickness or material.mu1"
             )
 
+    def notes(self) -> list[str]:
+        """A sentence for each way in which the design's times do not suit its material's."""
+        (case,), (shortest, longest) = islice(self.sample(), 1), self.duration
+        branches = self.base.material.viscous_branches
+        times = [each.eta0 / (each.nu1 + each.nu2) for each in branches] or [longest]
+        spacing, notes = shortest / (case.solver.samples - 1), []
+        # Curves with inertia or a circuit gain rows wherever they change fast.
+        if min(times) < spacing and not case.is_dynamic:
+            notes.append(
+                f"the material relaxes in {min(times):.3g} s, and the rows of the design's curves are at least "
+                f"{spacing:.3g} s apart, so a surrogate will not see that: lower design.duration and design.rise, "
+                "or raise solver.samples"
+            )
+        if max(times) > _DECADE * longest:
+            notes.append(
+                f"the material relaxes in {max(times):.3g} s, and the design's histories last at most {longest:.3g} s, "
+                "so a surrogate will not see that: raise design.duration"
+            )
+        return notes
+
     def settings(self) -> dict[str, Any]:
         """All but the number of cases, as JSON types. Each stored case has them as `Record.design`."""
         base = self.base.config()

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.datasets.storage.record import Record
+from dielast.datasets.sweeps.sampling import rounded
 from dielast.simulate.cases.case import ELECTRIC_UNITS
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens import SPECIMENS, Specimen
@@ -18,6 +19,7 @@ from dielast.surrogates.data.examples import Example, output_names
 from dielast.surrogates.data.inputs import PRESTRETCH
 from dielast.surrogates.data.norms import is_round_off
 from dielast.surrogates.data.regimes import AnyLoads, Regime, VoltageAlone, field_length_of
+from dielast.surrogates.data.resonance import natural_frequencies
 
 _LEAST_UNSTABLE = 8  # training cases; fewer do not show where stability ends
 _SETTLING = 1e4  # relaxation times; in longer histories polarisation keeps up with the voltage
@@ -49,10 +51,12 @@ class Domain(Settings):
     is_symmetric: bool  # reversing the voltage reverses the whole field
     rests_at_zero: bool  # with no pre-stretch, stretch or voltage, nothing happens
     has_clock: bool  # some load follows a history of its own
-    is_lagging: bool  # histories are short enough for polarisation to lag
+    is_lagging: bool  # the charge lags, behind a resistor or in histories that are short enough for polarisation to
     knows_stability: bool = added(False)
     # Where only the voltage changes anything: the `HasFieldLength.field_length` to which every voltage is scaled.
     field_length: float | None = added(None)
+    resonance: tuple[float, float] | None = added(None)  # the range of the natural frequencies, Hz, if it rings
+    inherited: dict[str, tuple[float, float]] = added({})  # the `frame` of the model that training started from
 
     @classmethod
     def fit(cls, examples: Sequence[Example]) -> "Domain":
@@ -74,20 +78,25 @@ class Domain(Settings):
             ranges=ranges,
             history_ranges=history_ranges,
             parameters=tuple(key for key, (low, high) in ranges.items() if low < high or key == PRESTRETCH),
-            defaults=_design_base([example.record for example in examples]),
+            defaults=_design_base([example.record for example in examples], ranges),
             outputs=_outputs(examples, is_symmetric, is_driven),
             is_symmetric=is_symmetric,
             rests_at_zero=rests_at_zero,
             has_clock=not is_autonomous,
-            is_lagging=history_ranges["duration"][1] < _SETTLING * relaxation_time,
+            is_lagging=history_ranges["duration"][1] < _SETTLING * relaxation_time
+ or any(key.endswith(("resistance", "leakage")) for key in ranges),
             knows_stability=sum(example.is_unstable for example in examples) >= _LEAST_UNSTABLE,
             field_length=_field_length(specimen, examples) if is_driven else None,
         )
-        if not is_driven:
-            return domain
-        factors = [domain.regime.voltage_factor(example.parameters.__getitem__) for example in examples]
+        return domain.replace(resonance=natural_frequencies(examples, domain.lead)).with_scaled_voltages(examples)
+
+    def with_scaled_voltages(self, examples: Sequence[Example]) -> "Domain":
+        """With the ranges of the voltage of `examples` as the network sees it, if it scales that."""
+        if not self.regime.scaled_measures:
+            return self
+        factors = [self.voltage_factor(example.parameters) for example in examples]
         scaled = inputs.scaled_ranges([example.history for example in examples], factors)
-        return domain.replace(history_ranges=history_ranges | scaled)
+        return self.replace(history_ranges=self.history_ranges | scaled)
 
     @property
     def regime(self) -> Regime:
@@ -111,14 +120,24 @@ class Domain(Settings):
         return SPECIMENS[self.labels["specimen.kind"]]
 
     @property
+    def frame(self) -> dict[str, tuple[float, float]]:
+        """The ranges by which the network scales its inputs. Its weights have a meaning only with these."""
+        return self.inherited or self.ranges | self.history_ranges
+
+    @property
+    def highest_voltage(self) -> float:
+        """The highest that it was trained on, in kV as the network sees it; 1 if there was none."""
+        return self.history_ranges[self.regime.scaled_measures.get("voltage", "voltage")][1] or 1.0
+
+    @property
     def duration(self) -> float:
-        """The duration of the longest history, in s."""
-        return self.history_ranges["duration"][1]
+        """The duration of the longest history in its `frame`, in s."""
+        return self.frame["duration"][1]
 
     @property
     def load_scales(self) -> tuple[float, float]:
         """The largest extension, and the largest voltage in kV; 1 where there was none."""
-        ranges = self.history_ranges
+        ranges = self.frame
         extension = max(abs(ranges["lowest stretch"][0] - 1), abs(ranges["highest stretch"][1] - 1))
         return extension or 1.0, ranges["voltage"][1] or 1.0
 
@@ -127,26 +146,55 @@ class Domain(Settings):
         rows = [[each[key] for key in self.parameters] for each in parameters]
         return np.array(rows, np.float32).reshape(len(parameters), len(self.parameters))
 
+    def voltage_factor(self, parameters: Mapping[str, Any]) -> Any:
+        """The factor by which the network scales the voltage, for numbers or for arrays of them."""
+        return self.regime.voltage_factor(
+            lambda key: parameters[key] if key in self.parameters else self.ranges[key][0]
+        )
+
+    def ranges_for(self, parameters: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
+        """The trained ranges of all inputs, with the voltages in kV as they are for this specimen."""
+        ranges, factor = self.ranges | self.history_ranges, self.voltage_factor(parameters)
+        scaled = {name: ranges[key] for name, key in self.regime.scaled_measures.items()}
+        return ranges | {name: (low / factor, high / factor) for name, (low, high) in scaled.items()}
+
     def outside(self, parameters: Mapping[str, float], history: History) -> dict[str, str]:
         """A sentence for each input that lies beyond the training set."""
-        ranges, measures = self.ranges | self.history_ranges, inputs.measure_history(history)
-        unchecked = {*inputs.SIGNED_VOLTAGE} if self.is_symmetric else set()
-        if (history.stretch == 1).all() and (
-            ranges["lowest stretch"][0] <= 1 <= ranges["highest stretch"][1]
-        ):
-            unchecked |= {"highest stretch", "lowest stretch", "stretch rate"}  # where every history starts
-        regime = self.regime
-        factor = regime.voltage_factor(
-            lambda key: parameters[key] if key in self.parameters else ranges[key][0]
-        )
-        for name, scaled in regime.scaled_measures.items():
-            ranges[name] = ranges[scaled][0] / factor, ranges[scaled][1] / factor
-        values = {**parameters, **measures}
-        found = inputs.outside(
-            {key: value for key, value in values.items() if key in ranges and key not in unchecked}, ranges
-        )
-        note = ", as scaled to this specimen" * (factor != 1)
-        return {name: sentence + note * (name in regime.scaled_measures) for name, sentence in found.items()}
+        return self.all_outside([parameters], [history])[0]
+
+    def all_outside(
+        self, parameters: Sequence[Mapping[str, float]], histories: Sequence[History] = ()
+    ) -> list[dict[str, str]]:
+        """As `outside`, for many cases with the same keys. Without `histories`, only their numbers are checked."""
+        found: list[dict[str, str]] = [{} for _ in parameters]
+        if not parameters:
+            return found
+        ranges, scaled = self.ranges | self.history_ranges, self.regime.scaled_measures
+        values = {key: np.array([each[key] for each in parameters]) for key in parameters[0]}
+        factors, is_excused = self.voltage_factor(values) * np.ones(len(parameters)), {}
+        if histories:
+            values |= inputs.measure(histories)
+            is_excused = self._excused(values)
+        for name in filter(ranges.__contains__, values):
+            seen = values[name] * factors if name in scaled else values[name]
+            is_beyond = inputs.beyond(name, seen, ranges[scaled.get(name, name)])
+            for case in np.flatnonzero(is_beyond & ~is_excused.get(name, np.False_)):
+                limits = self.ranges_for(parameters[case])[name] if name in scaled else ranges[name]
+                note = ", as scaled to this specimen" * bool(name in scaled and factors[case] != 1)
+                found[case][name] = inputs.describe(name, values[name][case], limits) + note
+        return found
+
+    def _excused(self, measures: Mapping[str, NDArray[np.float64]]) -> dict[str, Any]:
+        """For some measures, the cases in which they say nothing."""
+        ranges = self.history_ranges
+        # Every history starts at a stretch of 1.
+        is_held = (measures["highest stretch"] == 1) & (measures["lowest stretch"] == 1)
+        is_held &= ranges["lowest stretch"][0] <= 1 <= ranges["highest stretch"][1]
+        return {
+            **dict.fromkeys(("highest stretch", "lowest stretch", "stretch rate"), is_held),
+            **dict.fromkeys(inputs.SIGNED_VOLTAGE, np.bool_(self.is_symmetric)),
+            "voltage rate": (measures["voltage rate"] == 0) & (measures["first voltage"] > 0),
+        }
 
 
 def _field_length(specimen: type[Specimen], examples: Sequence[Example]) -> float:
@@ -189,9 +237,14 @@ def main_design(records: Sequence[Record]) -> Mapping[str, Any] | None:
     )
 
 
-def _design_base(records: Sequence[Record]) -> dict[str, float]:
+def _design_base(records: Sequence[Record], ranges: Mapping[str, tuple[float, float]]) -> dict[str, float]:
+    """The numbers of the design's base case. One that the design draws from elsewhere is the middle of its range."""
     if (design := main_design(records)) is None:
         return {}
     base = design["base"]
     kappa = Material.parse(base["material"]).bulk_modulus
-    return inputs.split_config({**base, "material": {**base["material"], "kappa": kappa}})[0]
+    numbers = inputs.split_config({**base, "material": {**base["material"], "kappa": kappa}})[0]
+    for key, limits in {PRESTRETCH: design.get("prestretch"), **design.get("ranges", {})}.items():
+        if limits and key in ranges and not limits[0] <= numbers.get(key, np.nan) <= limits[1]:
+            numbers[key] = rounded(sum(limits) / 2)
+    return numbers

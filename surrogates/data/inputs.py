@@ -1,10 +1,12 @@
 """What a surrogate can see of a case: numbers that it takes, and everything else, which must not change."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dielast.datasets.storage.record import Record
 from dielast.simulate.cases.loading import JUMP_TIME, History
@@ -30,6 +32,8 @@ HISTORY_UNITS = {
     "stretch reversals": "",
     "voltage": " kV",
     "voltage rate": " kV/s",
+    "first voltage": " kV",
+    "frequency": " Hz",
     "duration": " s",
     "highest voltage": " kV",
     "lowest voltage": " kV",
@@ -38,14 +42,15 @@ SIGNED_VOLTAGE = ("highest voltage", "lowest voltage")  # they count only where 
 # The measures that a voltage-driven network sees scaled, and the names of their ranges in that scale.
 SCALED = {"voltage": "scaled voltage", "voltage rate": "scaled voltage rate"}
 # The networks are causal, so a history may stop short of the training set's in these.
-_NO_LOWER_LIMIT = ("unloading", "stretch reversals", "duration")
-_LINEAR = ("highest stretch", "lowest stretch", "voltage", *SIGNED_VOLTAGE)
+_NO_LOWER_LIMIT = ("unloading", "stretch reversals", "frequency", "duration")
+_LINEAR = ("highest stretch", "lowest stretch", "voltage", "first voltage", *SIGNED_VOLTAGE)
 
 
-def _leaves(values: Any, key: str) -> Iterator[tuple[str, Any]]:
+def leaves(values: Any, key: str) -> Iterator[tuple[str, Any]]:
+    """What is not null in the nested `values` below `key`, by dotted key."""
     if isinstance(values, Mapping):
         for name, value in values.items():
-            yield from _leaves(value, f"{key}.{name}")
+            yield from leaves(value, f"{key}.{name}")
     elif values is not None:
         yield key, values
 
@@ -60,7 +65,7 @@ def split_config(config: Mapping[str, Any]) -> tuple[dict[str, float], dict[str,
     groups["solver"] = {key: solver.get(key) for key in ("kind", "steps")}
     numbers, labels = {}, {}
     for group, values in groups.items():
-        for key, value in _leaves(values, group):
+        for key, value in leaves(values, group):
             if isinstance(value, int | float) and not key.endswith(_LABELS):
                 numbers[key] = float(value)
             else:
@@ -92,40 +97,69 @@ def first_difference(a: Mapping[str, str], b: Mapping[str, str]) -> tuple[str, s
     return None
 
 
-def measure_history(history: History) -> dict[str, float]:
-    """The measures of `HISTORY_UNITS`."""
-    time, stretch, voltage = history.time, history.stretch, history.voltage
-    highest, spans = np.maximum.accumulate(np.maximum(stretch, 1)), np.maximum(np.diff(time), JUMP_TIME)
-    # A turn counts once the stretch has come back some way, so that a machine's noise does not.
-    reversals, direction, extreme, threshold = 0, 0.0, stretch[0], 0.02 * np.ptp(stretch)
-    moves = np.sign(np.diff(stretch))
-    for value in stretch[1:][np.append(moves[1:] != moves[:-1], True)].tolist():
-        if (value - extreme) * direction > 0:
-            extreme = value
-        elif abs(value - extreme) > threshold:
-            reversals, direction, extreme = reversals + (direction != 0), value - extreme, value
-    extension = np.maximum(highest - 1, max(0.05 * (highest[-1] - 1), 1e-12))
+def physical_difference(a: Mapping[str, str], b: Mapping[str, str]) -> tuple[str, str, str] | None:
+    """As `first_difference`, apart from the discretisation."""
+    ours, theirs = ({key: each[key] for key in each if key not in DISCRETISATION} for each in (a, b))
+    return first_difference(ours, theirs)
+
+
+def measure(histories: Sequence[History]) -> dict[str, NDArray[np.float64]]:
+    """The measures (case,) of `HISTORY_UNITS`."""
+    measures, alike = {name: np.zeros(len(histories)) for name in HISTORY_UNITS}, defaultdict(list)
+    for case, history in enumerate(histories):
+        alike[len(history.time)].append(case)
+    for cases in alike.values():
+        columns = np.array([[*vars(histories[case]).values()] for case in cases]).swapaxes(0, 1)
+        for name, values in _measure_rows(*columns).items():
+            measures[name][cases] = values
+    return measures
+
+
+def _measure_rows(time: NDArray, stretch: NDArray, voltage: NDArray) -> dict[str, Any]:
+    """For histories (case, row) of one length."""
+    highest, spans = np.maximum.accumulate(np.maximum(stretch, 1), axis=1), np.maximum(np.diff(time), JUMP_TIME)
+    extension = np.maximum(highest - 1, np.maximum(0.05 * (highest[:, -1:] - 1), 1e-12))
+    stretch_turns, voltage_turns = _turns(time, stretch), _turns(time, voltage)
     return {
-        "highest stretch": stretch.max(),
-        "lowest stretch": stretch.min(),
-        "stretch rate": np.abs(np.diff(stretch) / spans).max(),
-        "unloading": min(1.0, ((highest - stretch) / extension).max()),
-        "stretch reversals": reversals,
-        "voltage": np.abs(voltage).max(),
-        "voltage rate": np.abs(np.diff(voltage) / spans).max(),
-        "duration": time[-1] - time[0],
-        "highest voltage": voltage.max(),
-        "lowest voltage": voltage.min(),
+        "highest stretch": stretch.max(axis=1),
+        "lowest stretch": stretch.min(axis=1),
+        "stretch rate": np.abs(np.diff(stretch) / spans).max(axis=1),
+        "unloading": ((highest - stretch) / extension).max(axis=1).clip(max=1),
+        "stretch reversals": list(map(len, stretch_turns)),
+        "voltage": np.abs(voltage).max(axis=1),
+        "voltage rate": np.abs(np.diff(voltage) / spans).max(axis=1),
+        "first voltage": np.abs(voltage[:, 0]),
+        "frequency": np.maximum(*([*map(_frequency, turns)] for turns in (stretch_turns, voltage_turns))),
+        "duration": time[:, -1] - time[:, 0],
+        "highest voltage": voltage.max(axis=1),
+        "lowest voltage": voltage.min(axis=1),
     }
+
+
+def _turns(time: NDArray, load: NDArray) -> list[list[float]]:
+    """The times at which each `load` (case, row) turns. It must come back some way, so that noise does not count."""
+    moves, thresholds = np.sign(np.diff(load)), (0.02 * np.ptp(load, axis=1)).tolist()
+    cases, rows = np.nonzero(np.pad(moves[:, 1:] != moves[:, :-1], ((0, 0), (0, 1)), constant_values=True))
+    turns: list[list[float]] = [[] for _ in load]
+    directions, extremes, times = [0.0] * len(load), load[:, 0].tolist(), time[:, 0].tolist()
+    for case, value, at in zip(*(x.tolist() for x in (cases, load[cases, rows + 1], time[cases, rows + 1])), strict=True):
+        change = value - extremes[case]
+        if change * directions[case] > 0:
+            extremes[case], times[case] = value, at
+        elif abs(change) > thresholds[case]:
+            turns[case] += [times[case]] * (directions[case] != 0)
+            directions[case], extremes[case], times[case] = change, value, at
+    return turns
+
+
+def _frequency(turns: Sequence[float]) -> float:
+    """That of the shortest whole period between `turns`, in Hz, or zero if there is none."""
+    return max((1 / max(b - a, JUMP_TIME) for a, b in zip(turns, turns[2:], strict=False)), default=0.0)
 
 
 def history_ranges(histories: Sequence[History]) -> dict[str, tuple[float, float]]:
     """The range of each measure that these histories cover."""
-    measures = [measure_history(history) for history in histories]
-    ranges = {
-        name: (float(min(m[name] for m in measures)), float(max(m[name] for m in measures)))
-        for name in HISTORY_UNITS
-    }
+    ranges = {name: (float(each.min()), float(each.max())) for name, each in measure(histories).items()}
     ranges |= dict.fromkeys(SIGNED_VOLTAGE, (ranges["lowest voltage"][0], ranges["highest voltage"][1]))
     return ranges | {name: (0.0, ranges[name][1]) for name in _NO_LOWER_LIMIT}
 
@@ -138,18 +172,19 @@ def scaled_ranges(histories: Sequence[History], factors: Sequence[float]) -> dic
     return {scaled: ranges[name] for name, scaled in SCALED.items()}
 
 
-def outside(values: Mapping[str, float], ranges: Mapping[str, tuple[float, float]]) -> dict[str, str]:
-    """A sentence for each of `values` that lies beyond its range."""
-    found = {}
-    for name, value in values.items():
-        (low, high), unit = ranges[name], HISTORY_UNITS.get(name, "")
-        margin = MARGIN * (high - low) + 1e-6 * abs(high)
-        least = low - margin
-        if low > 0 and name not in _LINEAR:  # over decades, a share of the range would reach below zero
-            least = max(least, (1 - 1e-6) * low * (low / high) ** MARGIN)
-        if least <= value <= high + margin:
-            continue
-        trained = f"only at {low:.4g}" if low == high else f"from {low:.4g} to {high:.4g}"
-        ignored = " and ignores it" if low == high and name not in HISTORY_UNITS else ""
-        found[name] = f"{name} is {value:.4g}{unit}, but the model was trained {trained}{ignored}"
-    return found
+def beyond(name: str, values: Any, limits: tuple[float, float]) -> Any:
+    """Whether a number, or each of an array, of an input lies beyond its range."""
+    low, high = limits
+    margin = MARGIN * (high - low) + 1e-6 * abs(high)
+    least = low - margin
+    if low > 0 and name not in _LINEAR:  # over decades, a share of the range would reach below zero
+        least = max(least, (1 - 1e-6) * low * (low / high) ** MARGIN)
+    return (values < least) | (values > high + margin)
+
+
+def describe(name: str, value: float, limits: tuple[float, float]) -> str:
+    """The sentence on an input beyond its range."""
+    (low, high), unit = limits, HISTORY_UNITS.get(name, "")
+    trained = f"only at {low:.4g}" if low == high else f"from {low:.4g} to {high:.4g}"
+    ignored = " and ignores it" if low == high and name not in HISTORY_UNITS else ""
+    return f"{name} is {value:.4g}{unit}, but the model was trained {trained}{ignored}"

@@ -1,14 +1,17 @@
 """Batches of load histories, and the steps on which both networks follow them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
+from torch.nn.functional import pad
 
 from dielast.simulate.cases.loading import History
+from dielast.surrogates.data.looking import largest
 
 MAX_STEPS = 1_000_000
 _GROWTH = 0.7  # the logarithm of the factor by which graded steps grow
@@ -32,7 +35,7 @@ class Loads(NamedTuple):
     def at(self, row: Tensor, share: Tensor) -> "Loads":
         """The loads at a `share` (case, n) of the way from each `row` (case, n) to the next."""
         time = torch.lerp(take(self.time, row), take(self.time, row + 1), share)
-        values = torch.lerp(take(self.values, row), take(self.values, row + 1), share[..., None].float())
+        values = torch.lerp(take(self.values, row), take(self.values, row + 1), share[..., None].to(self.values))
         return Loads(time, values)
 
     def to(self, device: torch.device) -> "Loads":
@@ -64,47 +67,61 @@ def take(values: Tensor, index: Tensor) -> Tensor:
     return values[torch.arange(len(values), device=values.device)[:, None], index]
 
 
-def subdivide(loads: Loads, longest: Tensor, first: float | None = None) -> Loads:
-    """Cut each interval into equal steps of at most `longest` (3,): time, stretch and voltage.
+class Cuts(NamedTuple):
+    """How intervals (…) are cut into steps."""
 
-    With `first` (s), the steps also grow geometrically from that length, or from that of the interval before, to
-    follow what a fast change leaves behind. Every row stays a node, and later loads move no earlier step.
-    """
-    with torch.no_grad():
-        spans = loads.time.diff()
-        even = (torch.cat([spans[..., None], loads.values.diff(dim=1)], dim=2).abs() / longest).amax(dim=2)
-        counts = even.ceil()
-        if first is not None:
-            length = spans / torch.cat([torch.zeros_like(spans[:, :1]), spans[:, :-1]], dim=1).clamp(
-                min=first
-            )
-            counts = (even + length.log1p() / _GROWTH).round().maximum(counts.sign())
-        counts = counts.clamp(max=MAX_STEPS + 1).long()
-        if counts.sum(dim=1).max() > MAX_STEPS:
-            raise OverflowError
-        row, share = equal_parts(counts)
-        if first is not None:
-            share = _graded(share, take(even, row), take(length, row).clamp(min=1e-9))
+    counts: Tensor
+    even: Tensor  # the interval over the longest step
+    length: Tensor | None  # the interval over the first of its graded steps
+
+    @classmethod
+    def of(cls, spans: Tensor, changes: Tensor, before: Tensor, longest: Tensor, first: float | None) -> "Cuts":
+        """For intervals that last `spans` (s), change the loads by `changes` (…, 2), and follow ones of `before` (s).
+
+        Steps are equal and at most `longest` (3,): time, stretch and voltage. With `first` (s), they also grow
+        geometrically from that length, or from that of the interval before, to follow what a fast change leaves behind.
+        """
+        even = (torch.cat([spans[..., None], changes], dim=-1).abs() / longest).amax(dim=-1)
+        if first is None:
+            return cls(even.ceil(), even, None)
+        length = spans / before.clamp(min=first)
+        return cls((even + length.log1p() / _GROWTH).round().maximum(even.sign()), even, length)
+
+    def graded(self, share: Tensor) -> Tensor:
+        """The share of an interval that lies behind after this `share` of its steps."""
+        if self.length is None:
+            return share
+        # It is the s at which even s + ln(1 + length s)/_GROWTH reaches that share of its value at s = 1.
+        length = self.length.clamp(min=1e-9)
+        slope, wanted = self.even / length, share * (self.even + length.log1p() / _GROWTH)
+        log = torch.minimum(_GROWTH * wanted, (wanted / slope.clamp(min=1e-30)).log1p())
+        for _ in range(6):  # Newton's method, from above on a convex function
+            log = log - (slope * log.expm1() + log / _GROWTH - wanted) / (slope * log.exp() + 1 / _GROWTH)
+        return torch.where(share < 1, log.expm1() / length, 1.0)
+
+
+def subdivide(loads: Loads, longest: Tensor, first: float | None = None) -> Loads:
+    """`loads` on the steps of `Cuts`. Every row stays a node, and later loads move no earlier step."""
+    spans = loads.time.detach().diff()
+    # In single precision, so that the precision of the loads does not change the number of steps.
+    changes = loads.values.detach().float().diff(dim=1)
+    cuts = Cuts.of(spans, changes, pad(spans[:, :-1], (1, 0)), longest, first)
+    counts = cuts.counts.clamp(max=MAX_STEPS + 1).long()
+    if largest(counts.sum(dim=1)) > MAX_STEPS:
+        raise OverflowError
+    row, share = equal_parts(counts)
+    if cuts.length is not None and largest(counts) > 1:
+        share = Cuts(counts, take(cuts.even, row), take(cuts.length, row)).graded(share)
     return loads.at(row, share)
 
 
 def equal_parts(counts: Tensor) -> tuple[Tensor, Tensor]:
     """The nodes that cut intervals into `counts` (case, interval) parts, as an interval and a share (case, node)."""
     ends = counts.cumsum(dim=1)
-    nodes = torch.arange(max(int(ends.max()), 1) + 1, device=ends.device).minimum(ends[:, -1:])
+    nodes = torch.arange(max(largest(ends), 1) + 1, device=ends.device).minimum(ends[:, -1:])
     row = torch.searchsorted(ends, nodes)
     share = 1 - (take(ends, row) - nodes).double() / take(counts, row).clamp(min=1)
-    share[:, 0] = 0.0
-    return row, share
-
-
-def _graded(share: Tensor, even: Tensor, length: Tensor) -> Tensor:
-    """The s at which `even` s + ln(1 + `length` s)/_GROWTH reaches this `share` of its value at s = 1."""
-    slope, wanted = even / length, share * (even + length.log1p() / _GROWTH)
-    log = torch.minimum(_GROWTH * wanted, (wanted / slope.clamp(min=1e-30)).log1p())
-    for _ in range(6):  # Newton's method, from above on a convex function
-        log = log - (slope * log.expm1() + log / _GROWTH - wanted) / (slope * log.exp() + 1 / _GROWTH)
-    return torch.where(share < 1, log.expm1() / length, 1.0)
+    return row, share * (nodes > 0)
 
 
 class Queries(NamedTuple):
@@ -114,6 +131,7 @@ class Queries(NamedTuple):
     share: Tensor  # (case, time, 1), how far into the step
     span: Tensor  # (case, time, 1), the step's length, s
     values: Tensor  # (case, time, 2), the loads
+    are_nodes: bool = False
 
     @classmethod
     def locate(cls, steps: Loads, times: Tensor) -> "Queries":
@@ -122,9 +140,32 @@ class Queries(NamedTuple):
         )
         start = take(steps.time, step)
         span = take(steps.time, step + 1) - start
-        share = ((times - start) / torch.where(span > 0, span, 1.0))[..., None].float()
+        share = ((times - start) / torch.where(span > 0, span, 1.0))[..., None].to(steps.values)
         values = torch.lerp(take(steps.values, step), take(steps.values, step + 1), share)
-        return cls(step, share, span[..., None].float(), values)
+        return cls(step, share, span[..., None].to(values), values)
+
+    @classmethod
+    def nodes(cls, steps: Loads) -> "Queries":
+        """One at each node of `steps`."""
+        node = torch.arange(steps.time.shape[1], device=steps.time.device).expand_as(steps.time)
+        share, span = (each[..., None].to(steps.values) for each in (node > 0, pad(steps.time.diff(), (1, 0))))
+        return cls((node - 1).clamp(min=0), share, span, steps.values, True)
+
+    def times(self, steps: Loads) -> Tensor:
+        """Their times (case, time) in s."""
+        return take(steps.time, self.step) + (self.share * self.span)[..., 0]
+
+
+def faded(exponent: Tensor) -> Tensor:
+    """1 - exp(-`exponent`), precise also for a short step. ONNX has no expm1."""
+    half = torch.tanh(exponent / 2)
+    return half / (0.5 + 0.5 * half)
+
+
+def fade(memory: Tensor, change: Tensor, elapsed: Tensor, lags: Tensor) -> Tensor:
+    """A `memory` (…, signal, lag) after `elapsed` (…, 1) s, in which the signals `change` (…, signal) linearly."""
+    ratio = (elapsed[..., None] / lags).clamp(min=1e-12)
+    return memory + faded(ratio) * (change[..., None] / ratio - memory)
 
 
 def fading_memory(steps: Loads, signals: Tensor, queries: Queries, now: Tensor, lags: Tensor) -> Tensor:
@@ -133,13 +174,24 @@ def fading_memory(steps: Loads, signals: Tensor, queries: Queries, now: Tensor, 
     `signals` (case, node, signal) are linear within a step and `now` (case, time, signal) are their values at
     the queries. They are zero before the first node.
     """
+    first = signals[:, 0, :, None].expand(-1, -1, len(lags))
+    return carried(partial(fade, lags=lags), first, steps, signals, queries, now)
 
-    def after(memory: Tensor, change: Tensor, elapsed: Tensor) -> Tensor:
-        ratio = (elapsed[..., None] / lags).clamp(min=1e-12)
-        return memory * torch.exp(-ratio) - change[..., None] * torch.expm1(-ratio) / ratio
 
-    memories = [signals[:, 0, :, None].expand(-1, -1, len(lags))]
-    for change, span in zip(signals.diff(dim=1).unbind(1), steps.time.diff().float().unbind(1), strict=True):
+def carried(
+    after: Callable[[Tensor, Tensor, Tensor], Tensor],
+    first: Tensor,
+    steps: Loads,
+    signals: Tensor,
+    queries: Queries,
+    now: Tensor,
+) -> Tensor:
+    """As `fading_memory`, for any memory that begins as `first` and goes on by `after(memory, change, elapsed)`."""
+    memories = [first]
+    for change, span in zip(signals.diff(dim=1).unbind(1), steps.time.diff().to(signals).unbind(1), strict=True):
         memories.append(after(memories[-1], change, span[:, None]))
-    start = take(torch.stack(memories, dim=1), queries.step)
-    return after(start, now - take(signals, queries.step), queries.share * queries.span).flatten(2)
+    nodes = torch.stack(memories, dim=1)
+    if queries.are_nodes:
+        return nodes.flatten(2)
+    change = now - take(signals, queries.step)
+    return after(take(nodes, queries.step), change, queries.share * queries.span).flatten(2)

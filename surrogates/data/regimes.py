@@ -13,7 +13,7 @@ from torch import Tensor
 from dielast.simulate.cases.interfaces.networks import HasFieldLength
 from dielast.simulate.cases.specimens import Specimen
 from dielast.surrogates.data import inputs
-from dielast.surrogates.data.loads import Loads, subdivide
+from dielast.surrogates.data.loads import Loads
 
 
 class Regime(ABC):
@@ -22,6 +22,7 @@ class Regime(ABC):
     loads: ClassVar[tuple[str, ...]]  # those that a user's table may prescribe
     released: ClassVar[tuple[str, ...]]  # the parameters that must be 1 for a specimen to stay at rest
     step_counts: ClassVar[tuple[int, int, int]]  # over the whole range of time, stretch and voltage
+    grades_steps: ClassVar[bool]  # to follow the creep after each change
     feature_count: ClassVar[int]
     scaled_measures: ClassVar[Mapping[str, str]]  # those of `inputs.SCALED` whose ranges a domain keeps
     effect_weight: ClassVar[float]  # in the loss, of the error in the change that the voltage causes
@@ -29,15 +30,6 @@ class Regime(ABC):
     @abstractmethod
     def voltage_factor(self, number: Callable[[str], Any]) -> Any:
         """The factor by which a network scales a case's voltage. `number` gives its numbers by dotted key."""
-
-    @abstractmethod
-    def steps(
-        self, loads: Loads, number: Callable[[str], Tensor], longest: Tensor, shortest_lag: float
-    ) -> Loads:
-        """`loads` in steps of at most `longest` (3,), with each voltage times its `voltage_factor`.
-
-        `shortest_lag` (s) is the shortest time that the network resolves.
-        """
 
     @abstractmethod
     def features(self, stretch: Tensor, voltage: Tensor, extension: float) -> list[Tensor]:
@@ -57,17 +49,13 @@ class AnyLoads(Regime):
     loads = ("stretch", "voltage")
     released = (inputs.PRESTRETCH,)
     step_counts = (32, 8, 3)
+    grades_steps = False
     feature_count = 4
     scaled_measures: ClassVar[Mapping[str, str]] = {}
     effect_weight = 0.1  # the effect is a small part of a curve
 
     def voltage_factor(self, number: Callable[[str], Any]) -> Any:
         return 1.0
-
-    def steps(
-        self, loads: Loads, number: Callable[[str], Tensor], longest: Tensor, shortest_lag: float
-    ) -> Loads:
-        return subdivide(loads, longest)
 
     def features(self, stretch: Tensor, voltage: Tensor, extension: float) -> list[Tensor]:
         squeeze = (voltage * stretch / (1 + extension)) ** 2
@@ -92,6 +80,7 @@ class VoltageAlone(Regime):
     loads = ("voltage",)
     released = ()  # it has settled under its pre-stretch
     step_counts = (8, 8, 10)
+    grades_steps = True
     feature_count = 2
     scaled_measures = inputs.SCALED
     effect_weight = 1.0
@@ -99,19 +88,13 @@ class VoltageAlone(Regime):
     def voltage_factor(self, number: Callable[[str], Any]) -> Any:
         return self.field_length / field_length_of(self.specimen, number)
 
-    def steps(
-        self, loads: Loads, number: Callable[[str], Tensor], longest: Tensor, shortest_lag: float
-    ) -> Loads:
-        """They are graded, to follow the creep after each change."""
-        factor = self.voltage_factor(number) * loads.values.new_ones(len(loads.time))
-        return subdivide(loads.with_voltage_times(factor[:, None]), longest, shortest_lag)
-
     def features(self, stretch: Tensor, voltage: Tensor, extension: float) -> list[Tensor]:
-        return [3 * voltage**2, 3 * voltage**4]
+        square = voltage * voltage
+        return [3 * square, 3 * square * square]
 
     def unpowered(self, loads: Loads, times: Tensor) -> tuple[Loads, Tensor]:
         """One time serves for all."""
-        return Loads(loads.time[:, :2], loads.values[:, :2]).with_voltage_times(0.0), times[:, :1]
+        return Loads(*(each[:, [0, 0]] for each in loads)).with_voltage_times(0.0), times[:, :1]
 
 
 def field_length_of(specimen: type[Specimen], number: Callable[[str], Any]) -> Any:

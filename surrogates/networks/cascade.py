@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn.functional import pad, threshold
 
 from dielast.surrogates.data.domain import Domain
-from dielast.surrogates.data.loads import Loads, Queries, take
+from dielast.surrogates.data.loads import Loads, Queries, faded, take
 from dielast.surrogates.networks.network import CurveNetwork, perceptron
 
 _STAGES = 3
@@ -31,45 +31,78 @@ class CascadeODE(CurveNetwork):
         self.rate_offsets = nn.Parameter(
             torch.linspace(-1.3, 1.3, _STAGES * size).reshape(size, _STAGES).T.clone()
         )
+        self.memory_size = _STAGES * size
         self.readout = perceptron(
-            self.context_size + _STAGES * size, settings.width, settings.depth, self.head_size
+            self.context_size + self.memory_size, settings.width, settings.depth, self.head_size
         )
 
+    def _aims(self, stage: int, raw: Tensor, scaled: Tensor) -> tuple[Tensor, Tensor]:
+        """The targets and rates (case, n, latent) of a stage, from its `raw` outputs and the `scaled` parameters."""
+        layers, size = self.stages[stage], self.memory_size // _STAGES
+        at_rest = layers(pad(scaled, (self.drive_size, stage * size)))[:, None, :size]
+        raw_target, raw_rate = raw.split(size, dim=2)
+        share = torch.sigmoid(self.rate_offsets[stage] + raw_rate)
+        slowest = _LOG_RATES[0] - math.log(self.domain.duration)
+        return 4 * torch.tanh((raw_target - at_rest) / 2), torch.exp(
+            slowest + share * (_LOG_RATES[1] - _LOG_RATES[0])
+        )
+
+    def _inputs(self, loads: Loads, scaled: Tensor) -> Tensor:
+        drive = self.drive(loads.values, loads.time)
+        return torch.cat([drive, scaled[:, None].expand(*drive.shape[:2], -1)], dim=2)
+
     def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
-        count, elapsed = steps.time.shape[1], queries.share * queries.span
-        time = torch.cat([steps.time, take(steps.time, queries.step) + elapsed[..., 0]], dim=1)
-        # The rows are the nodes, then the queries, and last the specimen at rest.
-        drive = pad(self.drive(torch.cat([steps.values, queries.values], dim=1), time), (0, 0, 0, 1))
-        inputs = torch.cat([drive, self.scaled(parameters)[:, None].expand(-1, drive.shape[1], -1)], dim=2)
-        spans, remembered = steps.time.diff().float()[..., None], []
-        # Most nodes of a batch only pad its shorter histories, and need no rates.
-        is_used = pad(steps.time[:, :-1] < steps.time[:, -1:], (1, drive.shape[1] - count), value=True)
-        used = is_used.flatten().nonzero()[:, 0]
-        for stage, offsets in zip(self.stages, self.rate_offsets, strict=True):
-            raw = stage(inputs.flatten(0, 1).index_select(0, used))
-            raw = raw.new_zeros(is_used.numel(), raw.shape[1]).index_copy(0, used, raw)
-            raw_target, raw_rate = raw.unflatten(0, is_used.shape).chunk(2, dim=2)
-            target = 4 * torch.tanh((raw_target[:, :-1] - raw_target[:, -1:]) / 2)
-            share = torch.sigmoid(offsets + raw_rate[:, :-1])
-            rate = torch.exp(_LOG_RATES[0] + share * (_LOG_RATES[1] - _LOG_RATES[0])) / self.domain.duration
-            nodes = torch.stack([target[:, :count], rate[:, :count]], dim=2)
-            states = pad(_scan(*_step(nodes[:, :-1], nodes[:, 1:], spans)), (0, 0, 1, 0))
-            now = torch.stack([target[:, count:], rate[:, count:]], dim=2)
-            decay, gain = _step(take(nodes, queries.step), now, elapsed)
-            remembered.append(decay * take(states, queries.step) + gain)
-            inputs = torch.cat([inputs, pad(torch.cat([states, remembered[-1]], dim=1), (0, 0, 0, 1))], dim=2)
-        return torch.cat(remembered, dim=2)
+        count, elapsed, scaled = steps.time.shape[1], queries.share * queries.span, self.scaled(parameters)
+        # The rows are the nodes, and then any other queries.
+        inputs = self._inputs(steps, scaled)
+        if not queries.are_nodes:
+            inputs = torch.cat([inputs, self._inputs(Loads(queries.times(steps), queries.values), scaled)], dim=1)
+        spans, size = steps.time.diff().to(inputs)[..., None], inputs.shape[2]
+        is_used = pad(steps.time[:, :-1] < steps.time[:, -1:], (1, inputs.shape[1] - count), value=True)
+        for stage, layers in enumerate(self.stages):
+            # In training, most nodes of a batch only pad its shorter histories, and need no rates.
+            raw = _only_where(is_used, layers, inputs) if self.training else layers(inputs)
+            target, rate = self._aims(stage, raw, scaled)
+            starts, ends = ((target[:, rows], rate[:, rows]) for rows in (slice(count - 1), slice(1, count)))
+            lost, gain = _step(*starts, *ends, spans)
+            states = pad(_scan(1 - lost, gain), (0, 0, 1, 0))
+            if not queries.are_nodes:
+                start, first, first_rate = (take(each, queries.step) for each in (states, target, rate))
+                lost, gain = _step(first, first_rate, target[:, count:], rate[:, count:], elapsed)
+                states = torch.cat([states, start + (gain - lost * start)], dim=1)
+            inputs = torch.cat([inputs, states], dim=2)
+        return inputs[:, 0 if queries.are_nodes else count :, size:]
+
+    def advance(self, memory: Tensor, ends: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
+        scaled, span, states = self.scaled(parameters), span[..., None], []
+        inputs = self._inputs(ends, scaled)
+        for stage, start in enumerate(memory[:, None].split(self.memory_size // _STAGES, dim=2)):
+            aims = self._aims(stage, self.stages[stage](inputs), scaled)
+            (first, last), (first_rate, last_rate) = (each.split(1, dim=1) for each in aims)
+            lost, gain = _step(first, first_rate, last, last_rate, span)
+            states.append(start + (gain - lost * start))
+            inputs = torch.cat([inputs, torch.cat([start, states[-1]], dim=1)], dim=2)
+        memory = torch.cat(states, dim=2)[:, 0]
+        return memory, memory
 
     def read_curves(self, features: Tensor) -> Tensor:
         return self.readout(features)
 
 
-def _step(start: Tensor, end: Tensor, span: Tensor) -> tuple[Tensor, Tensor]:
-    """z(end) = decay z(start) + gain, for a linear target and a constant rate. Each end is (case, n, 2, latent)."""
-    (first, first_rate), (last, last_rate) = start.unbind(2), end.unbind(2)
-    exponent = (span * (first_rate + last_rate) / 2).clamp(min=1e-12)
-    decay, mean_decay = torch.exp(-exponent.clamp(max=25)), -torch.expm1(-exponent) / exponent
-    return decay, last * (1 - mean_decay) + first * (mean_decay - decay)
+def _only_where(is_used: Tensor, layers: nn.Module, inputs: Tensor) -> Tensor:
+    """`layers` of the `inputs` (case, n, k) that `is_used` (case, n) marks, and zero for the others."""
+    used = is_used.flatten().nonzero()[:, 0]
+    raw = layers(inputs.flatten(0, 1).index_select(0, used))
+    return raw.new_zeros(is_used.numel(), raw.shape[1]).index_copy(0, used, raw).unflatten(0, is_used.shape)
+
+
+def _step(
+    first: Tensor, first_rate: Tensor, last: Tensor, last_rate: Tensor, span: Tensor
+) -> tuple[Tensor, Tensor]:
+    """z(end) = (1 - lost) z(start) + gain, for a target that goes linearly from `first` to `last`, at the mean rate."""
+    exponent = (span / 2 * (first_rate + last_rate)).clamp(min=1e-12)
+    lost = faded(exponent)
+    return lost, lost * first + (1 - lost / exponent) * (last - first)
 
 
 def _scan(decay: Tensor, gain: Tensor) -> Tensor:

@@ -1,19 +1,23 @@
 """A causal DeepONet: a branch on the fading memory of the loads, and a trunk on the position."""
 
+import math
+from functools import partial
 from typing import ClassVar, Literal
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import pad
 
 from dielast.simulate.settings import Count, Positive
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.inputs import PRESTRETCH
-from dielast.surrogates.data.loads import Loads, Queries, fading_memory
+from dielast.surrogates.data.loads import Loads, Queries, carried, fade, faded, fading_memory
 from dielast.surrogates.data.regimes import VoltageAlone
 from dielast.surrogates.networks.fields import COMPONENTS, FIELDS, Encoded, FieldNetwork
 from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings, Width, perceptron
 
 _LAYERS = (0.015, 0.06, 0.25)  # widths of boundary layers, as shares of the body
+_OSCILLATORS, _DAMPING = 10, 0.12  # in the memory of a specimen that rings, and the damping ratio of each
 
 
 class DeepONetSettings(NetworkSettings):
@@ -32,18 +36,25 @@ class DeepONetSettings(NetworkSettings):
 class DeepONet(FieldNetwork):
     """The learned part of a field is Σ branch(history up to t, θ) trunk(X).
 
-    The branch's sensors are exponential averages of the past, so it is causal and takes any time grid.
+    The branch's sensors are exponential averages of the past, so it is causal and takes any time grid. Where the
+    specimen rings, it also has damped oscillators around its natural frequencies, which the loads drive.
     """
 
     settings_class = DeepONetSettings
     has_fixed_memory = True
     unpowered_size: ClassVar[int] = 0  # further sets of weights, for fields that no load causes
+    spins: Tensor  # (oscillator,), rad/s
 
     def __init__(self, domain: Domain, settings: DeepONetSettings) -> None:
         super().__init__(domain, settings)
         width, self.basis = settings.width, settings.basis
-        sensors = (self.drive_size + 1) * len(self.lags)
-        self.branch = nn.Sequential(*perceptron(self.context_size + sensors, width, settings.depth, 1)[:-1])
+        spins = torch.empty(0)
+        if domain.resonance is not None:
+            low, high = (math.log(2 * math.pi * each) for each in domain.resonance)
+            spins = torch.linspace(low - 0.3, high + 0.3, _OSCILLATORS).exp()
+        self.register_buffer("spins", spins, persistent=False)
+        self.memory_size = sensors = (self.drive_size + 1) * (len(self.lags) + 2 * len(spins))
+        self.branch = perceptron(self.context_size + sensors, width, settings.depth, 1)[:-1]
         self.curve_head = nn.Linear(width, self.head_size)
         self.field_head = nn.Linear(width, self.basis * (2 + self.odd_size + self.unpowered_size))
         self.trunk = perceptron(3 * (5 + 2 * len(_LAYERS)), width, settings.depth, COMPONENTS * self.basis)
@@ -62,14 +73,46 @@ class DeepONet(FieldNetwork):
         """The weights (case, time, set, basis) of the modes, from the head's values and those (case, 1, …) at rest."""
         return now - at_rest if self.domain.rests_at_zero else now
 
+    def _signals(self, loads: Loads, parameters: Tensor) -> Tensor:
+        drive = self.drive(loads.values, loads.time)
+        return torch.cat([drive, self._first_step(parameters)[:, None, None].expand(*drive.shape[:2], 1)], dim=2)
+
+    def _ring(self, memory: Tensor, change: Tensor, elapsed: Tensor) -> Tensor:
+        """As `fade`, for the real and then the imaginary parts of ṁ = ṡ - (_DAMPING + i) ω m."""
+        angle = (elapsed[..., None] * self.spins).clamp(min=1e-12)
+        real, imaginary = memory.split(len(self.spins), dim=-1)
+        # A steady change would leave this gap, of which 1 - exp(-(_DAMPING + i) angle) closes.
+        steady = change[..., None] / (angle * (1 + _DAMPING**2))
+        along, across = _DAMPING * steady - real, -steady - imaginary
+        lost = faded(_DAMPING * angle)
+        closed, turned = lost + 2 * (1 - lost) * (angle / 2).sin() ** 2, (1 - lost) * angle.sin()
+        return memory + torch.cat([closed * along - turned * across, closed * across + turned * along], dim=-1)
+
+    def _first_ringing(self, signals: Tensor) -> Tensor:
+        """Only the first step rings, since a body starts at rest under its first loads."""
+        return pad(signals[..., -1:, None].expand(-1, -1, len(self.spins)), (0, len(self.spins), self.drive_size, 0))
+
     def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
-        step = self._first_step(parameters)[:, None, None]
-        time = steps.time.gather(1, queries.step) + (queries.share * queries.span)[..., 0]
-        signals, now = (
-            torch.cat([drive, step.expand(-1, drive.shape[1], 1)], dim=2)
-            for drive in (self.drive(steps.values, steps.time), self.drive(queries.values, time))
-        )
-        return 2 * fading_memory(steps, signals, queries, now, self.lags)
+        signals = self._signals(steps, parameters)
+        now = self._signals(Loads(queries.times(steps), queries.values), parameters)
+        memories = [fading_memory(steps, signals, queries, now, self.lags)]
+        if len(self.spins):
+            memories.append(carried(self._ring, self._first_ringing(signals[:, 0]), steps, signals, queries, now))
+        return 2 * torch.cat(memories, dim=2)
+
+    def advance(self, memory: Tensor, ends: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
+        """The memory is kept less what the first step leaves in it, so that it starts as zeros."""
+        count, signals = self.drive_size + 1, self._signals(ends, parameters)
+        change, first = signals[:, 1] - signals[:, 0], pad(self._first_step(parameters)[:, None], (count - 1, 0))
+        starts = [first[..., None].expand(-1, -1, len(self.lags)), *([self._first_ringing(first)] if len(self.spins) else [])]
+        start = torch.cat([each.flatten(1) for each in starts], dim=1)
+        parts = (memory + start).split([count * each.shape[2] for each in starts], dim=1)
+        parts = [
+            after(part.unflatten(1, (count, -1)), change, span).flatten(1)
+            for after, part in zip((partial(fade, lags=self.lags), self._ring), parts, strict=False)
+        ]
+        memory = torch.cat(parts, dim=1)
+        return memory - start, 2 * memory
 
     def read_curves(self, features: Tensor) -> Tensor:
         return self.curve_head(self.branch(features))

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 import torch
 from pydantic import Field
 from torch import Tensor, nn
+from torch.nn.functional import pad
 
 from dielast.simulate.settings import Count, Settings
 from dielast.surrogates.data.domain import Domain
-from dielast.surrogates.data.loads import Loads, Queries, fading_memory
+from dielast.surrogates.data.loads import Loads, Queries, fade, fading_memory, subdivide
 
 _LAGS = (1 / 1024, 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)  # of the longest duration
+_ROWS_AT_ONCE = 2048  # their activations stay in the cache
 
 Width = Annotated[Count, Field(ge=2, le=4096)]
 
@@ -21,7 +23,7 @@ class NetworkSettings(Settings):
     """The settings of a network and of its training. The files in `conf/surrogate/` give their meanings."""
 
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**32)] = 0
-    steps: Count | None = None
+    steps: Annotated[int, Field(strict=True, ge=0)] | None = None
     patience: Count = 15
     depth: Annotated[Count, Field(le=16)] = 3
     if TYPE_CHECKING:  # each network declares these keys with defaults of its own
@@ -31,10 +33,18 @@ class NetworkSettings(Settings):
 
     def steps_for(self, cases: int) -> int:
         """The number of training steps for a training split of this many cases."""
-        return self.steps or self._usual_steps(cases)
+        return self._usual_steps(cases) if self.steps is None else self.steps
 
     def _usual_steps(self, cases: int) -> int:
         raise NotImplementedError
+
+
+class _Layers(nn.Sequential):
+    def forward(self, input: Tensor) -> Tensor:
+        if self.training or torch.compiler.is_exporting() or input.shape[:-1].numel() <= 2 * _ROWS_AT_ONCE:
+            return super().forward(input)
+        blocks = map(super().forward, input.flatten(0, -2).split(_ROWS_AT_ONCE))
+        return torch.cat(list(blocks)).unflatten(0, input.shape[:-1])
 
 
 def perceptron(inputs: int, width: int, depth: int, outputs: int) -> nn.Sequential:
@@ -43,7 +53,7 @@ def perceptron(inputs: int, width: int, depth: int, outputs: int) -> nn.Sequenti
     hidden = [layer for a, b in pairwise(sizes) for layer in (nn.Linear(a, b), nn.SiLU())]
     last = nn.Linear(width, outputs)
     last.weight.data *= 0.3
-    return nn.Sequential(*hidden, last)
+    return _Layers(*hidden, last)
 
 
 class CurveNetwork(nn.Module, ABC):
@@ -60,6 +70,9 @@ class CurveNetwork(nn.Module, ABC):
     settings_class: ClassVar[type[NetworkSettings]]
     # Whether `remember` has no weights, so that training can compute its features once.
     has_fixed_memory: ClassVar[bool] = False
+    # Whether its time goes with the number of steps of the longest history in a batch, and hardly with the batch.
+    is_sequential: ClassVar[bool] = False
+    memory_size: int  # of the state that `advance` carries
 
     longest_step: Tensor
     lags: Tensor
@@ -72,7 +85,7 @@ class CurveNetwork(nn.Module, ABC):
     def __init__(self, domain: Domain, settings: Any) -> None:
         super().__init__()
         self.domain, self.regime, outputs = domain, domain.regime, domain.outputs.values()
-        limits = torch.tensor([domain.ranges[key] for key in domain.parameters]).reshape(-1, 2).T
+        limits = torch.tensor([domain.frame[key] for key in domain.parameters]).reshape(-1, 2).T
         spans = (domain.duration, *domain.load_scales)
         is_released = [key in self.regime.released for key in domain.parameters]
         constants = {
@@ -89,10 +102,13 @@ class CurveNetwork(nn.Module, ABC):
         for name, values in constants.items():
             self.register_buffer(name, torch.as_tensor(values), persistent=False)
         self.drive_size = self.regime.feature_count + (not domain.is_symmetric) + domain.has_clock
-        self.odd_size = 1 + domain.is_lagging * len(_LAGS)
+        self.resolution = _LAGS[0] * domain.duration  # s; its outputs are close to linear over a shorter time
+        self.first_step = self.resolution if self.regime.grades_steps else None
+        self.lagging_size = self._lagging_size()
+        self.odd_size = self._odd_size()
         self._sizes = [self.odd_size if each.is_odd else 1 + (each.unpowered is not None) for each in outputs]
         self.head_size = sum(self._sizes) + domain.knows_stability
-        self.context_size = self.drive_size + len(domain.parameters) + 2 * (self.odd_size - 1)
+        self.context_size = self.drive_size + len(domain.parameters) + 2 * self.lagging_size
 
     @classmethod
     def build(cls, domain: Domain, settings: Any) -> "CurveNetwork":
@@ -102,6 +118,20 @@ class CurveNetwork(nn.Module, ABC):
     @abstractmethod
     def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
         """Features (case, time, k) of the past, which are zero for a specimen that has always been at rest."""
+
+    @abstractmethod
+    def advance(self, memory: Tensor, ends: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
+        """`memory` (case, memory_size) after one step of `span` (case, 1) s, and the features (case, k) of `remember`.
+
+        `ends` has the step's two nodes, and `parameters` may have one row for all. The memory starts as zeros.
+        """
+
+    def _lagging_size(self) -> int:
+        """The number of fading memories of the voltage, by which the odd outputs can lag behind it."""
+        return self.domain.is_lagging * len(_LAGS)
+
+    def _odd_size(self) -> int:
+        return 1 + self.lagging_size
 
     @abstractmethod
     def read_curves(self, features: Tensor) -> Tensor:
@@ -135,17 +165,13 @@ class CurveNetwork(nn.Module, ABC):
         stretch, voltage = values[..., 0], values[..., 1] / voltage_scale
         features = self.regime.features(stretch, voltage, extension)
         features += [] if self.domain.is_symmetric else [voltage]
-        features += [2 * (time / self.domain.duration).float()] if self.domain.has_clock else []
+        features += [2 * (time / self.domain.duration).to(values)] if self.domain.has_clock else []
         return torch.stack(features, dim=-1)
 
     def steps(self, loads: Loads, parameters: Tensor) -> Loads:
         """The steps on which the network follows `loads`, with each voltage times its `voltage_factor`."""
-        return self.regime.steps(
-            loads,
-            lambda key: self.number(parameters, key),
-            self.longest_step,
-            _LAGS[0] * self.domain.duration,
-        )
+        scaled = loads.with_voltage_times(self.voltage_factor(parameters)[:, None])
+        return subdivide(scaled, self.longest_step, self.first_step)
 
     def encode(self, loads: Loads, parameters: Tensor, times: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Even features (case, time, k), those at rest (case, 1, k), and odd factors (case, time, odd_size)."""
@@ -155,49 +181,66 @@ class CurveNetwork(nn.Module, ABC):
     def _encode(
         self, steps: Loads, parameters: Tensor, queries: Queries, times: Tensor
     ) -> tuple[Tensor, Tensor, Tensor]:
-        voltage_scale = self.domain.load_scales[1]
-        odd = queries.values[..., 1:] / voltage_scale
-        features = [self.drive(queries.values, times), self.remember(steps, parameters, queries)]
-        if self.domain.is_lagging:
-            voltage = steps.values[..., 1:] / voltage_scale
+        lagging = None
+        if self.lagging_size:
+            voltage, now = (each.values[..., 1:] / self.domain.load_scales[1] for each in (steps, queries))
             # The first voltage has settled, so only changes from it fade.
-            lagging = fading_memory(steps, voltage - voltage[:, :1], queries, odd - voltage[:, :1], self.lags)
+            lagging = fading_memory(steps, voltage - voltage[:, :1], queries, now - voltage[:, :1], self.lags)
+        remembered = self.remember(steps, parameters, queries)
+        return self._joined(Loads(times, queries.values), parameters, remembered, lagging)
+
+    def _present(self, now: Loads, parameters: Tensor, remembered: Tensor) -> tuple[list[Tensor], Tensor]:
+        """The even features and the odd factors (case, time, …) of the loads `now` and of what is `remembered`."""
+        return [self.drive(now.values, now.time), remembered], now.values[..., 1:] / self.domain.load_scales[1]
+
+    def _joined(
+        self, now: Loads, parameters: Tensor, remembered: Tensor, lagging: Tensor | None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        features, odd = self._present(now, parameters, remembered)
+        if lagging is not None:
             features += [lagging * odd, lagging**2]
             odd = torch.cat([odd, lagging], dim=2)
-        even = torch.cat(features, dim=2)
-        rest = torch.cat(
-            [torch.zeros_like(even[:, :1]), self.scaled(self.at_rest(parameters))[:, None]], dim=2
-        )
-        return (
-            torch.cat([even, self.scaled(parameters)[:, None].expand(-1, even.shape[1], -1)], dim=2),
-            rest,
-            odd,
-        )
+        rest = pad(self.scaled(self.at_rest(parameters)), (sum(each.shape[2] for each in features), 0))
+        scaled = self.scaled(parameters)[:, None].expand(*odd.shape[:2], -1)
+        return torch.cat([*features, scaled], dim=2), rest[:, None], odd
 
-    def curves_from(self, raw: Tensor, odd: Tensor) -> Tensor:
-        """Curves (case, time, output) in their units, from `read_curves` of the features with the rest last."""
-        columns = []
-        *parts, stability = raw.split([*self._sizes, int(self.domain.knows_stability)], dim=2)
-        for output, part in zip(self.domain.outputs.values(), parts, strict=True):
-            now, at_rest = part[:, :-1], part[:, -1:]
+    def curves_from(self, even: Tensor, rest: Tensor, odd: Tensor) -> list[Tensor]:
+        """Each curve (case, time) in its unit, and any learned criticality after them, from what `encode` gives."""
+        columns, sizes = [], [*self._sizes, *[1] * self.domain.knows_stability]
+        parts, rests = (self.read_curves(each).split(sizes, dim=2) for each in (even, rest))
+        for output, now, at_rest in zip(self.domain.outputs.values(), parts, rests, strict=False):
             if output.is_odd:
-                change = output.scale * (now * odd).sum(dim=2)
+                column = output.scale * (now * odd).sum(dim=2)
             elif output.unpowered is not None:
-                change = output.effect * (now[..., 0] - at_rest[..., 0]) + output.unpowered * at_rest[..., 1]
+                unpowered = output.rest + output.unpowered * at_rest[..., 1]
+                column = output.effect * (now[..., 0] - at_rest[..., 0]) + unpowered
             else:
-                change = output.scale * (
-                    now[..., 0] - (at_rest[..., 0] if self.domain.rests_at_zero else 0.0)
-                )
-            columns.append(output.rest + change)
+                change = now[..., 0] - at_rest[..., 0] if self.domain.rests_at_zero else now[..., 0]
+                column = output.rest + output.scale * change
+            columns.append(column)
         if self.domain.knows_stability:
             # The floor lets a mechanical load alone be critical.
-            columns.append((odd[..., 0] ** 2 + 0.01).sqrt() * (0.3 * stability[:, :-1, 0]).exp())
-        return torch.stack(columns, dim=2)
+            columns.append((odd[..., 0] ** 2 + 0.01).sqrt() * (0.3 * parts[-1][..., 0]).exp())
+        return columns
 
     def answer(self, steps: Loads, parameters: Tensor, queries: Queries, times: Tensor) -> Tensor:
         """As `forward`, for `queries` among the network's `steps`. Unlike times, they can lie inside a jump."""
-        even, rest, odd = self._encode(steps, parameters, queries, times)
-        return self.curves_from(self.read_curves(torch.cat([even, rest], dim=1)), odd)
+        return torch.stack(self.curves_from(*self._encode(steps, parameters, queries, times)), dim=2)
+
+    def answer_next(
+        self, past: Tensor, ends: Loads, span: Tensor, parameters: Tensor
+    ) -> tuple[Tensor, list[Tensor]]:
+        """As `advance`, for a `past` that has the lagging voltage after the memory. It gives the curves (case,)."""
+        memory, lagging = past, None
+        if self.lagging_size:
+            memory, lagging = past[:, None].split([self.memory_size, self.lagging_size], dim=2)
+            change = ends.values[..., 1].diff() / self.domain.load_scales[1]
+            memory, lagging = memory[:, 0], fade(lagging, change, span, self.lags)
+        memory, remembered = self.advance(memory, ends, span, parameters)
+        now = Loads(ends.time[:, 1:], ends.values[:, 1:])
+        curves = self.curves_from(*self._joined(now, parameters, remembered[:, None], lagging))
+        past = memory if lagging is None else torch.cat([memory, lagging[:, 0]], dim=1)
+        return past, [each[:, 0] for each in curves]
 
     def forward(self, loads: Loads, parameters: Tensor, times: Tensor) -> Tensor:
         """Curves (case, time, output), and any learned criticality after them, at `times` (case, time)."""

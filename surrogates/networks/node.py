@@ -1,4 +1,4 @@
-"""A Neural ODE whose state can only relax."""
+"""The settings of all Neural ODEs, and that of a specimen that is pulled, whose state can only relax."""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -7,7 +7,7 @@ from typing import Literal
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import silu
+from torch.nn.functional import pad, silu
 from torchdiffeq import odeint
 
 from dielast.simulate.settings import Count, Positive
@@ -21,6 +21,7 @@ from dielast.surrogates.networks.network import (
     Width,
     perceptron,
 )
+from dielast.surrogates.networks.resonant import ResonantODE
 
 _FASTEST = 2.0  # rate times the longest step; RK4 is stable and monotone up to 2.78
 _SLOWEST = 0.5  # rate times the longest duration
@@ -41,7 +42,7 @@ class NodeSettings(NetworkSettings):
 
 def _integrate(slope: Callable[[Tensor, Tensor], Tensor], start: Tensor, count: int) -> Tensor:
     """The states (count + 1, …) at the nodes of `count` steps of length 1."""
-    nodes = torch.arange(count + 1, dtype=torch.float32, device=start.device)
+    nodes = torch.arange(count + 1, dtype=start.dtype, device=start.device)
     # `perturb` keeps a stage inside its own step.
     return odeint(slope, start, nodes, method="rk4", options={"perturb": True})
 
@@ -59,6 +60,10 @@ def _parts_per_step() -> int:
 
     _integrate(watched, torch.zeros(1), 1)
     return lcm(*(stage.denominator for stage in stages))
+
+
+def _features(state: Tensor, target: Tensor) -> Tensor:
+    return torch.cat([state, 2 * (target - state)], dim=-1)
 
 
 class NeuralODE(CurveNetwork):
@@ -79,21 +84,22 @@ class NeuralODE(CurveNetwork):
         self.rate_output = nn.Linear(width // 2, latent)
         self.rate_output.bias.data = torch.linspace(-4.0, 0.0, latent)
         self.readout = perceptron(self.context_size + 2 * latent, width, settings.depth, self.head_size)
+        self.memory_size = latent
         self._parts = _parts_per_step()
 
     @classmethod
     def build(cls, domain: Domain, settings: NodeSettings) -> CurveNetwork:
-        return (
-            CascadeODE(domain, settings) if isinstance(domain.regime, VoltageAlone) else cls(domain, settings)
-        )
+        if domain.resonance is not None:
+            return ResonantODE(domain, settings)
+        return (CascadeODE if isinstance(domain.regime, VoltageAlone) else cls)(domain, settings)
 
     def _context(self, values: Tensor, time: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
         """The target, and what the rates take from all but the state, for loads (case, n, 2)."""
         drive = self.drive(values, time)
-        inputs = torch.cat([drive, self.scaled(parameters)[:, None].expand(-1, drive.shape[1], -1)], dim=2)
+        inputs = torch.cat([drive, self.scaled(parameters)[:, None].expand(*drive.shape[:2], -1)], dim=2)
         target = torch.tanh(self.target(inputs))
         if self.domain.rests_at_zero:
-            rest = torch.cat([torch.zeros_like(drive[:, 0]), self.scaled(self.at_rest(parameters))], dim=1)
+            rest = pad(self.scaled(self.at_rest(parameters)), (self.drive_size, 0))
             target = target - torch.tanh(self.target(rest))[:, None]
         return 2 * target, self.rate_context(torch.cat([inputs, target], dim=2))
 
@@ -103,21 +109,21 @@ class NeuralODE(CurveNetwork):
         slowest = _SLOWEST / self.regime.step_counts[0]
         return gap * (slowest + (_FASTEST - slowest) * share)
 
-    def states(self, steps: Loads, parameters: Tensor) -> tuple[Tensor, Tensor]:
-        """z and ż times the longest step, each (case, node, latent).
+    def _follow(self, steps: Loads, parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """z, and the target and the context of `_context`, each (case, node, …).
 
         Time is replaced by the number of the step, which lets cases of any duration share one integration.
         """
         count, parts = steps.time.shape[1] - 1, self._parts
         # What does not depend on the state is evaluated for all stages at once.
         cuts = torch.arange(parts * count + 1, device=steps.time.device)
-        before, share = (cuts // parts).clamp(max=count - 1), cuts / parts
+        before, share = (cuts // parts).clamp(max=count - 1), cuts.to(steps.values) / parts
         share = share - before
         time = torch.lerp(steps.time[:, before], steps.time[:, before + 1], share.double())
         values = torch.lerp(steps.values[:, before], steps.values[:, before + 1], share[:, None])
         target, context = self._context(values, time, parameters)
         targets, contexts = target.unbind(1), context.unbind(1)
-        spans = (steps.time.diff() / self.longest_step[0]).float()[..., None].unbind(1)
+        spans = (steps.time.diff() / self.longest_step[0]).to(target)[..., None].unbind(1)
 
         def slope(position: Tensor, state: Tensor) -> Tensor:
             at = float(position)
@@ -125,16 +131,38 @@ class NeuralODE(CurveNetwork):
             return spans[int(at)] * self._speed(targets[cut] - state, contexts[cut])
 
         states = _integrate(slope, torch.zeros_like(targets[0]), count).transpose(0, 1)
-        return states, self._speed(target[:, ::parts] - states, context[:, ::parts])
+        return states, target[:, ::parts], context[:, ::parts]
+
+    def states(self, steps: Loads, parameters: Tensor) -> tuple[Tensor, Tensor]:
+        """z and ż times the longest step, each (case, node, latent)."""
+        states, target, context = self._follow(steps, parameters)
+        return states, self._speed(target - states, context)
 
     def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
+        if queries.are_nodes:
+            return _features(*self._follow(steps, parameters)[:2])
         states, speeds = self.states(steps, parameters)
         s, span = queries.share, queries.span / self.longest_step[0]
         first, last = take(states, queries.step), take(states, queries.step + 1)
         bend = span * (take(speeds, queries.step) * (1 - s) - take(speeds, queries.step + 1) * s)
         state = first + (last - first) * s * s * (3 - 2 * s) + s * (1 - s) * bend
-        time = take(steps.time, queries.step) + (s * queries.span)[..., 0]
-        return torch.cat([state, 2 * (self._context(queries.values, time, parameters)[0] - state)], dim=2)
+        return _features(state, self._context(queries.values, queries.times(steps), parameters)[0])
+
+    def advance(self, memory: Tensor, ends: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
+        """By the 3/8 rule, written out, since `odeint` cannot be exported."""
+        thirds = memory.new_tensor([[1, 0], [2 / 3, 1 / 3], [1 / 3, 2 / 3], [0, 1]])
+        aims = self._context(thirds @ ends.values, ends.time @ thirds.T, parameters)
+        (targets, contexts), span = (each.unbind(1) for each in aims), span / self.longest_step[0]
+
+        def slope(cut: int, change: Tensor | float) -> Tensor:
+            return span * self._speed(targets[cut] - (memory + change), contexts[cut])
+
+        k1 = slope(0, 0.0)
+        k2 = slope(1, k1 / 3)
+        k3 = slope(2, k2 - k1 / 3)
+        k4 = slope(3, k1 - k2 + k3)
+        state = memory + (k1 + 3 * (k2 + k3) + k4) / 8
+        return state, _features(state, targets[3])
 
     def read_curves(self, features: Tensor) -> Tensor:
         return self.readout(features)

@@ -4,11 +4,13 @@ Past its first 1 and past the trained voltages, the learned criticality is arbit
 is followed along the whole path of the load, and is never asked about a voltage above the trained ones.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import pad
 
@@ -21,12 +23,22 @@ _STRAIGHT = 1e-5  # of a load's peak; rows in single precision or with six digit
 _ROWS_PER_BATCH, _MOST_CASES = 5000, 48
 _PROBES_PER_STEP = 4
 _PROBES_PER_VOLTAGE = 40  # over its trained range
+_CLEAR = 0.85  # of a limit; a case whose nodes all stay below this is not searched
+_LOWER_STARTS = 8
 _SUSPECTS, _ZOOM = 6, 12  # the gaps between probes that are searched again, and the parts of each
 
 
 class CriticalPoint(NamedTuple):
     time: float  # s
     voltage: float  # kV
+
+
+class Stability(NamedTuple):
+    """The verdict on a whole history."""
+
+    point: CriticalPoint | None = None  # where it loses its stability, if it does
+    peak: float = 0.0  # the highest criticality, or 1 if it is lost
+    is_near: bool = False  # it is not lost, but the upper bound of its criticality reaches 1
 
 
 class Path(NamedTuple):
@@ -55,22 +67,68 @@ class Path(NamedTuple):
         )
 
 
+def reported_criticality(network: CurveNetwork, learned: Tensor, highest: Tensor, voltage: Tensor) -> Tensor:
+    """The `learned` criticality, but above the trained `voltage` (kV, as scaled) the `highest` so far, in proportion."""
+    excess = voltage.abs() / _reach(network)
+    return torch.where(excess > 1, highest * excess, learned)
+
+
+def criticality_along(network: CurveNetwork, learned: Tensor, voltage: Tensor) -> Tensor:
+    """The `reported_criticality` (case, n) at rising times. Once it has reached 1, it stays there or above."""
+    reported = reported_criticality(network, learned, learned.cummax(dim=1).values, voltage)
+    return reported.maximum((reported.detach().cummax(dim=1).values >= 1).to(reported))
+
+
 @torch.no_grad()
-def critical_points(
-    network: CurveNetwork, histories: Iterable[History], parameters: Sequence[Mapping[str, float]]
-) -> list[CriticalPoint | None]:
-    """Where each case loses its stability, if it does."""
+def verdicts(
+    network: CurveNetwork,
+    histories: Iterable[History],
+    parameters: Sequence[Mapping[str, float]],
+    factor: float,
+    peaks: NDArray[np.floating] | None = None,
+) -> list[Stability]:
+    """The verdict on each case, if `factor` times the criticality is its upper bound.
+
+    `peaks` are the highest of `criticality_along` the nodes of each case's steps, if they are known.
+    """
+    table, histories = torch.from_numpy(network.domain.table(parameters)), list(histories)
+    if peaks is None:
+        peaks = np.zeros(len(histories))
+        for batch in _batches(network, histories, range(len(histories))):
+            steps = network.steps(Loads.of([histories[case] for case in batch]), table[batch])
+            learned = network.answer(steps, table[batch], Queries.nodes(steps), steps.time)[..., -1]
+            peaks[batch] = criticality_along(network, learned, steps.values[..., 1]).amax(dim=1).numpy()
+    highest = np.maximum(peaks, _lower_starts(network, histories, table))
+    found = [Stability(None, peak) for peak in highest.tolist()]
     # Each row is a node of the network's steps, so rows that say nothing would move the answer.
-    corners = [breakpoints_only(history, _STRAIGHT) for history in histories]
-    table, points = torch.from_numpy(network.domain.table(parameters)), dict[int, CriticalPoint | None]()
-    # A batch is padded to its longest history, so those of a similar length go together.
-    waiting = sorted(range(len(corners)), key=lambda case: -len(corners[case].time))
-    while waiting:
-        size = max(1, min(_ROWS_PER_BATCH // len(corners[waiting[0]].time), _MOST_CASES))
-        batch, waiting = waiting[:size], waiting[size:]
+    corners = {case: breakpoints_only(histories[case], _STRAIGHT) for case in np.flatnonzero(factor * highest > _CLEAR).tolist()}
+    for batch in _batches(network, corners, corners):
         path = follow(network, Loads.of([corners[case] for case in batch]), table[batch])
-        points.update(zip(batch, path.first_ones(), strict=True))
-    return [_on_history(points[case], history) for case, history in enumerate(corners)]
+        for case, point, peak in zip(batch, path.first_ones(), path.criticality.amax(dim=1).tolist(), strict=True):
+            found[case] = Stability(_on_history(point, corners[case]), min(peak, 1.0), point is None and factor * peak >= 1)
+    return found
+
+
+def _batches(
+    network: CurveNetwork, histories: Sequence[History] | Mapping[int, History], cases: Iterable[int]
+) -> Iterator[list[int]]:
+    """A batch is padded to its longest history, so those of a similar length go together."""
+    waiting = sorted(cases, key=lambda case: -len(histories[case].time))
+    while waiting:
+        rows = _ROWS_PER_BATCH * (8 if network.is_sequential else 1)
+        size = max(1, min(rows // len(histories[waiting[0]].time), _MOST_CASES))
+        yield waiting[:size]
+        waiting = waiting[size:]
+
+
+def _lower_starts(network: CurveNetwork, histories: Sequence[History], table: Tensor) -> NDArray[np.float64]:
+    """The highest criticality (case,) at a few voltages below each first one, or zero if that is zero."""
+    peaks, cases = np.zeros(len(histories)), [case for case, each in enumerate(histories) if each.voltage[0]]
+    if cases:
+        starts = Loads.of([History(*(x[:1] for x in vars(histories[case]).values())) for case in cases])
+        shares = torch.linspace(0, 1, _LOWER_STARTS + 2)[1:-1].expand(len(cases), -1)
+        peaks[cases] = _at_the_start(network, starts, table[cases], shares).criticality.amax(dim=1).numpy()
+    return peaks
 
 
 def _on_history(point: CriticalPoint | None, history: History) -> CriticalPoint | None:
@@ -88,13 +146,14 @@ def follow(network: CurveNetwork, loads: Loads, parameters: Tensor) -> Path:
     path = _along_steps(network, loads, parameters)
     if not loads.values[:, 0, 1].any():
         return path
-    rise = _up_to_the_start(network, loads, parameters)
+    shares = torch.linspace(0, 1, _PROBES_PER_VOLTAGE + 1).expand(len(parameters), -1)
+    rise = _searched(partial(_at_the_start, network, loads, parameters), shares)
     return Path(*(torch.cat(pair, dim=1) for pair in zip(rise, path, strict=True)))
 
 
 def _reach(network: CurveNetwork) -> float:
     """The highest scaled voltage (kV) that counts as trained."""
-    return (1 + MARGIN) * network.domain.load_scales[1]
+    return (1 + MARGIN) * network.domain.highest_voltage
 
 
 def _along_steps(network: CurveNetwork, loads: Loads, parameters: Tensor) -> Path:
@@ -109,7 +168,7 @@ def _along_steps(network: CurveNetwork, loads: Loads, parameters: Tensor) -> Pat
         share = positions - step
         time, values = steps.at(step, share)
         queries = Queries(
-            step, share[..., None].float(), take(spans, step)[..., None].float(), limited(values)
+            step, share[..., None].to(values), take(spans, step)[..., None].to(values), limited(values)
         )
         learned = network.answer(Loads(steps.time, limited(steps.values)), parameters, queries, time)[..., -1]
         # Above the reach, the critical voltage is that of a specimen whose voltage has stopped there.
@@ -117,24 +176,20 @@ def _along_steps(network: CurveNetwork, loads: Loads, parameters: Tensor) -> Pat
 
     stretching, charging = steps.values.detach().diff(dim=1).abs().unbind(2)
     # The steps of a dense table are shorter than anything that the network resolves, and need fewer probes.
-    size = torch.maximum(spans.detach() / network.lags[0], stretching / network.longest_step[1]).clamp(max=1)
+    size = torch.maximum(spans.detach() / network.resolution, stretching / network.longest_step[1]).clamp(max=1)
     counts = torch.maximum(_PROBES_PER_STEP * size, _PROBES_PER_VOLTAGE * charging / reach)
     return _searched(probe, torch.add(*equal_parts(counts.ceil().long())))
 
 
-def _up_to_the_start(network: CurveNetwork, loads: Loads, parameters: Tensor) -> Path:
-    """Each lower first voltage is a history of its own, because under a first voltage polarisation has settled."""
+def _at_the_start(network: CurveNetwork, loads: Loads, parameters: Tensor, shares: Tensor) -> Path:
+    """Each share of the first voltage is a history of its own, because under a first voltage polarisation has settled."""
     stretch, first = loads.values[:, 0].unbind(1)
     limit = _reach(network) / network.voltage_factor(parameters)
-
-    def probe(shares: Tensor) -> Path:
-        time, voltage = loads.time[:, :1].expand_as(shares), first.clamp(-limit, limit)[:, None] * shares
-        values = torch.stack([stretch[:, None].expand_as(shares), voltage], dim=2)
-        starts = Loads(time.reshape(-1, 1).repeat(1, 2), values.reshape(-1, 1, 2).repeat(1, 2, 1))
-        learned = network(starts, parameters.repeat_interleave(shares.shape[1], dim=0), starts.time[:, :1])
-        return Path(time, voltage, learned[..., -1].view_as(shares))
-
-    return _searched(probe, torch.linspace(0, 1, _PROBES_PER_VOLTAGE + 1).expand(len(first), -1))
+    time, voltage = loads.time[:, :1].expand_as(shares), first.clamp(-limit, limit)[:, None] * shares
+    values = torch.stack([stretch[:, None].expand_as(shares), voltage], dim=2)
+    starts = Loads(time.reshape(-1, 1).repeat(1, 2), values.reshape(-1, 1, 2).repeat(1, 2, 1))
+    learned = network(starts, parameters.repeat_interleave(shares.shape[1], dim=0), starts.time[:, :1])
+    return Path(time, voltage, learned[..., -1].view_as(shares))
 
 
 def _searched(probe: Callable[[Tensor], Path], positions: Tensor) -> Path:

@@ -62,8 +62,12 @@ def descend(
     settings: NetworkSettings,
     folder: Path,
     job: str,
+    is_trained: bool = False,
 ) -> dict[str, float]:
-    """Train `network`, and leave it with the weights that did best on `tuning`. Returns how it went."""
+    """Train `network`, and leave it with the weights that did best on `tuning`. Returns how it went.
+
+    If it `is_trained` already, its present weights are among those.
+    """
     cases, device, optimiser = len(training[0]), network.scales.device, Soap(network)
     steps, best = settings.steps_for(cases), network.state_dict()
     log: list[list[float]] = []
@@ -72,20 +76,28 @@ def descend(
         network.load_state_dict(_part(tensors, "last."))
         optimiser.restore(_part(tensors, "optimiser."))
         best, log = _part(tensors, "best."), json.loads(_metadata(folder)["log"])
+    elif is_trained:
+        best = {name: tensor.clone() for name, tensor in best.items()}
+        log = [[0, 0.0, 0.0, *(_whole_loss(each, settings.batch, device) for each in (training, tuning))]]
     first_step, started = int(log[-1][0]) if log else 0, perf_counter() - (log[-1][1] if log else 0.0)
 
     def best_check() -> int:
         return min(range(len(log)), key=lambda check: log[check][4])
 
+    def is_stalled() -> bool:
+        # A trained start stays the best until the learning rate has fallen, so it does not count here.
+        losses = [row[4] for row in log if row[0]]
+        return bool(losses) and len(losses) - 1 - losses.index(min(losses)) >= settings.patience
+
     with Progress(f"Training {settings.kind}", steps - first_step) as progress:
         step = first_step
-        while step < steps and (not log or len(log) - 1 - best_check() < settings.patience):
+        while step < steps and not is_stalled():
             # Seeded by the step, so that a resumed run draws what an unbroken one would.
             generator = torch.Generator().manual_seed(settings.seed * 1_000_003 + step)
             losses = []
             for _ in range(min(math.ceil(steps / _CHECKS), steps - step)):
                 step += 1
-                batch = torch.randperm(cases, generator=generator)[: settings.batch].to(device)
+                batch = training[0].batch(settings.batch, generator)
                 loss = torch.stack([objective.loss(batch, generator) for objective in training]).sum()
                 if not loss.isfinite():
                     raise InputError(f"training diverged at step {step}: lower surrogate.learning_rate")

@@ -13,6 +13,7 @@ from dielast.surrogates.data.norms import time_weights
 from dielast.surrogates.networks.network import CurveNetwork
 
 _MAX_TIMES = 512  # of a case that are kept for training
+_BATCHES_PER_POOL = 4
 _TIMES_PER_STEP, _SUSPECTS_PER_STEP = 40, 8
 _SOFTNESS, _STABILITY_WEIGHT = 0.005, 3.0  # the first is an error of the critical voltage
 SMALLEST_NORM = 0.02  # times the typical norm, so that a case with almost no signal cannot dominate the loss
@@ -81,6 +82,8 @@ class CurveObjective:
         peaks = voltages.max(axis=1, keepdims=True) + 1e-30
         self.suspicion = torch.from_numpy((voltages / peaks) ** 24 * np.linspace(0.2, 1, count) ** 2 + 1e-6)
 
+        if network.is_sequential:
+            self._lengths = (network.steps(self.loads, self.parameters).time.diff() > 0).sum(dim=1)
         self._passes = [(self.loads, self.times)]
         if self.effect_scales.any():
             self._passes.append(domain.regime.unpowered(self.loads, self.times))
@@ -90,6 +93,15 @@ class CurveObjective:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    def batch(self, size: int, generator: torch.Generator) -> Tensor:
+        """`size` random cases. For a sequential network they have similar numbers of steps, which halves its time."""
+        cases = torch.randperm(len(self), generator=generator).to(self.times.device)
+        if not self.network.is_sequential or len(self) < 2 * size:
+            return cases[:size]
+        pool = cases[: size * min(len(self) // size, _BATCHES_PER_POOL)]
+        batches = pool[self._lengths[pool].argsort(stable=True)].split(size)
+        return batches[int(torch.randint(len(batches), (), generator=generator))]
 
     def _squares(self, differences: Tensor, weights: Tensor, scales: Tensor | None = None) -> Tensor:
         scales = self.network.scales if scales is None else scales
@@ -106,9 +118,7 @@ class CurveObjective:
                 take(times[cases], rows),
             )
         even, rest, odd = (part[cases] for part in self._encoded[number])
-        return network.curves_from(
-            network.read_curves(torch.cat([take(even, rows), rest], dim=1)), take(odd, rows)
-        )
+        return torch.stack(network.curves_from(take(even, rows), rest, take(odd, rows)), dim=2)
 
     def loss(self, cases: Tensor, generator: torch.Generator | None) -> Tensor:
         """The summed errors of `cases`, on a random sample of times, or on all with no generator."""

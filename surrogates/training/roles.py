@@ -47,12 +47,6 @@ def assign_roles(dataset: Dataset) -> Roles:
         )
     if outdated := sum(map(is_outdated, dataset.records)):
         print(f"{dataset.path} has {describe_outdated(outdated)}", file=sys.stderr)
-    if any("kinetic_energy" in record.curves for record in finished):
-        print(
-            f"{dataset.path} has cases with inertia, but these networks cannot ring: "
-            "expect them to miss oscillations and resonances",
-            file=sys.stderr,
-        )
     return roles
 
 
@@ -85,9 +79,13 @@ def _digest(roles: Roles, curves: Sequence[str], arrays: Sequence[str] = ()) -> 
     return hashlib.sha256(json.dumps(results).encode()).hexdigest()
 
 
+def _first(roles: Roles) -> Record:
+    return next(chain.from_iterable(roles.values()))
+
+
 def identity(roles: Roles, has_fields: bool) -> storage.Data:
     ids = {role: sorted({record.physics_id for record in records}) for role, records in roles.items()}
-    digest = _digest(roles, output_names(roles["train"][0]), FIELD_ARRAYS if has_fields else ())
+    digest = _digest(roles, output_names(_first(roles)), FIELD_ARRAYS if has_fields else ())
     return storage.Data.parse({**ids, "sha256": digest, "design": main_design(roles["train"])})
 
 
@@ -101,7 +99,7 @@ def has_learned_from(found: storage.Description, roles: Roles, has_fields: bool)
         }
         if not roles["train"]:
             return False
-    has_same_outputs = list(found.domain.outputs) == output_names(roles["train"][0])
+    has_same_outputs = list(found.domain.outputs) == output_names(_first(roles))
     digests = [identity(roles, has_fields).sha256]
     if all(record.solver_revision == 1 for record in chain.from_iterable(roles.values())):
         digests.append(_digest(roles, ["force"]))

@@ -1,7 +1,7 @@
 """Training a surrogate on a dataset."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -15,13 +15,16 @@ from dielast.simulate.errors import InputError
 from dielast.surrogates import intervals, storage
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.examples import Example, is_learnable
+from dielast.surrogates.data.resonance import MOST_PERIODS, has_inertia
 from dielast.surrogates.data.twins import twins_among
 from dielast.surrogates.model import Surrogate, curves_of, load_model
 from dielast.surrogates.networks import NETWORKS
 from dielast.surrogates.networks.fields import FieldNetwork
 from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings
 from dielast.surrogates.training import descent
+from dielast.surrogates.training.calibration import calibrate
 from dielast.surrogates.training.field_objective import FieldObjective
+from dielast.surrogates.training.inheritance import Ancestor
 from dielast.surrogates.training.objectives import CurveObjective
 from dielast.surrogates.training.roles import Roles, all_have_fields, assign_roles, has_learned_from, identity
 
@@ -34,46 +37,71 @@ def train(
     device: str = "cpu",
     threads: int = 1,
     overwrite: bool = False,
+    start: str | Path | None = None,
 ) -> Surrogate:
-    """Train on the cases of `dataset` into the folder `model`.
+    """Train on the cases of `dataset` into the folder `model`, from random weights or from those of the model `start`.
 
     The same call resumes after a kill, and returns at once if it is done. A folder that holds another
     model is refused unless `overwrite` is set. With equal `threads`, training repeats to the last bit.
     """
     folder, source, place = Path(model).expanduser(), open_dataset(dataset), device_named(device)
-    roles = assign_roles(source)
-    has_fields = issubclass(NETWORKS[settings.kind], FieldNetwork) and all_have_fields(
-        source, roles["train"] + roles["tuning"]
+    ancestor = None if start is None else Ancestor(start, settings)
+    if settings.steps == 0 and ancestor is None:
+        raise InputError("surrogate.steps=0 keeps the weights that training starts from: give start=MODEL")
+    roles = ancestor.roles(assign_roles(source)) if ancestor else assign_roles(source)
+    had_fields = ancestor is not None and ancestor.description.has_fields
+    has_fields = (
+        issubclass(NETWORKS[settings.kind], FieldNetwork) and all_have_fields(source, roles["train"] + roles["tuning"])
+        if roles["train"]
+        else had_fields
     )
-    data = identity(roles, has_fields)
-    job = hashlib.sha256((settings.model_dump_json() + data.sha256).encode()).hexdigest()
-    if _is_done(folder, settings, roles, has_fields, job, overwrite):
+    data = ancestor.identity(identity(roles, has_fields)) if ancestor else identity(roles, has_fields)
+    job = hashlib.sha256((settings.model_dump_json() + data.sha256 + (data.start or "")).encode()).hexdigest()
+
+    def is_this_model(found: storage.Description) -> bool:
+        return (found.settings, found.data.start) == (settings, data.start) and has_learned_from(found, roles, has_fields)
+
+    if _is_done(folder, is_this_model, job, overwrite):
         return load_model(folder)
     examples = {role: [Example.load(source, record) for record in records] for role, records in roles.items()}
     # The error on a twin of a training case says nothing about a new one.
     twins = twins_among(examples["calibration"], examples["train"])
     calibration = [example for example in examples["calibration"] if example.record.id not in twins]
+    fitted = examples["train"] or examples["tuning"] + calibration
+    domain = ancestor.domain(fitted) if ancestor else Domain.fit(fitted)
+    if domain.resonance is None and any(map(has_inertia, fitted)):
+        print(
+            f"{source.path} has cases with inertia, but this network will not ring: either they do not, or their "
+            f"histories last over {MOST_PERIODS} of their periods",
+            file=sys.stderr,
+        )
     with torch.random.fork_rng(devices=[]), _threads(threads):
         torch.manual_seed(settings.seed)
-        network = storage.build(settings, Domain.fit(examples["train"])).to(place)
-        training, tuning = (
-            _objectives(network, source, examples[role], has_fields, role) for role in ("train", "tuning")
-        )
-        folder.mkdir(parents=True, exist_ok=True)
-        summary = descent.descend(network, training, tuning, settings, folder, job)
-        half_widths = _calibrate(network.cpu(), calibration)
+        network = storage.build(settings, domain).to(place)
+        if ancestor:
+            network.load_state_dict(ancestor.network.state_dict())
+        if ancestor and ancestor.is_kept:
+            summary = ancestor.description.training
+        else:
+            training, tuning = (
+                _objectives(network, source, examples[role], has_fields, role == "train" and not had_fields)
+                for role in ("train", "tuning")
+            )
+            folder.mkdir(parents=True, exist_ok=True)
+            summary = descent.descend(network, training, tuning, settings, folder, job, ancestor is not None)
+        bounds = calibrate(network.cpu().eval(), examples["tuning"], calibration)
     description = storage.Description(
         settings=settings,
         domain=network.domain,
         has_fields=has_fields,
-        half_widths=half_widths,
+        **bounds,
         training=summary
         | {"threads": threads, "unfinished_cases": sum(not is_learnable(r) for r in source.records)},
         versions={name: version(name) for name in ("dielast", "torch", "torchdiffeq")},
         data=data,
     )
     storage.save(folder, description, network)
-    (folder / descent.CHECKPOINT).unlink()
+    (folder / descent.CHECKPOINT).unlink(missing_ok=True)
     return load_model(folder)
 
 
@@ -97,9 +125,7 @@ def _threads(count: int) -> Iterator[None]:
         torch.set_num_threads(theirs)
 
 
-def _is_done(
-    folder: Path, settings: NetworkSettings, roles: Roles, has_fields: bool, job: str, overwrite: bool
-) -> bool:
+def _is_done(folder: Path, is_this_model: Callable[[storage.Description], bool], job: str, overwrite: bool) -> bool:
     """Whether `folder` holds this very model. Raises if training there would lose something."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"model={folder} is a file, not a folder")
@@ -108,8 +134,7 @@ def _is_done(
         return False
     if saved_job is None:
         with suppress(*([InputError, DamagedData] if overwrite else [])):
-            found, _ = storage.load(folder)
-            if found.settings == settings and has_learned_from(found, roles, has_fields):
+            if is_this_model(storage.load(folder)[0]):
                 return True
     if not overwrite:
         raise InputError(
@@ -119,23 +144,9 @@ def _is_done(
 
 
 def _objectives(
-    network: CurveNetwork, dataset: Dataset, examples: Sequence[Example], has_fields: bool, role: str
+    network: CurveNetwork, dataset: Dataset, examples: Sequence[Example], has_fields: bool, fits_scales: bool
 ) -> descent.Objectives:
     curves = CurveObjective(network, examples)
     if not (has_fields and isinstance(network, FieldNetwork)):
         return (curves,)
-    return curves, FieldObjective(network, dataset, examples, fits_scales=role == "train")
-
-
-def _calibrate(network: CurveNetwork, examples: Sequence[Example]) -> dict[str, float | None]:
-    times = [example.result.time for example in examples]
-    predicted = curves_of(network, [e.history for e in examples], [e.parameters for e in examples], times)
-    half_widths = {}
-    for column, (name, output) in enumerate(network.domain.outputs.items()):
-        scores = [
-            np.abs(curves[:, column].numpy() - example.result.curves[name])
-            / np.maximum(intervals.spread(curves[:, column], output).numpy(), 1e-30)
-            for curves, example in zip(predicted, examples, strict=True)
-        ]
-        half_widths[name] = intervals.half_width(times, scores)
-    return half_widths
+    return curves, FieldObjective(network, dataset, examples, fits_scales)

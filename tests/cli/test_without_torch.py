@@ -9,7 +9,7 @@ from dielast.cli import usage
 
 LIBRARIES = ("torch", "torchdiffeq", "safetensors")
 PROGRAM = "from dielast.cli.main import program; program()"
-NEEDING_TORCH = {"train", "evaluate", "predict", "control", "run"}
+NEEDING_TORCH = {"train", "evaluate", "predict", "control", "deploy", "run"}
 
 
 @pytest.fixture

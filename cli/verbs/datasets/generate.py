@@ -3,14 +3,17 @@
 The design varies loads, material parameters and dimensions around the configured material, specimen and solver.
 Run the same command again to resume, to repair damaged cases, or with more cases to add to them.
 design=demo coarsens the sheet to specimen.cells=[6,5,1], unless you give that key.
+With near=MODEL, only the cases that this model puts near the limit of stability are solved.
 
 Examples:
   dielast generate design=demo dataset=demo.zarr
   dielast generate design=study design.cases=2000 cluster.workers=8 dataset=study.zarr
   dielast generate design=cone '+design.ranges.specimen.spring=[0,20]' dataset=cone.zarr
+  dielast generate design=cone design.seed=1 design.cases=4000 near=cone-node dataset=cone.zarr
   dielast generate specimen=point 'design.rate=[0.1,0.3]' design.seed=1 dry_run=true
 """
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,6 +23,7 @@ from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.sweeps.design import Design
 from dielast.datasets.sweeps.run import Policy, sweep
 from dielast.datasets.sweeps.summary import Summary
+from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.config import AT_REST, case_from_config
 from dielast.simulate.errors import InputError
 
@@ -45,4 +49,14 @@ def generate(config: Mapping[str, Any]) -> Summary:
         if limits and isinstance(value, float) and value != field.default:
             raise InputError(f"specimen.{name} is drawn by the design: to fix it, add {owner}=null")
     cluster = Cluster.parse(config["cluster"], "cluster")
-    return sweep(design, path_of(config, "dataset"), cluster, **dict(Policy.among(config)))
+    for note in design.notes():
+        print(f"dielast: warning: {note}", file=sys.stderr)
+    cases = design if config.get("near") is None else _second_round(design, config)
+    return sweep(cases, path_of(config, "dataset"), cluster, **dict(Policy.among(config)))
+
+
+def _second_round(design: Design, config: Mapping[str, Any]) -> list[Case]:
+    from dielast.surrogates.boundary import near_the_limit  # a first round does without torch
+    from dielast.surrogates.model import load_model
+
+    return near_the_limit(design, load_model(path_of(config, "near")), config["band"])

@@ -4,6 +4,7 @@ A job returns its loss on the tuning cases, for a Hydra sweeper such as Optuna's
 
 Examples:
   dielast train surrogate=node dataset=demo.zarr model=models/node
+  dielast train start=cone-node surrogate.learning_rate=0.002 dataset=mine.zarr model=models/mine
   dielast train -m surrogate=deeponet surrogate.width=64,128 dataset=demo.zarr 'model=models/w${surrogate.width}'
 """
 
@@ -31,6 +32,7 @@ def check(config: Mapping[str, Any]) -> None:
 def main(config: Mapping[str, Any]) -> JobOutcome:
     check(config)
     options = {key: config[key] for key in ("device", "threads", "overwrite")}
+    options["start"] = None if config["start"] is None else path_of(config, "start")
     model = train(
         config["dataset"], config["model"], settings_of(config["surrogate"], "surrogate"), **options
     )

@@ -1,0 +1,131 @@
+"""The time loop of `ResonantODE` and its adjoint, compiled for training, where torch's loop takes ten times as long.
+
+The names are those of `resonant.py`, which has the equations. A test holds both loops to the same gradients.
+"""
+
+from math import exp
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dielast.simulate.jit import kernel
+
+MOST_CHARGE = 3.0  # that the energy sees; it is about 1 at the highest voltage
+type Array = np.ndarray
+
+
+@kernel
+def _forwards(given: tuple[Array, ...], path: Array, middles: Array, terms: Array) -> None:
+    _, half, whole, bias, weights, couplings, reactions, at_rest, pull, directions, asymmetry, partners = given
+    size, units = directions.shape
+    other, sign = np.abs(partners).argmax(axis=0), partners.sum(axis=0)
+    slopes = np.empty_like(weights[0])
+    for case in range(len(path)):
+        for step in range(path.shape[1] - 1):
+            state, last, new, target = path[case, step, 0], path[case, step, 1], path[case, step + 1, 0], path[case, step + 1, 1]
+            middle, term = middles[case, step], terms[case, step]
+            term[:] = bias[case, step]
+            for i in range(size):
+                middle[i] = state[i] + half[2, case, step, i] + half[0, case, step, i] * (last[i] - state[i])
+                middle[i] += half[1, case, step, i] * sign[i] * (last[other[i]] - state[other[i]])
+                for j in range(units):
+                    term[j] += middle[i] * directions[i, j]
+            charge = min(max(middle[0], -MOST_CHARGE), MOST_CHARGE)
+            square, reaction = charge * (charge + 2 * asymmetry[0]), at_rest[case, 0]
+            for j in range(units):
+                term[j] = 1 - 2 / (1 + exp(2 * term[j]))
+                slopes[j] = (weights[case, j] + couplings[case, j] * square) * (1 - term[j] * term[j])
+                reaction -= reactions[case, j] * term[j]
+            for i in range(size):
+                total = pull[case, i]
+                for j in range(units):
+                    total -= slopes[j] * directions[i, j]
+                target[i] = total
+            target[0] += reaction * (charge + asymmetry[0])
+            for i in range(size):
+                new[i] = state[i] + whole[2, case, step, i] + whole[0, case, step, i] * (target[i] - state[i])
+                new[i] += whole[1, case, step, i] * sign[i] * (target[other[i]] - state[other[i]])
+
+
+@kernel
+def _backwards(
+    given: tuple[Array, ...], path: Array, middles: Array, terms: Array, d_path: Array, found: tuple[Array, ...]
+) -> None:
+    """Adds the gradient of each of `given` to `found`. A name with d_ is the gradient of the loss by that."""
+    _, half, whole, _, weights, couplings, reactions, at_rest, _, directions, asymmetry, partners = given
+    d_start, d_half, d_whole, d_bias, d_weights, d_couplings, d_reactions, d_at_rest, d_pull = found[:9]
+    d_directions, d_asymmetry = found[9:11]
+    size, units = directions.shape
+    other, sign = np.abs(partners).argmax(axis=0), partners.sum(axis=0)
+    slopes, d_slopes, d_middle = np.empty_like(weights[0]), np.empty_like(weights[0]), np.empty_like(sign)
+    for case in range(len(path)):
+        for step in range(path.shape[1] - 2, -1, -1):
+            state, last, target = path[case, step, 0], path[case, step, 1], path[case, step + 1, 1]
+            d_state, d_last, d_new, d_target = d_path[case, step, 0], d_path[case, step, 1], d_path[case, step + 1, 0], d_path[case, step + 1, 1]
+            middle, term, d_term = middles[case, step], terms[case, step], d_bias[case, step]
+            for i in range(size):
+                k = other[i]
+                d_whole[0, case, step, i] = d_new[i] * (target[i] - state[i])
+                d_whole[1, case, step, i] = d_new[i] * sign[i] * (target[k] - state[k])
+                d_whole[2, case, step, i] = d_new[i]
+                d_gap = whole[0, case, step, i] * d_new[i] + whole[1, case, step, k] * sign[k] * d_new[k]
+                d_target[i] += d_gap
+                d_state[i] += d_new[i] - d_gap
+            d_slopes[:] = 0
+            for i in range(size):
+                d_pull[case, i] += d_target[i]
+                for j in range(units):
+                    d_slopes[j] -= d_target[i] * directions[i, j]
+            charge = min(max(middle[0], -MOST_CHARGE), MOST_CHARGE)
+            square, reaction = charge * (charge + 2 * asymmetry[0]), at_rest[case, 0]
+            d_reaction, d_square = d_target[0] * (charge + asymmetry[0]), 0.0
+            for j in range(units):
+                weight, flat = weights[case, j] + couplings[case, j] * square, 1 - term[j] * term[j]
+                slopes[j], d_weight = weight * flat, d_slopes[j] * flat
+                reaction -= reactions[case, j] * term[j]
+                d_weights[case, j] += d_weight
+                d_couplings[case, j] += d_weight * square
+                d_reactions[case, j] -= d_reaction * term[j]
+                d_square += d_weight * couplings[case, j]
+                d_term[j] = -flat * (2 * term[j] * weight * d_slopes[j] + d_reaction * reactions[case, j])
+            d_at_rest[case, 0] += d_reaction
+            d_asymmetry[0] += d_target[0] * reaction + 2 * d_square * charge
+            for i in range(size):
+                total = 0.0
+                for j in range(units):
+                    d_directions[i, j] += middle[i] * d_term[j] - d_target[i] * slopes[j]
+                    total += d_term[j] * directions[i, j]
+                d_middle[i] = total
+            if abs(middle[0]) < MOST_CHARGE:
+                d_middle[0] += d_target[0] * reaction + 2 * d_square * (charge + asymmetry[0])
+            for i in range(size):
+                k = other[i]
+                d_half[0, case, step, i] = d_middle[i] * (last[i] - state[i])
+                d_half[1, case, step, i] = d_middle[i] * sign[i] * (last[k] - state[k])
+                d_half[2, case, step, i] = d_middle[i]
+                d_gap = half[0, case, step, i] * d_middle[i] + half[1, case, step, k] * sign[k] * d_middle[k]
+                d_last[i] += d_gap
+                d_state[i] += d_middle[i] - d_gap
+        d_start[case] = d_path[case, 0]
+
+
+class CompiledLoop(torch.autograd.Function):
+    """The states and targets (case, node, 2, channel), from the first ones and the rest of what `_forwards` is given."""
+
+    @staticmethod
+    def forward(context: Any, *inputs: Tensor) -> Tensor:
+        given = tuple(each.detach().contiguous().numpy() for each in inputs)
+        start, half, _, bias = given[:4]
+        path = np.empty((len(start), bias.shape[1] + 1, *start.shape[1:]), start.dtype)
+        path[:, 0] = start
+        context.arrays = given, path, np.empty_like(half[0]), np.empty_like(bias)
+        _forwards(*context.arrays)
+        return torch.from_numpy(path)
+
+    @staticmethod
+    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, ...]:
+        found = tuple(map(np.zeros_like, context.arrays[0]))
+        _backwards(*context.arrays, gradients[0].numpy().copy(), found)
+        return tuple(map(torch.from_numpy, found))
