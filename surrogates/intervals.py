@@ -67,8 +67,10 @@ def half_width(times: Series, scores: Series) -> float | None:
 def critical_factor(peaks: Sequence[float]) -> float | None:
     """The factor that lifts the criticality to 1 in time for `CRITICAL_LEVEL` of new unstable cases.
 
-    `peaks` are the highest criticalities of unstable cases that were kept apart, up to their true end. None if
-    there are too few.
+    `peaks` are the highest criticalities of unstable cases that were kept apart, up to their true end. If they are
+    too few for that level it is at least `LEVEL`, and if they are too few for this too there is None.
     """
-    rank = math.floor((1 - CRITICAL_LEVEL) * (len(peaks) + 1) + 1e-9)
-    return max(LEAST_FACTOR, 1 / sorted(peaks)[rank - 1]) if rank else None
+    if LEVEL * (len(peaks) + 1) > len(peaks):
+        return None
+    rank = max(1, math.floor((1 - CRITICAL_LEVEL) * (len(peaks) + 1) + 1e-9))
+    return max(LEAST_FACTOR, 1 / sorted(peaks)[rank - 1])

@@ -23,7 +23,7 @@ from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings
 
 FORMAT = 3  # each only adds keys with defaults to the one before
 DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
-SHIPPED = ("vhb4910-node", "vhb4910-deeponet", "circular-node", "cone-node", "diaphragm-node")
+SHIPPED = ("vhb4910-node", "vhb4910-deeponet", "circular-node", "cone-node", "diaphragm-node", "silicone-cone-node")
 
 
 class Data(Settings):

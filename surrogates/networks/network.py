@@ -77,7 +77,8 @@ class CurveNetwork(nn.Module, ABC):
     longest_step: Tensor
     lags: Tensor
     is_logarithmic: Tensor
-    limits: Tensor
+    centres: Tensor
+    extents: Tensor
     is_released: Tensor
     scales: Tensor
     rests: Tensor
@@ -86,6 +87,7 @@ class CurveNetwork(nn.Module, ABC):
         super().__init__()
         self.domain, self.regime, outputs = domain, domain.regime, domain.outputs.values()
         limits = torch.tensor([domain.frame[key] for key in domain.parameters]).reshape(-1, 2).T
+        low, high = torch.where(limits[0] > 0, limits.abs().log(), limits)
         spans = (domain.duration, *domain.load_scales)
         is_released = [key in self.regime.released for key in domain.parameters]
         constants = {
@@ -94,7 +96,8 @@ class CurveNetwork(nn.Module, ABC):
             ],
             "lags": [domain.duration * lag for lag in _LAGS],
             "is_logarithmic": limits[0] > 0,
-            "limits": torch.where(limits[0] > 0, limits.abs().log(), limits),
+            "centres": (low + high) / 2,
+            "extents": torch.where(high > low, high - low, 1.0) / 2,
             "is_released": torch.tensor(is_released, dtype=torch.bool),
             "scales": [output.scale for output in outputs],
             "rests": [output.rest for output in outputs],
@@ -153,8 +156,7 @@ class CurveNetwork(nn.Module, ABC):
         values = torch.where(
             self.is_logarithmic, torch.where(self.is_logarithmic, parameters, 1.0).log(), parameters
         )
-        low, high = self.limits
-        return (2 * values - low - high) / torch.where(high > low, high - low, 1.0)
+        return (values - self.centres) / self.extents
 
     def at_rest(self, parameters: Tensor) -> Tensor:
         return torch.where(self.is_released, 1.0, parameters)

@@ -1,5 +1,6 @@
 """The settings of all Neural ODEs, and that of a specimen that is pulled, whose state can only relax."""
 
+import itertools
 from collections.abc import Callable
 from fractions import Fraction
 from math import lcm
@@ -23,6 +24,7 @@ from dielast.surrogates.networks.network import (
 )
 from dielast.surrogates.networks.resonant import ResonantODE
 
+_STAGES = 4  # of RK4
 _FASTEST = 2.0  # rate times the longest step; RK4 is stable and monotone up to 2.78
 _SLOWEST = 0.5  # rate times the longest duration
 
@@ -43,8 +45,7 @@ class NodeSettings(NetworkSettings):
 def _integrate(slope: Callable[[Tensor, Tensor], Tensor], start: Tensor, count: int) -> Tensor:
     """The states (count + 1, …) at the nodes of `count` steps of length 1."""
     nodes = torch.arange(count + 1, dtype=start.dtype, device=start.device)
-    # `perturb` keeps a stage inside its own step.
-    return odeint(slope, start, nodes, method="rk4", options={"perturb": True})
+    return odeint(slope, start, nodes, method="rk4")
 
 
 def _parts_per_step() -> int:
@@ -124,11 +125,12 @@ class NeuralODE(CurveNetwork):
         target, context = self._context(values, time, parameters)
         targets, contexts = target.unbind(1), context.unbind(1)
         spans = (steps.time.diff() / self.longest_step[0]).to(target)[..., None].unbind(1)
+        stages = itertools.count()
 
         def slope(position: Tensor, state: Tensor) -> Tensor:
-            at = float(position)
-            cut = round(parts * at)
-            return spans[int(at)] * self._speed(targets[cut] - state, contexts[cut])
+            # The position of a node does not tell the step that ends there from the next, so stages are counted.
+            cut, step = round(parts * float(position)), next(stages) // _STAGES
+            return spans[step] * self._speed(targets[cut] - state, contexts[cut])
 
         states = _integrate(slope, torch.zeros_like(targets[0]), count).transpose(0, 1)
         return states, target[:, ::parts], context[:, ::parts]
