@@ -103,7 +103,7 @@ def _forget_sources(graph: Any) -> None:
 def _quietly() -> Iterator[None]:
     """The exporter warns of its own internals, and of packages that are not needed."""
     theirs = logging.root.manager.disable
-    logging.disable(logging.WARNING)
+    logging.disable(logging.ERROR)
     try:
         with warnings.catch_warnings(action="ignore"):
             yield

@@ -79,11 +79,17 @@ def save(folder: Path, description: Description, network: CurveNetwork) -> None:
     )
 
 
-def load(model: str | Path, key: str = "model") -> tuple[Description, CurveNetwork]:
-    """Read the folder `model`, or the shipped model of that name. Errors name it as `key`."""
+def folder_of(model: str | Path) -> Path:
+    """The folder `model`, or else that of the shipped model of that name."""
     folder = Path(model).expanduser()
     if str(model) in SHIPPED and not (folder / DESCRIPTION).exists():
-        folder = Path(str(files("dielast.surrogates") / "shipped" / str(model)))
+        return Path(str(files("dielast.surrogates") / "shipped" / str(model)))
+    return folder
+
+
+def load(model: str | Path, key: str = "model") -> tuple[Description, CurveNetwork]:
+    """Read the folder `model`, or the shipped model of that name. Errors name it as `key`."""
+    folder = folder_of(model)
     for name in (DESCRIPTION, WEIGHTS):
         if not (folder / name).is_file():
             raise InputError(

@@ -68,7 +68,7 @@ def take(values: Tensor, index: Tensor) -> Tensor:
 
 
 class Cuts(NamedTuple):
-    """How intervals (…) are cut into steps."""
+    """How intervals (…, 1) are cut into steps."""
 
     counts: Tensor
     even: Tensor  # the interval over the longest step
@@ -76,12 +76,12 @@ class Cuts(NamedTuple):
 
     @classmethod
     def of(cls, spans: Tensor, changes: Tensor, before: Tensor, longest: Tensor, first: float | None) -> "Cuts":
-        """For intervals that last `spans` (s), change the loads by `changes` (…, 2), and follow ones of `before` (s).
+        """For intervals (…, 1) that last `spans` (s), change the loads by `changes` (…, 2), and follow ones of `before` (s).
 
         Steps are equal and at most `longest` (3,): time, stretch and voltage. With `first` (s), they also grow
         geometrically from that length, or from that of the interval before, to follow what a fast change leaves behind.
         """
-        even = (torch.cat([spans[..., None], changes], dim=-1).abs() / longest).amax(dim=-1)
+        even = (torch.cat([spans, changes], dim=-1).abs() / longest).amax(dim=-1, keepdim=True)
         if first is None:
             return cls(even.ceil(), even, None)
         length = spans / before.clamp(min=first)
@@ -102,16 +102,16 @@ class Cuts(NamedTuple):
 
 def subdivide(loads: Loads, longest: Tensor, first: float | None = None) -> Loads:
     """`loads` on the steps of `Cuts`. Every row stays a node, and later loads move no earlier step."""
-    spans = loads.time.detach().diff()
+    spans = loads.time.detach().diff()[..., None]
     # In single precision, so that the precision of the loads does not change the number of steps.
     changes = loads.values.detach().float().diff(dim=1)
-    cuts = Cuts.of(spans, changes, pad(spans[:, :-1], (1, 0)), longest, first)
-    counts = cuts.counts.clamp(max=MAX_STEPS + 1).long()
+    cuts = Cuts.of(spans, changes, pad(spans[:, :-1], (0, 0, 1, 0)), longest, first)
+    counts = cuts.counts[..., 0].clamp(max=MAX_STEPS + 1).long()
     if largest(counts.sum(dim=1)) > MAX_STEPS:
         raise OverflowError
     row, share = equal_parts(counts)
     if cuts.length is not None and largest(counts) > 1:
-        share = Cuts(counts, take(cuts.even, row), take(cuts.length, row)).graded(share)
+        share = Cuts(counts, take(cuts.even, row), take(cuts.length, row)).graded(share[..., None])[..., 0]
     return loads.at(row, share)
 
 
@@ -160,6 +160,12 @@ def faded(exponent: Tensor) -> Tensor:
     """1 - exp(-`exponent`), precise also for a short step. ONNX has no expm1."""
     half = torch.tanh(exponent / 2)
     return half / (0.5 + 0.5 * half)
+
+
+def relaxed(gap: Tensor, change: Tensor, exponent: Tensor) -> Tensor:
+    """How far z moves under ż = r (g - z), if g starts a `gap` above z and makes a linear `change`, in r t = `exponent`."""
+    exponent = exponent.clamp(min=1e-12)
+    return change + faded(exponent) * (gap - change / exponent)
 
 
 def fade(memory: Tensor, change: Tensor, elapsed: Tensor, lags: Tensor) -> Tensor:

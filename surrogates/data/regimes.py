@@ -90,7 +90,8 @@ class VoltageAlone(Regime):
 
     def features(self, stretch: Tensor, voltage: Tensor, extension: float) -> list[Tensor]:
         square = voltage * voltage
-        return [3 * square, 3 * square * square]
+        first = 3 * square
+        return [first, first * square]
 
     def unpowered(self, loads: Loads, times: Tensor) -> tuple[Loads, Tensor]:
         """One time serves for all."""

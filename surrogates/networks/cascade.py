@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn.functional import pad, threshold
 
 from dielast.surrogates.data.domain import Domain
-from dielast.surrogates.data.loads import Loads, Queries, faded, take
+from dielast.surrogates.data.loads import Loads, Queries, faded, relaxed, take
 from dielast.surrogates.networks.network import CurveNetwork, perceptron
 
 _STAGES = 3
@@ -19,7 +19,7 @@ class CascadeODE(CurveNetwork):
     """ż_k = r_k ⊙ (g_k - z_k) from z_k = 0, where r_k and g_k depend on the loads, θ and the earlier stages.
 
     Creep thins a film, which raises its field and so its creep. Each stage carries one more round of that
-    feedback. A stage is linear in its own state, so a step is exact for any rate, and all steps are found at once.
+    feedback. A stage is linear in its own state, so a step at its mean rate is exact, and all steps are found at once.
     """
 
     def __init__(self, domain: Domain, settings: Any) -> None:
@@ -31,28 +31,28 @@ class CascadeODE(CurveNetwork):
         self.rate_offsets = nn.Parameter(
             torch.linspace(-1.3, 1.3, _STAGES * size).reshape(size, _STAGES).T.clone()
         )
-        self.memory_size = _STAGES * size
+        self.latent, self.memory_size = size, 3 * _STAGES * size  # each state with its last target and rate
         self.readout = perceptron(
-            self.context_size + self.memory_size, settings.width, settings.depth, self.head_size
+            self.context_size + _STAGES * size, settings.width, settings.depth, self.head_size
         )
 
-    def _aims(self, stage: int, raw: Tensor, scaled: Tensor) -> tuple[Tensor, Tensor]:
-        """The targets and rates (case, n, latent) of a stage, from its `raw` outputs and the `scaled` parameters."""
-        layers, size = self.stages[stage], self.memory_size // _STAGES
-        at_rest = layers(pad(scaled, (self.drive_size, stage * size)))[:, None, :size]
-        raw_target, raw_rate = raw.split(size, dim=2)
-        share = torch.sigmoid(self.rate_offsets[stage] + raw_rate)
-        slowest = _LOG_RATES[0] - math.log(self.domain.duration)
-        return 4 * torch.tanh((raw_target - at_rest) / 2), torch.exp(
-            slowest + share * (_LOG_RATES[1] - _LOG_RATES[0])
-        )
+    def _at_rest(self, stage: int, scaled: Tensor) -> Tensor:
+        """The raw outputs (…, 2 latent) of a stage at rest, for `scaled` parameters."""
+        return self.stages[stage](pad(scaled, (self.drive_size, stage * self.latent)))
+
+    def _aims(self, stage: int, raw: Tensor, at_rest: Tensor) -> tuple[Tensor, Tensor]:
+        """The targets of a stage and half its rates (…, latent), from its `raw` outputs."""
+        shift = torch.cat([-at_rest[..., : self.latent], self.rate_offsets[stage].expand(*at_rest.shape[:-1], -1)], dim=-1)
+        target, share = torch.tanh((raw + shift) / 2).split(self.latent, dim=-1)
+        middle, extent = sum(_LOG_RATES) / 2 - math.log(2 * self.domain.duration), (_LOG_RATES[1] - _LOG_RATES[0]) / 2
+        return 4 * target, torch.exp(middle + extent * share)
 
     def _inputs(self, loads: Loads, scaled: Tensor) -> Tensor:
         drive = self.drive(loads.values, loads.time)
-        return torch.cat([drive, scaled[:, None].expand(*drive.shape[:2], -1)], dim=2)
+        return torch.cat([drive, scaled.expand(*drive.shape[:-1], -1)], dim=-1)
 
     def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
-        count, elapsed, scaled = steps.time.shape[1], queries.share * queries.span, self.scaled(parameters)
+        count, elapsed, scaled = steps.time.shape[1], queries.share * queries.span, self.scaled(parameters)[:, None]
         # The rows are the nodes, and then any other queries.
         inputs = self._inputs(steps, scaled)
         if not queries.are_nodes:
@@ -62,28 +62,29 @@ class CascadeODE(CurveNetwork):
         for stage, layers in enumerate(self.stages):
             # In training, most nodes of a batch only pad its shorter histories, and need no rates.
             raw = _only_where(is_used, layers, inputs) if self.training else layers(inputs)
-            target, rate = self._aims(stage, raw, scaled)
-            starts, ends = ((target[:, rows], rate[:, rows]) for rows in (slice(count - 1), slice(1, count)))
-            lost, gain = _step(*starts, *ends, spans)
-            states = pad(_scan(1 - lost, gain), (0, 0, 1, 0))
+            target, rate = self._aims(stage, raw, self._at_rest(stage, scaled))
+            first, exponent = target[:, : count - 1], spans * (rate[:, : count - 1] + rate[:, 1:count])
+            gain = relaxed(first, target[:, 1:count] - first, exponent)
+            states = pad(_scan(1 - faded(exponent), gain), (0, 0, 1, 0))
             if not queries.are_nodes:
                 start, first, first_rate = (take(each, queries.step) for each in (states, target, rate))
-                lost, gain = _step(first, first_rate, target[:, count:], rate[:, count:], elapsed)
-                states = torch.cat([states, start + (gain - lost * start)], dim=1)
+                move = relaxed(first - start, target[:, count:] - first, elapsed * (first_rate + rate[:, count:]))
+                states = torch.cat([states, start + move], dim=1)
             inputs = torch.cat([inputs, states], dim=2)
         return inputs[:, 0 if queries.are_nodes else count :, size:]
 
-    def advance(self, memory: Tensor, ends: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
-        scaled, span, states = self.scaled(parameters), span[..., None], []
-        inputs = self._inputs(ends, scaled)
-        for stage, start in enumerate(memory[:, None].split(self.memory_size // _STAGES, dim=2)):
-            aims = self._aims(stage, self.stages[stage](inputs), scaled)
-            (first, last), (first_rate, last_rate) = (each.split(1, dim=1) for each in aims)
-            lost, gain = _step(first, first_rate, last, last_rate, span)
-            states.append(start + (gain - lost * start))
-            inputs = torch.cat([inputs, torch.cat([start, states[-1]], dim=1)], dim=2)
-        memory = torch.cat(states, dim=2)[:, 0]
-        return memory, memory
+    def advance(self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
+        """The rates are kept less those at rest, so that they start as zeros."""
+        scaled, old = self.scaled(parameters), memory.split(self.latent, dim=1)
+        new: list[Tensor] = []
+        inputs = self._inputs(end, scaled)
+        for stage, layers in enumerate(self.stages):
+            (state, first, first_rate), at_rest = old[3 * stage : 3 * stage + 3], self._at_rest(stage, scaled)
+            target, rate = self._aims(stage, layers(torch.cat([inputs, *new[::3]], dim=1)), at_rest)
+            rest_rate = self._aims(stage, at_rest, at_rest)[1]
+            move = relaxed(first - state, target - first, span * (first_rate + rest_rate + rate))
+            new += [state + move, target, rate - rest_rate]
+        return torch.cat(new, dim=1), torch.cat(new[::3], dim=1)
 
     def read_curves(self, features: Tensor) -> Tensor:
         return self.readout(features)
@@ -94,15 +95,6 @@ def _only_where(is_used: Tensor, layers: nn.Module, inputs: Tensor) -> Tensor:
     used = is_used.flatten().nonzero()[:, 0]
     raw = layers(inputs.flatten(0, 1).index_select(0, used))
     return raw.new_zeros(is_used.numel(), raw.shape[1]).index_copy(0, used, raw).unflatten(0, is_used.shape)
-
-
-def _step(
-    first: Tensor, first_rate: Tensor, last: Tensor, last_rate: Tensor, span: Tensor
-) -> tuple[Tensor, Tensor]:
-    """z(end) = (1 - lost) z(start) + gain, for a target that goes linearly from `first` to `last`, at the mean rate."""
-    exponent = (span / 2 * (first_rate + last_rate)).clamp(min=1e-12)
-    lost = faded(exponent)
-    return lost, lost * first + (1 - lost / exponent) * (last - first)
 
 
 def _scan(decay: Tensor, gain: Tensor) -> Tensor:

@@ -100,19 +100,19 @@ class DeepONet(FieldNetwork):
             memories.append(carried(self._ring, self._first_ringing(signals[:, 0]), steps, signals, queries, now))
         return 2 * torch.cat(memories, dim=2)
 
-    def advance(self, memory: Tensor, ends: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
+    def advance(self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
         """The memory is kept less what the first step leaves in it, so that it starts as zeros."""
-        count, signals = self.drive_size + 1, self._signals(ends, parameters)
-        change, first = signals[:, 1] - signals[:, 0], pad(self._first_step(parameters)[:, None], (count - 1, 0))
+        count, change = self.drive_size + 1, pad(self.drive(end.values, end.time) - self.drive(start.values, start.time), (0, 1))
+        first = pad(self._first_step(parameters)[:, None], (count - 1, 0))
         starts = [first[..., None].expand(-1, -1, len(self.lags)), *([self._first_ringing(first)] if len(self.spins) else [])]
-        start = torch.cat([each.flatten(1) for each in starts], dim=1)
-        parts = (memory + start).split([count * each.shape[2] for each in starts], dim=1)
+        offset = torch.cat([each.flatten(1) for each in starts], dim=1)
+        parts = (memory + offset).split([count * each.shape[2] for each in starts], dim=1)
         parts = [
             after(part.unflatten(1, (count, -1)), change, span).flatten(1)
             for after, part in zip((partial(fade, lags=self.lags), self._ring), parts, strict=False)
         ]
         memory = torch.cat(parts, dim=1)
-        return memory - start, 2 * memory
+        return memory - offset, 2 * memory
 
     def read_curves(self, features: Tensor) -> Tensor:
         return self.curve_head(self.branch(features))

@@ -1,7 +1,7 @@
 """What all networks share: settings, scaled inputs, and curves that keep the symmetries of the physics."""
 
 from abc import ABC, abstractmethod
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import torch
@@ -82,6 +82,11 @@ class CurveNetwork(nn.Module, ABC):
     is_released: Tensor
     scales: Tensor
     rests: Tensor
+    factor_of_odd: Tensor
+    factor_of_even: Tensor
+    is_from_rest: Tensor
+    head_scales: Tensor
+    rest_scales: Tensor
 
     def __init__(self, domain: Domain, settings: Any) -> None:
         super().__init__()
@@ -109,8 +114,7 @@ class CurveNetwork(nn.Module, ABC):
         self.first_step = self.resolution if self.regime.grades_steps else None
         self.lagging_size = self._lagging_size()
         self.odd_size = self._odd_size()
-        self._sizes = [self.odd_size if each.is_odd else 1 + (each.unpowered is not None) for each in outputs]
-        self.head_size = sum(self._sizes) + domain.knows_stability
+        self._build_heads()
         self.context_size = self.drive_size + len(domain.parameters) + 2 * self.lagging_size
 
     @classmethod
@@ -123,10 +127,10 @@ class CurveNetwork(nn.Module, ABC):
         """Features (case, time, k) of the past, which are zero for a specimen that has always been at rest."""
 
     @abstractmethod
-    def advance(self, memory: Tensor, ends: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
+    def advance(self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
         """`memory` (case, memory_size) after one step of `span` (case, 1) s, and the features (case, k) of `remember`.
 
-        `ends` has the step's two nodes, and `parameters` may have one row for all. The memory starts as zeros.
+        `start` and `end` have one time (case,) each, and `parameters` may have one row for all. The memory starts as zeros.
         """
 
     def _lagging_size(self) -> int:
@@ -164,11 +168,11 @@ class CurveNetwork(nn.Module, ABC):
     def drive(self, values: Tensor, time: Tensor) -> Tensor:
         """Features (…, drive_size) of stretch and voltage (…, 2) at `time` (…). They are zero with no load."""
         extension, voltage_scale = self.domain.load_scales
-        stretch, voltage = values[..., 0], values[..., 1] / voltage_scale
+        stretch, voltage = values[..., :1], values[..., 1:] / voltage_scale
         features = self.regime.features(stretch, voltage, extension)
         features += [] if self.domain.is_symmetric else [voltage]
-        features += [2 * (time / self.domain.duration).to(values)] if self.domain.has_clock else []
-        return torch.stack(features, dim=-1)
+        features += [2 * (time[..., None] / self.domain.duration).to(values)] if self.domain.has_clock else []
+        return torch.cat(features, dim=-1)
 
     def steps(self, loads: Loads, parameters: Tensor) -> Loads:
         """The steps on which the network follows `loads`, with each voltage times its `voltage_factor`."""
@@ -189,10 +193,10 @@ class CurveNetwork(nn.Module, ABC):
             # The first voltage has settled, so only changes from it fade.
             lagging = fading_memory(steps, voltage - voltage[:, :1], queries, now - voltage[:, :1], self.lags)
         remembered = self.remember(steps, parameters, queries)
-        return self._joined(Loads(times, queries.values), parameters, remembered, lagging)
+        return self._joined(Loads(times, queries.values), parameters[:, None], remembered, lagging)
 
     def _present(self, now: Loads, parameters: Tensor, remembered: Tensor) -> tuple[list[Tensor], Tensor]:
-        """The even features and the odd factors (case, time, …) of the loads `now` and of what is `remembered`."""
+        """The even features and the odd factors (…, k) of the loads `now` and of what is `remembered`."""
         return [self.drive(now.values, now.time), remembered], now.values[..., 1:] / self.domain.load_scales[1]
 
     def _joined(
@@ -201,48 +205,63 @@ class CurveNetwork(nn.Module, ABC):
         features, odd = self._present(now, parameters, remembered)
         if lagging is not None:
             features += [lagging * odd, lagging**2]
-            odd = torch.cat([odd, lagging], dim=2)
-        rest = pad(self.scaled(self.at_rest(parameters)), (sum(each.shape[2] for each in features), 0))
-        scaled = self.scaled(parameters)[:, None].expand(*odd.shape[:2], -1)
-        return torch.cat([*features, scaled], dim=2), rest[:, None], odd
+            odd = torch.cat([odd, lagging], dim=-1)
+        rest = pad(self.scaled(self.at_rest(parameters)), (sum(each.shape[-1] for each in features), 0))
+        return torch.cat([*features, self.scaled(parameters).expand(*odd.shape[:-1], -1)], dim=-1), rest, odd
 
-    def curves_from(self, even: Tensor, rest: Tensor, odd: Tensor) -> list[Tensor]:
-        """Each curve (case, time) in its unit, and any learned criticality after them, from what `encode` gives."""
-        columns, sizes = [], [*self._sizes, *[1] * self.domain.knows_stability]
-        parts, rests = (self.read_curves(each).split(sizes, dim=2) for each in (even, rest))
-        for output, now, at_rest in zip(self.domain.outputs.values(), parts, rests, strict=False):
+    def _build_heads(self) -> None:
+        """The constant matrices by which `curves_from` turns the heads of `read_curves` into curves."""
+        domain, outputs = self.domain, list(self.domain.outputs.values())
+        sizes = [self.odd_size if each.is_odd else 1 + (each.unpowered is not None) for each in outputs]
+        self.head_size = heads = sum(sizes) + domain.knows_stability
+        of_odd, is_from_rest = torch.zeros(self.odd_size, heads), torch.zeros(heads)
+        scales, rest_scales = torch.zeros(2, heads, len(outputs))
+        for column, (output, head) in enumerate(zip(outputs, accumulate([0, *sizes]), strict=False)):
             if output.is_odd:
-                column = output.scale * (now * odd).sum(dim=2)
+                of_odd[:, head : head + self.odd_size] = torch.eye(self.odd_size)
+                scales[head : head + self.odd_size, column] = output.scale
             elif output.unpowered is not None:
-                unpowered = output.rest + output.unpowered * at_rest[..., 1]
-                column = output.effect * (now[..., 0] - at_rest[..., 0]) + unpowered
+                scales[head, column], rest_scales[head + 1, column] = output.effect, output.unpowered
+                is_from_rest[head] = 1
             else:
-                change = now[..., 0] - at_rest[..., 0] if self.domain.rests_at_zero else now[..., 0]
-                column = output.rest + output.scale * change
-            columns.append(column)
-        if self.domain.knows_stability:
-            # The floor lets a mechanical load alone be critical.
-            columns.append((odd[..., 0] ** 2 + 0.01).sqrt() * (0.3 * parts[-1][..., 0]).exp())
-        return columns
+                scales[head, column], is_from_rest[head] = output.scale, float(domain.rests_at_zero)
+        constants = {
+            "factor_of_odd": of_odd,
+            "factor_of_even": 1 - of_odd.sum(dim=0),
+            "is_from_rest": is_from_rest,
+            "head_scales": scales,
+            "rest_scales": rest_scales,
+        }
+        for name, values in constants.items():
+            self.register_buffer(name, values.clone(), persistent=False)
+
+    def curves_from(self, even: Tensor, rest: Tensor, odd: Tensor) -> Tensor:
+        """Curves (…, output) in their units, and any learned criticality after them, from what `encode` gives."""
+        now, at_rest = self.read_curves(even), self.read_curves(rest)
+        heads = (now - self.is_from_rest * at_rest) * (odd @ self.factor_of_odd + self.factor_of_even)
+        curves = heads @ self.head_scales + (at_rest @ self.rest_scales + self.rests)
+        if not self.domain.knows_stability:
+            return curves
+        # The floor lets a mechanical load alone be critical.
+        criticality = (odd[..., :1] ** 2 + 0.01).sqrt() * (0.3 * now[..., -1:]).exp()
+        return torch.cat([curves, criticality], dim=-1)
 
     def answer(self, steps: Loads, parameters: Tensor, queries: Queries, times: Tensor) -> Tensor:
         """As `forward`, for `queries` among the network's `steps`. Unlike times, they can lie inside a jump."""
-        return torch.stack(self.curves_from(*self._encode(steps, parameters, queries, times)), dim=2)
+        return self.curves_from(*self._encode(steps, parameters, queries, times))
 
     def answer_next(
-        self, past: Tensor, ends: Loads, span: Tensor, parameters: Tensor
-    ) -> tuple[Tensor, list[Tensor]]:
-        """As `advance`, for a `past` that has the lagging voltage after the memory. It gives the curves (case,)."""
+        self, past: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """As `advance`, for a `past` that has the lagging voltage after the memory. It gives the curves (case, output)."""
         memory, lagging = past, None
         if self.lagging_size:
-            memory, lagging = past[:, None].split([self.memory_size, self.lagging_size], dim=2)
-            change = ends.values[..., 1].diff() / self.domain.load_scales[1]
-            memory, lagging = memory[:, 0], fade(lagging, change, span, self.lags)
-        memory, remembered = self.advance(memory, ends, span, parameters)
-        now = Loads(ends.time[:, 1:], ends.values[:, 1:])
-        curves = self.curves_from(*self._joined(now, parameters, remembered[:, None], lagging))
-        past = memory if lagging is None else torch.cat([memory, lagging[:, 0]], dim=1)
-        return past, [each[:, 0] for each in curves]
+            memory, lagging = past.split([self.memory_size, self.lagging_size], dim=1)
+            change = (end.values - start.values)[:, 1:] / self.domain.load_scales[1]
+            lagging = fade(lagging[:, None], change, span, self.lags)[:, 0]
+        memory, remembered = self.advance(memory, start, end, span, parameters)
+        curves = self.curves_from(*self._joined(end, parameters, remembered, lagging))
+        return memory if lagging is None else torch.cat([memory, lagging], dim=1), curves
 
     def forward(self, loads: Loads, parameters: Tensor, times: Tensor) -> Tensor:
         """Curves (case, time, output), and any learned criticality after them, at `times` (case, time)."""

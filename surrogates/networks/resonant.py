@@ -1,6 +1,7 @@
 """The Neural ODE of a specimen with inertia. Its state can oscillate, and is stable by construction."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import torch
@@ -8,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from dielast.surrogates.data.domain import Domain
-from dielast.surrogates.data.loads import Loads, Queries, faded, take
+from dielast.surrogates.data.loads import Loads, Queries, faded, relaxed, take
 from dielast.surrogates.data.looking import largest
 from dielast.surrogates.data.regimes import VoltageAlone
 from dielast.surrogates.networks.network import CurveNetwork, perceptron
@@ -32,13 +33,13 @@ class _Law(NamedTuple):
     reaction_at_rest: Tensor  # (case, 1)
     pull_at_rest: Tensor  # (case, channel)
 
+    def over_time(self) -> "_Law":
+        return _Law(*(each[:, None] for each in self))
 
-class _Motion(NamedTuple):
-    """The exact motion (…, channel) over some time, towards a constant target and under a linear voltage."""
 
-    lost: Tensor
-    turned: Tensor
-    charged: Tensor
+# The exact motion (…, channel) over some time: the shares of the gap to a constant target that close and that turn
+# to the partner, and the charge that the voltage brings.
+type _Motion = tuple[Tensor, ...]
 
 
 class ResonantODE(CurveNetwork):
@@ -105,24 +106,24 @@ class ResonantODE(CurveNetwork):
     def _odd_size(self) -> int:
         return 2
 
-    def _coefficients(self, parameters: Tensor) -> list[Tensor]:
+    def _coefficients(self, parameters: Tensor) -> Sequence[Tensor]:
         scaled = self.scaled(parameters)
-        return (0.3 * self.law(scaled) + self.law_slopes(scaled)).split(self._law_sizes, dim=1)
+        return (0.3 * self.law(scaled) + self.law_slopes(scaled)).split(self._law_sizes, dim=-1)
 
     def _law(self, parameters: Tensor) -> _Law:
         rates, spins, bias, weights, couplings, ratio = self._coefficients(parameters)
-        reactions, pull = 0.5 * couplings * torch.exp(_limited(ratio)), torch.zeros_like(rates[:, self.owners])
+        reactions, pull = 0.5 * couplings * torch.exp(_limited(ratio)), torch.zeros_like(rates[..., self.owners])
         if self.domain.rests_at_zero or isinstance(self.regime, VoltageAlone):
             _, _, rest_bias, rest_weights, *_ = self._coefficients(self.at_rest(parameters))
             pull = (rest_weights * (1 - rest_bias.tanh() ** 2)) @ self._directions().T
         return _Law(
-            torch.exp(self.log_rates + _limited(rates))[:, self.owners],
-            (self.spins * torch.exp(_limited(spins / 2)))[:, self.owners],
+            torch.exp(self.log_rates + _limited(rates))[..., self.owners],
+            (self.spins * torch.exp(_limited(spins / 2)))[..., self.owners],
             bias,
             weights,
             couplings,
             reactions,
-            (reactions * bias.tanh()).sum(dim=1, keepdim=True),
+            (reactions * bias.tanh()).sum(dim=-1, keepdim=True),
             pull,
         )
 
@@ -131,10 +132,10 @@ class ResonantODE(CurveNetwork):
         return pad(self.directions, (0, 0, 1, 0))
 
     def _bias(self, law: _Law, loads: Loads) -> Tensor:
-        """b (case, n, unit) under `loads`, whose voltage acts only through the charge."""
+        """b (…, unit) under `loads`, whose voltage acts only through the charge."""
         if isinstance(self.regime, VoltageAlone) and not self.domain.has_clock:
-            return law.bias[:, None].expand(-1, loads.time.shape[1], -1)
-        return law.bias[:, None] + self.loading(self.drive(loads.with_voltage_times(0.0).values, loads.time))
+            return law.bias
+        return law.bias + self.loading(self.drive(pad(loads.values[..., :1], (0, 1)), loads.time))
 
     def _target(self, state: Tensor, bias: Tensor, law: _Law, directions: Tensor) -> Tensor:
         """z - ∇H (case, channel) without the voltage, and with the charge's part over μ."""
@@ -142,87 +143,86 @@ class ResonantODE(CurveNetwork):
         square, half_slope = charge * charge, charge
         if not self.domain.is_symmetric:
             square, half_slope = square + 2 * self.asymmetry * charge, charge + self.asymmetry
-        weights = torch.addcmul(law.weights, law.couplings, square)
-        slopes = torch.addcmul(weights, weights, terms * terms, value=-1)
+        slopes = (law.weights + law.couplings * square) * (terms * terms - 1)
         reaction = (law.reaction_at_rest - (law.reactions * terms).sum(dim=1, keepdim=True)) * half_slope
-        return torch.addcmul(torch.addmm(law.pull_at_rest, slopes, directions.T, alpha=-1), reaction, self.is_charge)
+        return torch.addmm(law.pull_at_rest, slopes, directions.T) + reaction * self.is_charge
 
-    def _motion(self, law: _Law, span: Tensor, first: Tensor, last: Tensor) -> _Motion:
-        """Over `span` (case, n, 1) s, in which the voltage goes from `first` to `last` (case, n, 1) in kV."""
-        exponent, angle = (span * law.rates[:, None]).clamp(min=1e-12), span * law.spins[:, None]
-        lost = faded(exponent)
-        charged = lost * first + (1 - lost / exponent) * (last - first)
+    def _motions(self, law: _Law, span: Tensor, first: Tensor, last: Tensor, shares: Sequence[float]) -> list[_Motion]:
+        """Over each of these `shares` of `span` (…, 1) s, in which the voltage goes from `first` to `last` (…, 1) kV."""
+        rates, spins = (torch.cat([share * each for share in shares], dim=-1) for each in (law.rates, law.spins))
+        gains = torch.cat([self.is_charge / self.domain.load_scales[1]] * len(shares))
+        slopes = gains * torch.cat([share * torch.ones_like(self.is_charge) for share in shares])
+        exponent, angle = (span * rates).clamp(min=1e-12), span * spins
+        lost, charged = faded(exponent), relaxed(first * gains, (last - first) * slopes, exponent)
         kept = 1 - lost
-        return _Motion(
-            lost + kept * (1 - angle.cos()), kept * angle.sin(), charged * (self.is_charge / self.domain.load_scales[1])
-        )
+        parts = lost + kept * (1 - angle.cos()), kept * angle.sin(), charged
+        return list(zip(*(each.split(len(self.is_charge), dim=-1) for each in parts), strict=True))
 
-    def _moved(self, state: Tensor, target: Tensor, motion: tuple[Tensor, ...]) -> Tensor:
+    def _moved(self, state: Tensor, target: Tensor, motion: _Motion) -> Tensor:
         lost, turned, charged = motion
         gap = target - state
-        return state + torch.addcmul(torch.addcmul(charged, lost, gap), turned, gap @ self.partners)
+        return state + (charged + lost * gap + turned * (gap @ self.partners))
 
-    def _follow(self, state: Tensor, target: Tensor, steps: Loads, spans: Tensor, law: _Law) -> tuple[Tensor, Tensor]:
-        """The states (case, node, channel) from `state` on, and the targets that led to each from `target` on."""
+    def _step(
+        self, state: Tensor, target: Tensor, half: _Motion, whole: _Motion, bias: Tensor, law: _Law, directions: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """The last target serves to find the middle of this step, so that one evaluation gives second order."""
+        target = self._target(self._moved(state, target, half), bias, law, directions)
+        return self._moved(state, target, whole), target
+
+    def _follow(self, steps: Loads, law: _Law) -> tuple[Tensor, ...]:
+        """The states (case, node, channel), and the target that led to each."""
+        spans, voltage = steps.time.diff().to(steps.values)[..., None], steps.values[..., 1:]
+        motions = self._motions(law.over_time(), spans, voltage[:, :-1], voltage[:, 1:], (0.5, 1.0))
         middles = Loads(*((each[:, :-1] + each[:, 1:]) / 2 for each in steps))
-        first, middle, last = steps.values[:, :-1, 1:], middles.values[..., 1:], steps.values[:, 1:, 1:]
-        motions = self._motion(law, spans / 2, first, middle), self._motion(law, spans, first, last)
-        biases, directions = self._bias(law, middles), self._directions()
-        if self.training and state.is_cpu:
-            inputs = torch.stack([state, target], dim=1), *map(torch.stack, motions), biases, *law[3:], directions
+        biases = self._bias(law.over_time(), middles).expand(*spans.shape[:2], -1)
+        path, directions = [self._start(steps, law)], self._directions()
+        if self.training and spans.is_cpu:
+            inputs = torch.stack(path[0], dim=1), *map(torch.stack, motions), biases, *law[3:], directions
             return CompiledLoop.apply(*inputs, self.asymmetry * (not self.domain.is_symmetric), self.partners).unbind(2)
         halves, wholes = (zip(*(each.unbind(1) for each in motion), strict=True) for motion in motions)
-        states, targets = [state], [target]
         for half, whole, bias in zip(halves, wholes, biases.unbind(1), strict=True):
-            # The last target serves to find the middle of this step, so that one evaluation gives second order.
-            target = self._target(self._moved(state, target, half), bias, law, directions)
-            state = self._moved(state, target, whole)
-            states.append(state)
-            targets.append(target)
-        return torch.stack(states, dim=1), torch.stack(targets, dim=1)
+            path.append(self._step(*path[-1], half, whole, bias, law, directions))
+        return tuple(torch.stack(each, dim=1) for each in zip(*path, strict=True))
 
     def _start(self, steps: Loads, law: _Law) -> tuple[Tensor, Tensor]:
         """The state and the target (case, channel) at the first node. A first voltage has settled."""
         voltage = self.is_charge * steps.values[:, 0, 1:] / self.domain.load_scales[1]
         state, is_powered = voltage, voltage[:, :1] != 0
         if largest(is_powered):
-            bias, directions = self._bias(law, Loads(*(each[:, :1] for each in steps)))[:, 0], self._directions()
+            bias, directions = self._bias(law, Loads(*(each[:, 0] for each in steps))), self._directions()
             for _ in range(_SETTLING):
                 state = torch.lerp(state, voltage + self._target(state, bias, law, directions), _SETTLING_SHARE)
             state = state * is_powered
         return state, state - voltage
 
     def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
-        law, spans = self._law(parameters), steps.time.diff().to(steps.values)[..., None]
-        states, targets = self._follow(*self._start(steps, law), steps, spans, law)
-        if queries.are_nodes:
-            return _with_aim(states, targets)
-        first = take(steps.values, queries.step)[..., 1:]
-        motion = self._motion(law, queries.share * queries.span, first, queries.values[..., 1:])
-        target = take(targets, queries.step + 1)
-        return _with_aim(self._moved(take(states, queries.step), target, motion), target)
+        law = self._law(parameters)
+        states, targets = self._follow(steps, law)
+        if not queries.are_nodes:
+            first, elapsed = take(steps.values, queries.step)[..., 1:], queries.share * queries.span
+            (motion,) = self._motions(law.over_time(), elapsed, first, queries.values[..., 1:], (1.0,))
+            targets = take(targets, queries.step + 1)
+            states = self._moved(take(states, queries.step), targets, motion)
+        return torch.cat([states, targets], dim=2)
 
-    def advance(self, memory: Tensor, ends: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
-        state, target = memory.split(self.memory_size // 2, dim=1)
-        state, target = (
-            each[:, 1] for each in self._follow(state, target, ends, span[..., None], self._law(parameters))
-        )
-        return torch.cat([state, target], dim=1), _with_aim(state, target)
+    def advance(self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
+        law, (state, target) = self._law(parameters), memory.split(len(self.is_charge), dim=1)
+        half, whole = self._motions(law, span, start.values[:, 1:], end.values[:, 1:], (0.5, 1.0))
+        bias = self._bias(law, Loads(*((a + b) / 2 for a, b in zip(start, end, strict=True))))
+        memory = torch.cat(self._step(state, target, half, whole, bias, law, self._directions()), dim=1)
+        return memory, memory
 
     def _present(self, now: Loads, parameters: Tensor, remembered: Tensor) -> tuple[list[Tensor], Tensor]:
         """The charge stands for the voltage in the even features, and the current is among the odd factors."""
-        aim, charge, coordinates = remembered.split([1, 1, remembered.shape[2] - 2], dim=2)
-        scale, rate = self.domain.load_scales[1], self._law(parameters).rates[:, None, :1] / self.spins[1]
+        charge, coordinates, aim, _ = remembered.split([1, len(self.is_charge) - 1] * 2, dim=-1)
+        scale, rate = self.domain.load_scales[1], self._law(parameters).rates[..., :1] / self.spins[1]
         current = rate.clamp(max=_FASTEST_CURRENT) * (now.values[..., 1:] / scale + aim - charge)
-        drive = self.drive(torch.cat([now.values[..., :1], scale * charge], dim=2), now.time)
-        return [drive, 2 * coordinates], torch.cat([charge, current], dim=2)
+        drive = self.drive(torch.cat([now.values[..., :1], scale * charge], dim=-1), now.time)
+        return [drive, 2 * coordinates], torch.cat([charge, current], dim=-1)
 
     def read_curves(self, features: Tensor) -> Tensor:
         return self.readout(features)
-
-
-def _with_aim(state: Tensor, target: Tensor) -> Tensor:
-    return torch.cat([target[..., :1], state], dim=-1)
 
 
 def _limited(exponent: Tensor) -> Tensor:

@@ -68,15 +68,16 @@ class Path(NamedTuple):
 
 
 def reported_criticality(network: CurveNetwork, learned: Tensor, highest: Tensor, voltage: Tensor) -> Tensor:
-    """The `learned` criticality, but above the trained `voltage` (kV, as scaled) the `highest` so far, in proportion."""
+    """The `learned` criticality where it holds. After a first 1 it is the `highest` so far, and above the trained
+    `voltage` (kV, as scaled) it grows from that in proportion.
+    """
     excess = voltage.abs() / _reach(network)
-    return torch.where(excess > 1, highest * excess, learned)
+    return torch.where(torch.maximum(excess, highest) >= 1, highest * excess.clamp(min=1), learned)
 
 
 def criticality_along(network: CurveNetwork, learned: Tensor, voltage: Tensor) -> Tensor:
-    """The `reported_criticality` (case, n) at rising times. Once it has reached 1, it stays there or above."""
-    reported = reported_criticality(network, learned, learned.cummax(dim=1).values, voltage)
-    return reported.maximum((reported.detach().cummax(dim=1).values >= 1).to(reported))
+    """The `reported_criticality` (case, n) at rising times."""
+    return reported_criticality(network, learned, learned.cummax(dim=1).values, voltage)
 
 
 @torch.no_grad()

@@ -45,26 +45,19 @@ class Stepper:
         factor = network.voltage_factor(parameters)
         first, last = before + self._unloaded, loads * torch.stack([torch.ones_like(factor), factor], dim=1)
         change, end = last - first, clock + dt
-        cuts = Cuts.of(dt, change[:, None], last_dt, network.longest_step, network.first_step)
+        cuts = Cuts.of(dt, change, last_dt, network.longest_step, network.first_step)
 
         def advanced(
-            past: Tensor, highest: Tensor, values: list[Tensor], time: Tensor, span: Tensor
-        ) -> tuple[Tensor, Tensor, list[Tensor]]:
-            ends = Loads(torch.cat([time - span, time], dim=1), torch.stack(values, dim=1))
-            past, curves = network.answer_next(past, ends, span, parameters)
-            if network.domain.knows_stability:
-                learned = curves[-1][:, None]
-                highest = torch.maximum(highest, learned)
-                reported = reported_criticality(network, learned, highest, values[1][:, 1:])
-                is_lost = torch.maximum(highest, reported) >= 1
-                highest, reported = (each.maximum(is_lost.to(each)) for each in (highest, reported))
-                curves[-1] = reported[:, 0]
-            return past, highest, curves
+            past: Tensor, highest: Tensor, now: Tensor, then: Tensor, time: Tensor, span: Tensor
+        ) -> tuple[Tensor, Tensor, Tensor]:
+            ends = Loads((time - span)[:, 0], now), Loads(time[:, 0], then)
+            past, curves = network.answer_next(past, *ends, span, parameters)
+            return past, highest.maximum(curves[:, -1:]) if network.domain.knows_stability else highest, curves
 
         def early_step(number: Tensor, now: Tensor, left: Tensor, past: Tensor, highest: Tensor) -> tuple[Tensor, ...]:
             share = cuts.graded(number / cuts.counts.maximum(number))
             then, rest = first + share * change, (1 - share) * dt
-            new = then, rest, *advanced(past, highest, [now, then], end - rest, left - rest)[:2]
+            new = then, rest, *advanced(past, highest, now, then, end - rest, left - rest)[:2]
             olds = now, left, past, highest
             return number + 1, *(torch.where(number < cuts.counts, *pair) for pair in zip(new, olds, strict=True))
 
@@ -79,5 +72,8 @@ class Stepper:
             for _ in range(count - 1):
                 carried = early_step(*carried)
         _, now, left, past, highest = carried
-        past, highest, curves = advanced(past, highest, [now, last], end, left)
-        return torch.cat([offsets, last - self._unloaded, dt, end, highest, past], dim=1), curves
+        past, highest, curves = advanced(past, highest, now, last, end, left)
+        columns = list(curves.unbind(1))
+        if network.domain.knows_stability:
+            columns[-1] = reported_criticality(network, curves[:, -1:], highest, last[:, 1:])[:, 0]
+        return torch.cat([offsets, last - self._unloaded, dt, end, highest, past], dim=1), columns

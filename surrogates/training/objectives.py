@@ -118,7 +118,7 @@ class CurveObjective:
                 take(times[cases], rows),
             )
         even, rest, odd = (part[cases] for part in self._encoded[number])
-        return torch.stack(network.curves_from(take(even, rows), rest, take(odd, rows)), dim=2)
+        return network.curves_from(take(even, rows), rest, take(odd, rows))
 
     def loss(self, cases: Tensor, generator: torch.Generator | None) -> Tensor:
         """The summed errors of `cases`, on a random sample of times, or on all with no generator."""

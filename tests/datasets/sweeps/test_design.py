@@ -12,6 +12,7 @@ import yaml
 from dielast.datasets import Design
 from dielast.datasets.sweeps.sampling import unit_points
 from dielast.simulate import (
+    ELASTIC,
     NITRILE,
     VHB4910,
     VHB4910_3BRANCH,
@@ -219,3 +220,14 @@ def test_ranges_reach_a_branch_a_condition_and_a_volume():
 def test_a_design_that_cannot_be_drawn_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         Design.parse(changes)
+
+
+@pytest.mark.parametrize(
+    ("tau", "density", "said"),
+    [(0.02, None, ["relaxes in 0.02 s", "0.1 s apart"]), (4000, None, ["at most 300 s"]), (1, None, []), (0.02, 1000, [])],
+)
+def test_a_design_says_when_its_times_do_not_suit_the_material(tau, density, said):
+    material = ELASTIC.replace(branches={"b1": {"nu": 100, "tau": tau}}, density=density)
+    base = Case(material=material, specimen=Cone(), loading=Pulses())
+    notes = Design(kinds=("pulses",), duration=(10, 300), factors={}, base=base).notes()
+    assert len(notes) == bool(said) and all(words in notes[0] for words in said)

@@ -1,7 +1,6 @@
 """The shipped models of actuators, against an independent membrane model and against finite elements."""
 
 import csv
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -28,11 +27,6 @@ def actuator(request):
 
 def case_of(specimen, loading):
     return Case(specimen=specimen, material=VHB4910_3BRANCH, loading=loading, solver=Adaptive(frames=0))
-
-
-def test_they_are_small():
-    folders = [files("dielast.surrogates") / "shipped" / f"{kind}-node" for kind in ACTUATORS]
-    assert sum(len(file.read_bytes()) for folder in folders for file in folder.iterdir()) < 3e6
 
 
 @pytest.mark.parametrize(

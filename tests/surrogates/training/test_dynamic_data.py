@@ -36,7 +36,7 @@ def test_a_slow_chirp_is_predicted_at_its_output_times():
 
 
 @pytest.mark.filterwarnings("ignore::dielast.surrogates.ExtrapolationWarning")
-def test_training_takes_uneven_rows_and_says_that_it_cannot_ring(store, tmp_path, capsys):
+def test_training_takes_uneven_rows_and_learns_to_ring(store, tmp_path):
     cone = Cone(thickness=0.1, prestretch=1.3, bias=1000, cells=(3, 1), mass=20, resistance=10)
     solver = Adaptive(tolerance=0.02, samples=5, frames=0)
     base = Case(material=ELASTIC.replace(density=1050), specimen=cone, loading=Pulses(), solver=solver)
@@ -49,7 +49,8 @@ def test_training_takes_uneven_rows_and_says_that_it_cannot_ring(store, tmp_path
     design = Design(cases=12, voltage=(1, 2), prestretch=None, factors={}, base=base, **histories)
     dataset = store(cases := list(design.sample()))
     model = train(dataset, tmp_path / "model", NodeSettings(steps=3, width=8))
-    assert capsys.readouterr().err.count("cannot ring") == 1
+    # The reference membrane of such a cone rings at about 15 Hz.
+    assert 10 < model._domain.resonance[0] <= model._domain.resonance[1] < 25
     case = next(case for case in cases if case.loading.kind == "pulses")
     ahead, reverse = model.predict(
         [case, case.replace(loading=case.loading.replace(voltage=-case.loading.voltage))]

@@ -173,8 +173,8 @@ def test_a_damaged_or_newer_model_is_refused(trained, tmp_path):
     weights.write_bytes(weights.read_bytes()[:-1] + b"\x01")
     with pytest.raises(DamagedData, match="altered"):
         load_model(copy)
-    (copy / "model.json").write_text(json.dumps({"format_version": 3}))
-    with pytest.raises(InputError, match=r"format version 3.*upgrade"):
+    (copy / "model.json").write_text(json.dumps({"format_version": 4}))
+    with pytest.raises(InputError, match=r"format version 4.*upgrade"):
         load_model(copy)
 
 

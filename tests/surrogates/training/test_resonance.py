@@ -1,0 +1,81 @@
+"""The networks that ring: what is built into them, and the shipped one against an independent membrane model."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from scipy.integrate import solve_ivp
+
+from dielast.surrogates import DeepONetSettings, NodeSettings, load_model, storage
+from dielast.surrogates.data.loads import Loads, Queries
+
+pytestmark = pytest.mark.filterwarnings("ignore::dielast.surrogates.ExtrapolationWarning")
+
+
+@pytest.fixture(scope="module")
+def model():
+    return load_model("silicone-cone-node")
+
+
+def untrained(domain, settings, noise):
+    with torch.random.fork_rng():
+        torch.manual_seed(0)
+        network = storage.build(settings, domain).double()
+        for weights in network.parameters():
+            weights.data += noise * torch.randn_like(weights)
+    return network, torch.from_numpy(domain.table([domain.defaults])).double()
+
+
+def loads_of(time, voltage):
+    return Loads(torch.tensor([time]).double(), torch.tensor([[[1, each] for each in voltage]]).double())
+
+
+def remembered(network, parameters, loads):
+    steps = network.steps(loads, parameters)
+    return steps.time[0], network.remember(steps, parameters, Queries.nodes(steps))[0]
+
+
+def test_it_rings_like_the_membrane_model(model):
+    table = np.genfromtxt(Path(__file__).parents[2] / "reference/cone_ringing.csv", delimiter=",", names=True)
+    # The reference has no resistor, and the least that the model knows delays it by a millisecond.
+    cone = {"thickness": 0.1, "prestretch": 1.3, "bias": 1200, "mass": 20, "damping": 0.3, "resistance": 1.01}
+    curves = model.curves(table["time"], 1, table["voltage"], {f"specimen.{key}": x for key, x in cone.items()})
+    expected = table["deflection"]
+    assert np.linalg.norm(curves["deflection"].numpy() - expected) < 0.05 * np.linalg.norm(expected - expected[0])
+
+
+def test_a_first_voltage_has_settled(model):
+    held, raised = (model.curves([0, 0.03, 1], 1, [first, 3, 3])["deflection"] for first in (3, 0))
+    np.testing.assert_allclose(held, raised[-1], atol=0.005 * (raised[-1] - raised[0]))
+
+
+@pytest.mark.parametrize("is_symmetric", [True, False])
+def test_the_compiled_loop_has_the_gradients_of_the_equations(model, is_symmetric):
+    domain, found = model._domain.replace(is_symmetric=is_symmetric), []
+    network, parameters = untrained(domain, NodeSettings(width=8, latent=6), 0.1)
+    for is_compiled in (True, False):
+        # The last voltage takes the charge beyond its limit.
+        states = remembered(network.train(is_compiled), parameters, loads_of([0, 0.002, 0.03, 0.06], [0, 5, -3, 90]))[1]
+        gradients = torch.autograd.grad(states.sin().sum(), list(network.parameters()), materialize_grads=True)
+        found.append([states, *gradients])
+    torch.testing.assert_close(*found)
+
+
+def test_any_weights_come_to_rest_under_a_hold(model):
+    network, parameters = untrained(model._domain, NodeSettings(width=8, latent=5), 0.15)
+    time, states = remembered(network, parameters, loads_of([0, 0.001, 20], [0, 4, 4]))
+    early, late = (np.ptp(states[rows].detach().numpy(), axis=0).max() for rows in (time < 1, time > 19))
+    assert late < 1e-3 * early
+
+
+def test_the_memory_of_a_deeponet_is_that_of_damped_oscillators(model):
+    network, parameters = untrained(model._domain, DeepONetSettings(width=8, basis=2), 0)
+    loads = loads_of([0, 0.004, 0.05, 0.1], [0, 4, 4, 1])
+    steps, (time, memory) = network.steps(loads, parameters), remembered(network, parameters, loads)
+    signal, spin = network.drive(steps.values, steps.time)[0, :, 0].numpy(), float(network.spins[3])
+    # m = s + y, and y is driven by the signal itself.
+    pole = (0.12 + 1j) * spin
+    lagging = solve_ivp(lambda t, y: -pole * (y + np.interp(t, time, signal)), (0, 0.1), [0j], rtol=1e-7, atol=1e-9)
+    ringing = memory[-1, 3 * len(network.lags) :].view(3, 2, -1)[0, :, 3] / 2
+    assert complex(*ringing) == pytest.approx(signal[-1] + lagging.y[0, -1], abs=1e-5)
