@@ -15,6 +15,9 @@ from dielast.simulate.errors import InputError
 PATH_KEYS = frozenset({"dataset", "file", "mesh", "model", "out", "python", "setup", "target", "tests"})
 _TEXT_KEYS = frozenset({"account", "address", "case", "citation", "licence", "queue", "title", "walltime"})
 
+# By verb, the keys of a model's design or of a table. Like those of stored cases under `where`, none is declared.
+_UNDECLARED = {"control": ("material.", "specimen.", "table."), "predict": ("material.", "specimen.")}
+
 # What separates the items of lists that hold `=`, which Hydra wants quoted. An option may have commas of its own.
 _LISTS_OF_LINES = {"directives": r",\s*(?=-)", "prologue": ","}
 
@@ -29,8 +32,7 @@ def quote_text(override: str, verb: str, *, may_sweep: bool) -> str:
         raise InputError(f"{override!r} is not of the form key=value")
     if equals and not value.strip():
         raise InputError(f"{key}= has no value")
-    # These keys are those of the stored cases, or of the model's design, so none is declared.
-    if key.startswith(("material.", "specimen.", "table.") if verb == "control" else "where."):
+    if key.startswith(_UNDECLARED.get(verb, "where.")):
         key, override = f"++{key}", f"++{override}"
     name = key.lstrip("+").rpartition(".")[2]
     if name in PATH_KEYS | _TEXT_KEYS and not _HYDRA_SYNTAX.fullmatch(value):

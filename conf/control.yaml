@@ -10,6 +10,8 @@ out: out/control  # folder for voltage.csv, response.csv, control.png and metric
 curve: null  # name of the curve and of its column; null is the first that the model and the table share
 start: null  # time from which the target counts, s; null is its first row
 voltage_limit: null  # kV; null is the highest that the model has seen
+slew_limit: null  # fastest change of the voltage, which then starts from zero, kV/s; null is no limit
+return_time: null  # the voltage starts from zero, and returns to it in this time after the target, s; null leaves it on
 margin: 0.03  # share by which the voltage stays below the critical one
 tolerance: 0.02  # largest error, over the largest change that the voltage must cause
 corrections: 3  # most repeats of the search that allow for what finite elements showed

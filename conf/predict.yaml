@@ -1,9 +1,10 @@
 defaults:
-  - material: vhb4910
-  - specimen: sheet
+  - material: null
+  - specimen: null
   - loading: cycle
   - solver: adaptive
   - _self_
 
 model: vhb4910-node  # a model's folder, or a shipped one: vhb4910-node, vhb4910-deeponet, circular-node, cone-node, diaphragm-node
 out: prediction.csv  # curves and their 90% intervals
+mesh: null  # for a model of your own mesh: its file, script or setup, which no model stores

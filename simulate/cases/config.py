@@ -16,7 +16,7 @@ AT_REST = {"kind": "pulses", "voltage": 0}  # a loading that every specimen acce
 
 def case_from_config(config: Mapping[str, Any]) -> Case:
     """Build a case from the groups `material`, `specimen`, `loading` and `solver`, as under `conf/`."""
-    groups = {group: _parse_group(group, dict(config[group])) for group in KINDS}
+    groups = {group: parse_group(group, dict(config[group])) for group in KINDS}
     return Case.parse({"material": material_from_config(config["material"]), **groups})
 
 
@@ -44,7 +44,8 @@ def stored_case(config: Mapping[str, Any], mesh: Any = None) -> Case:
     return case
 
 
-def _parse_group(group: str, values: dict[str, Any]) -> Any:
+def parse_group(group: str, values: dict[str, Any]) -> Any:
+    """The specimen, the loading or the solver of these keys."""
     kind = values.get("kind")
     if kind not in KINDS[group]:
         raise InputError(f"{group}.kind={kind!r}: choose from {', '.join(KINDS[group])}")

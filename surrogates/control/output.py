@@ -9,16 +9,13 @@ import numpy as np
 from dielast.datasets.exports.csv_file import write_csv
 from dielast.datasets.staging import replacing, write_atomically
 from dielast.report import axis_label, new_figure
-from dielast.surrogates.control.run import Outcome
+from dielast.surrogates.control.outcome import Outcome
 
 
 def write_outcome(folder: Path, outcome: Outcome) -> None:
     """Write the best attempt into `folder`."""
-    best, target = outcome.best, outcome.target
-    solved = np.full(len(target.time), np.nan)
-    solved[: len(best.result.time)] = best.result.curves.get(target.name, [])
-    if best.result.status != "ok":
-        solved[max(len(best.result.time) - 1, 0) :] = np.nan  # its last row is the critical point
+    best = outcome.best
+    target, solved = best.target, best.solved
     wanted = np.where(target.counts, target.values, np.nan)
     responses = {
         "time": target.time,
@@ -53,6 +50,7 @@ def write_outcome(folder: Path, outcome: Outcome) -> None:
         "error": best.error if np.isfinite(best.error) else None,
         "errors": [attempt.error if np.isfinite(attempt.error) else None for attempt in outcome.attempts],
         "peak_voltage": best.loading.voltage.max(),
-        "obstacles": best.obstacles,
+        "worst": best.worst_row if np.isfinite(best.error) else None,
+        "obstacles": outcome.obstacles,
     }
     write_atomically(folder / "metrics.json", json.dumps(metrics, indent=1) + "\n")

@@ -1,8 +1,7 @@
 """Design a voltage on a surrogate, check it by finite elements, and correct it by what they show."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 import torch
@@ -11,19 +10,20 @@ from pydantic import Field
 
 from dielast.datasets.progress import Progress
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.config import stored_case
-from dielast.simulate.cases.files import merged
-from dielast.simulate.cases.loading import History, Table
-from dielast.simulate.constitutive.material import Material
+from dielast.simulate.cases.loading import Table
 from dielast.simulate.errors import InputError
-from dielast.simulate.result import Result
 from dielast.simulate.run import solve
 from dielast.simulate.settings import Positive, Real, Settings
-from dielast.surrogates.control.search import VoltageSearch, knots_for
+from dielast.surrogates.control.knots import knots_for, refined, rows_for
+from dielast.surrogates.control.outcome import Attempt, Outcome, best_of
+from dielast.surrogates.control.search import Obstacle, VoltageLimits, VoltageSearch
 from dielast.surrogates.control.target import Target
 from dielast.surrogates.model import Surrogate
 
+type Array = NDArray[np.float64]
 _RETREAT = 0.04  # the further margin after finite elements have lost stability
+_CORRECTION_GAIN, _KNOTS_GAIN = 0.1, 0.25  # the shares of the error that each must remove to be repeated
+_QUICKEST = 1e-3  # of the longest trained history: the time in which the specimen is taken to respond
 
 
 class ControlSettings(Settings):
@@ -32,137 +32,122 @@ class ControlSettings(Settings):
     curve: str | None = None
     start: Real | None = None
     voltage_limit: Positive | None = None
+    slew_limit: Positive | None = None
+    return_time: Positive | None = None
     margin: Annotated[Real, Field(ge=0, lt=0.8)] = 0.03
     tolerance: Positive = 0.02
     corrections: Annotated[int, Field(strict=True, ge=0, le=20)] = 3
 
 
-@dataclass(frozen=True)
-class Attempt:
-    """A voltage, and what the surrogate and finite elements make of it on the rows of its `loading`."""
-
-    loading: History
-    predicted: NDArray[np.float64]
-    result: Result
-    error: float  # the largest of finite elements, over the scale; infinite if they stopped early
-    obstacles: tuple[str, ...]  # the limits that the voltage has reached
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """All attempts in order. Errors are shares of `scale`, the largest change that the voltage must cause."""
-
-    target: Target
-    scale: float
-    tolerance: float
-    attempts: tuple[Attempt, ...]
-    outside: Mapping[str, str]
-
-    @property
-    def best(self) -> Attempt:
-        return min(reversed(self.attempts), key=lambda attempt: attempt.error)
-
-    @property
-    def is_met(self) -> bool:
-        return self.best.error <= self.tolerance
-
-    def describe(self) -> str:
-        best, name = self.best, self.target.name
-        if best.result.status != "ok":
-            return f"The target is out of reach, and the voltage is not safe to use: {best.result.message}"
-        unit = f" {self.target.unit}" * (self.target.unit != "1")
-        lines = [
-            f"Finite elements follow the {name} within {best.error:.2%} of its change of {self.scale:.4g}{unit}, "
-            f"with up to {best.loading.voltage.max():.4g} kV."
-        ]
-        if best is not self.attempts[0] and np.isfinite(self.attempts[0].error):
-            lines.append(
-                f"The surrogate's first answer, before any correction, was within {self.attempts[0].error:.2%}."
-            )
-        if not self.is_met:
-            cause = "it needs " + " and ".join(best.obstacles) if best.obstacles else ""
-            lines.append(
-                f"The target is out of reach at a tolerance of {self.tolerance:.2%}: {cause}."
-                if cause
-                else f"That misses the tolerance of {self.tolerance:.2%}: raise corrections, or smooth the target."
-            )
-        return "\n".join([*lines, *(f"Beyond the training set: {each}." for each in self.outside.values())])
-
-
-def case_for(
-    model: Surrogate, material: Mapping[str, Any], specimen: Mapping[str, Any], mesh: str | None
-) -> Case:
-    """The base case of the model's design, with these keys changed. A whole group replaces the design's."""
-    base = (model._description.data.design or {}).get("base", {"solver": {"kind": "adaptive"}})
-    config = {"solver": {"kind": "adaptive", "frames": 0}}
-    for group, given, is_whole in (
-        ("material", material, Material.model_fields.keys() - {"learned", "density"} <= material.keys()),
-        ("specimen", specimen, "kind" in specimen),
-    ):
-        if not is_whole and group not in base:
-            raise InputError(
-                f"the model was not trained on a design, so choose its {group} with {group}=NAME"
-            )
-        config[group] = dict(given) if is_whole else merged(base[group], given)
-    return stored_case(config, mesh)
-
-
 def control(model: Surrogate, case: Case, target: Target, settings: ControlSettings) -> Outcome:
     """The voltage under which the specimen of `case` follows `target`."""
-    network, domain, numbers = model._network, model._domain, model._numbers(case.config())
+    numbers, tolerance = model._numbers(case.config()), settings.tolerance
+    target = target if settings.return_time is None else target.prolonged(settings.return_time)
+    search = _first_search(model, case, target, settings)
+    voltages = np.full(len(search.knots), 0.4 * search.limits.highest)
+    aim, attempts, has_stalled = target, list[Attempt](), False
+    with Progress("Searching and checking", settings.corrections + 1) as progress:
+        while len(attempts) <= settings.corrections and not has_stalled:
+            search, voltages = _designed(search, aim, voltages, tolerance)
+            attempts.append(latest := _checked(search, voltages, case, target))
+            progress.advance()
+            if latest.error <= tolerance / 2 or latest.result.status == "failed":
+                break
+            if latest.result.status != "ok":
+                search = replace(search, limits=_retreated(latest))
+                continue
+            # The surrogate's error changes little with the voltage, so aiming off by it cancels most of it.
+            corrected = replace(latest.target, values=latest.target.values + latest.predicted - latest.solved)
+            shift = np.abs(corrected.values - aim.at(corrected.time).values)[corrected.counts].max()
+            aim, has_stalled = corrected, _has_stalled(attempts, shift / search.scale, tolerance)
+    best = best_of(attempts)
+    obstacles = _needs(attempts, case, target, tolerance) if tolerance < best.error < np.inf else ()
+    outside = model._domain.outside(numbers, best.loading)
+    return Outcome(tolerance, tuple(attempts), has_stalled, obstacles, outside)
+
+
+def _first_search(model: Surrogate, case: Case, target: Target, settings: ControlSettings) -> VoltageSearch:
+    network, domain = model._network, model._domain
     if not domain.history_ranges["voltage"][1]:
         raise InputError("the model was trained without a voltage")
-    parameters = torch.from_numpy(domain.table([numbers]))
-    limit = settings.voltage_limit or domain.load_scales[1] / float(network.voltage_factor(parameters))
-    knots = knots_for(target, domain.duration / 1000)
-    sampled = target.at(np.union1d(knots, (knots[1:] + knots[:-1]) / 2))
-    checked = target.at(np.union1d(sampled.time, target.time))
+    parameters = torch.from_numpy(domain.table([model._numbers(case.config())]))
+    highest = settings.voltage_limit or domain.load_scales[1] / float(network.voltage_factor(parameters))
     # A material that cannot bear this loading is refused before the search.
-    case.replace(loading=Table.from_arrays(checked.time, checked.stretch, limit))
-    search = VoltageSearch(network, parameters, sampled, knots, target.at(knots).stretch)
-    unpowered = search.curve(0 * knots)
-    scale = max(
-        np.abs(sampled.values - unpowered)[sampled.counts].max(), 1e-3 * np.abs(sampled.values).max(), 1e-12
-    )
-
-    wanted, voltages, margin, attempts = sampled.values, np.full(len(knots), 0.4 * limit), settings.margin, []
-    with Progress("Searching and checking", settings.corrections + 1) as progress:
-        for _ in range(settings.corrections + 1):
-            voltages = search.solve(wanted, scale, voltages, limit, margin)
-            loading = Table.from_arrays(
-                checked.time, checked.stretch, np.interp(checked.time, knots, voltages)
-            )
-            result, predicted, error = solve(case.replace(loading=loading)), search.curve(voltages), np.inf
-            if result.status == "ok":
-                error = np.abs(result.curves[target.name] - checked.values)[checked.counts].max() / scale
-            is_short = sampled.counts & (np.abs(wanted - predicted) > scale * settings.tolerance / 2)
-            is_critical = margin > settings.margin or search.criticality(voltages) > 0.995 - margin
-            obstacles = _obstacles(np.interp(sampled.time[is_short], knots, voltages), limit, is_critical)
-            on_rows = np.interp(checked.time, sampled.time, predicted)
-            attempts.append(Attempt(loading.history(), on_rows, result, error, obstacles))
-            progress.advance()
-            if error <= settings.tolerance / 2 or result.status == "failed":
-                break
-            if result.status == "ok":
-                # The surrogate's error changes little with the voltage, so aiming off by it cancels most of it.
-                wanted = (
-                    sampled.values
-                    + predicted
-                    - np.interp(sampled.time, result.time, result.curves[target.name])
-                )
-            elif domain.knows_stability:
-                margin = max(margin, 1 - search.criticality(voltages)) + _RETREAT
-            else:
-                limit, margin = (1 - 2 * _RETREAT) * abs(result.critical_voltage or limit), margin + _RETREAT
-    best = min(attempts, key=lambda attempt: attempt.error)
-    return Outcome(checked, scale, settings.tolerance, tuple(attempts), domain.outside(numbers, best.loading))
+    case.replace(loading=Table.from_arrays(target.time, target.stretch, highest))
+    quickest, returns = _QUICKEST * domain.duration, settings.return_time is not None
+    knots = knots_for(target, quickest, settings.tolerance / 4)
+    rows = target.at(rows_for(knots, quickest))
+    limits = VoltageLimits(highest, settings.margin, settings.slew_limit, True, returns)
+    search = VoltageSearch(network, parameters, rows, 1.0, knots, limits)
+    changes = rows.counts * np.abs(rows.values - search.curves(0 * knots[None], rows.time)[0])
+    scale = float(max(changes.max(), 1e-3 * np.abs(rows.values).max(), 1e-12))
+    from_zero = returns or settings.slew_limit is not None or changes[0] <= scale * settings.tolerance / 2
+    return replace(search, scale=scale, limits=replace(limits, starts_at_zero=bool(from_zero)))
 
 
-def _obstacles(voltages: NDArray[np.float64], limit: float, is_critical: bool) -> tuple[str, ...]:
-    """What the target would need, from the `voltages` (kV) at the rows where the surrogate falls short of it."""
+def _designed(search: VoltageSearch, aim: Target, guess: Array, tolerance: float) -> tuple[VoltageSearch, Array]:
+    """The voltages (knot,) in kV that bring the surrogate closest to `aim`, with more knots for as long as they help."""
+    quickest, knots, before = _QUICKEST * search.network.domain.duration, search.knots, np.inf
+    while True:
+        guess = np.interp(knots, search.knots, guess)
+        search = replace(search, knots=knots, target=aim.at(rows_for(knots, quickest)))
+        guess, rows = search.solve(guess), aim.at(np.union1d(search.target.time, aim.time))
+        misses = rows.counts * np.abs(search.curves(guess[None], rows.time)[0] - rows.values) / search.scale
+        knots = refined(knots, rows.time, misses / (tolerance / 4), quickest)
+        if len(knots) == len(search.knots) or misses.max() > (1 - _KNOTS_GAIN) * before:
+            return search, guess
+        before = misses.max()
+
+
+def _checked(search: VoltageSearch, voltages: Array, case: Case, target: Target) -> Attempt:
+    rows = target.at(_merged_rows(search.target.time, np.union1d(search.knots, target.time)))
+    loading = Table.from_arrays(rows.time, rows.stretch, np.interp(rows.time, search.knots, voltages))
+    predicted, result = search.curves(voltages[None], rows.time)[0], solve(case.replace(loading=loading))
+    return Attempt(search, voltages, rows, loading.history(), predicted, result)
+
+
+def _merged_rows(optional: Array, needed: Array) -> Array:
+    """Both kinds of times (n,) in s, without those `optional` ones that differ from a needed one by round-off."""
+    after = np.searchsorted(needed, optional).clip(1, len(needed) - 1)
+    distance = np.minimum(optional - needed[after - 1], needed[after] - optional)
+    return np.union1d(needed, optional[distance > 1e-9 * np.ptp(needed)])
+
+
+def _retreated(unstable: Attempt) -> VoltageLimits:
+    """Tighter limits than those under which finite elements lost stability."""
+    search, limits = unstable.search, unstable.search.limits
+    if search.network.domain.knows_stability:
+        kept = 1 - search.criticalities(unstable.voltages[None]).max()
+        return replace(limits, margin=max(limits.margin, kept) + _RETREAT)
+    return replace(limits, highest=(1 - 2 * _RETREAT) * abs(unstable.result.critical_voltage or limits.highest))
+
+
+def _has_stalled(attempts: list[Attempt], shift: float, tolerance: float) -> bool:
+    """Whether the latest correction has gained little, or the next one, of the size `shift`, could not gain much."""
+    *earlier, error = (attempt.error for attempt in attempts)
+    is_futile = shift < _CORRECTION_GAIN * error and not error - shift <= tolerance < error
+    return bool(is_futile or error > (1 - _CORRECTION_GAIN) * min(earlier, default=np.inf))
+
+
+def _needs(attempts: list[Attempt], case: Case, target: Target, tolerance: float) -> tuple[str, ...]:
+    """What the target would need, beyond the limits of the best attempt."""
+    best, given = best_of(attempts), attempts[0].search.limits
+    obstacles, limits = best.search.obstacles(best.voltages, tolerance / 4), best.search.limits
+    lost = "a voltage at which stability is lost"
     needs = {
-        f"more than the limit of {limit:.4g} kV": (voltages > 0.99 * limit).any(),
-        "a voltage at which stability is lost": is_critical,
-        "a motion that even zero voltage does not give": (voltages < 0.05 * limit).any(),
+        Obstacle.HIGHEST: lost if limits.highest < given.highest else f"more than the limit of {given.highest:.4g} kV",
+        Obstacle.ZERO: "a motion that even zero voltage does not give",
+        Obstacle.SLEW: f"a faster change than slew_limit={given.slew or 0:g} kV/s",
+        Obstacle.START: "a voltage from its first row on, so give a later start",
+        Obstacle.STABILITY: lost,
     }
-    return tuple(text for text, holds in needs.items() if holds)
+    if Obstacle.STABILITY in obstacles and limits == given and given.margin:
+        # Only finite elements can tell whether the margin is in the way, or the limit behind it.
+        search = replace(best.search, limits=replace(limits, margin=0.0))
+        bold = _checked(search, search.solve(best.voltages), case, target)
+        if bold.error <= max(tolerance, best.error / 2):
+            needs[Obstacle.STABILITY] = (
+                f"a voltage within margin={given.margin:g} of the foreseen critical one "
+                f"(with margin=0, finite elements stay stable and follow within {bold.error:.2%})"
+            )
+    return tuple(needs[obstacle] for obstacle in obstacles)

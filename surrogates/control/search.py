@@ -1,133 +1,191 @@
-"""Gauss-Newton on the voltages at some knots, with the Jacobian from a surrogate's gradients."""
+"""Gauss-Newton on the voltages at some knots, within the limits of the amplifier and of stability."""
 
 from collections.abc import Callable
-from itertools import pairwise
+from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from scipy.optimize import least_squares
 from torch import Tensor
 
+from dielast.surrogates.control.quadratic import Inequalities, constrained_least_squares
 from dielast.surrogates.control.target import Target
 from dielast.surrogates.data.loads import Loads
 from dielast.surrogates.networks.network import CurveNetwork
 from dielast.surrogates.networks.stability import follow
 
 type Array = NDArray[np.float64]
-_MOST_CORNERS, _STRAIGHT = 100, 1e-3  # the second is a share of the target's range
-_STEPS_OVER_RANGE = 8
-_SMOOTHING, _STABILITY = 3e-3, 30.0  # weights, beside errors as shares of the scale
+_SMOOTHING, _STABILITY = 3e-3, 1000.0  # weights, beside errors as shares of the scale
+_PROBE = 0.01  # of the highest voltage; far above the round-off of single precision
+_NEAR = 0.85  # of the allowed criticality; rows below that are not watched in a step
+_STEP_LENGTHS = np.array([1.0, 0.5, 0.2, 0.05])
+_MOST_STEPS, _LEAST_GAIN = 20, 0.02
 _ROWS_PER_BATCH = 20_000
 
 
-def knots_for(target: Target, quickest: float) -> Array:
-    """Times (knot,) in s, which crowd after each corner of the target. The specimen responds in `quickest` (s)."""
-    target = target.at(np.union1d(target.time, [target.start]))
-    time, loads = (
-        target.time,
-        np.stack([each / (np.ptp(each) or 1.0) for each in (target.values, target.stretch)]),
-    )
-    corners = sorted({0, int(target.counts.argmax()), len(time) - 1})
-    while len(corners) < _MOST_CORNERS:
-        bends = np.abs([each - np.interp(time, time[corners], each[corners]) for each in loads]).max(axis=0)
-        if bends.max() < _STRAIGHT:
-            break
-        corners = sorted([*corners, int(bends.argmax())])
-    knots, before = [time[corners]], 0.0
-    for a, b in pairwise(corners):
-        span, change = time[b] - time[a], np.abs(loads[:, b] - loads[:, a]).max()
-        # A response grows with the square of the voltage, so a ramp from rest starts like a square root.
-        first = span / 64 if change > _STRAIGHT and loads[0, a] == loads[0, 0] else max(quickest, before / 8)
-        even = np.linspace(
-            0, span, max(int(np.ceil(_STEPS_OVER_RANGE * change)), int(8 * span / np.ptp(time)), 1) + 1
-        )
-        graded = first * 1.5 ** np.arange(80)
-        graded = graded[graded < min(2 * even[1], 0.8 * span)]
-        if span > 1e-6 * quickest:  # otherwise it is a jump
-            knots.append(time[a] + np.append(graded, even[1:-1][even[1:-1] > 1.2 * graded.max(initial=0.0)]))
-        before = span
-    return np.unique(np.concatenate(knots))
+class Obstacle(Enum):
+    """What may keep a curve from its target."""
+
+    HIGHEST = auto()
+    ZERO = auto()
+    SLEW = auto()
+    START = auto()
+    STABILITY = auto()
 
 
+@dataclass(frozen=True)
+class VoltageLimits:
+    """The voltage stays from zero to `highest` (kV), and the share `margin` below the critical one."""
+
+    highest: float
+    margin: float
+    slew: float | None  # kV/s
+    starts_at_zero: bool
+    ends_at_zero: bool
+
+    def zeros(self, knots: Array) -> list[int]:
+        """The knots at which the voltage is zero."""
+        return [0] * self.starts_at_zero + [len(knots) - 1] * self.ends_at_zero
+
+    def enforced(self, knots: Array, voltages: Array) -> Array:
+        """`voltages` (knot,) in kV, lowered until they meet the amplifier's limits exactly."""
+        voltages = voltages.clip(0, self.highest)
+        voltages[self.zeros(knots)] = 0.0
+        if self.slew is None:
+            return voltages
+        return (voltages + self.slew * np.abs(knots[:, None] - knots)).min(axis=1)
+
+
+@dataclass(frozen=True)
 class VoltageSearch:
-    """The voltages at `knots` under which a `network` follows `target` at its rows, for one row of `parameters`."""
+    """For the voltages at `knots` under which a `network` follows `target` at its rows, over `scale`.
 
-    def __init__(
-        self, network: CurveNetwork, parameters: Tensor, target: Target, knots: Array, stretch: Array
-    ) -> None:
-        self.network, self.parameters, self.target, self.knots, self.stretch = (
-            network,
-            parameters,
-            target,
-            knots,
-            stretch,
-        )
-        self.column = list(network.domain.outputs).index(target.name)
+    `parameters` (1, parameter) are the specimen's. Voltages are in kV.
+    """
 
-    def _inputs(self, voltages: Tensor) -> tuple[Loads, Tensor]:
-        """The loads and parameters for `voltages` (case, knot) in kV."""
-        count = len(voltages)
-        time, stretch = (torch.from_numpy(a).expand(count, -1) for a in (self.knots, self.stretch))
-        loads = Loads(time.contiguous(), torch.stack([stretch, voltages], dim=2).float())
-        return loads, self.parameters.expand(count, -1)
+    network: CurveNetwork
+    parameters: Tensor
+    target: Target
+    scale: float
+    knots: Array
+    limits: VoltageLimits
 
-    def _curves(self, voltages: Tensor) -> Tensor:
-        """The followed curve (case, row) under `voltages` (case, knot) in kV."""
-        rows = torch.from_numpy(self.target.time).expand(len(voltages), -1)
-        return self.network(*self._inputs(voltages), rows)[..., self.column].double()
+    @torch.no_grad()
+    def _in_batches(self, answer: Callable[[Loads, Tensor], Tensor], voltages: Array, rows: int) -> Array:
+        time, stretch = (torch.from_numpy(each) for each in (self.knots, self.target.at(self.knots).stretch))
+        answers = []
+        for part in torch.from_numpy(voltages).split(max(1, _ROWS_PER_BATCH // rows)):
+            values = torch.stack([stretch.expand_as(part), part], dim=2).float()
+            loads = Loads(time.expand_as(part).contiguous(), values)
+            answers.append(answer(loads, self.parameters.expand(len(part), -1)))
+        return torch.cat(answers).double().numpy()
 
-    def _criticalities(self, voltages: Tensor) -> Tensor:
+    def curves(self, voltages: Array, time: Array) -> Array:
+        """The followed curve (case, n) at `time` (n,) in s, under `voltages` (case, knot)."""
+        column, rows = list(self.network.domain.outputs).index(self.target.name), torch.from_numpy(time)
+
+        def answer(loads: Loads, parameters: Tensor) -> Tensor:
+            return self.network(loads, parameters, rows.expand(len(parameters), -1))[..., column]
+
+        return self._in_batches(answer, voltages, len(time))
+
+    def criticalities(self, voltages: Array) -> Array:
         """The highest criticality (case, row) on the way to each row, or zero if the network does not know."""
+        rows = torch.from_numpy(self.target.time)
         if not self.network.domain.knows_stability:
-            return voltages.new_zeros(len(voltages), len(self.target.time))
-        path = follow(self.network, *self._inputs(voltages))
-        return path.peaks(torch.from_numpy(self.target.time)).double()
+            return np.zeros((len(voltages), len(rows)))
+        return self._in_batches(lambda *case: follow(self.network, *case).peaks(rows), voltages, len(rows))
 
-    def curve(self, voltages: Array) -> Array:
-        """The followed curve (row,) under `voltages` (knot,) in kV."""
-        return self._curves(torch.from_numpy(voltages)[None])[0].numpy()
+    def errors(self, voltages: Array) -> Array:
+        """The errors (case, row that counts) under `voltages` (case, knot), over the scale."""
+        counts = self.target.counts
+        return (self.curves(voltages, self.target.time[counts]) - self.target.values[counts]) / self.scale
 
-    def criticality(self, voltages: Array) -> float:
-        """The highest voltage over the critical one, or zero if the network does not know."""
-        return float(self._criticalities(torch.from_numpy(voltages)[None]).max())
+    def solve(self, guess: Array) -> Array:
+        """The voltages (knot,) of least squared error, from a `guess` (knot,)."""
+        (voltages,) = self._allowed(guess[None])
+        (cost,), damping, idle_steps = self._costs(voltages[None]), 0.01, 0
+        for _ in range(_MOST_STEPS):
+            matrix, wanted, groups = self._linearised(voltages, damping)
+            step = self.limits.highest * constrained_least_squares(matrix, wanted, [*groups.values()])[0][:-1]
+            trials = self._allowed(voltages + _STEP_LENGTHS[:, None] * step)
+            costs = self._costs(trials)
+            best, before = int(costs.argmin()), cost
+            if costs[best] < cost:
+                voltages, cost = trials[best], costs[best]
+            idle_steps = idle_steps + 1 if cost > (1 - _LEAST_GAIN) * before else 0
+            if idle_steps > (best > 0):  # a step that was cut short earns a second try, with more damping
+                break
+            damping = max(damping / 3, 1e-3) if best == 0 else 3 * damping / _STEP_LENGTHS[best]
+        return voltages
 
-    def solve(self, wanted: Array, scale: float, guess: Array, limit: float, margin: float) -> Array:
-        """Voltages (knot,) from 0 to `limit` (kV) that bring the curve close to `wanted` (row,), over `scale`."""
-        aims, weights = torch.from_numpy(wanted), torch.from_numpy(self.target.counts / scale)
-        roughness = _SMOOTHING / limit * np.diff(np.eye(len(guess)), axis=0)
+    def obstacles(self, voltages: Array, noticeable: float) -> list[Obstacle]:
+        """The limits that bind at these best `voltages` (knot,), and that alone add a `noticeable` error."""
+        matrix, wanted, groups = self._linearised(voltages, 1e-4)
+        rows = slice(int(self.target.counts.sum()))
 
-        def errors(voltages: Tensor) -> Tensor:
-            return weights * (self._curves(voltages) - aims)
+        def worst(*within: Inequalities) -> float:
+            step = constrained_least_squares(matrix, wanted, within)[0]
+            return np.abs(matrix[rows] @ step - wanted[rows]).max()
 
-        def excesses(voltages: Tensor) -> Tensor:
-            return _STABILITY * (self._criticalities(voltages) - 1 + margin).relu()
+        binds, free = constrained_least_squares(matrix, wanted, [*groups.values()])[1], worst()
+        binding = [obstacle for obstacle, holds in zip(groups, binds, strict=True) if holds]
+        if worst(*groups.values()) < free + noticeable:
+            return []
+        return [each for each in binding if worst(groups[each]) > free + noticeable] or binding
 
-        def residuals(voltages: Array) -> Array:
-            case = torch.from_numpy(voltages)[None]
-            return np.concatenate([errors(case)[0], excesses(case)[0], roughness @ voltages])
+    def _allowed(self, voltages: Array) -> Array:
+        """`voltages` (case, knot), lowered to within the limits. The criticality falls at least as they do."""
+        voltages = np.array([self.limits.enforced(self.knots, each) for each in voltages])
+        ratios = self.criticalities(voltages)[:, 1:] / (1 - self.limits.margin)
+        between = np.maximum.reduceat(ratios, np.searchsorted(self.target.time, self.knots[:-1]), axis=1)
+        between = np.pad(between.clip(min=1), ((0, 0), (1, 1)), constant_values=1)
+        lowered = voltages / np.maximum(between[:, :-1], between[:, 1:])
+        return np.array([self.limits.enforced(self.knots, each) for each in lowered])
 
-        def jacobian(voltages: Array) -> Array:
-            at = torch.from_numpy(voltages)
-            is_near = excesses(at[None])[0] > 0
-            return np.vstack(
-                [_gradients(errors, at, weights > 0), _gradients(excesses, at, is_near), roughness]
+    def _costs(self, voltages: Array) -> Array:
+        """What the search lowers, for `voltages` (case, knot)."""
+        excess = (self.criticalities(voltages).max(axis=1) - 1 + self.limits.margin).clip(min=0)
+        roughness = _SMOOTHING * np.diff(voltages) / self.limits.highest
+        return (np.column_stack([self.errors(voltages), roughness, _STABILITY * excess]) ** 2).sum(axis=1)
+
+    def _with_slopes(self, function: Callable[[Array], Array], voltages: Array) -> tuple[Array, Array]:
+        """Its values (row,), and their slopes (row, knot) in shares of the highest voltage.
+
+        Secants cost a third of automatic differentiation, and do not vanish at zero voltage as its slopes do.
+        """
+        probes = np.where(voltages > 2 * _PROBE * self.limits.highest, -_PROBE, 2 * _PROBE)
+        values = function(np.vstack([voltages, voltages + self.limits.highest * np.diag(probes)]))
+        return values[0], (values[1:] - values[0]).T / probes
+
+    def _linearised(self, voltages: Array, damping: float) -> tuple[Array, Array, dict[Obstacle, Inequalities]]:
+        """The least-squares problem of a step from `voltages` (knot,), with the errors in its first rows.
+
+        Its unknowns are the changes over the highest voltage, and last the excess of the criticality, which
+        keeps the inequalities solvable.
+        """
+        limits, shares = self.limits, voltages / self.limits.highest
+        unknowns = np.eye(len(voltages) + 1)
+        changes, excess = unknowns[:-1], unknowns[-1]
+        rises, zeros = np.diff(changes, axis=0), limits.zeros(self.knots)
+        errors, slopes = self._with_slopes(self.errors, voltages)
+        matrix = np.vstack([slopes @ changes, _SMOOTHING * rises, damping * changes, _STABILITY * excess])
+        wanted = -np.concatenate([errors, _SMOOTHING * np.diff(shares), np.zeros(len(unknowns))])
+        # A hair's breadth between opposite inequalities keeps round-off from making them contradict.
+        groups = {
+            Obstacle.HIGHEST: Inequalities(changes, 1 - shares),
+            Obstacle.ZERO: Inequalities(-changes, shares),
+            Obstacle.START: Inequalities(changes[zeros], 1e-5 - shares[zeros]),
+        }
+        if limits.slew is not None:
+            most = np.tile(limits.slew * np.diff(self.knots) / limits.highest + 1e-6, 2)
+            groups[Obstacle.SLEW] = Inequalities(
+                np.vstack([rises, -rises]), most - np.append(np.diff(shares), -np.diff(shares))
             )
-
-        # At zero the gradient vanishes, so the search starts above it.
-        start = guess.clip(0.03 * limit, 0.999 * limit)
-        return least_squares(
-            residuals, start, jacobian, (0, limit), x_scale=limit, ftol=1e-3, xtol=1e-4, max_nfev=40
-        ).x
-
-
-def _gradients(misfits: Callable[[Tensor], Tensor], voltages: Tensor, is_active: Tensor) -> Array:
-    """The Jacobian (row, knot) of `misfits` at `voltages` (knot,), with zeros where `is_active` (row,) is false."""
-    rows, active = voltages.new_zeros(len(is_active), len(voltages)), is_active.nonzero()[:, 0]
-    size = max(1, _ROWS_PER_BATCH // len(rows))
-    # Each case of a batch gives the gradient of one misfit, so one backward pass gives many rows.
-    for start in range(0, len(active), size):
-        part = active[start : start + size]
-        copies = voltages.repeat(len(part), 1).requires_grad_()
-        (rows[part],) = torch.autograd.grad(misfits(copies)[torch.arange(len(part)), part].sum(), copies)
-    return rows.numpy()
+        if (is_near := self.criticalities(voltages[None])[0] > _NEAR * (1 - limits.margin)).any():
+            criticalities, slopes = self._with_slopes(self.criticalities, voltages)
+            groups[Obstacle.STABILITY] = Inequalities(
+                slopes[is_near] @ changes - excess, 1 - limits.margin - criticalities[is_near]
+            )
+        return matrix, wanted, groups

@@ -1,7 +1,7 @@
 """The curve that is wanted, from a user's table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,7 @@ _READ_AS: dict[str, Quantity] = {
 class Target:
     """`values` (n,) of the curve `name` at `time` (n,) in s, under the prescribed `stretch` (n,).
 
-    All are linear between rows. The values count from the time `start`.
+    All are linear between rows. The values count from the time `start` to the time `end`.
     """
 
     name: str
@@ -42,16 +42,21 @@ class Target:
     values: NDArray[np.float64]
     stretch: NDArray[np.float64]
     start: float
+    end: float
 
     def at(self, time: NDArray[np.float64]) -> "Target":
         """The same target on other rows."""
         values, stretch = (np.interp(time, self.time, each) for each in (self.values, self.stretch))
-        return Target(self.name, self.unit, time, values, stretch, self.start)
+        return replace(self, time=time, values=values, stretch=stretch)
+
+    def prolonged(self, span: float) -> "Target":
+        """The same target with one more row, `span` (s) after its end."""
+        return self.at(np.append(self.time, self.end + span))
 
     @property
     def counts(self) -> NDArray[np.bool_]:
         """(n,), the rows at which the curve must follow it."""
-        return self.time >= self.start
+        return (self.start <= self.time) & (self.time <= self.end)
 
 
 def read_target(
@@ -89,4 +94,5 @@ def read_target(
     if start is not None and start >= time[-1]:
         raise InputError(f"start={start:g} is not before the end of the target, at {time[-1]:g} s")
     stretch = np.ones_like(time) if stretch is None else stretch
-    return Target(name, output.unit, time, values, stretch, time[0] if start is None else max(start, time[0]))
+    start = time[0] if start is None else max(start, time[0])
+    return Target(name, output.unit, time, values, stretch, start, time[-1])

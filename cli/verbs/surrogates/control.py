@@ -5,7 +5,7 @@ specimen.thickness=0.7, or choose others as for `simulate`. The exit status is 1
 
 Examples:
   dielast control model=circular-node target=step.csv out=step
-  dielast control model=cone-node specimen.bias=400 target=lift.csv voltage_limit=4 out=lift
+  dielast control model=cone-node specimen.bias=400 target=lift.csv slew_limit=2 return_time=5 out=lift
 """
 
 from collections.abc import Mapping
@@ -13,8 +13,9 @@ from typing import Any
 
 from dielast.cli.folders import output_folder
 from dielast.cli.paths import path_of
+from dielast.cli.verbs.surrogates.model_case import designed_case
 from dielast.surrogates.control.output import write_outcome
-from dielast.surrogates.control.run import ControlSettings, case_for, control
+from dielast.surrogates.control.run import ControlSettings, control
 from dielast.surrogates.control.target import read_target
 from dielast.surrogates.model import load_model
 
@@ -22,7 +23,7 @@ from dielast.surrogates.model import load_model
 def main(config: Mapping[str, Any]) -> int:
     settings = ControlSettings.parse({key: config[key] for key in ControlSettings.model_fields})
     model, out = load_model(path_of(config, "model")), output_folder(config)
-    case = case_for(model, config.get("material") or {}, config.get("specimen") or {}, config["mesh"])
+    case = designed_case(model, config)
     target = read_target(
         path_of(config, "target"), model._domain, settings.curve, settings.start, config["table"]
     )

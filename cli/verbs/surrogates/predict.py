@@ -1,12 +1,15 @@
 """Ask a surrogate for its answer to a case, given as for `simulate`, and write it as CSV.
 
+The material and the specimen are those of the model's design. Change their numbers with keys such as
+specimen.thickness=0.7, or choose others with material= and specimen=.
+
 Each curve comes with the bounds of its 90% interval. An input outside the trained range is named
-in a warning, and in the column `outside`. A model that knows stability adds the column `stable`,
-and gives nan after the instability that it foresees.
+in a warning, and in the column `outside`. A model that knows stability adds the columns `stable`,
+`criticality` and `criticality_upper`, and gives nan after the instability that it foresees.
 
 Examples:
   dielast predict loading.voltage=4 loading.trough=1.4 out=prediction.csv
-  dielast predict model=cone-node specimen=cone material=vhb4910_3branch loading=pulses loading.voltage=5
+  dielast predict model=cone-node specimen.hub=8 loading=pulses loading.voltage=5
   dielast predict model=vhb4910-deeponet loading=relaxation material.mu1=12 out=relaxation.csv
 """
 
@@ -21,7 +24,7 @@ import numpy as np
 from dielast.cli.paths import path_of
 from dielast.datasets.exports.csv_file import write_csv
 from dielast.datasets.staging import check_writable, replacing
-from dielast.simulate.cases.config import case_from_config
+from dielast.simulate.cases.config import parse_group
 from dielast.simulate.errors import InputError
 
 
@@ -31,13 +34,17 @@ def check(config: Mapping[str, Any]) -> None:
 
 
 def main(config: Mapping[str, Any]) -> int:
-    case, out = case_from_config(config), path_of(config, "out")
+    groups = {group: parse_group(group, dict(config[group])) for group in ("loading", "solver")}
+    out = path_of(config, "out")
     if out.suffix.lower() != ".csv" or out.is_dir():
         raise InputError(f"out={out}: a prediction is written to a .csv file")
     check_writable(out, "out")
-    from dielast.surrogates.model import load_model  # torch is slow to load
+    # These load torch, which is slow.
+    from dielast.cli.verbs.surrogates.model_case import predicted_case
+    from dielast.surrogates.model import load_model
 
     model = load_model(path_of(config, "model"))
+    case = predicted_case(model, config).replace(**groups)
     with warnings.catch_warnings(action="always", record=True) as raised:
         (prediction,) = model.predict([case])
     bounds, sides = dict[str, Any](), ("lower", "upper")

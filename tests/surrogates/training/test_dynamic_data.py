@@ -7,7 +7,6 @@ from dielast.cli.main import main
 from dielast.datasets import Design
 from dielast.simulate import ELASTIC, VHB4910_3BRANCH, Adaptive, Case, Chirp, Cone, InputError, Pulses
 from dielast.surrogates import NodeSettings, load_model, train
-from dielast.surrogates.control.run import case_for
 
 SLOW = Case(material=VHB4910_3BRANCH, specimen=Cone(), loading=Pulses())
 
@@ -19,11 +18,6 @@ def test_a_quasi_static_model_refuses_dynamics(key):
         model.predict([SLOW.replace(**{group: getattr(SLOW, group).replace(**{key: 10})})])
     with pytest.raises(InputError, match=f"{group}.{key} is not a parameter"):
         model.curves([0, 10], 1, [0, 2], {f"{group}.{key}": 10})
-
-
-def test_a_whole_material_need_not_name_its_density():
-    material = {key: value for key, value in ELASTIC if key != "density"}
-    assert not case_for(load_model("cone-node"), material, {}, None).material.branches
 
 
 def test_a_slow_chirp_is_predicted_at_its_output_times():
