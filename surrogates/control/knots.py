@@ -39,7 +39,9 @@ def knots_for(target: Target, quickest: float, straight: float) -> Array:
         graded = first * 1.5 ** np.arange(80)
         graded = graded[graded < min(2 * even[1], 0.8 * span)]
         if span > _JUMP * quickest and time[a] < target.end:
-            between.append(time[a] + np.append(graded, even[1:-1][even[1:-1] > 1.2 * graded.max(initial=0.0)]))
+            between.append(
+                time[a] + np.append(graded, even[1:-1][even[1:-1] > 1.2 * graded.max(initial=0.0)])
+            )
         before = span
     inner = np.concatenate(between)
     return np.union1d(time[corners], inner[:: 1 + len(inner) // (MOST_KNOTS - len(corners))])
@@ -52,7 +54,9 @@ def rows_for(knots: Array, quickest: float) -> Array:
     """
     spans, spacing = np.diff(knots), max(quickest, np.ptp(knots) / _MOST_EVEN_ROWS)
     parts = np.where(spans > _JUMP * quickest, np.ceil(spans / spacing).clip(min=2), 1).astype(int)
-    starts = (np.linspace(a, b, count, endpoint=False) for (a, b), count in zip(pairwise(knots), parts, strict=True))
+    starts = (
+        np.linspace(a, b, count, endpoint=False) for (a, b), count in zip(pairwise(knots), parts, strict=True)
+    )
     return np.concatenate([*starts, knots[-1:]])
 
 
@@ -61,6 +65,8 @@ def refined(knots: Array, time: Array, misses: Array, quickest: float) -> Array:
     worst = np.zeros(len(knots) + 1)
     np.maximum.at(worst, np.searchsorted(knots, time), misses)
     # A miss may stem from the interval before its own, and on a knot it belongs to the next one as well.
-    need = np.max([worst[:-2], worst[1:-1], worst[2:]], axis=0) * (np.diff(knots) > _JUMP * quickest)
+    need = np.where(
+        np.diff(knots) > _JUMP * quickest, np.max([worst[:-2], worst[1:-1], worst[2:]], axis=0), 0.0
+    )
     halved = np.argsort(-need)[: min(int((need > 1).sum()), MOST_KNOTS - len(knots))]
     return np.union1d(knots, (knots[halved] + knots[halved + 1]) / 2)

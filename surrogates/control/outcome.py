@@ -1,6 +1,6 @@
 """The attempts at a target, and what they come to in words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,7 +49,7 @@ class Attempt:
         return {name: float(values[self.misses.argmax()]) for name, values in columns.items()}
 
 
-def best_of(attempts: tuple[Attempt, ...] | list[Attempt]) -> Attempt:
+def best_of(attempts: Sequence[Attempt]) -> Attempt:
     return min(reversed(attempts), key=lambda attempt: attempt.error)
 
 
@@ -78,7 +78,9 @@ class Outcome:
 
     def describe(self) -> str:
         if self.best.result.status != "ok":
-            return f"The target is out of reach, and the voltage is not safe to use: {self.best.result.message}"
+            return (
+                f"The target is out of reach, and the voltage is not safe to use: {self.best.result.message}"
+            )
         return "\n".join(self._sentences())
 
     def _sentences(self) -> Iterator[str]:
@@ -106,10 +108,12 @@ class Outcome:
         if self.obstacles:
             return f"The target is out of reach at a {tolerance}: it needs {', and '.join(self.obstacles)}."
         if not self.has_stalled:
-            return f"That misses the {tolerance}: raise corrections."
-        if len(self.best.voltages) > 0.75 * MOST_KNOTS:
-            return f"That misses the {tolerance}: the target has more detail than {MOST_KNOTS} knots can follow, so smooth or shorten it."
-        return f"That misses the {tolerance}, and further corrections do not help: smooth the target, or raise tolerance."
+            advice = "raise corrections"
+        elif len(self.best.voltages) == MOST_KNOTS:
+            advice = f"the target has more detail than {MOST_KNOTS} knots can follow, so smooth or shorten it"
+        else:
+            advice = "further corrections do not help, so smooth the target or raise tolerance"
+        return f"That misses the {tolerance}: {advice}."
 
     def _reach(self) -> str:
         best, row = self.best, self.best.worst_row
@@ -118,7 +122,9 @@ class Outcome:
             f"and {self._with_unit(row['reached'])} is reached."
         )
         side, word = (1, "highest") if row["target"] > row["reached"] else (-1, "lowest")
-        reached, wanted = ((side * each[best.target.counts]).max() for each in (best.solved, best.target.values))
+        reached, wanted = (
+            (side * each[best.target.counts]).max() for each in (best.solved, best.target.values)
+        )
         noticeable = self.tolerance * self.scale
         if side * row["reached"] + noticeable < reached < wanted - noticeable:
             return f"{sentence} The {word} at any time is {self._with_unit(side * reached)}."

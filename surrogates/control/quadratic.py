@@ -37,4 +37,6 @@ def constrained_least_squares(
     multipliers = nnls(dual, unit, maxiter=30 * max(dual.shape))[0]
     residual = dual @ multipliers - unit
     parts = np.split(multipliers, np.cumsum([len(group.bounds) for group in groups])[:-1])
-    return solve_triangular(factor, nearest - residual[:-1] / residual[-1]), [bool(part.any()) for part in parts]
+    return solve_triangular(factor, nearest - residual[:-1] / residual[-1]), [
+        bool(part.any()) for part in parts
+    ]

@@ -85,8 +85,10 @@ def _first_search(model: Surrogate, case: Case, target: Target, settings: Contro
     return replace(search, scale=scale, limits=replace(limits, starts_at_zero=bool(from_zero)))
 
 
-def _designed(search: VoltageSearch, aim: Target, guess: Array, tolerance: float) -> tuple[VoltageSearch, Array]:
-    """The voltages (knot,) in kV that bring the surrogate closest to `aim`, with more knots for as long as they help."""
+def _designed(
+    search: VoltageSearch, aim: Target, guess: Array, tolerance: float
+) -> tuple[VoltageSearch, Array]:
+    """The voltages (knot,) in kV that bring the surrogate closest to `aim`, with more knots while they help."""
     quickest, knots, before = _QUICKEST * search.network.domain.duration, search.knots, np.inf
     while True:
         guess = np.interp(knots, search.knots, guess)
@@ -119,7 +121,9 @@ def _retreated(unstable: Attempt) -> VoltageLimits:
     if search.network.domain.knows_stability:
         kept = 1 - search.criticalities(unstable.voltages[None]).max()
         return replace(limits, margin=max(limits.margin, kept) + _RETREAT)
-    return replace(limits, highest=(1 - 2 * _RETREAT) * abs(unstable.result.critical_voltage or limits.highest))
+    return replace(
+        limits, highest=(1 - 2 * _RETREAT) * abs(unstable.result.critical_voltage or limits.highest)
+    )
 
 
 def _has_stalled(attempts: list[Attempt], shift: float, tolerance: float) -> bool:
@@ -135,7 +139,9 @@ def _needs(attempts: list[Attempt], case: Case, target: Target, tolerance: float
     obstacles, limits = best.search.obstacles(best.voltages, tolerance / 4), best.search.limits
     lost = "a voltage at which stability is lost"
     needs = {
-        Obstacle.HIGHEST: lost if limits.highest < given.highest else f"more than the limit of {given.highest:.4g} kV",
+        Obstacle.HIGHEST: lost
+        if limits.highest < given.highest
+        else f"more than the limit of {given.highest:.4g} kV",
         Obstacle.ZERO: "a motion that even zero voltage does not give",
         Obstacle.SLEW: f"a faster change than slew_limit={given.slew or 0:g} kV/s",
         Obstacle.START: "a voltage from its first row on, so give a later start",

@@ -159,7 +159,9 @@ class VoltageSearch:
         values = function(np.vstack([voltages, voltages + self.limits.highest * np.diag(probes)]))
         return values[0], (values[1:] - values[0]).T / probes
 
-    def _linearised(self, voltages: Array, damping: float) -> tuple[Array, Array, dict[Obstacle, Inequalities]]:
+    def _linearised(
+        self, voltages: Array, damping: float
+    ) -> tuple[Array, Array, dict[Obstacle, Inequalities]]:
         """The least-squares problem of a step from `voltages` (knot,), with the errors in its first rows.
 
         Its unknowns are the changes over the highest voltage, and last the excess of the criticality, which

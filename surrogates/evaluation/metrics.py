@@ -32,6 +32,7 @@ def metrics_of(
             name: {
                 "settings": dict(model._description.settings),
                 "training_cases": len(model._description.data.train),
+                "has_intervals": None not in model._description.half_widths.values(),
             }
             for name, model in models.items()
         },
@@ -43,6 +44,7 @@ def metrics_of(
             "twins": twins,
         },
         "errors": scoring.statistics(inside),
+        "baseline_wins": {name: scoring.baseline_wins(inside or cases, name) for name in models},
         "coverage": scoring.coverage(inside),
         "by_history": {
             kind: scoring.statistics([case for case in inside if case.kind == kind])
@@ -75,17 +77,54 @@ def headline(metrics: Mapping[str, Any]) -> str:
             lines.append(
                 f"  {model:<10}" + ", ".join(f"{name} {errors[model][name]['median']:.2%}" for name in shown)
             )
-    lines += [f"{model}: {describe_stability(each)}" for model, each in metrics["stability"].items()]
+    for model in metrics["models"]:
+        lines += [f"{model}: {sentence}" for sentence in shortcomings(metrics, model)]
+        lines += [f"{model}: {sentence}" for sentence in describe_stability(metrics["stability"].get(model))]
     return "\n".join(lines)
 
 
-def describe_stability(scores: Mapping[str, Any]) -> str:
-    """One model's entry under `stability`, as a sentence."""
-    voltage, on_ramps = (scores["errors"].get(f"critical voltage{where}") for where in ("", " on a ramp"))
-    return (
+def shortcomings(metrics: Mapping[str, Any], model: str) -> list[str]:
+    """Sentences on each quantity in which a baseline beats `model`, and on missing intervals."""
+    wins: dict[str, list[str]] = {}
+    for name, win in metrics["baseline_wins"][model].items():
+        medians = f"{100 * win['median']:.3g}% against {100 * win['baseline_median']:.3g}%"
+        wins.setdefault(win["baseline"], []).append(f"{name} ({medians})")
+    sentences = [f"It loses to {baseline} on {', '.join(names)}." for baseline, names in wins.items()]
+    if not metrics["models"][model]["has_intervals"]:
+        sentences.append("It has no intervals, because its dataset had too few cases to calibrate them.")
+    return sentences
+
+
+def describe_stability(scores: Mapping[str, Any] | None) -> list[str]:
+    """One model's entry under `stability`, if it has one, as sentences."""
+    if scores is None:
+        return []
+    unstable, stable = scores["unstable"], scores["cases"] - scores["unstable"]
+    sentences = [
         f"{scores['right']:.1%} of {scores['cases']} cases are rightly called stable or unstable; "
-        f"{len(scores['missed'])} of {scores['unstable']} instabilities are missed, "
-        f"with {count_of(len(scores['false_alarms']), 'false alarm')}"
-        + (f"; the critical voltage has a median error of {voltage['median']:.2%}" if voltage else "")
-        + (f", and of {on_ramps['median']:.2%} on ramps" if on_ramps else "")
-    )
+        f"{len(scores['missed'])} of {unstable} instabilities are missed, "
+        f"with {count_of(len(scores['false_alarms']), 'false alarm')}."
+    ]
+    if unstable:
+        sentences.append(
+            f"Of the unstable cases, {len(scores['unwarned'])} ({scores['unwarned_share']:.1%}) pass with "
+            "neither an instability nor a near-limit warning."
+        )
+    if stable:
+        sentences.append(
+            f"Of the stable cases, {len(scores['warned'])} ({scores['warned_share']:.1%}) get such a warning."
+        )
+    voltage, on_ramps = (scores["errors"].get(f"critical voltage{where}") for where in ("", " on a ramp"))
+    if voltage:
+        worst = scores["worst_overestimate"]
+        sentences.append(
+            f"The critical voltage has a median error of {voltage['median']:.2%}"
+            + (f", and of {on_ramps['median']:.2%} on ramps" if on_ramps else "")
+            + (
+                f"; on the unsafe side it is up to {worst['share']:.1%} too high, "
+                f"{worst['foreseen']:.3g} kV for {worst['true']:.3g} kV."
+                if worst
+                else "; it is never foreseen too high."
+            )
+        )
+    return sentences

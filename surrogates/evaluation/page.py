@@ -1,6 +1,7 @@
 """The report of an evaluation."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +74,7 @@ def _tables(page: Page, metrics: Mapping[str, Any]) -> None:
             )
             if "nearest neighbour" not in errors:
                 page.text(
-                    "Nearest neighbour and POD are left out, since the dataset lacks some of the training cases."
+                    "The fitted baselines are left out, since the dataset lacks some of the training cases."
                 )
             _coverage_table(page, metrics["coverage"])
         with page.folded("By kind of history"):
@@ -81,14 +82,14 @@ def _tables(page: Page, metrics: Mapping[str, Any]) -> None:
                 own = {model: group[model] for model in metrics["models"]}
                 _error_table(page, own, f"{kind}: median / 95th percentile, in per cent.")
     wrong = [
-        [model, label, case]
+        [model, label, case, "none" if case in scores["unwarned"] else "given"]
         for model, scores in metrics["stability"].items()
         for key, label in (("missed", "missed instability"), ("false_alarms", "false alarm"))
         for case in scores[key]
     ]
     if wrong:
         with page.folded("Wrong calls on stability"):
-            page.table(["model", "call", "case"], wrong)
+            page.table(["model", "call", "case", "warning"], wrong)
     for name, group in metrics["extrapolation"].items():
         with page.folded(f"Extrapolation: {name}"):
             _error_table(page, group["errors"], "Median / 95th percentile, in per cent.")
@@ -151,7 +152,8 @@ def _curves(page: Page, cases: Sequence[ScoredCase], lead: str, caption: str) ->
             axes.set(xlabel=axis_label(x, result.units[x]), ylabel=axis_label(y, result.units[y]))
         row[0].set_title(f"{case.kind}, case {case.example.record.id}", fontsize="medium", loc="left")
     grid[0, 1].legend(fontsize="small")
-    page.figure(figure, f"{caption} Bands are the 90% intervals.")
+    has_bands = any(np.isfinite(each.lower[lead]).any() for each in cases[0].predictions.values())
+    page.figure(figure, caption + " Bands are the 90% intervals." * has_bands)
 
 
 def _fields(
@@ -170,16 +172,21 @@ def _fields(
         "σ12 (kPa)": lambda values: values["stress"][frame, :, 3],
     }
     figure, grid = new_figure(len(views), 3, height=8.0)
-    deformed, remark = deformed_points(fields, frame)
+    (deformed, remark), (foreseen, _) = (
+        deformed_points(each, frame)
+        for each in (fields, replace(fields, displacement=answer["displacement"]))
+    )
+    for axes in grid.flat[1:]:
+        axes.sharex(grid[0, 0])
+        axes.sharey(grid[0, 0])
     for row, (label, view) in zip(grid, views.items(), strict=True):
         expected, found = view(vars(fields)), view(answer)
         # A singular corner would otherwise take up the whole scale of colours.
-        (low, high), spread = (
-            np.percentile(expected, [1, 99]),
-            np.percentile(np.abs(found - expected), 99) or 1.0,
-        )
-        for axes, values, title in zip(row, (expected, found), ("finite elements", model), strict=False):
-            colours = plot_surface(axes, deformed, fields.cells, values, vmin=low, vmax=high)
+        ends = np.percentile([expected, found], [1, 99], axis=1)
+        low, high, spread = ends.min(), ends.max(), np.percentile(np.abs(found - expected), 99) or 1.0
+        panels = ((deformed, expected, "finite elements"), (foreseen, found, model))
+        for axes, (shape, values, title) in zip(row, panels, strict=False):
+            colours = plot_surface(axes, shape, fields.cells, values, vmin=low, vmax=high)
             axes.set_title(title, fontsize="medium")
         figure.colorbar(colours, ax=row[1], label=label, extend="both")
         colours = plot_surface(
@@ -188,5 +195,7 @@ def _fields(
         row[2].set_title("difference", fontsize="medium")
         figure.colorbar(colours, ax=row[2], label=label, extend="both")
     page.figure(
-        figure, f"{caption} ({case.example.record.id}), deformed, at t = {fields.time[frame]:.4g} s. {remark}"
+        figure,
+        f"{caption} ({case.example.record.id}), at t = {fields.time[frame]:.4g} s. "
+        f"The {model} is drawn in the shape that it predicts. {remark}",
     )

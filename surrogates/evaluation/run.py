@@ -23,6 +23,7 @@ from dielast.surrogates.evaluation.metrics import metrics_of
 from dielast.surrogates.evaluation.page import write_page
 from dielast.surrogates.evaluation.scoring import ScoredCase
 from dielast.surrogates.evaluation.stability import calls_of, stability_metrics
+from dielast.surrogates.evaluation.state_space import StateSpace, is_dynamic
 from dielast.surrogates.model import Surrogate, load_model
 
 
@@ -37,7 +38,7 @@ def evaluate(
     """Score `models` on the `split` ("test" or "all") of `dataset`; write `metrics.json` and `report.html`.
 
     A case on which any model was trained, tuned or calibrated is never scored, nor is a twin of one
-    in `dataset` or `training_set`. The classical baselines are fitted on the first model's training cases in
+    in `dataset` or `training_set`. The baselines are fitted on the first model's training cases in
     `training_set`, by default `dataset`. Returns the metrics.
     """
     if split not in ("test", "all"):
@@ -85,7 +86,7 @@ def evaluate(
     }
     with_fields = any(model._description.has_fields for model in surrogates.values())
     first = next(iter(surrogates.values()))
-    classical = _classical(first, origin, with_fields)
+    baselines = _fitted_baselines(first, origin, with_fields)
 
     cases = []
     with Progress("Scoring", len(examples)) as progress:
@@ -101,7 +102,8 @@ def evaluate(
                 answers[name] |= {
                     EFFECT + c: answers[name][c] - each[index].curves[c] for c in example.effects
                 }
-            answers |= classical.answers(example, fields) if classical else {}
+            for baseline in baselines:
+                answers |= baseline.answers(example, fields)
             homogeneous = homogeneous_answer(example, fields)
             answers |= {"homogeneous model": homogeneous} if homogeneous else {}
             errors = {
@@ -169,7 +171,7 @@ def _seen_examples(datasets: Iterable[Dataset], seen: set[str], like: Example) -
     ]
 
 
-def _classical(model: Surrogate, dataset: Dataset, with_fields: bool) -> Classical | None:
+def _fitted_baselines(model: Surrogate, dataset: Dataset, with_fields: bool) -> list[Classical | StateSpace]:
     data = model._description.data
     train, tuning = (
         [Example.load(dataset, r) for r in dataset.records if r.physics_id in ids and is_learnable(r)]
@@ -177,8 +179,8 @@ def _classical(model: Surrogate, dataset: Dataset, with_fields: bool) -> Classic
     )
     # Fitted on only a part of the network's cases, they would be too easy to beat.
     if len(train) < len(data.train) or not tuning:
-        return None
+        return []
     shapes = {tuple(e.record.arrays.get("potential", {"shape": []})["shape"][1:]) for e in train + tuning}
-    return Classical(
-        dataset, model._domain, train, tuning, with_fields and len(shapes) == 1 and shapes != {()}
-    )
+    domain, has_one_mesh = model._domain, len(shapes) == 1 and shapes != {()}
+    classical = Classical(dataset, domain, train, tuning, with_fields and has_one_mesh)
+    return [classical, StateSpace(domain, train, tuning)] if is_dynamic(domain) else [classical]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -93,17 +94,36 @@ def statistics(cases: Sequence[ScoredCase]) -> dict[str, dict[str, dict[str, flo
     for case in cases:
         for predictor, errors in case.errors.items():
             for name, error in errors.items():
-                # An answer that is not a number is as wrong as can be, and must not drop out of a median.
-                collected.setdefault(predictor, {}).setdefault(name, []).append(
-                    error if np.isfinite(error) else 1e30
-                )
+                collected.setdefault(predictor, {}).setdefault(name, []).append(error)
     return {
         predictor: {name: summary_of(errors) for name, errors in quantities.items()}
         for predictor, quantities in collected.items()
     }
 
 
+def baseline_wins(cases: Sequence[ScoredCase], model: str) -> dict[str, dict[str, Any]]:
+    """By quantity, the best baseline if its median error is below that of `model`, with both medians."""
+    wins: dict[str, dict[str, Any]] = {}
+    for baseline in dict.fromkeys(
+        name for case in cases for name in case.errors if name not in case.predictions
+    ):
+        for name in dict.fromkeys(name for case in cases for name in case.errors[model]):
+            shared = [
+                case for case in cases if name in case.errors[model] and name in case.errors.get(baseline, {})
+            ]
+            if not shared:
+                continue
+            ours, theirs = (
+                summary_of([c.errors[each][name] for c in shared])["median"] for each in (model, baseline)
+            )
+            if theirs < min(ours, wins[name]["baseline_median"] if name in wins else np.inf):
+                wins[name] = {"baseline": baseline, "baseline_median": theirs, "median": ours}
+    return wins
+
+
 def summary_of(errors: Sequence[float]) -> dict[str, float]:
+    # An answer that is not a number is as wrong as can be, and must not drop out of a median.
+    errors = [error if np.isfinite(error) else 1e30 for error in errors]
     median, p95 = np.percentile(errors, [50, 95]).tolist()
     return {"median": median, "p95": p95, "worst": max(errors), "cases": len(errors)}
 

@@ -18,44 +18,70 @@ class Call(NamedTuple):
     time: float | None
     voltage: float | None
     is_on_hold: bool  # the solver's instability; any call within that hold then has the exact voltage
+    is_warned: bool  # of an instability, or of being near the limit
 
 
 def calls_of(model: Surrogate, dataset: Dataset, records: Sequence[Record]) -> list[Call]:
     """The model is given each whole loading, so the end of a stored curve tells it nothing."""
     histories = [judged_history(dataset.loading(record.id)) for record in records]
-    points = model._critical_points(histories, [model._numbers(record.config) for record in records])
+    verdicts = model._verdicts(histories, [model._numbers(record.config) for record in records])
     calls = []
-    for record, history, point in zip(records, histories, points, strict=True):
+    for record, history, verdict in zip(records, histories, verdicts, strict=True):
+        point = verdict.point
         at, true_time, is_on_hold = history.time, None, False
         if record.status == "unstable":
             result = dataset.load(record.id, fields=False)
             true_time = float(result.time.max(initial=at[0]) - at[0])
             is_on_hold = record.rows > 1 and result.voltage[-1] == result.voltage[-2]
         time, voltage = (None, None) if point is None else (point.time - at[0], point.voltage)
-        calls.append(Call(record, at[-1] - at[0], true_time, time, voltage, is_on_hold))
+        calls.append(
+            Call(
+                record,
+                at[-1] - at[0],
+                true_time,
+                time,
+                voltage,
+                is_on_hold,
+                point is not None or verdict.is_near,
+            )
+        )
     return calls
 
 
 def stability_metrics(calls: Sequence[Call]) -> dict[str, Any]:
     """Counts, the ids of the wrong calls, and the errors of the instabilities that were foreseen."""
-    missed = [call.record.id for call in calls if call.true_time is not None and call.time is None]
-    false_alarms = [call.record.id for call in calls if call.true_time is None and call.time is not None]
+    stable = [call for call in calls if call.true_time is None]
+    unstable = [call for call in calls if call.true_time is not None]
+    missed = [call.record.id for call in unstable if call.time is None]
+    false_alarms = [call.record.id for call in stable if call.time is not None]
+    unwarned = [call.record.id for call in unstable if not call.is_warned]
+    warned = [call.record.id for call in stable if call.is_warned]
+    overestimates: list[dict[str, Any]] = []
     errors: dict[str, list[float]] = {
         "critical voltage": [],
         "critical voltage on a ramp": [],
         "critical time": [],
     }
-    for record, duration, true_time, time, voltage, is_on_hold in calls:
+    for record, duration, true_time, time, voltage, is_on_hold, _ in calls:
         if true_time is not None and time is not None and voltage is not None:
             errors["critical time"].append(abs(time - true_time) / duration)
             if record.critical_voltage:
                 errors["critical voltage"].append(abs(voltage / record.critical_voltage - 1))
                 errors["critical voltage on a ramp"] += errors["critical voltage"][-1:] * (not is_on_hold)
+                if (foreseen := abs(voltage)) > (true := abs(record.critical_voltage)):
+                    overestimates.append(
+                        {"case": record.id, "share": foreseen / true - 1, "foreseen": foreseen, "true": true}
+                    )
     return {
         "cases": len(calls),
-        "unstable": sum(call.true_time is not None for call in calls),
+        "unstable": len(unstable),
         "right": 1 - (len(missed) + len(false_alarms)) / len(calls),
         "missed": missed,
         "false_alarms": false_alarms,
+        "unwarned": unwarned,
+        "unwarned_share": len(unwarned) / len(unstable) if unstable else None,
+        "warned": warned,
+        "warned_share": len(warned) / len(stable) if stable else None,
+        "worst_overestimate": max(overestimates, key=lambda each: each["share"], default=None),
         "errors": {name: summary_of(values) for name, values in errors.items() if values},
     }

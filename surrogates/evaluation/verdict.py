@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from dielast.report import Page, axis_label, new_figure
 from dielast.surrogates.data.examples import EFFECT
-from dielast.surrogates.evaluation.metrics import describe_stability
+from dielast.surrogates.evaluation.metrics import describe_stability, shortcomings
 from dielast.surrogates.evaluation.scoring import ScoredCase
 from dielast.surrogates.evaluation.stability import Call
 
@@ -34,7 +34,7 @@ def write_verdict(
     errors = {predictor: values for predictor, values in errors.items() if len(values)}
     for model in (model for model in models if model in errors):
         page.verdict(f"{model}:", " ".join(_sentences(model, name, errors, metrics)))
-    if caveats := list(_caveats(name, metrics, len(cases))):
+    if caveats := list(_caveats(name, metrics, len(cases), not errors.keys() <= set(models))):
         page.text(" ".join(caveats))
 
     figure, (row,) = new_figure(1, 2 + bool(calls), width=11)
@@ -71,7 +71,8 @@ def _sentences(model: str, name: str, errors: Mapping[str, Any], metrics: Mappin
     if baselines := {key: np.median(each) for key, each in errors.items() if key not in metrics["models"]}:
         best = min(baselines, key=baselines.__getitem__)
         verb = "beats" if median < baselines[best] else "does not beat"
-        sentences.append(f"That {verb} the best baseline, {best}, which has {baselines[best]:.2%}.")
+        sentences.append(f"On that it {verb} the best baseline, {best}, which has {baselines[best]:.2%}.")
+    sentences += shortcomings(metrics, model)
     if (share := metrics["coverage"].get(model, {}).get(metrics["lead"])) is not None:
         low, high = _NOMINAL_COVERAGE
         remark = (
@@ -79,7 +80,7 @@ def _sentences(model: str, name: str, errors: Mapping[str, Any], metrics: Mappin
         )
         sentences.append(f"The 90% intervals cover {share:.0%}{remark}.")
     if model in metrics["stability"]:
-        sentences.append(f"{describe_stability(metrics['stability'][model])}.")
+        sentences += describe_stability(metrics["stability"][model])
     else:
         sentences.append(
             "It does not foresee instability, because its training set had too few unstable cases."
@@ -87,8 +88,9 @@ def _sentences(model: str, name: str, errors: Mapping[str, Any], metrics: Mappin
     return sentences
 
 
-def _caveats(name: str, metrics: Mapping[str, Any], count: int) -> list[str]:
+def _caveats(name: str, metrics: Mapping[str, Any], count: int, has_baseline: bool) -> list[str]:
     caveats = {
+        "There is no baseline, since the dataset lacks some of the training cases.": not has_baseline,
         "All these cases lie beyond the trained ranges.": not metrics["cases"]["in_range"],
         f"With only {count} of them, the cases give a rough picture.": count < _FEW_CASES,
         "What the voltage does is not scored, and may be far less accurate: "

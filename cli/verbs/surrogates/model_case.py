@@ -62,7 +62,9 @@ def _accepted(model: Surrogate, base: Mapping[str, Any], config: Mapping[str, An
         elif group in base:
             groups[group] = merged(base[group], config.get(group) or {})
         else:
-            raise InputError(f"the model was not trained on a design, so choose its {group} with {group}=NAME")
+            raise InputError(
+                f"the model was not trained on a design, so choose its {group} with {group}=NAME"
+            )
     case = stored_case(groups, config.get("mesh"))
     try:
         model._numbers(case.config())

@@ -47,6 +47,66 @@ def test_a_step_is_held_where_a_constant_voltage_creeps(control, tmp_path, accur
     assert (tmp_path / "out/control.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_jump_is_met_by_a_jump_of_the_voltage(control, tmp_path):
+    status, printed = control("time,actuation\n0,1\n5,1\n5,1.05\n30,1.05\n", "model=circular-node")
+    assert status == 0 and "The voltage ends at" in printed, printed
+    result = response(Circular(), read_loading(tmp_path / "out/voltage.csv", {}))
+    np.testing.assert_allclose(result.curves["actuation"], 1 + 0.05 * (result.time > 5), atol=0.02 * 0.05)
+    assert result.voltage[0] == 0 and result.voltage[result.time <= 5].max() < 0.1 * result.voltage.max()
+
+
+def test_twenty_periods_of_a_sine_are_met(control, tmp_path):
+    time = np.linspace(0, 20, 1001)
+    wave = 1 + np.minimum(time / 3, 1) * (0.05 + 0.01 * np.sin(2 * np.pi * time))
+    text = "time,actuation\n" + "".join(f"{t},{y}\n" for t, y in zip(time, wave, strict=True))
+    status, printed = control(text, "model=circular-node")
+    assert status == 0, printed
+    result = solve(
+        Case(
+            specimen=Circular(),
+            material=VHB4910_3BRANCH,
+            loading=read_loading(tmp_path / "out/voltage.csv", {}),
+        )
+    )
+    np.testing.assert_allclose(
+        np.interp(time, result.time, result.curves["actuation"]), wave, atol=0.02 * 0.06
+    )
+
+
+def test_a_voltage_keeps_to_its_slew_limit_from_zero_back_to_zero(control, tmp_path):
+    text, keys = "time,actuation\n0,1.05\n30,1.05\n", ("start=4", "slew_limit=0.9", "return_time=4")
+    status, printed = control(text, "model=circular-node", *keys)
+    assert status == 0 and "The voltage ends" not in printed, printed
+    loading = read_loading(tmp_path / "out/voltage.csv", {})
+    history, result = loading.history(), response(Circular(), loading)
+    assert (history.voltage[0], history.voltage[-1], history.time[-1]) == (0, 0, 34)
+    assert 0.85 < np.abs(np.diff(history.voltage) / np.diff(history.time)).max() < 0.9 * (1 + 1e-6)
+    held = (result.time >= 4) & (result.time <= 30)
+    np.testing.assert_allclose(result.curves["actuation"][held], 1.05, atol=0.02 * 0.05)
+
+
+def test_the_value_in_reach_is_that_under_the_highest_voltage(control, tmp_path):
+    status, printed = control(
+        "time,actuation\n0,1\n2,1\n10,1.2\n", "model=circular-node", "voltage_limit=2", "start=9.9"
+    )
+    metrics = json.loads((tmp_path / "out/metrics.json").read_text())
+    most = response(Circular(), Table.from_arrays([0, 0.1, 10], 1, [0, 2, 2])).curves["actuation"][-1]
+    assert metrics["worst"] == pytest.approx(
+        {"time": 10, "target": 1.2, "reached": most}, abs=0.02 * (most - 1)
+    )
+    assert status == 1 and f"the target is 1.2, and {metrics['worst']['reached']:.4g} is reached" in printed
+    assert len(metrics["errors"]) == 1  # no correction can help
+
+
+def test_a_margin_in_the_way_is_named_and_a_lower_one_meets_the_target(control):
+    text = "time,actuation\n0,1\n2,1.1\n10,1.1\n"
+    status, printed = control(text, "model=circular-node", "margin=0.4")
+    assert status == 1 and "within margin=0.4 of the foreseen" in printed and "is lost" not in printed, (
+        printed
+    )
+    assert control(text, "model=circular-node", "margin=0")[0] == 0
+
+
 @pytest.mark.parametrize(
     ("specimen", "keys"),
     [
@@ -81,6 +141,8 @@ def test_a_voltage_cancels_the_relaxation_of_a_sheet(control, tmp_path):
         (STEP, ["voltage_limit=3"], "more than the limit of 3 kV"),
         (STEP.replace("1.1", "1.6"), ["voltage_limit=9"], "a voltage at which stability is lost"),
         (STEP + "102.1,1\n110,1\n", [], "a motion that even zero voltage does not give"),
+        (STEP, ["slew_limit=0.5"], "it needs a faster change than slew_limit=0.5 kV/s."),
+        (STEP.replace("0,1\n", "0,1.1\n"), ["return_time=5"], "a voltage from its first row on"),
     ],
 )
 def test_a_target_out_of_reach_is_named(text, keys, cause, control, tmp_path):
@@ -106,6 +168,7 @@ def test_a_target_out_of_reach_is_named(text, keys, cause, control, tmp_path):
         (STEP, ["specimen.thikness=1"], "specimen.thikness is not a known key"),
         (STEP, ["specimen=cone"], "cannot answer for specimen.kind=cone"),
         (STEP, ["margin=2"], "margin=2"),
+        (STEP, ["slew_limit=0"], "slew_limit=0"),
         (STEP, ["table.units.time=ms", "start=1"], "the end of the target, at 0.102 s"),
     ],
 )
