@@ -16,7 +16,10 @@ PATH_KEYS = frozenset({"dataset", "file", "mesh", "model", "out", "python", "set
 _TEXT_KEYS = frozenset({"account", "address", "case", "citation", "licence", "queue", "title", "walltime"})
 
 # By verb, the keys of a model's design or of a table. Like those of stored cases under `where`, none is declared.
-_UNDECLARED = {"control": ("material.", "specimen.", "table."), "predict": ("material.", "specimen.")}
+_UNDECLARED = {
+    "control": ("material.", "specimen.", "table."),
+    **dict.fromkeys(("predict", "deploy"), ("material.", "specimen.")),
+}
 
 # What separates the items of lists that hold `=`, which Hydra wants quoted. An option may have commas of its own.
 _LISTS_OF_LINES = {"directives": r",\s*(?=-)", "prologue": ","}

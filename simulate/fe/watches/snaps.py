@@ -102,7 +102,7 @@ class Snaps(Watch):
     def _unstable(self, state: _State) -> _State:
         if state.lost is not None:
             return state
-        newton, motion = self.newton, state.checked.state.unknowns - state.first.state.unknowns
+        newton, motion = self.newton.beside, state.checked.state.unknowns - state.first.state.unknowns
         mode = critical.unstable_mode(newton, motion) * newton.linear.is_moving
         mode /= sqrt(newton.space.dot(mode, mode))
         # A perfect body would stay on its unstable path until round-off had grown.
@@ -121,8 +121,8 @@ class Snaps(Watch):
         moved = state.checked.state.unknowns - state.lost.level.state.unknowns
         return bool(abs(self.newton.space.dot(state.lost.mode, moved)) > share * state.reach)
 
-    def push(self, state: _State) -> Array | float:
-        return 0.0 if state.lost is None else state.lost.push
+    def push(self, state: _State) -> Array | None:
+        return None if state.lost is None else state.lost.push
 
     def stop(self, state: _State) -> Stop | None:
         return state.stop
