@@ -1,7 +1,7 @@
 """The attempts at a target, and what they come to in words."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,16 @@ class Attempt:
         rows = rows if self.result.status == "ok" else max(rows - 1, 0)  # without the critical point
         values[:rows] = self.result.curves.get(self.target.name, values)[:rows]
         return values
+
+    @property
+    def bias(self) -> NDArray[np.float64]:
+        """The surrogate's error (row,), or zero where finite elements do not tell."""
+        return np.nan_to_num(self.predicted - self.solved)
+
+    @property
+    def aim(self) -> Target:
+        """What the surrogate should follow. Its error changes little with the voltage, so this cancels most of it."""
+        return replace(self.target, values=self.target.values + self.bias)
 
     @property
     def misses(self) -> NDArray[np.float64]:

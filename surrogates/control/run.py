@@ -19,11 +19,11 @@ from dielast.surrogates.control.outcome import Attempt, Outcome, best_of
 from dielast.surrogates.control.search import Obstacle, VoltageLimits, VoltageSearch
 from dielast.surrogates.control.target import Target
 from dielast.surrogates.model import Surrogate
+from dielast.surrogates.networks.network import CurveNetwork
 
 type Array = NDArray[np.float64]
 _RETREAT = 0.04  # the further margin after finite elements have lost stability
 _CORRECTION_GAIN, _KNOTS_GAIN = 0.1, 0.25  # the shares of the error that each must remove to be repeated
-_QUICKEST = 1e-3  # of the longest trained history: the time in which the specimen is taken to respond
 
 
 class ControlSettings(Settings):
@@ -43,12 +43,12 @@ def control(model: Surrogate, case: Case, target: Target, settings: ControlSetti
     """The voltage under which the specimen of `case` follows `target`."""
     numbers, tolerance = model._numbers(case.config()), settings.tolerance
     target = target if settings.return_time is None else target.prolonged(settings.return_time)
-    search = _first_search(model, case, target, settings)
-    voltages = np.full(len(search.knots), 0.4 * search.limits.highest)
-    aim, attempts, has_stalled = target, list[Attempt](), False
+    search, aim = _first_search(model, case, target, settings)
+    voltages = np.full(len(search.knots), 0.4 * search.unit)
+    attempts, has_stalled = list[Attempt](), False
     with Progress("Searching and checking", settings.corrections + 1) as progress:
         while len(attempts) <= settings.corrections and not has_stalled:
-            search, voltages = _designed(search, aim, voltages, tolerance)
+            search, voltages = _designed(search, aim, voltages)
             attempts.append(latest := _checked(search, voltages, case, target))
             progress.advance()
             if latest.error <= tolerance / 2 or latest.result.status == "failed":
@@ -56,46 +56,55 @@ def control(model: Surrogate, case: Case, target: Target, settings: ControlSetti
             if latest.result.status != "ok":
                 search = replace(search, limits=_retreated(latest))
                 continue
-            # The surrogate's error changes little with the voltage, so aiming off by it cancels most of it.
-            corrected = replace(latest.target, values=latest.target.values + latest.predicted - latest.solved)
-            shift = np.abs(corrected.values - aim.at(corrected.time).values)[corrected.counts].max()
-            aim, has_stalled = corrected, _has_stalled(attempts, shift / search.scale, tolerance)
+            shift = np.abs(latest.aim.values - aim.at(latest.aim.time).values)[latest.aim.counts].max()
+            aim, has_stalled = latest.aim, _has_stalled(attempts, shift / search.scale, tolerance)
     best = best_of(attempts)
     obstacles = _needs(attempts, case, target, tolerance) if tolerance < best.error < np.inf else ()
     outside = model._domain.outside(numbers, best.loading)
     return Outcome(tolerance, tuple(attempts), has_stalled, obstacles, outside)
 
 
-def _first_search(model: Surrogate, case: Case, target: Target, settings: ControlSettings) -> VoltageSearch:
+def _first_search(
+    model: Surrogate, case: Case, target: Target, settings: ControlSettings
+) -> tuple[VoltageSearch, Target]:
+    """The search and its aim. Finite elements without a voltage give the scale, and a first correction."""
     network, domain = model._network, model._domain
     if not domain.history_ranges["voltage"][1]:
         raise InputError("the model was trained without a voltage")
     parameters = torch.from_numpy(domain.table([model._numbers(case.config())]))
-    highest = settings.voltage_limit or domain.load_scales[1] / float(network.voltage_factor(parameters))
+    trained = domain.highest_voltage / float(network.voltage_factor(parameters))
+    highest = settings.voltage_limit or trained
     # A material that cannot bear this loading is refused before the search.
     case.replace(loading=Table.from_arrays(target.time, target.stretch, highest))
-    quickest, returns = _QUICKEST * domain.duration, settings.return_time is not None
+    quickest, returns = _quickest(network), settings.return_time is not None
     knots = knots_for(target, quickest, settings.tolerance / 4)
     rows = target.at(rows_for(knots, quickest))
     limits = VoltageLimits(highest, settings.margin, settings.slew_limit, True, returns)
-    search = VoltageSearch(network, parameters, rows, 1.0, knots, limits)
-    changes = rows.counts * np.abs(rows.values - search.curves(0 * knots[None], rows.time)[0])
+    search = VoltageSearch(
+        network, parameters, rows, 1.0, settings.tolerance, knots, limits, min(highest, trained)
+    )
+    unpowered = _checked(search, 0 * knots, case, target)
+    rows, resting = unpowered.target, unpowered.predicted - unpowered.bias
+    changes = rows.counts * np.abs(rows.values - resting)
     scale = float(max(changes.max(), 1e-3 * np.abs(rows.values).max(), 1e-12))
     from_zero = returns or settings.slew_limit is not None or changes[0] <= scale * settings.tolerance / 2
-    return replace(search, scale=scale, limits=replace(limits, starts_at_zero=bool(from_zero)))
+    return replace(search, scale=scale, limits=replace(limits, starts_at_zero=bool(from_zero))), unpowered.aim
 
 
-def _designed(
-    search: VoltageSearch, aim: Target, guess: Array, tolerance: float
-) -> tuple[VoltageSearch, Array]:
+def _quickest(network: CurveNetwork) -> float:
+    """The shortest time in s that it resolves."""
+    return min(network.resolution, float(network.longest_step[0]))
+
+
+def _designed(search: VoltageSearch, aim: Target, guess: Array) -> tuple[VoltageSearch, Array]:
     """The voltages (knot,) in kV that bring the surrogate closest to `aim`, with more knots while they help."""
-    quickest, knots, before = _QUICKEST * search.network.domain.duration, search.knots, np.inf
+    quickest, knots, before = _quickest(search.network), search.knots, np.inf
     while True:
         guess = np.interp(knots, search.knots, guess)
         search = replace(search, knots=knots, target=aim.at(rows_for(knots, quickest)))
         guess, rows = search.solve(guess), aim.at(np.union1d(search.target.time, aim.time))
         misses = rows.counts * np.abs(search.curves(guess[None], rows.time)[0] - rows.values) / search.scale
-        knots = refined(knots, rows.time, misses / (tolerance / 4), quickest)
+        knots = refined(knots, rows.time, misses / (search.tolerance / 4), quickest)
         if len(knots) == len(search.knots) or misses.max() > (1 - _KNOTS_GAIN) * before:
             return search, guess
         before = misses.max()
@@ -136,7 +145,7 @@ def _has_stalled(attempts: list[Attempt], shift: float, tolerance: float) -> boo
 def _needs(attempts: list[Attempt], case: Case, target: Target, tolerance: float) -> tuple[str, ...]:
     """What the target would need, beyond the limits of the best attempt."""
     best, given = best_of(attempts), attempts[0].search.limits
-    obstacles, limits = best.search.obstacles(best.voltages, tolerance / 4), best.search.limits
+    obstacles, limits = best.search.obstacles(best.voltages), best.search.limits
     lost = "a voltage at which stability is lost"
     needs = {
         Obstacle.HIGHEST: lost

@@ -16,8 +16,8 @@ from dielast.surrogates.networks.network import CurveNetwork
 from dielast.surrogates.networks.stability import follow
 
 type Array = NDArray[np.float64]
-_SMOOTHING, _STABILITY = 3e-3, 1000.0  # weights, beside errors as shares of the scale
-_PROBE = 0.01  # of the highest voltage; far above the round-off of single precision
+_STABILITY = 1000.0  # the weight of an excess in the criticality, beside errors as shares of the scale
+_PROBE = 0.01  # of the unit of voltage; far above the round-off of single precision
 _NEAR = 0.85  # of the allowed criticality; rows below that are not watched in a step
 _STEP_LENGTHS = np.array([1.0, 0.5, 0.2, 0.05])
 _MOST_STEPS, _LEAST_GAIN = 20, 0.02
@@ -50,7 +50,7 @@ class VoltageLimits:
 
     def enforced(self, knots: Array, voltages: Array) -> Array:
         """`voltages` (knot,) in kV, lowered until they meet the amplifier's limits exactly."""
-        voltages = voltages.clip(0, self.highest)
+        voltages = np.where(voltages < 1e-9 * self.highest, 0.0, voltages.clip(max=self.highest))
         voltages[self.zeros(knots)] = 0.0
         if self.slew is None:
             return voltages
@@ -61,21 +61,24 @@ class VoltageLimits:
 class VoltageSearch:
     """For the voltages at `knots` under which a `network` follows `target` at its rows, over `scale`.
 
-    `parameters` (1, parameter) are the specimen's. Voltages are in kV.
+    `parameters` (1, parameter) are the specimen's. Voltages are in kV, and `unit` is their order of magnitude.
     """
 
     network: CurveNetwork
     parameters: Tensor
     target: Target
     scale: float
+    tolerance: float
     knots: Array
     limits: VoltageLimits
+    unit: float
 
     @torch.no_grad()
     def _in_batches(self, answer: Callable[[Loads, Tensor], Tensor], voltages: Array, rows: int) -> Array:
         time, stretch = (torch.from_numpy(each) for each in (self.knots, self.target.at(self.knots).stretch))
-        answers = []
-        for part in torch.from_numpy(voltages).split(max(1, _ROWS_PER_BATCH // rows)):
+        # A network that loops over its steps takes hardly longer for many cases than for one.
+        answers, size = [], _ROWS_PER_BATCH * (4 if self.network.is_sequential else 1) // rows
+        for part in torch.from_numpy(voltages).split(max(1, size)):
             values = torch.stack([stretch.expand_as(part), part], dim=2).float()
             loads = Loads(time.expand_as(part).contiguous(), values)
             answers.append(answer(loads, self.parameters.expand(len(part), -1)))
@@ -105,25 +108,24 @@ class VoltageSearch:
     def solve(self, guess: Array) -> Array:
         """The voltages (knot,) of least squared error, from a `guess` (knot,)."""
         (voltages,) = self._allowed(guess[None])
-        (cost,), damping, idle_steps = self._costs(voltages[None]), 0.01, 0
+        damping, idle_steps = 0.01, 0
         for _ in range(_MOST_STEPS):
             matrix, wanted, groups = self._linearised(voltages, damping)
-            step = self.limits.highest * constrained_least_squares(matrix, wanted, [*groups.values()])[0][:-1]
+            step = self.unit * constrained_least_squares(matrix, wanted, [*groups.values()])[0][:-1]
             trials = self._allowed(voltages + _STEP_LENGTHS[:, None] * step)
-            costs = self._costs(trials)
-            best, before = int(costs.argmin()), cost
-            if costs[best] < cost:
-                voltages, cost = trials[best], costs[best]
-            idle_steps = idle_steps + 1 if cost > (1 - _LEAST_GAIN) * before else 0
+            before, *costs = self._costs(np.vstack([voltages, trials]), self._smoothing(voltages))
+            best = int(np.argmin(costs))
+            voltages = trials[best] if costs[best] < before else voltages
+            idle_steps = idle_steps + 1 if costs[best] >= (1 - _LEAST_GAIN) * before else 0
             if idle_steps > (best > 0):  # a step that was cut short earns a second try, with more damping
                 break
             damping = max(damping / 3, 1e-3) if best == 0 else 3 * damping / _STEP_LENGTHS[best]
         return voltages
 
-    def obstacles(self, voltages: Array, noticeable: float) -> list[Obstacle]:
-        """The limits that bind at these best `voltages` (knot,), and that alone add a `noticeable` error."""
+    def obstacles(self, voltages: Array) -> list[Obstacle]:
+        """The limits that bind at these best `voltages` (knot,), and that alone add a noticeable error."""
         matrix, wanted, groups = self._linearised(voltages, 1e-4)
-        rows = slice(int(self.target.counts.sum()))
+        rows, noticeable = slice(int(self.target.counts.sum())), self.tolerance / 4
 
         def worst(*within: Inequalities) -> float:
             step = constrained_least_squares(matrix, wanted, within)[0]
@@ -144,19 +146,23 @@ class VoltageSearch:
         lowered = voltages / np.maximum(between[:, :-1], between[:, 1:])
         return np.array([self.limits.enforced(self.knots, each) for each in lowered])
 
-    def _costs(self, voltages: Array) -> Array:
+    def _smoothing(self, voltages: Array) -> float:
+        """The weight in 1/kV² of each change of the squared voltage. It costs a jump a tenth of the tolerance."""
+        return np.sqrt(self.tolerance / 10) / max(voltages.max(), _PROBE * self.unit) ** 2
+
+    def _costs(self, voltages: Array, smoothing: float) -> Array:
         """What the search lowers, for `voltages` (case, knot)."""
         excess = (self.criticalities(voltages).max(axis=1) - 1 + self.limits.margin).clip(min=0)
-        roughness = _SMOOTHING * np.diff(voltages) / self.limits.highest
+        roughness = smoothing * np.diff(voltages**2)
         return (np.column_stack([self.errors(voltages), roughness, _STABILITY * excess]) ** 2).sum(axis=1)
 
     def _with_slopes(self, function: Callable[[Array], Array], voltages: Array) -> tuple[Array, Array]:
-        """Its values (row,), and their slopes (row, knot) in shares of the highest voltage.
+        """Its values (row,), and their slopes (row, knot) in shares of the unit.
 
         Secants cost a third of automatic differentiation, and do not vanish at zero voltage as its slopes do.
         """
-        probes = np.where(voltages > 2 * _PROBE * self.limits.highest, -_PROBE, 2 * _PROBE)
-        values = function(np.vstack([voltages, voltages + self.limits.highest * np.diag(probes)]))
+        probes = np.where(voltages > 2 * _PROBE * self.unit, -_PROBE, 2 * _PROBE)
+        values = function(np.vstack([voltages, voltages + self.unit * np.diag(probes)]))
         return values[0], (values[1:] - values[0]).T / probes
 
     def _linearised(
@@ -164,24 +170,26 @@ class VoltageSearch:
     ) -> tuple[Array, Array, dict[Obstacle, Inequalities]]:
         """The least-squares problem of a step from `voltages` (knot,), with the errors in its first rows.
 
-        Its unknowns are the changes over the highest voltage, and last the excess of the criticality, which
+        Its unknowns are the changes over the unit, and last the excess of the criticality, which
         keeps the inequalities solvable.
         """
-        limits, shares = self.limits, voltages / self.limits.highest
+        limits, shares = self.limits, voltages / self.unit
         unknowns = np.eye(len(voltages) + 1)
         changes, excess = unknowns[:-1], unknowns[-1]
         rises, zeros = np.diff(changes, axis=0), limits.zeros(self.knots)
         errors, slopes = self._with_slopes(self.errors, voltages)
-        matrix = np.vstack([slopes @ changes, _SMOOTHING * rises, damping * changes, _STABILITY * excess])
-        wanted = -np.concatenate([errors, _SMOOTHING * np.diff(shares), np.zeros(len(unknowns))])
+        smoothing = self._smoothing(voltages)
+        roughening = smoothing * np.diff(2 * self.unit * voltages[:, None] * changes, axis=0)
+        matrix = np.vstack([slopes @ changes, roughening, damping * changes, _STABILITY * excess])
+        wanted = -np.concatenate([errors, smoothing * np.diff(voltages**2), np.zeros(len(unknowns))])
         # A hair's breadth between opposite inequalities keeps round-off from making them contradict.
         groups = {
-            Obstacle.HIGHEST: Inequalities(changes, 1 - shares),
+            Obstacle.HIGHEST: Inequalities(changes, limits.highest / self.unit - shares),
             Obstacle.ZERO: Inequalities(-changes, shares),
             Obstacle.START: Inequalities(changes[zeros], 1e-5 - shares[zeros]),
         }
         if limits.slew is not None:
-            most = np.tile(limits.slew * np.diff(self.knots) / limits.highest + 1e-6, 2)
+            most = np.tile(limits.slew * np.diff(self.knots) / self.unit + 1e-6, 2)
             groups[Obstacle.SLEW] = Inequalities(
                 np.vstack([rises, -rises]), most - np.append(np.diff(shares), -np.diff(shares))
             )

@@ -11,7 +11,6 @@ from dielast.simulate.cases.files import merged
 from dielast.simulate.cases.specimens import Sheet
 from dielast.simulate.constitutive.material import VHB4910
 from dielast.simulate.errors import InputError
-from dielast.surrogates.data.inputs import outside
 from dielast.surrogates.model import Surrogate
 
 _GROUPS = ("material", "specimen")
@@ -31,8 +30,8 @@ def predicted_case(model: Surrogate, config: Mapping[str, Any]) -> Case:
     except InputError:
         return own
     ours, theirs = (model._numbers(case.config()) for case in (own, usual))
-    differing = {key: value for key, value in theirs.items() if value != ours[key]}
-    return own if outside(differing, model._domain.ranges) else usual
+    (outside,) = model._domain.all_outside([theirs])
+    return own if any(ours[key] != theirs[key] for key in outside) else usual
 
 
 def _base_of(model: Surrogate) -> dict[str, Any]:

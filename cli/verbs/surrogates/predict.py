@@ -55,10 +55,13 @@ def main(config: Mapping[str, Any]) -> int:
     columns = {"case": case.id, **prediction.curves, **bounds, "outside": "; ".join(prediction.outside)}
     if model.knows_stability:
         columns["stable"] = 1 - np.isnan(prediction.curves["charge"])
+        # They come last, so that the other columns keep their places.
+        columns |= {name: columns.pop(name) for name in ("criticality", "criticality_upper")}
     with replacing(out) as draft:
         write_csv(draft, list(columns), [columns])
     for warning in raised:
         print(f"dielast: warning: {warning.message}", file=sys.stderr)
-    verdict = ("; stable" if prediction.critical_time is None else "; unstable") * model.knows_stability
-    print(f"{out}: {len(prediction.curves['time'])} rows{verdict}")
+    verdict = "stable" if prediction.critical_time is None else "unstable"
+    verdict += ", but near its limit" * prediction.is_near_limit
+    print(f"{out}: {len(prediction.curves['time'])} rows" + f"; {verdict}" * model.knows_stability)
     return 0

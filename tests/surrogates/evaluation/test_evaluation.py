@@ -14,6 +14,7 @@ from dielast.surrogates import evaluate, load_model
 from dielast.surrogates.data.examples import Example
 from dielast.surrogates.data.norms import curve_norm, field_norm
 from dielast.surrogates.evaluation.baselines import homogeneous_answer
+from dielast.surrogates.evaluation.metrics import headline
 from dielast.surrogates.evaluation.scoring import errors_of
 
 
@@ -48,6 +49,17 @@ def test_both_models_learn_and_are_scored_on_the_test_split(trained, sheets, tmp
         errors += [] if prediction.outside else [np.sqrt(next(squares) / next(squares))]
     assert metrics["errors"]["node"]["force"]["worst"] == pytest.approx(max(errors), rel=1e-3)
     page = (tmp_path / "report.html").read_text()
+    # So few cases calibrate no intervals, and leave some quantities to the baselines.
+    verdict, baselines = page.partition("<figure>")[0], metrics["errors"].keys() - trained.keys()
+    lost = [
+        name
+        for name, own in metrics["errors"]["deeponet"].items()
+        if any(metrics["errors"][each].get(name, own)["median"] < own["median"] for each in baselines)
+    ]
+    assert lost and metrics["baseline_wins"]["deeponet"].keys() == set(lost)
+    for text in (verdict, headline(metrics)):
+        assert all(f"{name} (" in text for name in lost) and text.count("It has no intervals") == 2
+    assert "Bands are" not in page
     assert (
         "Worst cases" in page
         and "Fields of the deeponet" in page

@@ -38,6 +38,14 @@ def test_what_is_not_given_comes_from_the_model(keys, case, predict):
     assert predict(*keys.split())[0]["case"] == case.id
 
 
+def test_the_criticality_rises_with_the_voltage_below_its_bound(predict):
+    rows = predict("model=cone-node", "loading=pulses", "loading.voltage=7", "loading.rise=200")
+    assert list(rows[0])[-3:] == ["stable", "criticality", "criticality_upper"]
+    *_, last = stable = [row for row in rows if row["stable"] == "1"]
+    assert 0.9 < float(last["criticality"]) < 1 and rows[len(stable)]["criticality"] == "nan"
+    assert all(float(row["criticality"]) < float(row["criticality_upper"]) for row in stable)
+
+
 def test_each_job_of_a_multirun_has_its_own_choices(tmp_path):
     keys = "model=cone-node", "loading=pulses", "specimen.hub=8,9", f"out={tmp_path}/${{specimen.hub}}.csv"
     assert main(["predict", "-m", *keys]) == 0
