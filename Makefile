@@ -13,6 +13,7 @@ IS_SUITABLE := import ensurepip, sys; sys.exit(sys.version_info[:2] not in ((3, 
 
 .PHONY: install install-conda compiler conda demo test test-conda test-docs test-slurm accuracy lint
 .PHONY: bench bench-large bench-peers bench-sweeps bench-rubbers bench-actuators bench-dynamics bench-strips
+.PHONY: bench-control
 
 install: compiler $(INSTALLED)
 
@@ -99,6 +100,9 @@ bench-rubbers: install
 
 bench-strips: install
 	$(ONE_THREAD) $(BIN)/python benchmarks/strips.py
+
+bench-control: install
+	$(ONE_THREAD) $(BIN)/python benchmarks/control.py
 
 bench-dynamics: install
 	$(BIN)/python benchmarks/actuators.py out/dynamics silicone_cone

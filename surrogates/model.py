@@ -105,9 +105,7 @@ class Surrogate:
         values = arguments.with_defaults(self._domain, parameters or {})
         dtype = precision(values.values(), torch.float32)
         try:
-            _, *columns = torch.broadcast_tensors(
-                torch.zeros(1), *(as_tensor(values[key], key) for key in values)
-            )
+            _, *columns = torch.broadcast_tensors(torch.zeros(1), *(as_tensor(values[key], key) for key in values))
         except RuntimeError:
             columns = [torch.empty(0)]
         if columns and (columns[0].dim() != 1 or not len(columns[0])):
@@ -132,22 +130,16 @@ class Surrogate:
         stepper = self._steppers[dtype]
         states, *columns = (as_tensor(value, key, dtype) for key, value in named.items())
         if not states.dim() or states.shape[-1] != stepper.size:
-            raise InputError(
-                f"state has the shape {tuple(states.shape)}, not (case, {stepper.size}): take it from start"
-            )
+            raise InputError(f"state has the shape {tuple(states.shape)}, not (case, {stepper.size}): take it from start")
         try:
             shape = torch.broadcast_tensors(states[..., 0], *columns)[0].shape
         except RuntimeError:
-            raise InputError(
-                "dt, voltage and stretch must broadcast against the cases of the state"
-            ) from None
+            raise InputError("dt, voltage and stretch must broadcast against the cases of the state") from None
         states = states.expand(*shape, -1).reshape(-1, stepper.size)
         spans, *loads = (column.expand(shape).reshape(-1) for column in columns)
         if not torch.compiler.is_exporting():
             look(partial(_check_step, list(named)), states, spans, *loads)
-        states, curves = _guarded(
-            stepper.step, states, stepper.parameters(states), spans[:, None], torch.stack(loads, dim=1)
-        )
+        states, curves = _guarded(stepper.step, states, stepper.parameters(states), spans[:, None], torch.stack(loads, dim=1))
         return states.reshape(*shape, -1), self._named([each.reshape(shape) for each in curves])
 
     def fields(
@@ -169,12 +161,7 @@ class Surrogate:
                 "this model has no fields: they need a DeepONet that was trained on finite elements"
             )
         loads, numbers, table, shape = self._batch(time, stretch, voltage, parameters or {})
-        look(
-            partial(self._warn, list(numbers)),
-            *loads,
-            table.new_full((len(table),), torch.nan),
-            *numbers.values(),
-        )
+        look(partial(self._warn, list(numbers)), *loads, table.new_full((len(table),), torch.nan), *numbers.values())
         network = self._steppers[table.dtype].network
         assert isinstance(network, FieldNetwork)
         positions = as_tensor(points, "points", table.dtype)
@@ -258,9 +245,7 @@ class Surrogate:
             nearness = intervals.nearness(curves["criticality"]) if self.knows_stability else 1.0
             for name, output in self._domain.outputs.items():
                 multiple = description.half_widths[name]
-                width = (np.nan if multiple is None else multiple) * intervals.spread(
-                    named[name], output
-                ).numpy()
+                width = (np.nan if multiple is None else multiple) * intervals.spread(named[name], output).numpy()
                 width = width * nearness ** description.widenings.get(name, 0.0)
                 lower[name], upper[name] = curves[name] - width, curves[name] + width
             predictions.append(Prediction(curves, lower, upper, outside))
@@ -307,9 +292,7 @@ class Surrogate:
         columns = [numbers[key] for key in self._domain.parameters]
         return torch.stack(columns, dim=1) if columns else torch.empty(cases, 0)
 
-    def _warn(
-        self, keys: Sequence[str], time: Tensor, values: Tensor, peaks: Tensor, *numbers: Tensor
-    ) -> None:
+    def _warn(self, keys: Sequence[str], time: Tensor, values: Tensor, peaks: Tensor, *numbers: Tensor) -> None:
         """Of all that is wrong with a batch. The `peaks` (case,) of its criticality are NaN if they are not known."""
         rows = list(map(History, time.numpy(), *values.double().permute(2, 0, 1).numpy()))
         cases = arguments.cases_of(self._domain, keys, *numbers) or [{}] * len(rows)

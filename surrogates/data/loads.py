@@ -35,9 +35,7 @@ class Loads(NamedTuple):
     def at(self, row: Tensor, share: Tensor) -> "Loads":
         """The loads at a `share` (case, n) of the way from each `row` (case, n) to the next."""
         time = torch.lerp(take(self.time, row), take(self.time, row + 1), share)
-        values = torch.lerp(
-            take(self.values, row), take(self.values, row + 1), share[..., None].to(self.values)
-        )
+        values = torch.lerp(take(self.values, row), take(self.values, row + 1), share[..., None].to(self.values))
         return Loads(time, values)
 
     def to(self, device: torch.device) -> "Loads":
@@ -77,9 +75,7 @@ class Cuts(NamedTuple):
     length: Tensor | None  # the interval over the first of its graded steps
 
     @classmethod
-    def of(
-        cls, spans: Tensor, changes: Tensor, before: Tensor, longest: Tensor, first: float | None
-    ) -> "Cuts":
+    def of(cls, spans: Tensor, changes: Tensor, before: Tensor, longest: Tensor, first: float | None) -> "Cuts":
         """For intervals that last `spans` (s), change the loads by `changes` (…, 2), and follow ones of `before` (s).
 
         Steps are equal and at most `longest` (3,): time, stretch and voltage. With `first` (s), they also grow
@@ -152,9 +148,7 @@ class Queries(NamedTuple):
     def nodes(cls, steps: Loads) -> "Queries":
         """One at each node of `steps`."""
         node = torch.arange(steps.time.shape[1], device=steps.time.device).expand_as(steps.time)
-        share, span = (
-            each[..., None].to(steps.values) for each in (node > 0, pad(steps.time.diff(), (1, 0)))
-        )
+        share, span = (each[..., None].to(steps.values) for each in (node > 0, pad(steps.time.diff(), (1, 0))))
         return cls((node - 1).clamp(min=0), share, span, steps.values, True)
 
     def times(self, steps: Loads) -> Tensor:
@@ -194,9 +188,7 @@ def carried(
 ) -> Tensor:
     """As `fading_memory`, for any memory that begins as `first` and goes on by `after(memory, change, elapsed)`."""
     memories = [first]
-    for change, span in zip(
-        signals.diff(dim=1).unbind(1), steps.time.diff().to(signals).unbind(1), strict=True
-    ):
+    for change, span in zip(signals.diff(dim=1).unbind(1), steps.time.diff().to(signals).unbind(1), strict=True):
         memories.append(after(memories[-1], change, span[:, None]))
     nodes = torch.stack(memories, dim=1)
     if queries.are_nodes:

@@ -1,7 +1,6 @@
 """The report of an evaluation."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -172,10 +171,9 @@ def _fields(
         "σ12 (kPa)": lambda values: values["stress"][frame, :, 3],
     }
     figure, grid = new_figure(len(views), 3, height=8.0)
-    (deformed, remark), (foreseen, _) = (
-        deformed_points(each, frame)
-        for each in (fields, replace(fields, displacement=answer["displacement"]))
-    )
+    deformed, remark = deformed_points(fields, frame)
+    # A film that is drawn thicker must not magnify the error too.
+    foreseen = deformed + answer["displacement"][frame] - fields.displacement[frame]
     for axes in grid.flat[1:]:
         axes.sharex(grid[0, 0])
         axes.sharey(grid[0, 0])

@@ -56,9 +56,7 @@ class CascadeODE(CurveNetwork):
         # The rows are the nodes, and then any other queries.
         inputs = self._inputs(steps, scaled)
         if not queries.are_nodes:
-            inputs = torch.cat(
-                [inputs, self._inputs(Loads(queries.times(steps), queries.values), scaled)], dim=1
-            )
+            inputs = torch.cat([inputs, self._inputs(Loads(queries.times(steps), queries.values), scaled)], dim=1)
         spans, size = steps.time.diff().to(inputs)[..., None], inputs.shape[2]
         is_used = pad(steps.time[:, :-1] < steps.time[:, -1:], (1, inputs.shape[1] - count), value=True)
         for stage, layers in enumerate(self.stages):

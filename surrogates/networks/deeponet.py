@@ -75,9 +75,7 @@ class DeepONet(FieldNetwork):
 
     def _signals(self, loads: Loads, parameters: Tensor) -> Tensor:
         drive = self.drive(loads.values, loads.time)
-        return torch.cat(
-            [drive, self._first_step(parameters)[:, None, None].expand(*drive.shape[:2], 1)], dim=2
-        )
+        return torch.cat([drive, self._first_step(parameters)[:, None, None].expand(*drive.shape[:2], 1)], dim=2)
 
     def _ring(self, memory: Tensor, change: Tensor, elapsed: Tensor) -> Tensor:
         """As `fade`, for the real and then the imaginary parts of ṁ = ṡ - (_DAMPING + i) ω m."""
@@ -88,37 +86,25 @@ class DeepONet(FieldNetwork):
         along, across = _DAMPING * steady - real, -steady - imaginary
         lost = faded(_DAMPING * angle)
         closed, turned = lost + 2 * (1 - lost) * (angle / 2).sin() ** 2, (1 - lost) * angle.sin()
-        return memory + torch.cat(
-            [closed * along - turned * across, closed * across + turned * along], dim=-1
-        )
+        return memory + torch.cat([closed * along - turned * across, closed * across + turned * along], dim=-1)
 
     def _first_ringing(self, signals: Tensor) -> Tensor:
         """Only the first step rings, since a body starts at rest under its first loads."""
-        return pad(
-            signals[..., -1:, None].expand(-1, -1, len(self.spins)), (0, len(self.spins), self.drive_size, 0)
-        )
+        return pad(signals[..., -1:, None].expand(-1, -1, len(self.spins)), (0, len(self.spins), self.drive_size, 0))
 
     def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
         signals = self._signals(steps, parameters)
         now = self._signals(Loads(queries.times(steps), queries.values), parameters)
         memories = [fading_memory(steps, signals, queries, now, self.lags)]
         if len(self.spins):
-            memories.append(
-                carried(self._ring, self._first_ringing(signals[:, 0]), steps, signals, queries, now)
-            )
+            memories.append(carried(self._ring, self._first_ringing(signals[:, 0]), steps, signals, queries, now))
         return 2 * torch.cat(memories, dim=2)
 
     def advance(self, memory: Tensor, ends: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
         """The memory is kept less what the first step leaves in it, so that it starts as zeros."""
         count, signals = self.drive_size + 1, self._signals(ends, parameters)
-        change, first = (
-            signals[:, 1] - signals[:, 0],
-            pad(self._first_step(parameters)[:, None], (count - 1, 0)),
-        )
-        starts = [
-            first[..., None].expand(-1, -1, len(self.lags)),
-            *([self._first_ringing(first)] if len(self.spins) else []),
-        ]
+        change, first = signals[:, 1] - signals[:, 0], pad(self._first_step(parameters)[:, None], (count - 1, 0))
+        starts = [first[..., None].expand(-1, -1, len(self.lags)), *([self._first_ringing(first)] if len(self.spins) else [])]
         start = torch.cat([each.flatten(1) for each in starts], dim=1)
         parts = (memory + start).split([count * each.shape[2] for each in starts], dim=1)
         parts = [

@@ -191,9 +191,7 @@ class CurveNetwork(nn.Module, ABC):
 
     def _present(self, now: Loads, parameters: Tensor, remembered: Tensor) -> tuple[list[Tensor], Tensor]:
         """The even features and the odd factors (case, time, …) of the loads `now` and of what is `remembered`."""
-        return [self.drive(now.values, now.time), remembered], now.values[..., 1:] / self.domain.load_scales[
-            1
-        ]
+        return [self.drive(now.values, now.time), remembered], now.values[..., 1:] / self.domain.load_scales[1]
 
     def _joined(
         self, now: Loads, parameters: Tensor, remembered: Tensor, lagging: Tensor | None

@@ -97,9 +97,7 @@ class ResonantODE(CurveNetwork):
         self.law_slopes.bias.data[-1 - _UNITS : -1] = -0.1 * self.directions.data[0]
         self.loading = nn.Linear(self.drive_size, _UNITS, bias=False)
         self.asymmetry = nn.Parameter(torch.zeros(1))
-        self.readout = perceptron(
-            self.context_size + size - 1, settings.width, settings.depth, self.head_size
-        )
+        self.readout = perceptron(self.context_size + size - 1, settings.width, settings.depth, self.head_size)
 
     def _lagging_size(self) -> int:
         return 0
@@ -113,10 +111,7 @@ class ResonantODE(CurveNetwork):
 
     def _law(self, parameters: Tensor) -> _Law:
         rates, spins, bias, weights, couplings, ratio = self._coefficients(parameters)
-        reactions, pull = (
-            0.5 * couplings * torch.exp(_limited(ratio)),
-            torch.zeros_like(rates[:, self.owners]),
-        )
+        reactions, pull = 0.5 * couplings * torch.exp(_limited(ratio)), torch.zeros_like(rates[:, self.owners])
         if self.domain.rests_at_zero or isinstance(self.regime, VoltageAlone):
             _, _, rest_bias, rest_weights, *_ = self._coefficients(self.at_rest(parameters))
             pull = (rest_weights * (1 - rest_bias.tanh() ** 2)) @ self._directions().T
@@ -143,19 +138,14 @@ class ResonantODE(CurveNetwork):
 
     def _target(self, state: Tensor, bias: Tensor, law: _Law, directions: Tensor) -> Tensor:
         """z - ∇H (case, channel) without the voltage, and with the charge's part over μ."""
-        terms, charge = (
-            torch.addmm(bias, state, directions).tanh(),
-            state[:, :1].clamp(-MOST_CHARGE, MOST_CHARGE),
-        )
+        terms, charge = torch.addmm(bias, state, directions).tanh(), state[:, :1].clamp(-MOST_CHARGE, MOST_CHARGE)
         square, half_slope = charge * charge, charge
         if not self.domain.is_symmetric:
             square, half_slope = square + 2 * self.asymmetry * charge, charge + self.asymmetry
         weights = torch.addcmul(law.weights, law.couplings, square)
         slopes = torch.addcmul(weights, weights, terms * terms, value=-1)
         reaction = (law.reaction_at_rest - (law.reactions * terms).sum(dim=1, keepdim=True)) * half_slope
-        return torch.addcmul(
-            torch.addmm(law.pull_at_rest, slopes, directions.T, alpha=-1), reaction, self.is_charge
-        )
+        return torch.addcmul(torch.addmm(law.pull_at_rest, slopes, directions.T, alpha=-1), reaction, self.is_charge)
 
     def _motion(self, law: _Law, span: Tensor, first: Tensor, last: Tensor) -> _Motion:
         """Over `span` (case, n, 1) s, in which the voltage goes from `first` to `last` (case, n, 1) in kV."""
@@ -164,9 +154,7 @@ class ResonantODE(CurveNetwork):
         charged = lost * first + (1 - lost / exponent) * (last - first)
         kept = 1 - lost
         return _Motion(
-            lost + kept * (1 - angle.cos()),
-            kept * angle.sin(),
-            charged * (self.is_charge / self.domain.load_scales[1]),
+            lost + kept * (1 - angle.cos()), kept * angle.sin(), charged * (self.is_charge / self.domain.load_scales[1])
         )
 
     def _moved(self, state: Tensor, target: Tensor, motion: tuple[Tensor, ...]) -> Tensor:
@@ -174,25 +162,15 @@ class ResonantODE(CurveNetwork):
         gap = target - state
         return state + torch.addcmul(torch.addcmul(charged, lost, gap), turned, gap @ self.partners)
 
-    def _follow(
-        self, state: Tensor, target: Tensor, steps: Loads, spans: Tensor, law: _Law
-    ) -> tuple[Tensor, Tensor]:
+    def _follow(self, state: Tensor, target: Tensor, steps: Loads, spans: Tensor, law: _Law) -> tuple[Tensor, Tensor]:
         """The states (case, node, channel) from `state` on, and the targets that led to each from `target` on."""
         middles = Loads(*((each[:, :-1] + each[:, 1:]) / 2 for each in steps))
         first, middle, last = steps.values[:, :-1, 1:], middles.values[..., 1:], steps.values[:, 1:, 1:]
         motions = self._motion(law, spans / 2, first, middle), self._motion(law, spans, first, last)
         biases, directions = self._bias(law, middles), self._directions()
         if self.training and state.is_cpu:
-            inputs = (
-                torch.stack([state, target], dim=1),
-                *map(torch.stack, motions),
-                biases,
-                *law[3:],
-                directions,
-            )
-            return CompiledLoop.apply(
-                *inputs, self.asymmetry * (not self.domain.is_symmetric), self.partners
-            ).unbind(2)
+            inputs = torch.stack([state, target], dim=1), *map(torch.stack, motions), biases, *law[3:], directions
+            return CompiledLoop.apply(*inputs, self.asymmetry * (not self.domain.is_symmetric), self.partners).unbind(2)
         halves, wholes = (zip(*(each.unbind(1) for each in motion), strict=True) for motion in motions)
         states, targets = [state], [target]
         for half, whole, bias in zip(halves, wholes, biases.unbind(1), strict=True):
@@ -208,14 +186,9 @@ class ResonantODE(CurveNetwork):
         voltage = self.is_charge * steps.values[:, 0, 1:] / self.domain.load_scales[1]
         state, is_powered = voltage, voltage[:, :1] != 0
         if largest(is_powered):
-            bias, directions = (
-                self._bias(law, Loads(*(each[:, :1] for each in steps)))[:, 0],
-                self._directions(),
-            )
+            bias, directions = self._bias(law, Loads(*(each[:, :1] for each in steps)))[:, 0], self._directions()
             for _ in range(_SETTLING):
-                state = torch.lerp(
-                    state, voltage + self._target(state, bias, law, directions), _SETTLING_SHARE
-                )
+                state = torch.lerp(state, voltage + self._target(state, bias, law, directions), _SETTLING_SHARE)
             state = state * is_powered
         return state, state - voltage
 

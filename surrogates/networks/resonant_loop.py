@@ -18,20 +18,13 @@ type Array = np.ndarray
 
 @kernel
 def _forwards(given: tuple[Array, ...], path: Array, middles: Array, terms: Array) -> None:
-    _, half, whole, bias, weights, couplings, reactions, at_rest, pull, directions, asymmetry, partners = (
-        given
-    )
+    _, half, whole, bias, weights, couplings, reactions, at_rest, pull, directions, asymmetry, partners = given
     size, units = directions.shape
     other, sign = np.abs(partners).argmax(axis=0), partners.sum(axis=0)
     slopes = np.empty_like(weights[0])
     for case in range(len(path)):
         for step in range(path.shape[1] - 1):
-            state, last, new, target = (
-                path[case, step, 0],
-                path[case, step, 1],
-                path[case, step + 1, 0],
-                path[case, step + 1, 1],
-            )
+            state, last, new, target = path[case, step, 0], path[case, step, 1], path[case, step + 1, 0], path[case, step + 1, 1]
             middle, term = middles[case, step], terms[case, step]
             term[:] = bias[case, step]
             for i in range(size):
@@ -58,12 +51,7 @@ def _forwards(given: tuple[Array, ...], path: Array, middles: Array, terms: Arra
 
 @kernel
 def _backwards(
-    given: tuple[Array, ...],
-    path: Array,
-    middles: Array,
-    terms: Array,
-    d_path: Array,
-    found: tuple[Array, ...],
+    given: tuple[Array, ...], path: Array, middles: Array, terms: Array, d_path: Array, found: tuple[Array, ...]
 ) -> None:
     """Adds the gradient of each of `given` to `found`. A name with d_ is the gradient of the loss by that."""
     _, half, whole, _, weights, couplings, reactions, at_rest, _, directions, asymmetry, partners = given
@@ -75,12 +63,7 @@ def _backwards(
     for case in range(len(path)):
         for step in range(path.shape[1] - 2, -1, -1):
             state, last, target = path[case, step, 0], path[case, step, 1], path[case, step + 1, 1]
-            d_state, d_last, d_new, d_target = (
-                d_path[case, step, 0],
-                d_path[case, step, 1],
-                d_path[case, step + 1, 0],
-                d_path[case, step + 1, 1],
-            )
+            d_state, d_last, d_new, d_target = d_path[case, step, 0], d_path[case, step, 1], d_path[case, step + 1, 0], d_path[case, step + 1, 1]
             middle, term, d_term = middles[case, step], terms[case, step], d_bias[case, step]
             for i in range(size):
                 k = other[i]

@@ -101,18 +101,11 @@ def verdicts(
     highest = np.maximum(peaks, _lower_starts(network, histories, table))
     found = [Stability(None, peak) for peak in highest.tolist()]
     # Each row is a node of the network's steps, so rows that say nothing would move the answer.
-    corners = {
-        case: breakpoints_only(histories[case], _STRAIGHT)
-        for case in np.flatnonzero(factor * highest > _CLEAR).tolist()
-    }
+    corners = {case: breakpoints_only(histories[case], _STRAIGHT) for case in np.flatnonzero(factor * highest > _CLEAR).tolist()}
     for batch in _batches(network, corners, corners):
         path = follow(network, Loads.of([corners[case] for case in batch]), table[batch])
-        for case, point, peak in zip(
-            batch, path.first_ones(), path.criticality.amax(dim=1).tolist(), strict=True
-        ):
-            found[case] = Stability(
-                _on_history(point, corners[case]), min(peak, 1.0), point is None and factor * peak >= 1
-            )
+        for case, point, peak in zip(batch, path.first_ones(), path.criticality.amax(dim=1).tolist(), strict=True):
+            found[case] = Stability(_on_history(point, corners[case]), min(peak, 1.0), point is None and factor * peak >= 1)
     return found
 
 
@@ -183,9 +176,7 @@ def _along_steps(network: CurveNetwork, loads: Loads, parameters: Tensor) -> Pat
 
     stretching, charging = steps.values.detach().diff(dim=1).abs().unbind(2)
     # The steps of a dense table are shorter than anything that the network resolves, and need fewer probes.
-    size = torch.maximum(spans.detach() / network.resolution, stretching / network.longest_step[1]).clamp(
-        max=1
-    )
+    size = torch.maximum(spans.detach() / network.resolution, stretching / network.longest_step[1]).clamp(max=1)
     counts = torch.maximum(_PROBES_PER_STEP * size, _PROBES_PER_VOLTAGE * charging / reach)
     return _searched(probe, torch.add(*equal_parts(counts.ceil().long())))
 
