@@ -12,6 +12,7 @@ PYTHON ?= python3.12 python3.13 python3 $(wildcard $(or $(PYENV_ROOT),$(HOME)/.p
 IS_SUITABLE := import ensurepip, sys; sys.exit(sys.version_info[:2] not in ((3, 12), (3, 13)))
 
 .PHONY: install install-conda compiler conda demo test test-conda test-docs test-slurm accuracy lint
+.PHONY: bench-surrogates
 .PHONY: bench bench-large bench-peers bench-sweeps bench-rubbers bench-actuators bench-dynamics bench-strips
 .PHONY: bench-control
 
@@ -106,6 +107,10 @@ bench-control: install
 
 bench-dynamics: install
 	$(BIN)/python benchmarks/actuators.py out/dynamics silicone_cone
+
+bench-surrogates: install
+	$(ONE_THREAD) $(BIN)/python benchmarks/stepping.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/resonance.py
 
 bench-actuators: install
 	$(BIN)/python benchmarks/actuators.py out/shipped

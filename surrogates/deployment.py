@@ -58,6 +58,7 @@ def deploy(model: Surrogate, out: str | Path, parameters: Mapping[str, float] | 
     is_pulled = domain.history_ranges["lowest stretch"][0] != 1 or domain.history_ranges["highest stretch"][1] != 1
     names = ["state", "dt", "voltage", *["stretch"] * is_pulled]
     example = (state.repeat(2, 1), *(torch.ones(2) for _ in names[1:]))
+    torch.compiler.reset()  # or the numbers in which two models differ would be traced as unknowns
     with _quietly():
         program = torch.onnx.export(
             _Step(model, torch.from_numpy(domain.table([numbers]))).eval(),  # type: ignore[list-item]
