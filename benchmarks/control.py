@@ -20,7 +20,7 @@ CONES = [
     (10, 0.12, 0.3, 2),
     (40, 0.08, 0.3, 2),
     (40, 0.12, 0.1, 2),
-    (20, 0.1, 0.3, 40),
+    (20, 0.1, 0.3, 10),
     (80, 0.1, 0.3, 2),
 ]
 FIELD = 25.0  # of the plain step, in kV for each mm of thickness at rest
