@@ -1,5 +1,6 @@
 """The settings of all Neural ODEs, and that of a specimen that is pulled, whose state can only relax."""
 
+import itertools
 from collections.abc import Callable
 from fractions import Fraction
 from math import lcm
@@ -23,6 +24,7 @@ from dielast.surrogates.networks.network import (
 )
 from dielast.surrogates.networks.resonant import ResonantODE
 
+_STAGES = 4  # of RK4
 _FASTEST = 2.0  # rate times the longest step; RK4 is stable and monotone up to 2.78
 _SLOWEST = 0.5  # rate times the longest duration
 
@@ -43,8 +45,7 @@ class NodeSettings(NetworkSettings):
 def _integrate(slope: Callable[[Tensor, Tensor], Tensor], start: Tensor, count: int) -> Tensor:
     """The states (count + 1, …) at the nodes of `count` steps of length 1."""
     nodes = torch.arange(count + 1, dtype=start.dtype, device=start.device)
-    # `perturb` keeps a stage inside its own step.
-    return odeint(slope, start, nodes, method="rk4", options={"perturb": True})
+    return odeint(slope, start, nodes, method="rk4")
 
 
 def _parts_per_step() -> int:
@@ -124,11 +125,12 @@ class NeuralODE(CurveNetwork):
         target, context = self._context(values, time, parameters)
         targets, contexts = target.unbind(1), context.unbind(1)
         spans = (steps.time.diff() / self.longest_step[0]).to(target)[..., None].unbind(1)
+        stages = itertools.count()
 
         def slope(position: Tensor, state: Tensor) -> Tensor:
-            at = float(position)
-            cut = round(parts * at)
-            return spans[int(at)] * self._speed(targets[cut] - state, contexts[cut])
+            # The position of a node does not tell the step that ends there from the next, so stages are counted.
+            cut, step = round(parts * float(position)), next(stages) // _STAGES
+            return spans[step] * self._speed(targets[cut] - state, contexts[cut])
 
         states = _integrate(slope, torch.zeros_like(targets[0]), count).transpose(0, 1)
         return states, target[:, ::parts], context[:, ::parts]
@@ -148,10 +150,11 @@ class NeuralODE(CurveNetwork):
         state = first + (last - first) * s * s * (3 - 2 * s) + s * (1 - s) * bend
         return _features(state, self._context(queries.values, queries.times(steps), parameters)[0])
 
-    def advance(self, memory: Tensor, ends: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
+    def advance(self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
         """By the 3/8 rule, written out, since `odeint` cannot be exported."""
         thirds = memory.new_tensor([[1, 0], [2 / 3, 1 / 3], [1 / 3, 2 / 3], [0, 1]])
-        aims = self._context(thirds @ ends.values, ends.time @ thirds.T, parameters)
+        time, values = (torch.stack(ends, dim=1) for ends in zip(start, end, strict=True))
+        aims = self._context(thirds @ values, time @ thirds.T, parameters)
         (targets, contexts), span = (each.unbind(1) for each in aims), span / self.longest_step[0]
 
         def slope(cut: int, change: Tensor | float) -> Tensor:
