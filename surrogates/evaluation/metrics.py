@@ -121,7 +121,7 @@ def describe_stability(scores: Mapping[str, Any] | None) -> list[str]:
             f"The critical voltage has a median error of {voltage['median']:.2%}"
             + (f", and of {on_ramps['median']:.2%} on ramps" if on_ramps else "")
             + (
-                f"; on the unsafe side it is up to {worst['share']:.1%} too high, "
+                f"; on the unsafe side it is up to {worst['share']:.2%} too high, "
                 f"{worst['foreseen']:.3g} kV for {worst['true']:.3g} kV."
                 if worst
                 else "; it is never foreseen too high."

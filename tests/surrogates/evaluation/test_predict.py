@@ -7,7 +7,7 @@ import pytest
 from dielast.cli.main import main
 from dielast.datasets import Design
 from dielast.simulate import VHB4910, VHB4910_3BRANCH, Case, Cone, Point, Pulses, Sheet
-from dielast.surrogates import NodeSettings, train
+from dielast.surrogates import NodeSettings, storage, train
 
 CONE = Case(material=VHB4910_3BRANCH, specimen=Cone(), loading=Pulses())
 
@@ -56,6 +56,10 @@ def test_each_job_of_a_multirun_has_its_own_choices(tmp_path):
 def test_the_default_material_stands_only_if_the_model_covers_it(mu1, answered, store, predict, tmp_path):
     design = Design(cases=32, factors={"mu1": (0.7, 1.3)}, base=Case(material=VHB4910.replace(mu1=mu1)))
     train(store(design.sample()), tmp_path / "m", NodeSettings(steps=1, width=4))
+    # Cases that are solved one by one, which spares a cluster, do not record their design.
+    description, network = storage.load(tmp_path / "m")
+    data = description.data.replace(design=design.settings())
+    storage.save(tmp_path / "m", description.replace(data=data), network)
     expected = Case(material=VHB4910.replace(mu1=answered), specimen=Point())
     assert predict(f"model={tmp_path}/m", "specimen=point")[0]["case"] == expected.id
 

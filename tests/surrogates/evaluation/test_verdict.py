@@ -34,7 +34,7 @@ def test_the_unsafe_side_is_told_apart():
     assert (
         "1 (25.0%) pass with neither" in text
         and "2 (40.0%)" in text
-        and "50.0% too high, 6 kV for 4 kV" in text
+        and "50.00% too high, 6 kV for 4 kV" in text
     )
     assert "never foreseen too high" in describe_stability(stability_metrics(unstable[:1]))[-1]
     assert stability_metrics(stable)["unwarned_share"] is None
