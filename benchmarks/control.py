@@ -39,13 +39,17 @@ def deflection(case: Case, time: np.ndarray, voltage: np.ndarray) -> tuple[np.nd
 def measured(model: Surrogate, numbers: tuple[float, ...]) -> tuple[float, list[float]]:
     """The period in s, and as shares of the step: both overshoots, and the largest error after one period."""
     cone = Cone(prestretch=1.3, bias=1200, **dict(zip(KEYS, numbers, strict=True)))
-    case = Case(material=SILICONE, specimen=cone, loading=Table.from_arrays([0, 1]), solver=Adaptive(frames=0))
+    case = Case(
+        material=SILICONE, specimen=cone, loading=Table.from_arrays([0, 1]), solver=Adaptive(frames=0)
+    )
     voltage = np.array([0, 1, 1]) * FIELD * cone.thickness
     time, plain = deflection(case, np.array([0, 1e-3, 0.3]), voltage)
     end = deflection(case, np.array([0, 0.7, 1.0]), voltage)[1][-1]
     step = end - plain[0]
     period = np.diff(time[find_peaks(plain, prominence=0.01 * step)[0][:3]]).mean()
-    target = Target("deflection", "mm", np.array([0, DURATION]), np.full(2, end), np.ones(2), period, DURATION)
+    target = Target(
+        "deflection", "mm", np.array([0, DURATION]), np.full(2, end), np.ones(2), period, DURATION
+    )
     loading = control(model, case, target, ControlSettings()).best.loading
     time, shaped = deflection(case, loading.time, loading.voltage)
     misses = plain.max() - end, max(shaped.max() - end, 0.0), np.abs(shaped - end)[time >= period].max()

@@ -44,9 +44,14 @@ def least_seconds(work: Callable[[], object], runs: int, calls: int = 1) -> floa
 def batch_row(name: str) -> list[object]:
     """Sines of up to three periods, with peaks from a quarter of the limit to about the limit."""
     model, (duration, voltage, extension) = surrogates.load_model(name), MODELS[name]
-    share, (peaks, periods) = np.linspace(0, 1, ROWS), np.random.default_rng(0).uniform(0.25, 1, (2, BATCH, 1))
+    share, (peaks, periods) = (
+        np.linspace(0, 1, ROWS),
+        np.random.default_rng(0).uniform(0.25, 1, (2, BATCH, 1)),
+    )
     loads = 1 + extension * periods * share, voltage * peaks * np.sin(3 * np.pi * periods * share) ** 2
-    calls = (partial(model.curves, duration * share, *(x.astype(each) for x in loads)) for each in ("f4", "f8"))
+    calls = (
+        partial(model.curves, duration * share, *(x.astype(each) for x in loads)) for each in ("f4", "f8")
+    )
     return [name, *(f"{least_seconds(call, 3):.3f}" for call in calls)]
 
 
@@ -88,8 +93,14 @@ def step_row(name: str, folder: Path) -> list[object]:
 if __name__ == "__main__":
     torch.set_num_threads(1)
     names = [name for name in MODELS if name in surrogates.storage.SHIPPED]
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"), tempfile.TemporaryDirectory() as scratch:
-        print_table((f"{BATCH} histories of {ROWS} rows", "float32, s", "float64, s"), list(map(batch_row, names)))
+    with (
+        threadpool_limits(1),
+        warnings.catch_warnings(action="ignore"),
+        tempfile.TemporaryDirectory() as scratch,
+    ):
+        print_table(
+            (f"{BATCH} histories of {ROWS} rows", "float32, s", "float64, s"), list(map(batch_row, names))
+        )
         if sys.argv[1:] != ["batch"]:
             heads = "", "stepping against curves", "ONNX against stepping", "ONNX step, µs", "torch step, µs"
             print_table(heads, [step_row(name, Path(scratch)) for name in names])

@@ -26,7 +26,9 @@ class _Step(nn.Module):
         super().__init__()
         self.model, self.fixed = model, parameters
 
-    def forward(self, state: Tensor, dt: Tensor, voltage: Tensor, stretch: Tensor | None = None) -> tuple[Tensor, ...]:
+    def forward(
+        self, state: Tensor, dt: Tensor, voltage: Tensor, stretch: Tensor | None = None
+    ) -> tuple[Tensor, ...]:
         if stretch is None:
             loads = nn.functional.pad(voltage[:, None], (1, 0), value=1.0)
         else:
@@ -35,7 +37,9 @@ class _Step(nn.Module):
         return state, *self.model._named(curves).values()
 
 
-def deploy(model: Surrogate, out: str | Path, parameters: Mapping[str, float] | None = None) -> dict[str, Any]:
+def deploy(
+    model: Surrogate, out: str | Path, parameters: Mapping[str, float] | None = None
+) -> dict[str, Any]:
     """Write `model.step` for these `parameters` to the ONNX file `out`. Returns the file's metadata.
 
     Its inputs are `state` (case, n), which starts as zeros, and `dt` (s), `voltage` (kV) and, if that varied in
@@ -55,7 +59,9 @@ def deploy(model: Surrogate, out: str | Path, parameters: Mapping[str, float] | 
     state = model.start(numbers).float()
     with warnings.catch_warnings(action="ignore"):
         curves = list(model.step(state, dt=0, voltage=0)[1])
-    is_pulled = domain.history_ranges["lowest stretch"][0] != 1 or domain.history_ranges["highest stretch"][1] != 1
+    is_pulled = (
+        domain.history_ranges["lowest stretch"][0] != 1 or domain.history_ranges["highest stretch"][1] != 1
+    )
     names = ["state", "dt", "voltage", *["stretch"] * is_pulled]
     example = (state.repeat(2, 1), *(torch.ones(2) for _ in names[1:]))
     torch.compiler.reset()  # or the numbers in which two models differ would be traced as unknowns
@@ -72,13 +78,17 @@ def deploy(model: Surrogate, out: str | Path, parameters: Mapping[str, float] | 
     assert program is not None
     graph, metadata = program.model_proto, _metadata(model, numbers, names[1:], curves)
     _forget_sources(graph.graph)
-    onnx.helper.set_model_props(graph, {key: json.dumps(value, ensure_ascii=False) for key, value in metadata.items()})
+    onnx.helper.set_model_props(
+        graph, {key: json.dumps(value, ensure_ascii=False) for key, value in metadata.items()}
+    )
     graph.producer_name, graph.producer_version = "dielast", version("dielast")
     write_atomically(path, graph.SerializeToString())
     return metadata
 
 
-def _metadata(model: Surrogate, numbers: Mapping[str, Any], loads: list[str], curves: list[str]) -> dict[str, Any]:
+def _metadata(
+    model: Surrogate, numbers: Mapping[str, Any], loads: list[str], curves: list[str]
+) -> dict[str, Any]:
     domain = model._domain
     units = {"dt": "s", "voltage": "kV"} | {name: output.unit for name, output in domain.outputs.items()}
     ranges = domain.ranges_for(numbers)

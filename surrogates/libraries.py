@@ -23,7 +23,8 @@ def require(*names: str, purpose: str) -> None:
     """Raise `MissingLibrary` unless all these are installed."""
     if missing := [name for name in names if not _is_installed(name)]:
         raise MissingLibrary(
-            f"{purpose} {' and '.join(missing)}: pip install {' '.join(missing)}" + _CPU_BUILD * ("torch" in missing)
+            f"{purpose} {' and '.join(missing)}: pip install {' '.join(missing)}"
+            + _CPU_BUILD * ("torch" in missing)
         )
 
 

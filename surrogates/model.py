@@ -105,7 +105,9 @@ class Surrogate:
         values = arguments.with_defaults(self._domain, parameters or {})
         dtype = precision(values.values(), torch.float32)
         try:
-            _, *columns = torch.broadcast_tensors(torch.zeros(1), *(as_tensor(values[key], key) for key in values))
+            _, *columns = torch.broadcast_tensors(
+                torch.zeros(1), *(as_tensor(values[key], key) for key in values)
+            )
         except RuntimeError:
             columns = [torch.empty(0)]
         if columns and (columns[0].dim() != 1 or not len(columns[0])):
@@ -119,7 +121,7 @@ class Surrogate:
     def step(
         self, state: Values, dt: Values, voltage: Values, stretch: Values = 1.0
     ) -> tuple[Tensor, dict[str, Tensor]]:
-        """The state and the `curves` (case,) after `dt` (s), in which the loads go linearly to `voltage` (kV) and `stretch`.
+        """The state and the `curves` (case,) after `dt` (s), in which the loads go linearly to the given ones.
 
         These broadcast against the cases of the `state` (case, n), which may also be a single state (n,). The step
         is differentiable, and is in float64 if one of its arguments is. It gives no warnings, so watch
@@ -130,16 +132,22 @@ class Surrogate:
         stepper = self._steppers[dtype]
         states, *columns = (as_tensor(value, key, dtype) for key, value in named.items())
         if not states.dim() or states.shape[-1] != stepper.size:
-            raise InputError(f"state has the shape {tuple(states.shape)}, not (case, {stepper.size}): take it from start")
+            raise InputError(
+                f"state has the shape {tuple(states.shape)}, not (case, {stepper.size}): take it from start"
+            )
         try:
             shape = torch.broadcast_tensors(states[..., 0], *columns)[0].shape
         except RuntimeError:
-            raise InputError("dt, voltage and stretch must broadcast against the cases of the state") from None
+            raise InputError(
+                "dt, voltage and stretch must broadcast against the cases of the state"
+            ) from None
         states = states.expand(*shape, -1).reshape(-1, stepper.size)
         spans, *loads = (column.expand(shape).reshape(-1) for column in columns)
         if not torch.compiler.is_exporting():
             look(partial(_check_step, list(named)), states, spans, *loads)
-        states, curves = _guarded(stepper.step, states, stepper.parameters(states), spans[:, None], torch.stack(loads, dim=1))
+        states, curves = _guarded(
+            stepper.step, states, stepper.parameters(states), spans[:, None], torch.stack(loads, dim=1)
+        )
         return states.reshape(*shape, -1), self._named([each.reshape(shape) for each in curves])
 
     def fields(
@@ -161,7 +169,12 @@ class Surrogate:
                 "this model has no fields: they need a DeepONet that was trained on finite elements"
             )
         loads, numbers, table, shape = self._batch(time, stretch, voltage, parameters or {})
-        look(partial(self._warn, list(numbers)), *loads, table.new_full((len(table),), torch.nan), *numbers.values())
+        look(
+            partial(self._warn, list(numbers)),
+            *loads,
+            table.new_full((len(table),), torch.nan),
+            *numbers.values(),
+        )
         network = self._steppers[table.dtype].network
         assert isinstance(network, FieldNetwork)
         positions = as_tensor(points, "points", table.dtype)
@@ -245,7 +258,9 @@ class Surrogate:
             nearness = intervals.nearness(curves["criticality"]) if self.knows_stability else 1.0
             for name, output in self._domain.outputs.items():
                 multiple = description.half_widths[name]
-                width = (np.nan if multiple is None else multiple) * intervals.spread(named[name], output).numpy()
+                width = (np.nan if multiple is None else multiple) * intervals.spread(
+                    named[name], output
+                ).numpy()
                 width = width * nearness ** description.widenings.get(name, 0.0)
                 lower[name], upper[name] = curves[name] - width, curves[name] + width
             predictions.append(Prediction(curves, lower, upper, outside))
@@ -264,7 +279,7 @@ class Surrogate:
     def _batch(
         self, time: Values, stretch: Values, voltage: Values, given: Mapping[str, Values]
     ) -> tuple[Loads, dict[str, Tensor], Tensor, torch.Size]:
-        """Checked inputs as one batch: the loads, all numbers (case,), their table, and the shape (…, n) to give back."""
+        """Checked inputs as one batch: the loads, all numbers (case,), their table, and their shape (…, n)."""
         if torch.compiler.is_exporting():
             raise InputError("the steps of a whole history depend on its rows: export `step`")
         values = arguments.with_defaults(self._domain, given)
@@ -292,7 +307,9 @@ class Surrogate:
         columns = [numbers[key] for key in self._domain.parameters]
         return torch.stack(columns, dim=1) if columns else torch.empty(cases, 0)
 
-    def _warn(self, keys: Sequence[str], time: Tensor, values: Tensor, peaks: Tensor, *numbers: Tensor) -> None:
+    def _warn(
+        self, keys: Sequence[str], time: Tensor, values: Tensor, peaks: Tensor, *numbers: Tensor
+    ) -> None:
         """Of all that is wrong with a batch. The `peaks` (case,) of its criticality are NaN if they are not known."""
         rows = list(map(History, time.numpy(), *values.double().permute(2, 0, 1).numpy()))
         cases = arguments.cases_of(self._domain, keys, *numbers) or [{}] * len(rows)
@@ -314,7 +331,8 @@ def curves_of(
     times: Sequence[NDArray],
 ) -> list[Tensor]:
     """Curves (n, output) of each case at its `times`, with any criticality last, in batches of bounded size."""
-    curves, lengths = {}, [max(len(at), len(each.time)) for at, each in zip(times, histories, strict=True)]
+    curves: dict[int, Tensor] = {}
+    lengths = [max(len(at), len(each.time)) for at, each in zip(times, histories, strict=True)]
     waiting = sorted(range(len(times)), key=lambda case: -lengths[case])
     while waiting:
         size = max(1, _ROWS_PER_BATCH // lengths[waiting[0]])

@@ -21,7 +21,8 @@ LAYERS = {
     "simulate.fe": "kernels | discretisation | terms | problems linear | equilibrium | stepping"
     " | notes paper watches | run",
     "datasets": "errors progress staging | storage | clusters | sweeps exports",
-    "surrogates": "libraries data | networks intervals | cautions storage | model | boundary deployment training evaluation control",
+    "surrogates": "libraries data | networks intervals | cautions storage | model"
+    " | boundary deployment training evaluation control",
 }
 ONLY_IN = {"torch": "surrogates", "dolfinx": "simulate.fe", "petsc4py": "simulate.fe", "hydra": "cli"}
 EXTRAS = PROJECT["project"]["optional-dependencies"]

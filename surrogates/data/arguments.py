@@ -39,11 +39,19 @@ def check_finite(names: Iterable[str], *tensors: Tensor) -> None:
 def with_defaults(domain: Domain, given: Mapping[str, Values]) -> dict[str, Values]:
     """The `given` numbers, and the defaults of the parameters that are not among them."""
     for key in sorted(given.keys() - domain.ranges.keys()):
-        raise InputError(f"{key} is not a parameter; the model takes {', '.join(domain.parameters) or 'none'}")
-    values: dict[str, Values] = {key: domain.defaults[key] for key in domain.parameters if key in domain.defaults}
-    values |= {key: low for key, (low, high) in domain.ranges.items() if key in domain.parameters and low == high}
+        raise InputError(
+            f"{key} is not a parameter; the model takes {', '.join(domain.parameters) or 'none'}"
+        )
+    values: dict[str, Values] = {
+        key: domain.defaults[key] for key in domain.parameters if key in domain.defaults
+    }
+    values |= {
+        key: low for key, (low, high) in domain.ranges.items() if key in domain.parameters and low == high
+    }
     for key in sorted(set(domain.parameters) - values.keys() - given.keys()):
-        raise InputError(f"{key} varied in training, and the model has no default for it: give it in parameters")
+        raise InputError(
+            f"{key} varied in training, and the model has no default for it: give it in parameters"
+        )
     return values | dict(given)
 
 
@@ -52,7 +60,9 @@ def check_signs(domain: Domain, numbers: Mapping[str, float]) -> None:
     for key in domain.parameters:
         if domain.frame[key][0] > 0 >= numbers[key]:
             low, high = domain.ranges[key]
-            raise InputError(f"{key}={numbers[key]:g} must be positive: the model knows {low:.4g} to {high:.4g}")
+            raise InputError(
+                f"{key}={numbers[key]:g} must be positive: the model knows {low:.4g} to {high:.4g}"
+            )
 
 
 def cases_of(domain: Domain, keys: Iterable[str], *columns: Tensor) -> list[dict[str, float]]:
@@ -60,4 +70,6 @@ def cases_of(domain: Domain, keys: Iterable[str], *columns: Tensor) -> list[dict
     keys = list(keys)
     check_finite(keys, *columns)
     check_signs(domain, {key: column.min().item() for key, column in zip(keys, columns, strict=True)})
-    return [dict(zip(keys, row, strict=True)) for row in zip(*(each.tolist() for each in columns), strict=True)]
+    return [
+        dict(zip(keys, row, strict=True)) for row in zip(*(each.tolist() for each in columns), strict=True)
+    ]

@@ -51,12 +51,18 @@ class Domain(Settings):
     is_symmetric: bool  # reversing the voltage reverses the whole field
     rests_at_zero: bool  # with no pre-stretch, stretch or voltage, nothing happens
     has_clock: bool  # some load follows a history of its own
-    is_lagging: bool  # the charge lags, behind a resistor or in histories that are short enough for polarisation to
+    is_lagging: (
+        bool  # the charge lags, behind a resistor or in histories that are short enough for polarisation to
+    )
     knows_stability: bool = added(False)
     # Where only the voltage changes anything: the `HasFieldLength.field_length` to which every voltage is scaled.
     field_length: float | None = added(None)
-    resonance: tuple[float, float] | None = added(None)  # the range of the natural frequencies, Hz, if it rings
-    inherited: dict[str, tuple[float, float]] = added({})  # the `frame` of the model that training started from
+    resonance: tuple[float, float] | None = added(
+        None
+    )  # the range of the natural frequencies, Hz, if it rings
+    inherited: dict[str, tuple[float, float]] = added(
+        {}
+    )  # the `frame` of the model that training started from
 
     @classmethod
     def fit(cls, examples: Sequence[Example]) -> "Domain":
@@ -84,11 +90,13 @@ class Domain(Settings):
             rests_at_zero=rests_at_zero,
             has_clock=not is_autonomous,
             is_lagging=history_ranges["duration"][1] < _SETTLING * relaxation_time
- or any(key.endswith(("resistance", "leakage")) for key in ranges),
+            or any(key.endswith(("resistance", "leakage")) for key in ranges),
             knows_stability=sum(example.is_unstable for example in examples) >= _LEAST_UNSTABLE,
             field_length=_field_length(specimen, examples) if is_driven else None,
         )
-        return domain.replace(resonance=natural_frequencies(examples, domain.lead)).with_scaled_voltages(examples)
+        return domain.replace(resonance=natural_frequencies(examples, domain.lead)).with_scaled_voltages(
+            examples
+        )
 
     def with_scaled_voltages(self, examples: Sequence[Example]) -> "Domain":
         """With the ranges of the voltage of `examples` as the network sees it, if it scales that."""
@@ -178,7 +186,7 @@ class Domain(Settings):
         for name in filter(ranges.__contains__, values):
             seen = values[name] * factors if name in scaled else values[name]
             is_beyond = inputs.beyond(name, seen, ranges[scaled.get(name, name)])
-            for case in np.flatnonzero(is_beyond & ~is_excused.get(name, np.False_)):
+            for case in np.flatnonzero(is_beyond & ~is_excused.get(name, np.False_)).tolist():
                 limits = self.ranges_for(parameters[case])[name] if name in scaled else ranges[name]
                 note = ", as scaled to this specimen" * bool(name in scaled and factors[case] != 1)
                 found[case][name] = inputs.describe(name, values[name][case], limits) + note

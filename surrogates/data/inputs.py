@@ -117,7 +117,10 @@ def measure(histories: Sequence[History]) -> dict[str, NDArray[np.float64]]:
 
 def _measure_rows(time: NDArray, stretch: NDArray, voltage: NDArray) -> dict[str, Any]:
     """For histories (case, row) of one length."""
-    highest, spans = np.maximum.accumulate(np.maximum(stretch, 1), axis=1), np.maximum(np.diff(time), JUMP_TIME)
+    highest, spans = (
+        np.maximum.accumulate(np.maximum(stretch, 1), axis=1),
+        np.maximum(np.diff(time), JUMP_TIME),
+    )
     extension = np.maximum(highest - 1, np.maximum(0.05 * (highest[:, -1:] - 1), 1e-12))
     stretch_turns, voltage_turns = _turns(time, stretch), _turns(time, voltage)
     return {
@@ -129,7 +132,7 @@ def _measure_rows(time: NDArray, stretch: NDArray, voltage: NDArray) -> dict[str
         "voltage": np.abs(voltage).max(axis=1),
         "voltage rate": np.abs(np.diff(voltage) / spans).max(axis=1),
         "first voltage": np.abs(voltage[:, 0]),
-        "frequency": np.maximum(*([*map(_frequency, turns)] for turns in (stretch_turns, voltage_turns))),
+        "frequency": list(map(max, map(_frequency, stretch_turns), map(_frequency, voltage_turns))),
         "duration": time[:, -1] - time[:, 0],
         "highest voltage": voltage.max(axis=1),
         "lowest voltage": voltage.min(axis=1),
@@ -142,7 +145,9 @@ def _turns(time: NDArray, load: NDArray) -> list[list[float]]:
     cases, rows = np.nonzero(np.pad(moves[:, 1:] != moves[:, :-1], ((0, 0), (0, 1)), constant_values=True))
     turns: list[list[float]] = [[] for _ in load]
     directions, extremes, times = [0.0] * len(load), load[:, 0].tolist(), time[:, 0].tolist()
-    for case, value, at in zip(*(x.tolist() for x in (cases, load[cases, rows + 1], time[cases, rows + 1])), strict=True):
+    for case, value, at in zip(
+        *(x.tolist() for x in (cases, load[cases, rows + 1], time[cases, rows + 1])), strict=True
+    ):
         change = value - extremes[case]
         if change * directions[case] > 0:
             extremes[case], times[case] = value, at

@@ -35,7 +35,9 @@ class Loads(NamedTuple):
     def at(self, row: Tensor, share: Tensor) -> "Loads":
         """The loads at a `share` (case, n) of the way from each `row` (case, n) to the next."""
         time = torch.lerp(take(self.time, row), take(self.time, row + 1), share)
-        values = torch.lerp(take(self.values, row), take(self.values, row + 1), share[..., None].to(self.values))
+        values = torch.lerp(
+            take(self.values, row), take(self.values, row + 1), share[..., None].to(self.values)
+        )
         return Loads(time, values)
 
     def to(self, device: torch.device) -> "Loads":
@@ -75,11 +77,13 @@ class Cuts(NamedTuple):
     length: Tensor | None  # the interval over the first of its graded steps
 
     @classmethod
-    def of(cls, spans: Tensor, changes: Tensor, before: Tensor, longest: Tensor, first: float | None) -> "Cuts":
+    def of(
+        cls, spans: Tensor, changes: Tensor, before: Tensor, longest: Tensor, first: float | None
+    ) -> "Cuts":
         """For intervals (…, 1) that last `spans` (s), change the loads by `changes` (…, 2), and follow ones of `before` (s).
 
         Steps are equal and at most `longest` (3,): time, stretch and voltage. With `first` (s), they also grow
-        geometrically from that length, or from that of the interval before, to follow what a fast change leaves behind.
+        geometrically from that length, or from that of the interval before, to follow what a fast change leaves.
         """
         even = (torch.cat([spans, changes], dim=-1).abs() / longest).amax(dim=-1, keepdim=True)
         if first is None:
@@ -148,7 +152,9 @@ class Queries(NamedTuple):
     def nodes(cls, steps: Loads) -> "Queries":
         """One at each node of `steps`."""
         node = torch.arange(steps.time.shape[1], device=steps.time.device).expand_as(steps.time)
-        share, span = (each[..., None].to(steps.values) for each in (node > 0, pad(steps.time.diff(), (1, 0))))
+        share, span = (
+            each[..., None].to(steps.values) for each in (node > 0, pad(steps.time.diff(), (1, 0)))
+        )
         return cls((node - 1).clamp(min=0), share, span, steps.values, True)
 
     def times(self, steps: Loads) -> Tensor:
@@ -163,7 +169,7 @@ def faded(exponent: Tensor) -> Tensor:
 
 
 def relaxed(gap: Tensor, change: Tensor, exponent: Tensor) -> Tensor:
-    """How far z moves under ż = r (g - z), if g starts a `gap` above z and makes a linear `change`, in r t = `exponent`."""
+    """How far ż = r (g - z) moves z until r t = `exponent`, if g starts a `gap` above z and has a linear `change`."""
     exponent = exponent.clamp(min=1e-12)
     return change + faded(exponent) * (gap - change / exponent)
 
@@ -194,7 +200,9 @@ def carried(
 ) -> Tensor:
     """As `fading_memory`, for any memory that begins as `first` and goes on by `after(memory, change, elapsed)`."""
     memories = [first]
-    for change, span in zip(signals.diff(dim=1).unbind(1), steps.time.diff().to(signals).unbind(1), strict=True):
+    for change, span in zip(
+        signals.diff(dim=1).unbind(1), steps.time.diff().to(signals).unbind(1), strict=True
+    ):
         memories.append(after(memories[-1], change, span[:, None]))
     nodes = torch.stack(memories, dim=1)
     if queries.are_nodes:

@@ -28,7 +28,11 @@ def natural_frequencies(examples: Sequence[Example], curve: str) -> tuple[float,
 def _frequency(example: Example, curve: str) -> float | None:
     """ω/2π of the oscillator ẍ + c ẋ + ω² x = f(loads) that fits best, if one fits."""
     result = example.result
-    time, motion, voltage = result.time, result.curves[curve], result.curves.get("film_voltage", result.voltage)
+    time, motion, voltage = (
+        result.time,
+        result.curves[curve],
+        result.curves.get("film_voltage", result.voltage),
+    )
     if len(time) < 12:
         return None
     speed = np.gradient(motion, time)

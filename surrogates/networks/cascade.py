@@ -42,9 +42,14 @@ class CascadeODE(CurveNetwork):
 
     def _aims(self, stage: int, raw: Tensor, at_rest: Tensor) -> tuple[Tensor, Tensor]:
         """The targets of a stage and half its rates (…, latent), from its `raw` outputs."""
-        shift = torch.cat([-at_rest[..., : self.latent], self.rate_offsets[stage].expand(*at_rest.shape[:-1], -1)], dim=-1)
+        shift = torch.cat(
+            [-at_rest[..., : self.latent], self.rate_offsets[stage].expand(*at_rest.shape[:-1], -1)], dim=-1
+        )
         target, share = torch.tanh((raw + shift) / 2).split(self.latent, dim=-1)
-        middle, extent = sum(_LOG_RATES) / 2 - math.log(2 * self.domain.duration), (_LOG_RATES[1] - _LOG_RATES[0]) / 2
+        middle, extent = (
+            sum(_LOG_RATES) / 2 - math.log(2 * self.domain.duration),
+            (_LOG_RATES[1] - _LOG_RATES[0]) / 2,
+        )
         return 4 * target, torch.exp(middle + extent * share)
 
     def _inputs(self, loads: Loads, scaled: Tensor) -> Tensor:
@@ -52,11 +57,17 @@ class CascadeODE(CurveNetwork):
         return torch.cat([drive, scaled.expand(*drive.shape[:-1], -1)], dim=-1)
 
     def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
-        count, elapsed, scaled = steps.time.shape[1], queries.share * queries.span, self.scaled(parameters)[:, None]
+        count, elapsed, scaled = (
+            steps.time.shape[1],
+            queries.share * queries.span,
+            self.scaled(parameters)[:, None],
+        )
         # The rows are the nodes, and then any other queries.
         inputs = self._inputs(steps, scaled)
         if not queries.are_nodes:
-            inputs = torch.cat([inputs, self._inputs(Loads(queries.times(steps), queries.values), scaled)], dim=1)
+            inputs = torch.cat(
+                [inputs, self._inputs(Loads(queries.times(steps), queries.values), scaled)], dim=1
+            )
         spans, size = steps.time.diff().to(inputs)[..., None], inputs.shape[2]
         is_used = pad(steps.time[:, :-1] < steps.time[:, -1:], (1, inputs.shape[1] - count), value=True)
         for stage, layers in enumerate(self.stages):
@@ -68,12 +79,16 @@ class CascadeODE(CurveNetwork):
             states = pad(_scan(1 - faded(exponent), gain), (0, 0, 1, 0))
             if not queries.are_nodes:
                 start, first, first_rate = (take(each, queries.step) for each in (states, target, rate))
-                move = relaxed(first - start, target[:, count:] - first, elapsed * (first_rate + rate[:, count:]))
+                move = relaxed(
+                    first - start, target[:, count:] - first, elapsed * (first_rate + rate[:, count:])
+                )
                 states = torch.cat([states, start + move], dim=1)
             inputs = torch.cat([inputs, states], dim=2)
         return inputs[:, 0 if queries.are_nodes else count :, size:]
 
-    def advance(self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
+    def advance(
+        self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """The rates are kept less those at rest, so that they start as zeros."""
         scaled, old = self.scaled(parameters), memory.split(self.latent, dim=1)
         new: list[Tensor] = []

@@ -1,7 +1,6 @@
 """A causal DeepONet: a branch on the fading memory of the loads, and a trunk on the position."""
 
 import math
-from functools import partial
 from typing import ClassVar, Literal
 
 import torch
@@ -75,7 +74,9 @@ class DeepONet(FieldNetwork):
 
     def _signals(self, loads: Loads, parameters: Tensor) -> Tensor:
         drive = self.drive(loads.values, loads.time)
-        return torch.cat([drive, self._first_step(parameters)[:, None, None].expand(*drive.shape[:2], 1)], dim=2)
+        return torch.cat(
+            [drive, self._first_step(parameters)[:, None, None].expand(*drive.shape[:2], 1)], dim=2
+        )
 
     def _ring(self, memory: Tensor, change: Tensor, elapsed: Tensor) -> Tensor:
         """As `fade`, for the real and then the imaginary parts of ṁ = ṡ - (_DAMPING + i) ω m."""
@@ -86,33 +87,40 @@ class DeepONet(FieldNetwork):
         along, across = _DAMPING * steady - real, -steady - imaginary
         lost = faded(_DAMPING * angle)
         closed, turned = lost + 2 * (1 - lost) * (angle / 2).sin() ** 2, (1 - lost) * angle.sin()
-        return memory + torch.cat([closed * along - turned * across, closed * across + turned * along], dim=-1)
+        return memory + torch.cat(
+            [closed * along - turned * across, closed * across + turned * along], dim=-1
+        )
 
     def _first_ringing(self, signals: Tensor) -> Tensor:
         """Only the first step rings, since a body starts at rest under its first loads."""
-        return pad(signals[..., -1:, None].expand(-1, -1, len(self.spins)), (0, len(self.spins), self.drive_size, 0))
+        return pad(
+            signals[..., -1:, None].expand(-1, -1, len(self.spins)), (0, len(self.spins), self.drive_size, 0)
+        )
 
     def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
         signals = self._signals(steps, parameters)
         now = self._signals(Loads(queries.times(steps), queries.values), parameters)
         memories = [fading_memory(steps, signals, queries, now, self.lags)]
         if len(self.spins):
-            memories.append(carried(self._ring, self._first_ringing(signals[:, 0]), steps, signals, queries, now))
+            memories.append(
+                carried(self._ring, self._first_ringing(signals[:, 0]), steps, signals, queries, now)
+            )
         return 2 * torch.cat(memories, dim=2)
 
-    def advance(self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
+    def advance(
+        self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """The memory is kept less what the first step leaves in it, so that it starts as zeros."""
-        count, change = self.drive_size + 1, pad(self.drive(end.values, end.time) - self.drive(start.values, start.time), (0, 1))
-        first = pad(self._first_step(parameters)[:, None], (count - 1, 0))
-        starts = [first[..., None].expand(-1, -1, len(self.lags)), *([self._first_ringing(first)] if len(self.spins) else [])]
-        offset = torch.cat([each.flatten(1) for each in starts], dim=1)
-        parts = (memory + offset).split([count * each.shape[2] for each in starts], dim=1)
-        parts = [
-            after(part.unflatten(1, (count, -1)), change, span).flatten(1)
-            for after, part in zip((partial(fade, lags=self.lags), self._ring), parts, strict=False)
-        ]
-        memory = torch.cat(parts, dim=1)
-        return memory - offset, 2 * memory
+        change = pad(self.drive(end.values, end.time) - self.drive(start.values, start.time), (0, 1))
+        first = pad(self._first_step(parameters)[:, None], (self.drive_size, 0))
+        offsets = first[..., None].expand(-1, -1, len(self.lags)), self._first_ringing(first)
+        offset = torch.cat([each.flatten(1) for each in offsets], dim=1)
+        whole, count, size = memory + offset, self.drive_size + 1, (self.drive_size + 1) * len(self.lags)
+        parts = [fade(whole[:, :size].unflatten(1, (count, -1)), change, span, self.lags)]
+        if len(self.spins):
+            parts.append(self._ring(whole[:, size:].unflatten(1, (count, -1)), change, span))
+        whole = torch.cat([part.flatten(1) for part in parts], dim=1)
+        return whole - offset, 2 * whole
 
     def read_curves(self, features: Tensor) -> Tensor:
         return self.curve_head(self.branch(features))

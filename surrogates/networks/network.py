@@ -127,8 +127,10 @@ class CurveNetwork(nn.Module, ABC):
         """Features (case, time, k) of the past, which are zero for a specimen that has always been at rest."""
 
     @abstractmethod
-    def advance(self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
-        """`memory` (case, memory_size) after one step of `span` (case, 1) s, and the features (case, k) of `remember`.
+    def advance(
+        self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """`memory` (case, memory_size) after one step of `span` (case, 1) s, and what `remember` gives.
 
         `start` and `end` have one time (case,) each, and `parameters` may have one row for all. The memory starts as zeros.
         """
@@ -197,7 +199,9 @@ class CurveNetwork(nn.Module, ABC):
 
     def _present(self, now: Loads, parameters: Tensor, remembered: Tensor) -> tuple[list[Tensor], Tensor]:
         """The even features and the odd factors (…, k) of the loads `now` and of what is `remembered`."""
-        return [self.drive(now.values, now.time), remembered], now.values[..., 1:] / self.domain.load_scales[1]
+        return [self.drive(now.values, now.time), remembered], now.values[..., 1:] / self.domain.load_scales[
+            1
+        ]
 
     def _joined(
         self, now: Loads, parameters: Tensor, remembered: Tensor, lagging: Tensor | None
@@ -253,7 +257,7 @@ class CurveNetwork(nn.Module, ABC):
     def answer_next(
         self, past: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """As `advance`, for a `past` that has the lagging voltage after the memory. It gives the curves (case, output)."""
+        """As `advance`, for a `past` of the memory and then the lagging voltage. It gives curves (case, output)."""
         memory, lagging = past, None
         if self.lagging_size:
             memory, lagging = past.split([self.memory_size, self.lagging_size], dim=1)

@@ -150,7 +150,9 @@ class NeuralODE(CurveNetwork):
         state = first + (last - first) * s * s * (3 - 2 * s) + s * (1 - s) * bend
         return _features(state, self._context(queries.values, queries.times(steps), parameters)[0])
 
-    def advance(self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
+    def advance(
+        self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """By the 3/8 rule, written out, since `odeint` cannot be exported."""
         thirds = memory.new_tensor([[1, 0], [2 / 3, 1 / 3], [1 / 3, 2 / 3], [0, 1]])
         time, values = (torch.stack(ends, dim=1) for ends in zip(start, end, strict=True))

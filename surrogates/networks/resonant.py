@@ -98,7 +98,9 @@ class ResonantODE(CurveNetwork):
         self.law_slopes.bias.data[-1 - _UNITS : -1] = -0.1 * self.directions.data[0]
         self.loading = nn.Linear(self.drive_size, _UNITS, bias=False)
         self.asymmetry = nn.Parameter(torch.zeros(1))
-        self.readout = perceptron(self.context_size + size - 1, settings.width, settings.depth, self.head_size)
+        self.readout = perceptron(
+            self.context_size + size - 1, settings.width, settings.depth, self.head_size
+        )
 
     def _lagging_size(self) -> int:
         return 0
@@ -112,7 +114,10 @@ class ResonantODE(CurveNetwork):
 
     def _law(self, parameters: Tensor) -> _Law:
         rates, spins, bias, weights, couplings, ratio = self._coefficients(parameters)
-        reactions, pull = 0.5 * couplings * torch.exp(_limited(ratio)), torch.zeros_like(rates[..., self.owners])
+        reactions, pull = (
+            0.5 * couplings * torch.exp(_limited(ratio)),
+            torch.zeros_like(rates[..., self.owners]),
+        )
         if self.domain.rests_at_zero or isinstance(self.regime, VoltageAlone):
             _, _, rest_bias, rest_weights, *_ = self._coefficients(self.at_rest(parameters))
             pull = (rest_weights * (1 - rest_bias.tanh() ** 2)) @ self._directions().T
@@ -139,7 +144,10 @@ class ResonantODE(CurveNetwork):
 
     def _target(self, state: Tensor, bias: Tensor, law: _Law, directions: Tensor) -> Tensor:
         """z - ∇H (case, channel) without the voltage, and with the charge's part over μ."""
-        terms, charge = torch.addmm(bias, state, directions).tanh(), state[:, :1].clamp(-MOST_CHARGE, MOST_CHARGE)
+        terms, charge = (
+            torch.addmm(bias, state, directions).tanh(),
+            state[:, :1].clamp(-MOST_CHARGE, MOST_CHARGE),
+        )
         square, half_slope = charge * charge, charge
         if not self.domain.is_symmetric:
             square, half_slope = square + 2 * self.asymmetry * charge, charge + self.asymmetry
@@ -147,9 +155,13 @@ class ResonantODE(CurveNetwork):
         reaction = (law.reaction_at_rest - (law.reactions * terms).sum(dim=1, keepdim=True)) * half_slope
         return torch.addmm(law.pull_at_rest, slopes, directions.T) + reaction * self.is_charge
 
-    def _motions(self, law: _Law, span: Tensor, first: Tensor, last: Tensor, shares: Sequence[float]) -> list[_Motion]:
-        """Over each of these `shares` of `span` (…, 1) s, in which the voltage goes from `first` to `last` (…, 1) kV."""
-        rates, spins = (torch.cat([share * each for share in shares], dim=-1) for each in (law.rates, law.spins))
+    def _motions(
+        self, law: _Law, span: Tensor, first: Tensor, last: Tensor, shares: Sequence[float]
+    ) -> list[_Motion]:
+        """Over each of the `shares` of `span` (…, 1) s, in which the voltage goes from `first` to `last` (…, 1) kV."""
+        rates, spins = (
+            torch.cat([share * each for share in shares], dim=-1) for each in (law.rates, law.spins)
+        )
         gains = torch.cat([self.is_charge / self.domain.load_scales[1]] * len(shares))
         slopes = gains * torch.cat([share * torch.ones_like(self.is_charge) for share in shares])
         exponent, angle = (span * rates).clamp(min=1e-12), span * spins
@@ -164,7 +176,14 @@ class ResonantODE(CurveNetwork):
         return state + (charged + lost * gap + turned * (gap @ self.partners))
 
     def _step(
-        self, state: Tensor, target: Tensor, half: _Motion, whole: _Motion, bias: Tensor, law: _Law, directions: Tensor
+        self,
+        state: Tensor,
+        target: Tensor,
+        half: _Motion,
+        whole: _Motion,
+        bias: Tensor,
+        law: _Law,
+        directions: Tensor,
     ) -> tuple[Tensor, Tensor]:
         """The last target serves to find the middle of this step, so that one evaluation gives second order."""
         target = self._target(self._moved(state, target, half), bias, law, directions)
@@ -179,7 +198,9 @@ class ResonantODE(CurveNetwork):
         path, directions = [self._start(steps, law)], self._directions()
         if self.training and spans.is_cpu:
             inputs = torch.stack(path[0], dim=1), *map(torch.stack, motions), biases, *law[3:], directions
-            return CompiledLoop.apply(*inputs, self.asymmetry * (not self.domain.is_symmetric), self.partners).unbind(2)
+            return CompiledLoop.apply(
+                *inputs, self.asymmetry * (not self.domain.is_symmetric), self.partners
+            ).unbind(2)
         halves, wholes = (zip(*(each.unbind(1) for each in motion), strict=True) for motion in motions)
         for half, whole, bias in zip(halves, wholes, biases.unbind(1), strict=True):
             path.append(self._step(*path[-1], half, whole, bias, law, directions))
@@ -192,7 +213,9 @@ class ResonantODE(CurveNetwork):
         if largest(is_powered):
             bias, directions = self._bias(law, Loads(*(each[:, 0] for each in steps))), self._directions()
             for _ in range(_SETTLING):
-                state = torch.lerp(state, voltage + self._target(state, bias, law, directions), _SETTLING_SHARE)
+                state = torch.lerp(
+                    state, voltage + self._target(state, bias, law, directions), _SETTLING_SHARE
+                )
             state = state * is_powered
         return state, state - voltage
 
@@ -206,7 +229,9 @@ class ResonantODE(CurveNetwork):
             states = self._moved(take(states, queries.step), targets, motion)
         return torch.cat([states, targets], dim=2)
 
-    def advance(self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor) -> tuple[Tensor, Tensor]:
+    def advance(
+        self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor
+    ) -> tuple[Tensor, Tensor]:
         law, (state, target) = self._law(parameters), memory.split(len(self.is_charge), dim=1)
         half, whole = self._motions(law, span, start.values[:, 1:], end.values[:, 1:], (0.5, 1.0))
         bias = self._bias(law, Loads(*((a + b) / 2 for a, b in zip(start, end, strict=True))))

@@ -17,16 +17,23 @@ type Array = np.ndarray
 
 
 @kernel
-def _forwards(given: tuple[Array, ...], path: Array, middles: Array, terms: Array) -> None:
-    _, half, whole, bias, weights, couplings, reactions, at_rest, pull, directions, asymmetry, partners = given
+def _forwards(given: tuple[Array, ...], other: Array, sign: Array, path: Array, middles: Array, terms: Array) -> None:
+    _, half, whole, bias, weights, couplings, reactions, at_rest, pull, directions, asymmetry, _ = (
+        given
+    )
     size, units = directions.shape
-    other, sign = np.abs(partners).argmax(axis=0), partners.sum(axis=0)
     slopes = np.empty_like(weights[0])
     for case in range(len(path)):
         for step in range(path.shape[1] - 1):
-            state, last, new, target = path[case, step, 0], path[case, step, 1], path[case, step + 1, 0], path[case, step + 1, 1]
+            state, last, new, target = (
+                path[case, step, 0],
+                path[case, step, 1],
+                path[case, step + 1, 0],
+                path[case, step + 1, 1],
+            )
             middle, term = middles[case, step], terms[case, step]
-            term[:] = bias[case, step]
+            for j in range(units):
+                term[j] = bias[case, step, j]
             for i in range(size):
                 middle[i] = state[i] + half[2, case, step, i] + half[0, case, step, i] * (last[i] - state[i])
                 middle[i] += half[1, case, step, i] * sign[i] * (last[other[i]] - state[other[i]])
@@ -51,19 +58,28 @@ def _forwards(given: tuple[Array, ...], path: Array, middles: Array, terms: Arra
 
 @kernel
 def _backwards(
-    given: tuple[Array, ...], path: Array, middles: Array, terms: Array, d_path: Array, found: tuple[Array, ...]
+    given: tuple[Array, ...],
+    path: Array,
+    middles: Array,
+    terms: Array,
+    d_path: Array,
+    found: tuple[Array, ...],
 ) -> None:
     """Adds the gradient of each of `given` to `found`. A name with d_ is the gradient of the loss by that."""
-    _, half, whole, _, weights, couplings, reactions, at_rest, _, directions, asymmetry, partners = given
-    d_start, d_half, d_whole, d_bias, d_weights, d_couplings, d_reactions, d_at_rest, d_pull = found[:9]
+    _, half, whole, _, weights, couplings, reactions, at_rest, _, directions, asymmetry, _ = given
+    _, d_half, d_whole, d_bias, d_weights, d_couplings, d_reactions, d_at_rest, d_pull = found[:9]
     d_directions, d_asymmetry = found[9:11]
     size, units = directions.shape
-    other, sign = np.abs(partners).argmax(axis=0), partners.sum(axis=0)
     slopes, d_slopes, d_middle = np.empty_like(weights[0]), np.empty_like(weights[0]), np.empty_like(sign)
     for case in range(len(path)):
         for step in range(path.shape[1] - 2, -1, -1):
             state, last, target = path[case, step, 0], path[case, step, 1], path[case, step + 1, 1]
-            d_state, d_last, d_new, d_target = d_path[case, step, 0], d_path[case, step, 1], d_path[case, step + 1, 0], d_path[case, step + 1, 1]
+            d_state, d_last, d_new, d_target = (
+                d_path[case, step, 0],
+                d_path[case, step, 1],
+                d_path[case, step + 1, 0],
+                d_path[case, step + 1, 1],
+            )
             middle, term, d_term = middles[case, step], terms[case, step], d_bias[case, step]
             for i in range(size):
                 k = other[i]
@@ -73,7 +89,8 @@ def _backwards(
                 d_gap = whole[0, case, step, i] * d_new[i] + whole[1, case, step, k] * sign[k] * d_new[k]
                 d_target[i] += d_gap
                 d_state[i] += d_new[i] - d_gap
-            d_slopes[:] = 0
+            for j in range(units):
+                d_slopes[j] = 0
             for i in range(size):
                 d_pull[case, i] += d_target[i]
                 for j in range(units):
@@ -108,11 +125,10 @@ def _backwards(
                 d_gap = half[0, case, step, i] * d_middle[i] + half[1, case, step, k] * sign[k] * d_middle[k]
                 d_last[i] += d_gap
                 d_state[i] += d_middle[i] - d_gap
-        d_start[case] = d_path[case, 0]
 
 
 class CompiledLoop(torch.autograd.Function):
-    """The states and targets (case, node, 2, channel), from the first ones and the rest of what `_forwards` is given."""
+    """The states and targets (case, node, 2, channel), from the first ones and the rest that `_forwards` is given."""
 
     @staticmethod
     def forward(context: Any, *inputs: Tensor) -> Tensor:
@@ -120,12 +136,13 @@ class CompiledLoop(torch.autograd.Function):
         start, half, _, bias = given[:4]
         path = np.empty((len(start), bias.shape[1] + 1, *start.shape[1:]), start.dtype)
         path[:, 0] = start
-        context.arrays = given, path, np.empty_like(half[0]), np.empty_like(bias)
+        other, sign = np.abs(given[-1]).argmax(axis=0), given[-1].sum(axis=0)  # of each channel's partner
+        context.arrays = given, other, sign, path, np.empty_like(half[0]), np.empty_like(bias)
         _forwards(*context.arrays)
         return torch.from_numpy(path)
 
     @staticmethod
     def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, ...]:
-        found = tuple(map(np.zeros_like, context.arrays[0]))
-        _backwards(*context.arrays, gradients[0].numpy().copy(), found)
-        return tuple(map(torch.from_numpy, found))
+        found, d_path = tuple(map(np.zeros_like, context.arrays[0])), gradients[0].numpy().copy()
+        _backwards(*context.arrays, d_path, found)
+        return tuple(map(torch.from_numpy, (d_path[:, 0], *found[1:])))

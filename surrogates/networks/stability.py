@@ -102,11 +102,18 @@ def verdicts(
     highest = np.maximum(peaks, _lower_starts(network, histories, table))
     found = [Stability(None, peak) for peak in highest.tolist()]
     # Each row is a node of the network's steps, so rows that say nothing would move the answer.
-    corners = {case: breakpoints_only(histories[case], _STRAIGHT) for case in np.flatnonzero(factor * highest > _CLEAR).tolist()}
+    corners = {
+        case: breakpoints_only(histories[case], _STRAIGHT)
+        for case in np.flatnonzero(factor * highest > _CLEAR).tolist()
+    }
     for batch in _batches(network, corners, corners):
         path = follow(network, Loads.of([corners[case] for case in batch]), table[batch])
-        for case, point, peak in zip(batch, path.first_ones(), path.criticality.amax(dim=1).tolist(), strict=True):
-            found[case] = Stability(_on_history(point, corners[case]), min(peak, 1.0), point is None and factor * peak >= 1)
+        for case, point, peak in zip(
+            batch, path.first_ones(), path.criticality.amax(dim=1).tolist(), strict=True
+        ):
+            found[case] = Stability(
+                _on_history(point, corners[case]), min(peak, 1.0), point is None and factor * peak >= 1
+            )
     return found
 
 
@@ -177,13 +184,15 @@ def _along_steps(network: CurveNetwork, loads: Loads, parameters: Tensor) -> Pat
 
     stretching, charging = steps.values.detach().diff(dim=1).abs().unbind(2)
     # The steps of a dense table are shorter than anything that the network resolves, and need fewer probes.
-    size = torch.maximum(spans.detach() / network.resolution, stretching / network.longest_step[1]).clamp(max=1)
+    size = torch.maximum(spans.detach() / network.resolution, stretching / network.longest_step[1]).clamp(
+        max=1
+    )
     counts = torch.maximum(_PROBES_PER_STEP * size, _PROBES_PER_VOLTAGE * charging / reach)
     return _searched(probe, torch.add(*equal_parts(counts.ceil().long())))
 
 
 def _at_the_start(network: CurveNetwork, loads: Loads, parameters: Tensor, shares: Tensor) -> Path:
-    """Each share of the first voltage is a history of its own, because under a first voltage polarisation has settled."""
+    """Each share of the first voltage is a history of its own, because polarisation has settled under it."""
     stretch, first = loads.values[:, 0].unbind(1)
     limit = _reach(network) / network.voltage_factor(parameters)
     time, voltage = loads.time[:, :1].expand_as(shares), first.clamp(-limit, limit)[:, None] * shares

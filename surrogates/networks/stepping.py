@@ -26,17 +26,23 @@ class Stepper:
     def start(self, parameters: Tensor) -> Tensor:
         """The state of `parameters` (case, parameter) at rest."""
         is_logarithmic = self.network.is_logarithmic
-        ratios = torch.where(is_logarithmic, parameters, 1.0) / torch.where(is_logarithmic, self._defaults, 1.0)
+        ratios = torch.where(is_logarithmic, parameters, 1.0) / torch.where(
+            is_logarithmic, self._defaults, 1.0
+        )
         offsets = torch.where(is_logarithmic, ratios.log(), parameters - self._defaults)
         return torch.nn.functional.pad(offsets, (0, self.size - self._sizes[0]))
 
     def parameters(self, state: Tensor) -> Tensor:
         """The parameters (case, parameter) that `start` was given."""
         offsets, is_logarithmic = state[:, : self._sizes[0]], self.network.is_logarithmic
-        return torch.where(is_logarithmic, self._defaults * (offsets * is_logarithmic).exp(), self._defaults + offsets)
+        return torch.where(
+            is_logarithmic, self._defaults * (offsets * is_logarithmic).exp(), self._defaults + offsets
+        )
 
-    def step(self, state: Tensor, parameters: Tensor, dt: Tensor, loads: Tensor) -> tuple[Tensor, list[Tensor]]:
-        """The state and the curves (case,) after `dt` (case, 1) s, in which stretch and voltage go to `loads` (case, 2).
+    def step(
+        self, state: Tensor, parameters: Tensor, dt: Tensor, loads: Tensor
+    ) -> tuple[Tensor, list[Tensor]]:
+        """The state and the curves (case,) after `dt` (case, 1) s, at whose end the loads are `loads` (case, 2).
 
         The interval is cut into the steps that the network takes between two rows of a history.
         """
@@ -52,14 +58,22 @@ class Stepper:
         ) -> tuple[Tensor, Tensor, Tensor]:
             ends = Loads((time - span)[:, 0], now), Loads(time[:, 0], then)
             past, curves = network.answer_next(past, *ends, span, parameters)
-            return past, highest.maximum(curves[:, -1:]) if network.domain.knows_stability else highest, curves
+            return (
+                past,
+                highest.maximum(curves[:, -1:]) if network.domain.knows_stability else highest,
+                curves,
+            )
 
-        def early_step(number: Tensor, now: Tensor, left: Tensor, past: Tensor, highest: Tensor) -> tuple[Tensor, ...]:
+        def early_step(
+            number: Tensor, now: Tensor, left: Tensor, past: Tensor, highest: Tensor
+        ) -> tuple[Tensor, ...]:
             share = cuts.graded(number / cuts.counts.maximum(number))
             then, rest = first + share * change, (1 - share) * dt
             new = then, rest, *advanced(past, highest, now, then, end - rest, left - rest)[:2]
             olds = now, left, past, highest
-            return number + 1, *(torch.where(number < cuts.counts, *pair) for pair in zip(new, olds, strict=True))
+            return number + 1, *(
+                torch.where(number < cuts.counts, *pair) for pair in zip(new, olds, strict=True)
+            )
 
         carried: tuple[Tensor, ...] = (state.new_ones(()), first, dt, past, highest)
         if torch.compiler.is_exporting():

@@ -15,14 +15,16 @@ from dielast.surrogates.networks.network import CurveNetwork
 def calibrate(
     network: CurveNetwork, tuning: Sequence[Example], calibration: Sequence[Example]
 ) -> dict[str, Any]:
-    """The keys of a `Description` that give its bounds. Their shape comes from `tuning`, and their size from the rest."""
+    """The keys of a `Description` for its bounds. Their shape comes from `tuning`, and their size from the rest."""
     domain, half_widths, widenings = network.domain, {}, {}
     shaping, sizing = _Errors(network, tuning), _Errors(network, calibration)
     for name in domain.outputs:
         scores = sizing.scores(name)
         if domain.knows_stability:
             widenings[name] = intervals.widening(shaping.times, shaping.scores(name), shaping.nearnesses())
-            scores = [each / near ** widenings[name] for each, near in zip(scores, sizing.nearnesses(), strict=True)]
+            scores = [
+                each / near ** widenings[name] for each, near in zip(scores, sizing.nearnesses(), strict=True)
+            ]
         half_widths[name] = intervals.half_width(sizing.times, scores)
     factor = intervals.critical_factor(sizing.critical_peaks()) if domain.knows_stability else None
     return {"half_widths": half_widths, "widenings": widenings, "critical_factor": factor}
@@ -31,7 +33,9 @@ def calibrate(
 class _Errors:
     def __init__(self, network: CurveNetwork, examples: Sequence[Example]) -> None:
         self.outputs, self.times = network.domain.outputs, [example.result.time for example in examples]
-        answers = curves_of(network, [e.history for e in examples], [e.parameters for e in examples], self.times)
+        answers = curves_of(
+            network, [e.history for e in examples], [e.parameters for e in examples], self.times
+        )
         self.pairs: list[tuple[Example, Tensor]] = list(zip(examples, answers, strict=True))
 
     def scores(self, name: str) -> intervals.Series:

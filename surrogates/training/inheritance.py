@@ -64,7 +64,9 @@ class Ancestor:
                 print(f"start={self.name} cannot {feature}, and so neither will this model", file=sys.stderr)
         changes = {key: getattr(new, key) for key in ("labels", "ranges", "history_ranges")}
         defaults = new.defaults or {
-            key: value for key, value in old.defaults.items() if not inputs.beyond(key, value, new.ranges[key])
+            key: value
+            for key, value in old.defaults.items()
+            if not inputs.beyond(key, value, new.ranges[key])
         }
         return old.replace(**changes, defaults=defaults, inherited=old.frame).with_scaled_voltages(examples)
 
@@ -88,4 +90,6 @@ def _obstacle(old: Domain, new: Domain, is_kept: bool) -> str:
         "nothing happens without a load": old.rests_at_zero > new.rests_at_zero,
         "no load has a history of its own": old.has_clock < new.has_clock,
     }
-    return next((f"it is built on the rule that {rule}" for rule, is_broken in assumptions.items() if is_broken), "")
+    return next(
+        (f"it is built on the rule that {rule}" for rule, is_broken in assumptions.items() if is_broken), ""
+    )

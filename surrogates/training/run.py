@@ -1,23 +1,23 @@
 """Training a surrogate on a dataset."""
 
 import hashlib
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
 import torch
 
 from dielast.datasets.errors import DamagedData
 from dielast.datasets.storage.dataset import Dataset, open_dataset
 from dielast.simulate.errors import InputError
-from dielast.surrogates import intervals, storage
+from dielast.surrogates import storage
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.examples import Example, is_learnable
 from dielast.surrogates.data.resonance import MOST_PERIODS, has_inertia
 from dielast.surrogates.data.twins import twins_among
-from dielast.surrogates.model import Surrogate, curves_of, load_model
+from dielast.surrogates.model import Surrogate, load_model
 from dielast.surrogates.networks import NETWORKS
 from dielast.surrogates.networks.fields import FieldNetwork
 from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings
@@ -26,7 +26,7 @@ from dielast.surrogates.training.calibration import calibrate
 from dielast.surrogates.training.field_objective import FieldObjective
 from dielast.surrogates.training.inheritance import Ancestor
 from dielast.surrogates.training.objectives import CurveObjective
-from dielast.surrogates.training.roles import Roles, all_have_fields, assign_roles, has_learned_from, identity
+from dielast.surrogates.training.roles import all_have_fields, assign_roles, has_learned_from, identity
 
 
 def train(
@@ -51,7 +51,8 @@ def train(
     roles = ancestor.roles(assign_roles(source)) if ancestor else assign_roles(source)
     had_fields = ancestor is not None and ancestor.description.has_fields
     has_fields = (
-        issubclass(NETWORKS[settings.kind], FieldNetwork) and all_have_fields(source, roles["train"] + roles["tuning"])
+        issubclass(NETWORKS[settings.kind], FieldNetwork)
+        and all_have_fields(source, roles["train"] + roles["tuning"])
         if roles["train"]
         else had_fields
     )
@@ -59,7 +60,9 @@ def train(
     job = hashlib.sha256((settings.model_dump_json() + data.sha256 + (data.start or "")).encode()).hexdigest()
 
     def is_this_model(found: storage.Description) -> bool:
-        return (found.settings, found.data.start) == (settings, data.start) and has_learned_from(found, roles, has_fields)
+        return (found.settings, found.data.start) == (settings, data.start) and has_learned_from(
+            found, roles, has_fields
+        )
 
     if _is_done(folder, is_this_model, job, overwrite):
         return load_model(folder)
@@ -125,7 +128,9 @@ def _threads(count: int) -> Iterator[None]:
         torch.set_num_threads(theirs)
 
 
-def _is_done(folder: Path, is_this_model: Callable[[storage.Description], bool], job: str, overwrite: bool) -> bool:
+def _is_done(
+    folder: Path, is_this_model: Callable[[storage.Description], bool], job: str, overwrite: bool
+) -> bool:
     """Whether `folder` holds this very model. Raises if training there would lose something."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"model={folder} is a file, not a folder")

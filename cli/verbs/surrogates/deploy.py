@@ -21,7 +21,9 @@ from dielast.surrogates.model import load_model
 
 def main(config: Mapping[str, Any]) -> int:
     model, out = load_model(path_of(config, "model")), path_of(config, "out")
-    parameters = {key: value for group in ("material", "specimen") for key, value in leaves(config[group], group)}
+    parameters = {
+        key: value for group in ("material", "specimen") for key, value in leaves(config[group], group)
+    }
     with warnings.catch_warnings(action="always", record=True) as raised:
         metadata = deploy(model, out, parameters)
     for warning in raised:

@@ -224,7 +224,12 @@ def test_a_design_that_cannot_be_drawn_is_refused(changes, message):
 
 @pytest.mark.parametrize(
     ("tau", "density", "said"),
-    [(0.02, None, ["relaxes in 0.02 s", "0.1 s apart"]), (4000, None, ["at most 300 s"]), (1, None, []), (0.02, 1000, [])],
+    [
+        (0.02, None, ["relaxes in 0.02 s", "0.1 s apart"]),
+        (4000, None, ["at most 300 s"]),
+        (1, None, []),
+        (0.02, 1000, []),
+    ],
 )
 def test_a_design_says_when_its_times_do_not_suit_the_material(tau, density, said):
     material = ELASTIC.replace(branches={"b1": {"nu": 100, "tau": tau}}, density=density)

@@ -7,7 +7,18 @@ import pytest
 from scipy.signal import find_peaks
 
 from dielast.cli.main import main
-from dielast.simulate import ELASTIC, VHB4910_3BRANCH, Adaptive, Case, Circular, Cone, Diaphragm, Sheet, Table, solve
+from dielast.simulate import (
+    ELASTIC,
+    VHB4910_3BRANCH,
+    Adaptive,
+    Case,
+    Circular,
+    Cone,
+    Diaphragm,
+    Sheet,
+    Table,
+    solve,
+)
 from dielast.simulate.cases.files import read_loading
 
 STEP = "time,actuation\n0,1\n2,1.1\n102,1.1\n"
@@ -90,13 +101,17 @@ def test_a_resonant_cone_steps_in_one_period_where_a_plain_step_rings(control, t
     keys = {"thickness": 0.1, "prestretch": 1.3, "bias": 1200, "mass": 20, "damping": 0.3, "resistance": 2}
     silicone = ELASTIC.replace(branches={"b1": {"nu": 60, "tau": 0.004}}, density=1050)
     overrides = (f"specimen.{key}={value}" for key, value in keys.items())
-    status, printed = control("time,deflection\n0,6.4\n0.25,6.4\n", "model=silicone-cone-node", "start=0.06", *overrides)
+    status, printed = control(
+        "time,deflection\n0,6.4\n0.25,6.4\n", "model=silicone-cone-node", "start=0.06", *overrides
+    )
     assert status == 0, printed
     loading = read_loading(tmp_path / "out/voltage.csv", {})
     plain = Table.from_arrays([0, 0.001, 0.12], 1, np.array([0, 1, 1]) * loading.history().voltage[-1])
     shaped, ringing = (response(Cone(**keys), each, silicone) for each in (loading, plain))
     rest = shaped.curves["deflection"][0]
-    shaped_share, ringing_share = ((each.curves["deflection"] - rest) / (6.4 - rest) for each in (shaped, ringing))
+    shaped_share, ringing_share = (
+        (each.curves["deflection"] - rest) / (6.4 - rest) for each in (shaped, ringing)
+    )
     first, second = ringing.time[find_peaks(ringing_share, prominence=0.05)[0]]
     assert ringing_share.max() > 1.5 and second - first > 0.06
     assert shaped_share.max() < 1.05

@@ -90,7 +90,9 @@ def test_whole_histories_keep_their_precision_and_take_transforms(models):
     differences = approx_fprime(voltage, lambda each: float(last(each)))
     np.testing.assert_allclose(torch.func.jacrev(last)(voltage), differences, atol=1e-5)
     assert differences[-1] > 0.5 and last(voltage.float()).dtype == torch.float32
-    assert torch.func.vmap(last)(torch.stack([voltage / 2, voltage]))[1].item() == pytest.approx(last(voltage))
+    assert torch.func.vmap(last)(torch.stack([voltage / 2, voltage]))[1].item() == pytest.approx(
+        last(voltage)
+    )
     with pytest.raises(InputError, match=r"torch\.export"), pytest.warns():
         torch.jit.trace(last, voltage)
 
@@ -100,7 +102,10 @@ def test_whole_histories_keep_their_precision_and_take_transforms(models):
     [
         (lambda model: model.start({"thickness": 1}), "thickness is not a parameter"),
         (lambda model: model.start({"specimen.thickness": -1}), "must be positive"),
-        (lambda model: model.start({"specimen.hub": [6, 7], "specimen.bias": [1, 2, 3]}), r"broadcast to \(case,\)"),
+        (
+            lambda model: model.start({"specimen.hub": [6, 7], "specimen.bias": [1, 2, 3]}),
+            r"broadcast to \(case,\)",
+        ),
         (lambda model: model.step(torch.zeros(1, 3), 1, 1), "take it from start"),
         (lambda model: model.step(model.start(), -1, 1), "dt that is not negative"),
         (lambda model: model.step(model.start(), 1, np.nan), "voltage is not finite"),
@@ -119,7 +124,9 @@ def test_a_deployed_step_runs_without_torch_or_dielast(models, tmp_path):
     # Each case has its own steps, of which some are cut into several.
     steps = np.random.default_rng(0).uniform(0, 1, (40, 2, 2)).astype("f4") ** [[4], [1]] * [[0.02], [4]]
     command = [sys.executable, "-I", "-c", WITHOUT_TORCH, path]
-    found = json.loads(subprocess.run(command, input=json.dumps(steps.tolist()), capture_output=True, text=True).stdout)
+    found = json.loads(
+        subprocess.run(command, input=json.dumps(steps.tolist()), capture_output=True, text=True).stdout
+    )
     state, rows = model.start({"specimen.mass": 14}), []
     for dt, voltage in steps.astype("f4"):
         state, outputs = model.step(state, dt, voltage)
@@ -134,7 +141,11 @@ def test_a_deployed_step_runs_without_torch_or_dielast(models, tmp_path):
 
 @pytest.mark.parametrize(
     ("key", "message"),
-    [("out=step.pt", ".onnx file"), ("specimen.hubs=3", "not a parameter"), ("specimen.hub=wide", "should be a number")],
+    [
+        ("out=step.pt", ".onnx file"),
+        ("specimen.hubs=3", "not a parameter"),
+        ("specimen.hub=wide", "should be a number"),
+    ],
 )
 def test_a_bad_deployment_writes_nothing(key, message, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -28,7 +28,10 @@ def stiffer(store):
 
 def test_a_start_learns_another_material_sooner_and_remembers_what_was_seen(first, stiffer, tmp_path):
     short = SMALL.replace(steps=20, learning_rate=0.01)
-    tuned, anew = train(stiffer, tmp_path / "tuned", short, start=first[0]), train(stiffer, tmp_path / "anew", short)
+    tuned, anew = (
+        train(stiffer, tmp_path / "tuned", short, start=first[0]),
+        train(stiffer, tmp_path / "anew", short),
+    )
     assert tuned._description.training["tuning_loss"] < 0.5 * anew._description.training["tuning_loss"]
     assert tuned.parameters == anew.parameters
     with pytest.warns(ExtrapolationWarning, match="mu1 is 10"):
