@@ -9,7 +9,7 @@ from dielast.surrogates.control.target import Target
 
 type Array = NDArray[np.float64]
 MOST_KNOTS = 800
-_MOST_CORNERS, _MOST_EVEN_ROWS = 500, 2000
+_MOST_CORNERS = 500
 _STEPS_OVER_RANGE = 8
 _JUMP = 1e-4  # of the time in which the specimen responds; nothing is placed within a shorter interval
 
@@ -47,12 +47,12 @@ def knots_for(target: Target, quickest: float, straight: float) -> Array:
     return np.union1d(time[corners], inner[:: 1 + len(inner) // (MOST_KNOTS - len(corners))])
 
 
-def rows_for(knots: Array, quickest: float) -> Array:
-    """Times (row,) in s: the knots, and enough between them to show any ringing.
+def rows_for(knots: Array, quickest: float, most: int) -> Array:
+    """Times (row,) in s: the knots, and about `most` between them, or fewer if they are `quickest` apart.
 
     A jump has none inside, since a response is not linear along it as the target is.
     """
-    spans, spacing = np.diff(knots), max(quickest, np.ptp(knots) / _MOST_EVEN_ROWS)
+    spans, spacing = np.diff(knots), max(quickest, np.ptp(knots) / most)
     parts = np.where(spans > _JUMP * quickest, np.ceil(spans / spacing).clip(min=2), 1).astype(int)
     starts = (
         np.linspace(a, b, count, endpoint=False) for (a, b), count in zip(pairwise(knots), parts, strict=True)

@@ -24,6 +24,7 @@ from dielast.surrogates.networks.network import CurveNetwork
 type Array = NDArray[np.float64]
 _RETREAT = 0.04  # the further margin after finite elements have lost stability
 _CORRECTION_GAIN, _KNOTS_GAIN = 0.1, 0.25  # the shares of the error that each must remove to be repeated
+_SEARCHED_ROWS, _MOST_STEPS = 2000, 20_000  # finite elements are read at each step, so no ringing is hidden
 
 
 class ControlSettings(Settings):
@@ -71,6 +72,8 @@ def _first_search(
     network, domain = model._network, model._domain
     if not domain.history_ranges["voltage"][1]:
         raise InputError("the model was trained without a voltage")
+    if (span := np.ptp(target.time)) > (longest := _MOST_STEPS * float(network.longest_step[0])):
+        raise InputError(f"the target lasts {span:.4g} s, and control follows this model for at most {longest:.3g} s")
     parameters = torch.from_numpy(domain.table([model._numbers(case.config())]))
     trained = domain.highest_voltage / float(network.voltage_factor(parameters))
     highest = settings.voltage_limit or trained
@@ -78,7 +81,7 @@ def _first_search(
     case.replace(loading=Table.from_arrays(target.time, target.stretch, highest))
     quickest, returns = _quickest(network), settings.return_time is not None
     knots = knots_for(target, quickest, settings.tolerance / 4)
-    rows = target.at(rows_for(knots, quickest))
+    rows = target.at(rows_for(knots, quickest, _SEARCHED_ROWS))
     limits = VoltageLimits(highest, settings.margin, settings.slew_limit, True, returns)
     search = VoltageSearch(
         network, parameters, rows, 1.0, settings.tolerance, knots, limits, min(highest, trained)
@@ -101,7 +104,7 @@ def _designed(search: VoltageSearch, aim: Target, guess: Array) -> tuple[Voltage
     quickest, knots, before = _quickest(search.network), search.knots, np.inf
     while True:
         guess = np.interp(knots, search.knots, guess)
-        search = replace(search, knots=knots, target=aim.at(rows_for(knots, quickest)))
+        search = replace(search, knots=knots, target=aim.at(rows_for(knots, quickest, _SEARCHED_ROWS)))
         guess, rows = search.solve(guess), aim.at(np.union1d(search.target.time, aim.time))
         misses = rows.counts * np.abs(search.curves(guess[None], rows.time)[0] - rows.values) / search.scale
         knots = refined(knots, rows.time, misses / (search.tolerance / 4), quickest)
@@ -111,7 +114,8 @@ def _designed(search: VoltageSearch, aim: Target, guess: Array) -> tuple[Voltage
 
 
 def _checked(search: VoltageSearch, voltages: Array, case: Case, target: Target) -> Attempt:
-    rows = target.at(_merged_rows(search.target.time, np.union1d(search.knots, target.time)))
+    even = rows_for(search.knots, _quickest(search.network), _MOST_STEPS)
+    rows = target.at(_merged_rows(even, np.union1d(search.knots, target.time)))
     loading = Table.from_arrays(rows.time, rows.stretch, np.interp(rows.time, search.knots, voltages))
     predicted, result = search.curves(voltages[None], rows.time)[0], solve(case.replace(loading=loading))
     return Attempt(search, voltages, rows, loading.history(), predicted, result)
@@ -147,10 +151,9 @@ def _needs(attempts: list[Attempt], case: Case, target: Target, tolerance: float
     best, given = best_of(attempts), attempts[0].search.limits
     obstacles, limits = best.search.obstacles(best.voltages), best.search.limits
     lost = "a voltage at which stability is lost"
+    higher = f"more than the limit of {given.highest:.4g} kV"
     needs = {
-        Obstacle.HIGHEST: lost
-        if limits.highest < given.highest
-        else f"more than the limit of {given.highest:.4g} kV",
+        Obstacle.HIGHEST: lost if limits.highest < given.highest else higher,
         Obstacle.ZERO: "a motion that even zero voltage does not give",
         Obstacle.SLEW: f"a faster change than slew_limit={given.slew or 0:g} kV/s",
         Obstacle.START: "a voltage from its first row on, so give a later start",

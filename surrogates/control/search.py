@@ -76,6 +76,7 @@ class VoltageSearch:
     @torch.no_grad()
     def _in_batches(self, answer: Callable[[Loads, Tensor], Tensor], voltages: Array, rows: int) -> Array:
         time, stretch = (torch.from_numpy(each) for each in (self.knots, self.target.at(self.knots).stretch))
+        rows = max(rows, int(np.ptp(self.knots) / float(self.network.longest_step[0])))
         # A network that loops over its steps takes hardly longer for many cases than for one.
         answers, size = [], _ROWS_PER_BATCH * (4 if self.network.is_sequential else 1) // rows
         for part in torch.from_numpy(voltages).split(max(1, size)):
@@ -159,7 +160,7 @@ class VoltageSearch:
     def _with_slopes(self, function: Callable[[Array], Array], voltages: Array) -> tuple[Array, Array]:
         """Its values (row,), and their slopes (row, knot) in shares of the unit.
 
-        Secants cost a third of automatic differentiation, and do not vanish at zero voltage as its slopes do.
+        Secants cost less than automatic differentiation, and do not vanish at zero voltage as its slopes do.
         """
         probes = np.where(voltages > 2 * _PROBE * self.unit, -_PROBE, 2 * _PROBE)
         values = function(np.vstack([voltages, voltages + self.unit * np.diag(probes)]))

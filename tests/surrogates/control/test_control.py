@@ -186,6 +186,7 @@ def test_a_target_out_of_reach_is_named(text, keys, cause, control, tmp_path):
         (STEP, ["specimen.thikness=1"], "specimen.thikness is not a known key"),
         (STEP, ["specimen=cone"], "cannot answer for specimen.kind=cone"),
         (STEP, ["margin=2"], "margin=2"),
+        (STEP, ["return_time=1e9"], "the target lasts 1e+09 s"),
         (STEP, ["slew_limit=0"], "slew_limit=0"),
         (STEP, ["table.units.time=ms", "start=1"], "the end of the target, at 0.102 s"),
     ],

@@ -53,3 +53,4 @@ def test_training_takes_uneven_rows_and_learns_to_ring(store, tmp_path):
         assert np.ptp(ahead.curves[name]) > 0
         assert reverse.curves[name] == pytest.approx(sign * ahead.curves[name], rel=1e-4, abs=1e-6)
     assert main(["evaluate", f"dataset={dataset}", f"model={tmp_path}/model", f"out={tmp_path}/scores"]) == 0
+    assert "linear state space" in (tmp_path / "scores/metrics.json").read_text()
