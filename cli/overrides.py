@@ -12,7 +12,9 @@ from dielast.cli.usage import choices_of
 from dielast.simulate.errors import InputError
 
 # The last part of a key whose value is a path or free text, even where it looks like a number or a sweep.
-PATH_KEYS = frozenset({"dataset", "file", "mesh", "model", "near", "out", "python", "setup", "target", "tests"})
+PATH_KEYS = frozenset(
+    {"dataset", "file", "mesh", "model", "near", "out", "python", "setup", "target", "tests"}
+)
 _TEXT_KEYS = frozenset({"account", "address", "case", "citation", "licence", "queue", "title", "walltime"})
 
 # By verb, the keys of a model's design or of a table. Like those of stored cases under `where`, none is declared.

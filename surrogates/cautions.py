@@ -6,7 +6,7 @@ from pathlib import Path
 
 import torch
 
-from dielast.surrogates.networks.stability import Stability
+from dielast.surrogates.networks.stability import Verdict
 
 # A warning names the caller's line, which may lie beyond torch's own frames.
 _INNER_FOLDERS = (str(Path(__file__).parent), str(Path(torch.__file__).parent))
@@ -32,7 +32,7 @@ def warn_outside(outside: Sequence[Mapping[str, str]]) -> None:
         warnings.warn(sentence + cases, ExtrapolationWarning, skip_file_prefixes=_INNER_FOLDERS)
 
 
-def warn_unstable(verdicts: Sequence[Stability]) -> None:
+def warn_unstable(verdicts: Sequence[Verdict]) -> None:
     """Of the cases that lose their stability, and of those that may."""
     lost = [
         "the model foresees a loss of stability at t = {:.4g} s and {:.4g} kV".format(*each.point)

@@ -9,16 +9,18 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from dielast.datasets.staging import check_writable, write_atomically
-from dielast.simulate.errors import InputError
+from dielast.simulate.errors import InputError, MachineError
 from dielast.surrogates import libraries
 from dielast.surrogates.data import arguments, inputs
 from dielast.surrogates.model import Surrogate
 
 _OPSET = 18
+_AGREEMENT = 1e-4  # of a curve; the two differ by round-off
 
 
 class _Step(nn.Module):
@@ -49,41 +51,73 @@ def deploy(
     if path.suffix.lower() != ".onnx" or path.is_dir():
         raise InputError(f"out={path}: a model is deployed to an .onnx file")
     check_writable(path, "out")
-    libraries.require("onnx", "onnxscript", purpose="deploy needs")
-    import onnx
-
+    libraries.require("onnx", "onnxruntime", "onnxscript", purpose="deploy needs")
     domain, numbers = model._domain, arguments.with_defaults(model._domain, parameters or {})
     for key, value in numbers.items():
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise InputError(f"{key}={value!r}: should be a number")
-    state = model.start(numbers).float()
-    with warnings.catch_warnings(action="ignore"):
-        curves = list(model.step(state, dt=0, voltage=0)[1])
-    is_pulled = (
-        domain.history_ranges["lowest stretch"][0] != 1 or domain.history_ranges["highest stretch"][1] != 1
+    state, ranges = model.start(numbers).float(), domain.history_ranges
+    is_pulled = (ranges["lowest stretch"][0], ranges["highest stretch"][1]) != (1, 1)
+    # Two cases, of which one takes a single inner step and the other several.
+    loads = {
+        "dt": model._network.longest_step[0] * torch.tensor([0.001, 2.5]),
+        "voltage": domain.ranges_for(numbers)["voltage"][1] * torch.tensor([0.01, 0.3]),
+    }
+    loads |= {"stretch": torch.tensor([1, (1 + ranges["highest stretch"][1]) / 2])} if is_pulled else {}
+    expected = model.step(state, **loads)[1]
+    feed = {"state": torch.zeros(2, state.shape[1]), **loads}
+    metadata = _metadata(model, numbers, list(loads), list(expected))
+    content = _exported(
+        _Step(model, torch.from_numpy(domain.table([numbers]))), feed, list(expected), metadata
     )
-    names = ["state", "dt", "voltage", *["stretch"] * is_pulled]
-    example = (state.repeat(2, 1), *(torch.ones(2) for _ in names[1:]))
+    _check(content, feed, expected, model)
+    write_atomically(path, content)
+    return metadata
+
+
+def _exported(
+    step: _Step, feed: Mapping[str, Tensor], curves: list[str], metadata: Mapping[str, Any]
+) -> bytes:
+    import onnx
+    from onnxscript.ir.passes.common import ClearMetadataAndDocStringPass
+
     torch.compiler.reset()  # or the numbers in which two models differ would be traced as unknowns
     with _quietly():
         program = torch.onnx.export(
-            _Step(model, torch.from_numpy(domain.table([numbers]))).eval(),  # type: ignore[list-item]
-            example,
-            input_names=names,
+            step.eval(),
+            tuple(feed.values()),
+            input_names=list(feed),
             output_names=["next_state", *curves],
-            dynamic_shapes=[{0: "case"}] * len(names),
+            dynamic_shapes=[{0: "case"}] * len(feed),
             opset_version=_OPSET,
             verbose=False,
         )
     assert program is not None
-    graph, metadata = program.model_proto, _metadata(model, numbers, names[1:], curves)
-    _forget_sources(graph.graph)
-    onnx.helper.set_model_props(
-        graph, {key: json.dumps(value, ensure_ascii=False) for key, value in metadata.items()}
-    )
+    ClearMetadataAndDocStringPass()(program.model)  # the exporter's notes have the paths of this installation
+    graph = program.model_proto
+    onnx.helper.set_model_props(graph, {key: json.dumps(value) for key, value in metadata.items()})
     graph.producer_name, graph.producer_version = "dielast", version("dielast")
-    write_atomically(path, graph.SerializeToString())
-    return metadata
+    onnx.checker.check_model(graph)
+    return graph.SerializeToString()
+
+
+def _check(
+    content: bytes, feed: Mapping[str, Tensor], expected: Mapping[str, Tensor], model: Surrogate
+) -> None:
+    """Run the file once, since the exporter changes with each release of torch."""
+    import onnxruntime
+
+    session = onnxruntime.InferenceSession(content, providers=["CPUExecutionProvider"])
+    _, *curves = session.run(None, {name: values.numpy() for name, values in feed.items()})
+    scales = {name: output.scale for name, output in model._domain.outputs.items()}
+    for found, (name, values) in zip(curves, expected.items(), strict=True):
+        if not np.allclose(
+            found, values.numpy(), _AGREEMENT, _AGREEMENT * scales.get(name, 1), equal_nan=True
+        ):
+            raise MachineError(
+                f"the exported step gives another {name} than the model, and was not written: install the "
+                "versions of torch and onnxscript that constraints.txt names"
+            )
 
 
 def _metadata(
@@ -98,16 +132,6 @@ def _metadata(
         "parameters": dict(numbers),
         "trained_ranges": {key: ranges[key] for key in (*numbers, *inputs.HISTORY_UNITS) if key in ranges},
     }
-
-
-def _forget_sources(graph: Any) -> None:
-    """Remove the exporter's notes, which have the paths of this installation."""
-    for each in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info, *graph.initializer):
-        each.ClearField("metadata_props")
-    for node in graph.node:
-        for attribute in node.attribute:
-            if attribute.HasField("g"):
-                _forget_sources(attribute.g)
 
 
 @contextmanager

@@ -24,7 +24,7 @@ from dielast.surrogates.data.loads import MAX_STEPS, Loads, Queries, padded, tak
 from dielast.surrogates.data.looking import look
 from dielast.surrogates.networks.fields import FieldNetwork
 from dielast.surrogates.networks.network import CurveNetwork
-from dielast.surrogates.networks.stability import CriticalPoint, Stability, criticality_along, verdicts
+from dielast.surrogates.networks.stability import CriticalPoint, Verdict, criticality_along, verdicts
 from dielast.surrogates.networks.stepping import Stepper
 
 _ROWS_PER_BATCH = 30_000
@@ -207,9 +207,9 @@ class Surrogate:
         histories: Iterable[History],
         parameters: Sequence[Mapping[str, float]],
         peaks: NDArray[np.floating] | None = None,
-    ) -> list[Stability]:
+    ) -> list[Verdict]:
         if not self.knows_stability:
-            return [Stability()] * len(parameters)
+            return [Verdict()] * len(parameters)
         factor = self._description.critical_factor or intervals.LEAST_FACTOR
         return _guarded(verdicts, self._network, histories, parameters, factor, peaks)
 
@@ -370,7 +370,7 @@ def _reached(history: History, point: CriticalPoint | None) -> History:
     )
 
 
-def _with_verdict(prediction: Prediction, verdict: Stability) -> Prediction:
+def _with_verdict(prediction: Prediction, verdict: Verdict) -> Prediction:
     if (point := verdict.point) is None:
         return replace(prediction, is_near_limit=verdict.is_near)
     time = prediction.curves["time"]

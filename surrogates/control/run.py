@@ -73,7 +73,9 @@ def _first_search(
     if not domain.history_ranges["voltage"][1]:
         raise InputError("the model was trained without a voltage")
     if (span := np.ptp(target.time)) > (longest := _MOST_STEPS * float(network.longest_step[0])):
-        raise InputError(f"the target lasts {span:.4g} s, and control follows this model for at most {longest:.3g} s")
+        raise InputError(
+            f"the target lasts {span:.4g} s, and control follows this model for at most {longest:.3g} s"
+        )
     parameters = torch.from_numpy(domain.table([model._numbers(case.config())]))
     trained = domain.highest_voltage / float(network.voltage_factor(parameters))
     highest = settings.voltage_limit or trained

@@ -17,10 +17,10 @@ type Array = np.ndarray
 
 
 @kernel
-def _forwards(given: tuple[Array, ...], other: Array, sign: Array, path: Array, middles: Array, terms: Array) -> None:
-    _, half, whole, bias, weights, couplings, reactions, at_rest, pull, directions, asymmetry, _ = (
-        given
-    )
+def _forwards(
+    given: tuple[Array, ...], other: Array, sign: Array, path: Array, middles: Array, terms: Array
+) -> None:
+    _, half, whole, bias, weights, couplings, reactions, at_rest, pull, directions, asymmetry, _ = given
     size, units = directions.shape
     slopes = np.empty_like(weights[0])
     for case in range(len(path)):
@@ -59,6 +59,8 @@ def _forwards(given: tuple[Array, ...], other: Array, sign: Array, path: Array, 
 @kernel
 def _backwards(
     given: tuple[Array, ...],
+    other: Array,
+    sign: Array,
     path: Array,
     middles: Array,
     terms: Array,

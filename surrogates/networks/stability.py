@@ -33,7 +33,7 @@ class CriticalPoint(NamedTuple):
     voltage: float  # kV
 
 
-class Stability(NamedTuple):
+class Verdict(NamedTuple):
     """The verdict on a whole history."""
 
     point: CriticalPoint | None = None  # where it loses its stability, if it does
@@ -87,7 +87,7 @@ def verdicts(
     parameters: Sequence[Mapping[str, float]],
     factor: float,
     peaks: NDArray[np.floating] | None = None,
-) -> list[Stability]:
+) -> list[Verdict]:
     """The verdict on each case, if `factor` times the criticality is its upper bound.
 
     `peaks` are the highest of `criticality_along` the nodes of each case's steps, if they are known.
@@ -100,7 +100,7 @@ def verdicts(
             learned = network.answer(steps, table[batch], Queries.nodes(steps), steps.time)[..., -1]
             peaks[batch] = criticality_along(network, learned, steps.values[..., 1]).amax(dim=1).numpy()
     highest = np.maximum(peaks, _lower_starts(network, histories, table))
-    found = [Stability(None, peak) for peak in highest.tolist()]
+    found = [Verdict(None, peak) for peak in highest.tolist()]
     # Each row is a node of the network's steps, so rows that say nothing would move the answer.
     corners = {
         case: breakpoints_only(histories[case], _STRAIGHT)
@@ -111,7 +111,7 @@ def verdicts(
         for case, point, peak in zip(
             batch, path.first_ones(), path.criticality.amax(dim=1).tolist(), strict=True
         ):
-            found[case] = Stability(
+            found[case] = Verdict(
                 _on_history(point, corners[case]), min(peak, 1.0), point is None and factor * peak >= 1
             )
     return found

@@ -1,7 +1,7 @@
 """Write one step of a surrogate as an ONNX file, for a control loop that runs without torch or dielast.
 
 Keys such as specimen.thickness=0.7 fix the model's parameters, and the others take their defaults.
-The file's metadata has the units and the trained ranges. This needs the packages onnx and onnxscript.
+The file's metadata has the units and the trained ranges. This needs onnx, onnxruntime and onnxscript.
 
 Examples:
   dielast deploy model=silicone-cone-node specimen.mass=20 out=cone.onnx

@@ -39,15 +39,15 @@ def remembered(network, parameters, loads):
 
 def test_it_rings_like_the_membrane_model(model):
     table = np.genfromtxt(Path(__file__).parents[2] / "reference/cone_ringing.csv", delimiter=",", names=True)
-    # The reference has no resistor, and the least that the model knows delays it by a millisecond.
-    cone = {"thickness": 0.1, "prestretch": 1.3, "bias": 1200, "mass": 20, "damping": 0.3, "resistance": 1.01}
+    cone = {"thickness": 0.1, "prestretch": 1.3, "bias": 1200, "mass": 20, "damping": 0.3, "resistance": 1.1}
     curves = model.curves(
         table["time"], 1, table["voltage"], {f"specimen.{key}": x for key, x in cone.items()}
     )
-    expected = table["deflection"]
-    assert np.linalg.norm(curves["deflection"].numpy() - expected) < 0.05 * np.linalg.norm(
-        expected - expected[0]
-    )
+    # The reference has no resistor, so the model lags behind it by R C.
+    delay = 1e-6 * cone["resistance"] * table["charge"].max() / table["film_voltage"].max()
+    expected = np.interp(table["time"] - delay, table["time"], table["deflection"])
+    error = np.linalg.norm(curves["deflection"].numpy() - expected)
+    assert error < 0.03 * np.linalg.norm(expected - expected[0])
 
 
 def test_a_first_voltage_has_settled(model):
@@ -97,4 +97,6 @@ def test_the_memory_of_a_deeponet_is_that_of_damped_oscillators(model):
     state = stepper.start(parameters)
     for dt, values in zip(loads.time.diff().T, loads.values[:, 1:].transpose(0, 1), strict=True):
         state, curves = stepper.step(state, parameters, dt[None].float(), values)
-    torch.testing.assert_close(torch.cat(curves)[:-1], network(loads, parameters, loads.time)[0, -1, :-1], rtol=1e-4, atol=0)
+    torch.testing.assert_close(
+        torch.cat(curves)[:-1], network(loads, parameters, loads.time)[0, -1, :-1], rtol=1e-4, atol=0
+    )

@@ -36,8 +36,10 @@ def test_a_start_learns_another_material_sooner_and_remembers_what_was_seen(firs
     assert tuned.parameters == anew.parameters
     with pytest.warns(ExtrapolationWarning, match="mu1 is 10"):
         tuned.curves(*HISTORY, {"material.mu1": 10})
-    scored = evaluate([tmp_path / "tuned"], first[1], tmp_path, split="all")["cases"]["scored"]
-    assert scored == sum(record.split == "test" for record in open_dataset(first[1]).records)
+    scored = evaluate([tmp_path / "tuned"], first[1], tmp_path, split="all")["cases"]
+    assert scored["seen_in_training"] == sum(
+        record.split != "test" for record in open_dataset(first[1]).records
+    )
     with pytest.raises(InputError, match="overwrite=true"):
         train(stiffer, tmp_path / "anew", short, start=first[0])
 
