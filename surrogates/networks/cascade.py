@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn.functional import pad, threshold
 
 from dielast.surrogates.data.domain import Domain
-from dielast.surrogates.data.loads import Loads, Queries, take
+from dielast.surrogates.data.loads import Loads, Queries, faded, relaxed, take
 from dielast.surrogates.networks.network import CurveNetwork, perceptron
 
 _STAGES = 3
@@ -19,7 +19,7 @@ class CascadeODE(CurveNetwork):
     """ż_k = r_k ⊙ (g_k - z_k) from z_k = 0, where r_k and g_k depend on the loads, θ and the earlier stages.
 
     Creep thins a film, which raises its field and so its creep. Each stage carries one more round of that
-    feedback. A stage is linear in its own state, so a step is exact for any rate, and all steps are found at once.
+    feedback. A stage is linear in its own state, so a step at its mean rate is exact, and all steps are found at once.
     """
 
     def __init__(self, domain: Domain, settings: Any) -> None:
@@ -31,45 +31,85 @@ class CascadeODE(CurveNetwork):
         self.rate_offsets = nn.Parameter(
             torch.linspace(-1.3, 1.3, _STAGES * size).reshape(size, _STAGES).T.clone()
         )
+        self.latent, self.memory_size = size, 3 * _STAGES * size  # each state with its last target and rate
         self.readout = perceptron(
             self.context_size + _STAGES * size, settings.width, settings.depth, self.head_size
         )
 
+    def _at_rest(self, stage: int, scaled: Tensor) -> Tensor:
+        """The raw outputs (…, 2 latent) of a stage at rest, for `scaled` parameters."""
+        return self.stages[stage](pad(scaled, (self.drive_size, stage * self.latent)))
+
+    def _aims(self, stage: int, raw: Tensor, at_rest: Tensor) -> tuple[Tensor, Tensor]:
+        """The targets of a stage and half its rates (…, latent), from its `raw` outputs."""
+        shift = torch.cat(
+            [-at_rest[..., : self.latent], self.rate_offsets[stage].expand(*at_rest.shape[:-1], -1)], dim=-1
+        )
+        target, share = torch.tanh((raw + shift) / 2).split(self.latent, dim=-1)
+        middle, extent = (
+            sum(_LOG_RATES) / 2 - math.log(2 * self.domain.duration),
+            (_LOG_RATES[1] - _LOG_RATES[0]) / 2,
+        )
+        return 4 * target, torch.exp(middle + extent * share)
+
+    def _inputs(self, loads: Loads, scaled: Tensor) -> Tensor:
+        drive = self.drive(loads.values, loads.time)
+        return torch.cat([drive, scaled.expand(*drive.shape[:-1], -1)], dim=-1)
+
     def remember(self, steps: Loads, parameters: Tensor, queries: Queries) -> Tensor:
-        count, elapsed = steps.time.shape[1], queries.share * queries.span
-        time = torch.cat([steps.time, take(steps.time, queries.step) + elapsed[..., 0]], dim=1)
-        # The rows are the nodes, then the queries, and last the specimen at rest.
-        drive = pad(self.drive(torch.cat([steps.values, queries.values], dim=1), time), (0, 0, 0, 1))
-        inputs = torch.cat([drive, self.scaled(parameters)[:, None].expand(-1, drive.shape[1], -1)], dim=2)
-        spans, remembered = steps.time.diff().float()[..., None], []
-        # Most nodes of a batch only pad its shorter histories, and need no rates.
-        is_used = pad(steps.time[:, :-1] < steps.time[:, -1:], (1, drive.shape[1] - count), value=True)
-        used = is_used.flatten().nonzero()[:, 0]
-        for stage, offsets in zip(self.stages, self.rate_offsets, strict=True):
-            raw = stage(inputs.flatten(0, 1).index_select(0, used))
-            raw = raw.new_zeros(is_used.numel(), raw.shape[1]).index_copy(0, used, raw)
-            raw_target, raw_rate = raw.unflatten(0, is_used.shape).chunk(2, dim=2)
-            target = 4 * torch.tanh((raw_target[:, :-1] - raw_target[:, -1:]) / 2)
-            share = torch.sigmoid(offsets + raw_rate[:, :-1])
-            rate = torch.exp(_LOG_RATES[0] + share * (_LOG_RATES[1] - _LOG_RATES[0])) / self.domain.duration
-            nodes = torch.stack([target[:, :count], rate[:, :count]], dim=2)
-            states = pad(_scan(*_step(nodes[:, :-1], nodes[:, 1:], spans)), (0, 0, 1, 0))
-            now = torch.stack([target[:, count:], rate[:, count:]], dim=2)
-            decay, gain = _step(take(nodes, queries.step), now, elapsed)
-            remembered.append(decay * take(states, queries.step) + gain)
-            inputs = torch.cat([inputs, pad(torch.cat([states, remembered[-1]], dim=1), (0, 0, 0, 1))], dim=2)
-        return torch.cat(remembered, dim=2)
+        count, elapsed, scaled = (
+            steps.time.shape[1],
+            queries.share * queries.span,
+            self.scaled(parameters)[:, None],
+        )
+        # The rows are the nodes, and then any other queries.
+        inputs = self._inputs(steps, scaled)
+        if not queries.are_nodes:
+            inputs = torch.cat(
+                [inputs, self._inputs(Loads(queries.times(steps), queries.values), scaled)], dim=1
+            )
+        spans, size = steps.time.diff().to(inputs)[..., None], inputs.shape[2]
+        is_used = pad(steps.time[:, :-1] < steps.time[:, -1:], (1, inputs.shape[1] - count), value=True)
+        for stage, layers in enumerate(self.stages):
+            # In training, most nodes of a batch only pad its shorter histories, and need no rates.
+            raw = _only_where(is_used, layers, inputs) if self.training else layers(inputs)
+            target, rate = self._aims(stage, raw, self._at_rest(stage, scaled))
+            first, exponent = target[:, : count - 1], spans * (rate[:, : count - 1] + rate[:, 1:count])
+            gain = relaxed(first, target[:, 1:count] - first, exponent)
+            states = pad(_scan(1 - faded(exponent), gain), (0, 0, 1, 0))
+            if not queries.are_nodes:
+                start, first, first_rate = (take(each, queries.step) for each in (states, target, rate))
+                move = relaxed(
+                    first - start, target[:, count:] - first, elapsed * (first_rate + rate[:, count:])
+                )
+                states = torch.cat([states, start + move], dim=1)
+            inputs = torch.cat([inputs, states], dim=2)
+        return inputs[:, 0 if queries.are_nodes else count :, size:]
+
+    def advance(
+        self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """The rates are kept less those at rest, so that they start as zeros."""
+        scaled, old = self.scaled(parameters), memory.split(self.latent, dim=1)
+        new: list[Tensor] = []
+        inputs = self._inputs(end, scaled)
+        for stage, layers in enumerate(self.stages):
+            (state, first, first_rate), at_rest = old[3 * stage : 3 * stage + 3], self._at_rest(stage, scaled)
+            target, rate = self._aims(stage, layers(torch.cat([inputs, *new[::3]], dim=1)), at_rest)
+            rest_rate = self._aims(stage, at_rest, at_rest)[1]
+            move = relaxed(first - state, target - first, span * (first_rate + rest_rate + rate))
+            new += [state + move, target, rate - rest_rate]
+        return torch.cat(new, dim=1), torch.cat(new[::3], dim=1)
 
     def read_curves(self, features: Tensor) -> Tensor:
         return self.readout(features)
 
 
-def _step(start: Tensor, end: Tensor, span: Tensor) -> tuple[Tensor, Tensor]:
-    """z(end) = decay z(start) + gain, for a linear target and a constant rate. Each end is (case, n, 2, latent)."""
-    (first, first_rate), (last, last_rate) = start.unbind(2), end.unbind(2)
-    exponent = (span * (first_rate + last_rate) / 2).clamp(min=1e-12)
-    decay, mean_decay = torch.exp(-exponent.clamp(max=25)), -torch.expm1(-exponent) / exponent
-    return decay, last * (1 - mean_decay) + first * (mean_decay - decay)
+def _only_where(is_used: Tensor, layers: nn.Module, inputs: Tensor) -> Tensor:
+    """`layers` of the `inputs` (case, n, k) that `is_used` (case, n) marks, and zero for the others."""
+    used = is_used.flatten().nonzero()[:, 0]
+    raw = layers(inputs.flatten(0, 1).index_select(0, used))
+    return raw.new_zeros(is_used.numel(), raw.shape[1]).index_copy(0, used, raw).unflatten(0, is_used.shape)
 
 
 def _scan(decay: Tensor, gain: Tensor) -> Tensor:

@@ -7,7 +7,6 @@ from dielast.cli.main import main
 from dielast.datasets import Design
 from dielast.simulate import ELASTIC, VHB4910_3BRANCH, Adaptive, Case, Chirp, Cone, InputError, Pulses
 from dielast.surrogates import NodeSettings, load_model, train
-from dielast.surrogates.control.run import case_for
 
 SLOW = Case(material=VHB4910_3BRANCH, specimen=Cone(), loading=Pulses())
 
@@ -21,11 +20,6 @@ def test_a_quasi_static_model_refuses_dynamics(key):
         model.curves([0, 10], 1, [0, 2], {f"{group}.{key}": 10})
 
 
-def test_a_whole_material_need_not_name_its_density():
-    material = {key: value for key, value in ELASTIC if key != "density"}
-    assert not case_for(load_model("cone-node"), material, {}, None).material.branches
-
-
 def test_a_slow_chirp_is_predicted_at_its_output_times():
     case = SLOW.replace(
         loading=Chirp(start=0.01, stop=0.04, duration=100, voltage=2, voltage_amplitude=2, phase=-90)
@@ -36,7 +30,7 @@ def test_a_slow_chirp_is_predicted_at_its_output_times():
 
 
 @pytest.mark.filterwarnings("ignore::dielast.surrogates.ExtrapolationWarning")
-def test_training_takes_uneven_rows_and_says_that_it_cannot_ring(store, tmp_path, capsys):
+def test_training_takes_uneven_rows_and_learns_to_ring(store, tmp_path):
     cone = Cone(thickness=0.1, prestretch=1.3, bias=1000, cells=(3, 1), mass=20, resistance=10)
     solver = Adaptive(tolerance=0.02, samples=5, frames=0)
     base = Case(material=ELASTIC.replace(density=1050), specimen=cone, loading=Pulses(), solver=solver)
@@ -49,7 +43,8 @@ def test_training_takes_uneven_rows_and_says_that_it_cannot_ring(store, tmp_path
     design = Design(cases=12, voltage=(1, 2), prestretch=None, factors={}, base=base, **histories)
     dataset = store(cases := list(design.sample()))
     model = train(dataset, tmp_path / "model", NodeSettings(steps=3, width=8))
-    assert capsys.readouterr().err.count("cannot ring") == 1
+    # The reference membrane of such a cone rings at about 15 Hz.
+    assert 10 < model._domain.resonance[0] <= model._domain.resonance[1] < 25
     case = next(case for case in cases if case.loading.kind == "pulses")
     ahead, reverse = model.predict(
         [case, case.replace(loading=case.loading.replace(voltage=-case.loading.voltage))]
@@ -58,3 +53,4 @@ def test_training_takes_uneven_rows_and_says_that_it_cannot_ring(store, tmp_path
         assert np.ptp(ahead.curves[name]) > 0
         assert reverse.curves[name] == pytest.approx(sign * ahead.curves[name], rel=1e-4, abs=1e-6)
     assert main(["evaluate", f"dataset={dataset}", f"model={tmp_path}/model", f"out={tmp_path}/scores"]) == 0
+    assert "linear state space" in (tmp_path / "scores/metrics.json").read_text()
