@@ -14,6 +14,7 @@ from dielast.simulate.cases.loading import Table
 from dielast.simulate.errors import InputError
 from dielast.simulate.run import solve
 from dielast.simulate.settings import Positive, Real, Settings
+from dielast.surrogates.control.correction import Aim
 from dielast.surrogates.control.knots import knots_for, refined, rows_for
 from dielast.surrogates.control.outcome import Attempt, Outcome, best_of
 from dielast.surrogates.control.search import Obstacle, VoltageLimits, VoltageSearch
@@ -49,7 +50,7 @@ def control(model: Surrogate, case: Case, target: Target, settings: ControlSetti
     attempts, has_stalled = list[Attempt](), False
     with Progress("Searching and checking", settings.corrections + 1) as progress:
         while len(attempts) <= settings.corrections and not has_stalled:
-            search, voltages = _designed(search, aim, voltages)
+            search, voltages = _designed(search, aim.target, voltages)
             attempts.append(latest := _checked(search, voltages, case, target))
             progress.advance()
             if latest.error <= tolerance / 2 or latest.result.status == "failed":
@@ -57,8 +58,8 @@ def control(model: Surrogate, case: Case, target: Target, settings: ControlSetti
             if latest.result.status != "ok":
                 search = replace(search, limits=_retreated(latest))
                 continue
-            shift = np.abs(latest.aim.values - aim.at(latest.aim.time).values)[latest.aim.counts].max()
-            aim, has_stalled = latest.aim, _has_stalled(attempts, shift / search.scale, tolerance)
+            aim = aim.corrected(latest.aim)
+            has_stalled = _has_stalled(attempts, aim.last_move / search.scale, tolerance)
     best = best_of(attempts)
     obstacles = _needs(attempts, case, target, tolerance) if tolerance < best.error < np.inf else ()
     outside = model._domain.outside(numbers, best.loading)
@@ -67,7 +68,7 @@ def control(model: Surrogate, case: Case, target: Target, settings: ControlSetti
 
 def _first_search(
     model: Surrogate, case: Case, target: Target, settings: ControlSettings
-) -> tuple[VoltageSearch, Target]:
+) -> tuple[VoltageSearch, Aim]:
     """The search and its aim. Finite elements without a voltage give the scale, and a first correction."""
     network, domain = model._network, model._domain
     if not domain.history_ranges["voltage"][1]:
@@ -91,7 +92,8 @@ def _first_search(
     changes = rows.counts * np.abs(rows.values - resting)
     scale = float(max(changes.max(), 1e-3 * np.abs(rows.values).max(), 1e-12))
     from_zero = returns or settings.slew_limit is not None or changes[0] <= scale * settings.tolerance / 2
-    return replace(search, scale=scale, limits=replace(limits, starts_at_zero=bool(from_zero))), unpowered.aim
+    limits = replace(limits, starts_at_zero=bool(from_zero))
+    return replace(search, scale=scale, limits=limits), Aim(unpowered.aim)
 
 
 def _quickest(network: CurveNetwork) -> float:
@@ -163,9 +165,10 @@ def _needs(attempts: list[Attempt], case: Case, target: Target, tolerance: float
         # Only finite elements can tell whether the margin is in the way, or the limit behind it.
         search = replace(best.search, limits=replace(limits, margin=0.0))
         bold = _checked(search, search.solve(best.voltages), case, target)
-        if bold.error <= max(tolerance, best.error / 2):
+        helps = bold.error < (1 - _CORRECTION_GAIN) * best.error
+        if bold.error <= tolerance or (helps and Obstacle.STABILITY not in search.obstacles(bold.voltages)):
             needs[Obstacle.STABILITY] = (
                 f"a voltage within margin={given.margin:g} of the foreseen critical one "
-                f"(with margin=0, finite elements stay stable and follow within {bold.error:.2%})"
+                f"(with margin=0, finite elements stay stable and come within {bold.error:.2%} at the first try)"
             )
     return tuple(needs[obstacle] for obstacle in obstacles)
