@@ -33,7 +33,7 @@ class CriticalPoint(NamedTuple):
     voltage: float  # kV
 
 
-class Stability(NamedTuple):
+class Verdict(NamedTuple):
     """The verdict on a whole history."""
 
     point: CriticalPoint | None = None  # where it loses its stability, if it does
@@ -87,7 +87,7 @@ def verdicts(
     parameters: Sequence[Mapping[str, float]],
     factor: float,
     peaks: NDArray[np.floating] | None = None,
-) -> list[Stability]:
+) -> list[Verdict]:
     """The verdict on each case, if `factor` times the criticality is its upper bound.
 
     `peaks` are the highest of `criticality_along` the nodes of each case's steps, if they are known.
@@ -100,13 +100,20 @@ def verdicts(
             learned = network.answer(steps, table[batch], Queries.nodes(steps), steps.time)[..., -1]
             peaks[batch] = criticality_along(network, learned, steps.values[..., 1]).amax(dim=1).numpy()
     highest = np.maximum(peaks, _lower_starts(network, histories, table))
-    found = [Stability(None, peak) for peak in highest.tolist()]
+    found = [Verdict(None, peak) for peak in highest.tolist()]
     # Each row is a node of the network's steps, so rows that say nothing would move the answer.
-    corners = {case: breakpoints_only(histories[case], _STRAIGHT) for case in np.flatnonzero(factor * highest > _CLEAR).tolist()}
+    corners = {
+        case: breakpoints_only(histories[case], _STRAIGHT)
+        for case in np.flatnonzero(factor * highest > _CLEAR).tolist()
+    }
     for batch in _batches(network, corners, corners):
         path = follow(network, Loads.of([corners[case] for case in batch]), table[batch])
-        for case, point, peak in zip(batch, path.first_ones(), path.criticality.amax(dim=1).tolist(), strict=True):
-            found[case] = Stability(_on_history(point, corners[case]), min(peak, 1.0), point is None and factor * peak >= 1)
+        for case, point, peak in zip(
+            batch, path.first_ones(), path.criticality.amax(dim=1).tolist(), strict=True
+        ):
+            found[case] = Verdict(
+                _on_history(point, corners[case]), min(peak, 1.0), point is None and factor * peak >= 1
+            )
     return found
 
 
@@ -177,13 +184,15 @@ def _along_steps(network: CurveNetwork, loads: Loads, parameters: Tensor) -> Pat
 
     stretching, charging = steps.values.detach().diff(dim=1).abs().unbind(2)
     # The steps of a dense table are shorter than anything that the network resolves, and need fewer probes.
-    size = torch.maximum(spans.detach() / network.resolution, stretching / network.longest_step[1]).clamp(max=1)
+    size = torch.maximum(spans.detach() / network.resolution, stretching / network.longest_step[1]).clamp(
+        max=1
+    )
     counts = torch.maximum(_PROBES_PER_STEP * size, _PROBES_PER_VOLTAGE * charging / reach)
     return _searched(probe, torch.add(*equal_parts(counts.ceil().long())))
 
 
 def _at_the_start(network: CurveNetwork, loads: Loads, parameters: Tensor, shares: Tensor) -> Path:
-    """Each share of the first voltage is a history of its own, because under a first voltage polarisation has settled."""
+    """Each share of the first voltage is a history of its own, because polarisation has settled under it."""
     stretch, first = loads.values[:, 0].unbind(1)
     limit = _reach(network) / network.voltage_factor(parameters)
     time, voltage = loads.time[:, :1].expand_as(shares), first.clamp(-limit, limit)[:, None] * shares

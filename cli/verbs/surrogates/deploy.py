@@ -1,7 +1,7 @@
 """Write one step of a surrogate as an ONNX file, for a control loop that runs without torch or dielast.
 
 Keys such as specimen.thickness=0.7 fix the model's parameters, and the others take their defaults.
-The file's metadata has the units and the trained ranges. This needs the packages onnx and onnxscript.
+The file's metadata has the units and the trained ranges. This needs onnx, onnxruntime and onnxscript.
 
 Examples:
   dielast deploy model=silicone-cone-node specimen.mass=20 out=cone.onnx
@@ -21,7 +21,9 @@ from dielast.surrogates.model import load_model
 
 def main(config: Mapping[str, Any]) -> int:
     model, out = load_model(path_of(config, "model")), path_of(config, "out")
-    parameters = {key: value for group in ("material", "specimen") for key, value in leaves(config[group], group)}
+    parameters = {
+        key: value for group in ("material", "specimen") for key, value in leaves(config[group], group)
+    }
     with warnings.catch_warnings(action="always", record=True) as raised:
         metadata = deploy(model, out, parameters)
     for warning in raised:
