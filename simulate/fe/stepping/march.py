@@ -6,6 +6,7 @@ A `Controller` plans and judges each step, a `Scheme` takes it, and `Stability` 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from dielast.simulate.fe.stepping.recorder import Recorder
 from dielast.simulate.fe.stepping.scheme import Scheme
 from dielast.simulate.fe.stepping.watch import Watch
 from dielast.simulate.fe.terms.term import Stage
-from dielast.simulate.integration.breakpoints import find_breakpoints
+from dielast.simulate.integration.breakpoints import find_breakpoints, find_kinks
 
 _LITTLE_LATER = 1e-5  # of the time since the breakpoint
 
@@ -46,6 +47,7 @@ class _State(NamedTuple):
     control: Any
     stability: Stability
     last_stable: _Position | None = None  # None stands for the state before t = 0
+    suspect_at: float = inf  # s; stages are traced until a step has passed this time
 
 
 class March:
@@ -59,15 +61,16 @@ class March:
         self._recorder, self._progress = recorder, progress
         self._solver, self._statistics = scheme.solver, scheme.solver.statistics
         self._problem, self._time = self._solver.problem, self._solver.problem.factors.time
-        self._breakpoints = find_breakpoints(*self._problem.factors, self._solver.tolerance)
-        self._lengths = np.diff(self._time[self._breakpoints])
+        self._breakpoints = find_breakpoints(*self._problem.factors, self._solver.tolerance).tolist()
+        self._lengths = np.diff(self._time[self._breakpoints]).tolist()
+        self._kinks = find_kinks(*self._problem.factors, self._breakpoints).tolist()
         self._coarseness = Coarseness.of(self._solver)
 
     def run(self) -> None:
         state = self._start(Stability.unknown(self._solver))
         # A watch checks the static stability of a dynamic body, but does not time the gathering of a charge.
         if self._problem.is_dynamic and not self._problem.has_given_charges:
-            state = state._replace(stability=state.stability.tracing(False))
+            state = state._replace(stability=state.stability._replace(checks_often=False))
         while state.position.segment < len(self._lengths):
             state = self._attempt(state)
         self._report(state.position, has_stopped=False)
@@ -82,7 +85,7 @@ class March:
     def _start(self, stability: Stability) -> _State:
         self._recorder.count = 0
         equilibrium, stability = initial_equilibrium(self._solver, stability)
-        level = TimeLevel(self._problem, self._time[0], 0.0, equilibrium)
+        level = TimeLevel(self._problem, float(self._time[0]), 0.0, equilibrium)
         self._recorder.cover([level])
         with suppress(Refused):  # the first step will meet it too
             stability = self._watch_mesh(stability, equilibrium, equilibrium.at_rest)
@@ -125,7 +128,7 @@ class March:
             case Decision.RETRY:
                 state = state._replace(stability=stability.afresh())
             case Decision.REJECT if calls_for_tracing:
-                return self._go_back(state)
+                return self._go_back(state)._replace(suspect_at=plan.start.origin + plan.until)
             case Decision.REJECT:
                 state = state._replace(position=position)
         stops = (watch.stop(watched) for watch, watched in self._each_watch(state.position))
@@ -161,6 +164,8 @@ class March:
         is_last = plan.is_last
         if state.stability.was_checked_in_step and (old.segment or len(old.levels) > 1):
             state = state._replace(last_stable=old)
+        if level.time > state.suspect_at:
+            state = state._replace(stability=state.stability.tracing(False), suspect_at=inf)
         self._statistics["steps"] += 1
         self._statistics.raise_peaks(level.state)
         self._progress((level.time - time[0]) / (time[-1] - time[0]))
@@ -180,9 +185,10 @@ class March:
         if not is_last:
             return state._replace(position=new)
         segment = new.segment + 1
-        first = replace(level, origin=time[self._breakpoints[segment]], elapsed=0.0)
+        first = replace(level, origin=float(time[self._breakpoints[segment]]), elapsed=0.0)
         if not is_final:
-            state = state._replace(control=self._controller.begin(state.control, self._lengths[segment]))
+            control = self._controller.begin(state.control, self._lengths[segment], self._kinks[segment])
+            state = state._replace(control=control)
         return state._replace(
             position=new._replace(segment=segment, levels=(first,), first=first, watched_at_first=watched)
         )
@@ -193,7 +199,7 @@ class March:
         return position._replace(recorded=self._recorder.count)
 
     def _go_back(self, state: _State) -> _State:
-        """To the last position that is known to be stable, from which every step is then checked."""
+        """To the last position that is known to be stable, from which every stage is then checked."""
         position, stability = state.last_stable, state.stability.tracing()
         if position is None:
             return self._start(stability)
