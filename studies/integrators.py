@@ -47,10 +47,16 @@ class Integrators(TriangleStudy):
     euler_step: Positive = 0.01
 
     def run(self, material: Material) -> Findings:
-        if material.jm or material.branches or material.learned or not material.paper_branch:
+        if (
+            material.jm
+            or material.mu_i2
+            or material.branches
+            or material.learned
+            or not material.paper_branch
+        ):
             raise InputError(
                 "study=integrators is on the paper's own equations, so the material needs the paper's viscous "
-                "branch, and no jm or Maxwell branches"
+                "branch, and no jm, mu_i2 or Maxwell branches"
             )
         tau = min(relaxation_time(material, stretch) for stretch in (1.0, self.peak))
         self._check_cost(RK5_MARGIN * RK5_STABILITY * tau)

@@ -4,6 +4,8 @@ mu2: null  # equilibrium shear modulus, second term, kPa
 alpha1: null  # exponent of the first equilibrium term; null is 1
 alpha2: null  # exponent of the second equilibrium term
 jm: null  # Gent's limit on I1 - 3 in the first term; null is no limit
+mu_i2: null  # equilibrium shear modulus of the term in the second invariant, kPa
+alpha_i2: null  # exponent of that term; null is 1, which is Mooney's
 nu1: null  # non-equilibrium shear modulus, first term, kPa
 nu2: null  # non-equilibrium shear modulus, second term, kPa
 beta1: null  # exponent of the first non-equilibrium term
@@ -20,6 +22,6 @@ m_k: null  # relaxed electrostriction coefficient, in ε0
 eps_neq: null  # instantaneous minus relaxed permittivity, in ε0
 n_k: null  # instantaneous minus relaxed electrostriction coefficient, in ε0
 zeta: null  # polarisation friction, in ε0 s
-kappa: null  # bulk modulus of finite elements, kPa; null is 1e4 (mu1 + mu2)
+kappa: null  # bulk modulus of finite elements, kPa; null is 1e4 (mu1 + mu2 + mu_i2)
 density: null  # kg/m³; null leaves the rubber without inertia
 learned: null  # networks that reshape the law, as `calibrate law=learned` writes them

@@ -45,7 +45,7 @@ def overstretch(m: Any, I1: float) -> float:
 
 @inlined
 def energy_and_modulus(m: Any, I1: float) -> tuple[float, float]:
-    """The equilibrium energy in µJ/mm³, and twice its derivative by I1 in kPa."""
+    """The equilibrium energy in I1, in µJ/mm³, and twice its derivative by I1 in kPa."""
     first = _gent(m, I1) if m.jm else power_law(m.mu1, m.alpha1, I1)
     second = power_law(m.mu2, m.alpha2, I1)
     excess = overstretch(m, I1)

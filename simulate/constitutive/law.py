@@ -72,6 +72,12 @@ def state_of(m: Any, branches: NDArray, C: Symmetric, E: Vector, Ee: Vector, flo
     energy, modulus = hyperelastic.energy_and_modulus(m, isochoric * t.trace(C))
     energy, modulus = learned.spring(m, m.shear_modulus, energy, modulus)
     stress = t.scale(modulus, IDENTITY)
+    if m.mu_i2:
+        second, modulus = hyperelastic.power_law(
+            m.mu_i2, m.alpha_i2, isochoric * isochoric * t.adjugate_trace(C)
+        )
+        second, modulus = learned.spring_in_I2(m, second, modulus)
+        energy, stress = energy + second, t.mix(1.0, stress, modulus * isochoric, t.complement(C))
     for k in range(m.branch_count):
         flow = _flow_at(flows, k)
         Cv_inverse = t.adjugate(flow.Cv)

@@ -43,10 +43,11 @@ def _record_types(constants: tuple[str, ...], is_learned: bool) -> tuple[np.dtyp
     if is_learned:
         # These must not begin like the plain records, or numba would take them for subtypes, and drop the networks.
         material = [
-            *((name, "f8") for name in ("is_learned", "tested_I1", "tested_along_field")),
+            *((name, "f8") for name in ("is_learned", "tested_I1", "tested_I2", "tested_along_field")),
             *material,
             ("permittivity_terms", "i8"),
             ("modulus_network", *_TABLE),
+            ("modulus_i2_network", *_TABLE),
             ("permittivity_network", "f8", (MOST_UNITS + 1, 2)),
         ]
         networks = ((f"{name}_network", *_TABLE) for name in ("modulus", "stress", "strain"))
@@ -115,12 +116,11 @@ def _fill(records: Any, at: Any, **values: float) -> None:
 def _add_networks(material: Material, m: Any, branches: Any) -> None:
     learned = material.learned
     assert learned is not None
-    m["is_learned"], m["tested_I1"], m["tested_along_field"] = (
-        1,
-        learned.tested.I1,
-        learned.tested.along_field,
-    )
+    m["is_learned"] = 1
+    for name, value in learned.tested:
+        m[f"tested_{name}"] = value or 0.0
     _fill_table(m["modulus_network"], learned.modulus, np.expm1)
+    _fill_table(m["modulus_i2_network"], learned.modulus_i2, np.expm1)
     if learned.permittivity:
         terms = permittivity_terms(material)
         m["permittivity_terms"], m["permittivity_network"][: len(terms)] = len(terms), terms

@@ -46,13 +46,24 @@ def _steps(table: Any, x: float) -> tuple[float, float, float]:
     return total, slope, integral
 
 
+@inlined
+def _reshaped(table: Any, at_rest: float, energy: float, modulus: float) -> tuple[float, float]:
+    total, _, integral = _steps(table, energy / at_rest)
+    return energy + at_rest * integral, (1 + total) * modulus
+
+
 @_or_else(lambda record, at_rest, energy, modulus: (energy, modulus))
 def spring(record: Any, at_rest: float, energy: float, modulus: float) -> tuple[float, float]:
     """A spring's energy and modulus with the factor g(W/μ) on the latter. `at_rest` is μ, its modulus at rest."""
     if not record.is_learned:
         return energy, modulus
-    total, _, integral = _steps(record.modulus_network, energy / at_rest)
-    return energy + at_rest * integral, (1 + total) * modulus
+    return _reshaped(record.modulus_network, at_rest, energy, modulus)
+
+
+@_or_else(lambda m, energy, modulus: (energy, modulus))
+def spring_in_I2(m: Any, energy: float, modulus: float) -> tuple[float, float]:
+    """The same for the term in the second invariant."""
+    return _reshaped(m.modulus_i2_network, m.mu_i2, energy, modulus)
 
 
 @_or_else(lambda b, I1e, c, c_by_I1e: (c, c_by_I1e))
@@ -112,6 +123,8 @@ def is_untested(m: Any, I1: float, C: Symmetric, E: Vector) -> bool:
     """Whether a point is stretched further, or thinner along a field that matters, than in any test."""
     if not m.is_learned:
         return False
+    if m.tested_I2 and _MARGIN * (m.tested_I2 - 3) < t.adjugate_trace(t.scale(I1 / t.trace(C), C)) - 3:
+        return True
     squared = t.dot(E, t.apply(t.inverse(C), E))  # of the true field
     is_felt = m.permittivity_terms > 0 and m.m_k * squared > 0.01 * m.shear_modulus
     return _MARGIN * (m.tested_I1 - 3) < I1 - 3 or (

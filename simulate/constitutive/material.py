@@ -40,6 +40,8 @@ class Material(Learned, Inertial, Volumetric, Dielectric, MaxwellBranches, Visco
             raise ValueError(f"learned.branches.{name} belongs to no Maxwell branch: give branches.{name}")
         if self.learned and self.learned.permittivity and not self.is_dielectric:
             raise ValueError("learned.permittivity is a factor on a permittivity: give eps_eq")
+        if self.learned and self.learned.modulus_i2 and not self.mu_i2:
+            raise ValueError("learned.modulus_i2 is a factor on the term in I2: give mu_i2")
         return self
 
     def __hash__(self) -> int:
@@ -49,6 +51,10 @@ class Material(Learned, Inertial, Volumetric, Dielectric, MaxwellBranches, Visco
     def bulk_modulus(self) -> float:
         """`kappa` in kPa, or 1e4 times the shear modulus where it is left out."""
         return self.value_of("kappa")
+
+    @property
+    def depends_on_I2(self) -> bool:
+        return bool(self.mu_i2)
 
     @property
     def constants(self) -> SimpleNamespace:

@@ -44,6 +44,7 @@ class Parametric(NamedTuple):
 
     constants: Any
     viscous_branches: Sequence[Branch]
+    depends_on_I2: bool = False
     learned: None = None
 
     @property
@@ -98,7 +99,7 @@ def _parametric_energy(c: Any, I1: Any, on: Algebra = NUMPY) -> Any:
 
 
 def equilibrium_energy(m: Material | Parametric, I1: Any, on: Algebra = NUMPY) -> Any:
-    """The equilibrium energy in µJ/mm³, at I1 = tr C̄."""
+    """The part of the equilibrium energy that depends on I1 = tr C̄, in µJ/mm³."""
     c = m.constants
     return _reshaped(m.learned.modulus if m.learned else None, c.shear_modulus, _parametric_energy(c, I1, on))
 
@@ -111,6 +112,26 @@ def equilibrium_modulus(m: Material, I1: Any) -> Any:
     if m.learned is None:
         return modulus
     return modulus * modulus_factor(m.learned.modulus, _parametric_energy(c, I1) / c.shear_modulus)
+
+
+def energy_in_I2(m: Material | Parametric, I2: Any, on: Algebra = NUMPY) -> Any:
+    """The part of the equilibrium energy that depends on I2 = tr C̄⁻¹, in µJ/mm³."""
+    c = m.constants
+    return _reshaped(
+        m.learned.modulus_i2 if m.learned else None, c.mu_i2, _power_law(c.mu_i2, c.alpha_i2, I2, on)
+    )
+
+
+def modulus_in_I2(m: Material, I2: Any) -> Any:
+    """Twice the derivative of `energy_in_I2`, in kPa."""
+    c, network = m.constants, m.learned.modulus_i2 if m.learned else None
+    return c.mu_i2 * (I2 / 3) ** (c.alpha_i2 - 1) * modulus_factor(network, _power_law(1.0, c.alpha_i2, I2))
+
+
+def relaxed_stresses(m: Material, squares: Array) -> Array:
+    """The deviatoric principal Cauchy stresses (…, 3) in kPa, relaxed at isochoric squared stretches (…, 3)."""
+    I1, I2 = squares.sum(axis=-1, keepdims=True), (1 / squares).sum(axis=-1, keepdims=True)
+    return equilibrium_modulus(m, I1) * (squares - I1 / 3) - modulus_in_I2(m, I2) * (1 / squares - I2 / 3)
 
 
 def branch_energy(b: Branch, I1e: Any, networks: BranchNetworks = _NONE, on: Algebra = NUMPY) -> Any:
@@ -195,16 +216,19 @@ def polarisation_rate(m: Material, F: Array, E: Array, Ev: Array) -> Array:
     return relaxation_rate(m.constants, F.T @ F, IDENTITY) @ (E - Ev)
 
 
-def invariants(C: Any, Cvs: Sequence[Any], on: Algebra = NUMPY) -> list[Any]:
-    """What the `strain_energy` depends on: I1 = tr C̄, and then each branch's I1e = C̄ : Cv⁻¹."""
+def invariants(m: Material | Parametric, C: Any, Cvs: Sequence[Any], on: Algebra = NUMPY) -> list[Any]:
+    """What the `strain_energy` depends on: I1 = tr C̄, each branch's I1e = C̄ : Cv⁻¹, and perhaps I2 = tr C̄⁻¹."""
     isochoric = on.det(C) ** (-1 / 3)
-    return [isochoric * on.trace(C), *(isochoric * on.trace(on.dot(C, on.inv(Cv))) for Cv in Cvs)]
+    first = [isochoric * on.trace(C), *(isochoric * on.trace(on.dot(C, on.inv(Cv))) for Cv in Cvs)]
+    return [*first, on.trace(on.inv(C)) / isochoric] if m.depends_on_I2 else first
 
 
 def strain_energy(m: Material | Parametric, invariants: Sequence[Any], on: Algebra = NUMPY) -> Any:
     """W in µJ/mm³: the equilibrium energy, and that of each branch."""
     I1, *I1es = invariants
     energy = equilibrium_energy(m, I1, on)
+    if m.depends_on_I2:
+        energy += energy_in_I2(m, I1es.pop(), on)
     for branch, networks, I1e in zip(m.viscous_branches, m.branch_networks, I1es, strict=True):
         energy += branch_energy(branch, I1e, networks, on)
     return energy
@@ -219,4 +243,4 @@ def electric_enthalpy(m: Material | Parametric, C_inverse: Any, E: Any, Ee: Any,
 def free_energy(m: Material | Parametric, F: Array, E: Array, Cvs: Sequence[Array], Ev: Array) -> Any:
     """ψ in µJ/mm³. The first Piola-Kirchhoff stress is ∂ψ/∂F, and the electric displacement is -∂ψ/∂E."""
     C = F.T @ F
-    return strain_energy(m, invariants(C, Cvs)) + electric_enthalpy(m, NUMPY.inv(C), E, E - Ev)
+    return strain_energy(m, invariants(m, C, Cvs)) + electric_enthalpy(m, NUMPY.inv(C), E, E - Ev)

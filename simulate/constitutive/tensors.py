@@ -152,3 +152,15 @@ def push_forward(F: Matrix, A: Symmetric) -> Symmetric:
     """F A Fᵀ."""
     x, y, z = product(F, A)
     return dot(x, F[0]), dot(y, F[1]), dot(z, F[2]), dot(x, F[1]), dot(y, F[2]), dot(x, F[2])
+
+
+@inlined
+def adjugate_trace(A: Symmetric) -> float:
+    """The second principal invariant, ½ [(tr A)² - A : A], without the cancellation of that form."""
+    return trace(adjugate(A))
+
+
+@inlined
+def complement(A: Symmetric) -> Symmetric:
+    """(tr A) I - A, which is the derivative of `adjugate_trace`."""
+    return A[1] + A[2], A[0] + A[2], A[0] + A[1], -A[3], -A[4], -A[5]

@@ -96,7 +96,8 @@ class Hyperelastic(LawTerm):
     """The equilibrium energy W = Σ 3μ/(2α) [(I1/3)^α - 1], over one or two pairs of μ and α.
 
     `alpha1` is 1 (neo-Hooke) if it is left out. With `jm`, the first summand is Gent's energy
-    -½ μ1 jm ln(1 - (I1 - 3)/jm).
+    -½ μ1 jm ln(1 - (I1 - 3)/jm). `mu_i2` and `alpha_i2` add a summand of the same form in the second invariant I2,
+    which is Mooney's if `alpha_i2` is 1 or left out.
     """
 
     mu1: Annotated[Positive, *_MODULUS]
@@ -104,9 +105,14 @@ class Hyperelastic(LawTerm):
     alpha1: Annotated[Real | None, *_POWER] = None
     alpha2: Annotated[Real | None, *_POWER] = None
     jm: Annotated[Positive | None, Logarithm(1e-2, 1e6)] = added(None)
+    mu_i2: Annotated[NonNegative | None, *_MODULUS] = added(None)
+    # In equibiaxial tension I2 grows as the square of I1, so a small change of its exponent is a large one.
+    alpha_i2: Annotated[Real | None, Exponent(-20.0, 20.0, 0.5), Otherwise(1.0)] = added(None)
 
     @model_validator(mode="after")
     def _check_energy(self) -> Self:
+        if self.alpha_i2 is not None:
+            self._is_given(("mu_i2", "alpha_i2"))
         self._is_given(("mu2", "alpha2"))
         if self.jm is not None and self.alpha1 not in (None, 1):
             raise ValueError(f"Gent's limit jm needs alpha1=1, not {self.alpha1:g}")
@@ -115,7 +121,7 @@ class Hyperelastic(LawTerm):
     @property
     def shear_modulus(self) -> float:
         """The equilibrium shear modulus at small strain, in kPa."""
-        return self.mu1 + (self.mu2 or 0.0)
+        return self.mu1 + (self.mu2 or 0.0) + (self.mu_i2 or 0.0)
 
 
 class Viscous(LawTerm):
@@ -283,17 +289,19 @@ class BranchNetworks(Settings):
 
 
 class Tested(Settings):
-    """The largest I1 of the tests that were learned from, and the least squared stretch along their fields."""
+    """The largest I1 and I2 of the tests that were learned from, and the least squared stretch along their fields."""
 
     I1: Annotated[Real, Field(ge=3)]
+    I2: Annotated[Real, Field(ge=3)] | None = added(None)
     along_field: Annotated[Positive, Field(le=1)] = 1.0
 
 
 class Networks(Settings):
-    """Factors on the equilibrium modulus by W/μ, on the branches, and on `m_k` by the squared stretch."""
+    """Factors on the two equilibrium moduli by W/μ, on the branches, and on `m_k` by the squared stretch."""
 
     tested: Tested
     modulus: Network | None = None
+    modulus_i2: Network | None = added(None)
     branches: dict[str, BranchNetworks] = Field(default_factory=dict)
     permittivity: LogisticNetwork | None = None
 

@@ -96,7 +96,11 @@ def case_for(
     base = (model._description.data.design or {}).get("base", {"solver": {"kind": "adaptive"}})
     config = {"solver": {"kind": "adaptive", "frames": 0}}
     for group, given, is_whole in (
-        ("material", material, Material.model_fields.keys() - {"learned", "density"} <= material.keys()),
+        (
+            "material",
+            material,
+            Material.model_fields.keys() - {"learned", "density", "mu_i2", "alpha_i2"} <= material.keys(),
+        ),
         ("specimen", specimen, "kind" in specimen),
     ):
         if not is_whole and group not in base:

@@ -16,7 +16,7 @@ from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens.mesh import Mesh
 from dielast.simulate.cases.specimens.specimen import Specimen
 from dielast.simulate.constitutive.material import Material
-from dielast.simulate.constitutive.reference import equilibrium_modulus
+from dielast.simulate.constitutive.reference import equilibrium_modulus, modulus_in_I2
 from dielast.simulate.constitutive.terms import EPSILON_0
 from dielast.simulate.mesh.geometry import assemble
 from dielast.simulate.mesh.shapes import CellBlock
@@ -153,7 +153,9 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
         return Symmetries(rests_at_zero=False, is_settled=True)
 
     def voltage_scale(self, material: Material) -> float:
-        modulus = equilibrium_modulus(material, 2 * self.prestretch**2 + self.prestretch**-4)
+        area = self.prestretch**2
+        modulus = equilibrium_modulus(material, 2 * area + self.prestretch**-4)
+        modulus += area * modulus_in_I2(material, area**2 + 2 / area)
         return (
             self.thickness
             / self.prestretch

@@ -77,7 +77,7 @@ def _response(m: reference.Parametric, state: Any, internal: Any, electric_step:
     """∂ψ/∂`state` at fixed internal variables. `internal` holds the last step's Ev, and each branch's current Cv."""
     C, E = _symmetric_at(state, _STATE.C), _vector_at(state, _STATE.E)
     starts = range(ELECTRIC.size + BRANCH.Cv, len(internal), BRANCH.size)
-    invariants = reference.invariants(C, [_symmetric_at(internal, start) for start in starts], _UFL)
+    invariants = reference.invariants(m, C, [_symmetric_at(internal, start) for start in starts], _UFL)
     arguments = ufl.variable(
         ufl.as_vector([*_components(_inverse(C)), *E, state[_STATE.p], ufl.sqrt(ufl.det(C)), *invariants])
     )
@@ -109,7 +109,8 @@ class WeakForm:
         self.space, self.materials, mesh = space, materials, space.mesh
         self.unknowns, self.electric_step = dolfinx.fem.Function(space.mixed), dolfinx.fem.Constant(mesh, 0.0)
         branches = [_coefficients(mesh, column) for column in materials.branches.T]
-        m = reference.Parametric(_coefficients(mesh, materials.constants), branches)
+        depends_on_I2 = bool(space.largest(materials.constants["mu_i2"].max(initial=0.0)))
+        m = reference.Parametric(_coefficients(mesh, materials.constants), branches, depends_on_I2)
 
         self.internals, residual, jacobian = [], 0, 0
         regions = [(rule.degree, rule.cells.astype(np.int32)) for rule in space.rules]

@@ -13,7 +13,7 @@ from dielast.simulate.cases.specimens.mesh import Mesh
 from dielast.simulate.constitutive.law import AUGMENTATION
 from dielast.simulate.constitutive.layout import tabulate
 from dielast.simulate.constitutive.material import Material
-from dielast.simulate.constitutive.reference import equilibrium_energy, equilibrium_modulus
+from dielast.simulate.constitutive.reference import energy_in_I2, equilibrium_energy, relaxed_stresses
 from dielast.simulate.fe.discretisation import locating, meshes, thin_cells
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.problems.conditions import Conditions
@@ -53,10 +53,11 @@ def _start(
     pressures = np.empty(len(index))
     for number, material in enumerate(materials):
         own: Any = squares[index == number]
-        stress = equilibrium_modulus(material, own.sum(axis=1)) * (own.mean(axis=1) - own.min(axis=1))
+        stress = -relaxed_stresses(material, own).min(axis=1)
         # The volume has not yet followed the pressure, so the augmentation adds to it; see `law.constraint`.
-        invariants, which = np.unique(own.sum(axis=1), return_inverse=True)
-        energies = np.array([equilibrium_energy(material, I1) for I1 in invariants])[which]
+        energies = equilibrium_energy(material, own.sum(axis=1)) + energy_in_I2(
+            material, (1 / own).sum(axis=1)
+        )
         penalty = AUGMENTATION * (material.shear_modulus + 2 * energies / 3)
         kappa = material.bulk_modulus
         pressures[index == number] = (

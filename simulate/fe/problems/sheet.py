@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.specimens.sheet import Sheet
 from dielast.simulate.constitutive.layout import tabulate
-from dielast.simulate.constitutive.reference import equilibrium_modulus
+from dielast.simulate.constitutive.reference import relaxed_stresses
 from dielast.simulate.fe.discretisation import meshes
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.problems import sheet_corner
@@ -68,11 +68,9 @@ def build(case: Case) -> Problem:
     )
 
     stretches = np.array([sheet.prestretch, sheet.prestretch**-0.5, sheet.prestretch**-0.5])
-    mean = (stretches**2).mean()
-    modulus = equilibrium_modulus(material, 3 * mean)
     start = np.zeros(space.size)
     start[u] = space.points * (stretches - 1)
-    start[space.pressure_dofs] = modulus * (mean - stretches[1] ** 2)
+    start[space.pressure_dofs] = -relaxed_stresses(material, stretches**2)[1]
 
     is_dirichlet, dirichlet_values = np.zeros(space.size, bool), np.zeros((3, space.size))
     for axis in range(3):

@@ -63,7 +63,8 @@ class Snaps(Watch):
     def begin(self, level: TimeLevel) -> _State:
         m = self.newton.solid.materials.constants
         self.newton.forces(level.state.iterate, level.state.at_rest)
-        stiffens = (np.maximum(m["alpha1"], m["alpha2"]) > 1) | ("is_learned" in m.dtype.names)
+        exponents = np.maximum.reduce([m["alpha1"], m["alpha2"], m["alpha_i2"]])
+        stiffens = (exponents > 1) | ("is_learned" in m.dtype.names)
         limits = np.maximum(np.where(stiffens, _TORN, _RUNAWAY), 3 + m["jm"])
         limit = self.newton.space.largest(limits.max(initial=0.0))
         return _State(level, level, max(limit, _RUNAWAY_GROWTH * self._largest_I1()))

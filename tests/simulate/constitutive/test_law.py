@@ -16,14 +16,19 @@ MATERIALS = {
     "limiting exponents": VHB4910.replace(alpha2=0, beta1=0, beta2=1, gamma1=0, gamma2=0),
     "three branches": VHB4910_3BRANCH,
     "elastic": ELASTIC,
+    "Mooney-Rivlin": ELASTIC.replace(mu_i2=200),
     "every term": VHB4910.replace(
-        jm=5, branches={"a": {"nu": 9, "tau": 2, "beta": 2.5}, "b": {"nu": 4, "tau": 30}}
+        mu_i2=6,
+        alpha_i2=0.4,
+        jm=5,
+        branches={"a": {"nu": 9, "tau": 2, "beta": 2.5}, "b": {"nu": 4, "tau": 30}},
     ),
 }
 MATERIALS["learned"] = MATERIALS[list(MATERIALS)[-1]].replace(
     learned={
         "tested": {"I1": 4},
         "modulus": {"knots": [0, 0.02, 0.1, 0.3, 1], "weights": [-0.5, 1, 0.2]},
+        "modulus_i2": {"knots": [0, 0.05, 0.2, 0.6], "weights": [0.8, -0.4]},
         "branches": {
             "a": {
                 "modulus": {"knots": [0, 0.01, 0.2, 0.5], "weights": [0.7, -1]},

@@ -16,7 +16,7 @@ from dielast.simulate.fe.run import build_problem
 MATERIALS = {
     "vhb4910": VHB4910,
     "limiting exponents": VHB4910.replace(alpha2=0, beta1=1e-9, beta2=1),
-    "Gent, compressible": VHB4910.replace(jm=3, kappa=100),
+    "Gent and I2, compressible": VHB4910.replace(jm=3, mu_i2=5, alpha_i2=0.6, kappa=100),
 }
 STEP, ELECTRIC_STEP = 5.0, 1e-6
 
