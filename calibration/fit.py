@@ -80,7 +80,8 @@ class Comparison:
 class Calibration:
     """The fitted `material`. `homogeneous` is the fit that takes sheets for homogeneous, if there are any.
 
-    `start` has the form that was fitted. `errors_by_branches` has the error of each count that "auto" tried.
+    `start` has the form that was fitted, and `given` is the material that was asked to start from.
+    `errors_by_branches` has the error of each count that "auto" tried.
     If the law is learned, `parametric` is the fit that it started from, and the `estimates` are those of that fit.
     """
 
@@ -94,6 +95,7 @@ class Calibration:
     start_errors: Sequence[float]
     errors_by_branches: Mapping[int, float]
     parametric: Material | None = None
+    given: Material | None = None
 
 
 @dataclass(frozen=True)
@@ -118,7 +120,7 @@ def calibrate(
 ) -> Calibration:
     """Fit `start` to the tests that the YAML file `tests` lists, on `cluster` or else in this process."""
     search, measurements = search or Search(), read_tests(Path(tests).expanduser())
-    fitted = [test for test in measurements if not test.held_out]
+    fitted, given = [test for test in measurements if not test.held_out], start
     if not start.is_dielectric and any(test.is_electric for test in measurements):
         raise InputError(
             "a test has a voltage, but the material has no permittivity to start from: give material.eps_eq"
@@ -159,7 +161,9 @@ def calibrate(
         biased = predictions(workers, "homogeneous fit", homogeneous) if homogeneous else repeat(None)
         misfit = exact.misfit(point)
         slopes = exact.slopes(point, misfit, partial(workers.map, "Probing each parameter"), central=True)
-        sensitivity = Sensitivity(coordinates, point, slopes, float(np.linalg.norm(misfit)))
+        sensitivity = Sensitivity(
+            coordinates, point, slopes, float(np.linalg.norm(misfit)), branches.shows_viscosity(fitted)
+        )
         calibration = Calibration(
             material,
             found.start,
@@ -170,6 +174,7 @@ def calibrate(
             best.converged,
             [float(np.sqrt(minimum.cost)) for minimum in found.minima],
             tried if search.branches == "auto" else {},
+            given=given,
         )
         if search.law is None:
             return calibration

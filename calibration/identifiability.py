@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.calibration.coordinates import Coordinates
+from dielast.calibration.lab.measurement import is_viscous
 from dielast.simulate.constitutive.terms import Exponent
 
 # A fit counts as equally good until its error has grown by this fraction, or by this much in quadrature.
@@ -15,6 +16,7 @@ LOOSE = 0.5  # of a parameter's value, or of an exponent's unit
 
 
 LITTLE_EFFECT = "has little effect on these tests"
+ONE_RAMP = "belongs to a viscosity, which one ramp at one rate cannot tell from elasticity"
 
 
 def allowed_misfit(error: float) -> float:
@@ -40,8 +42,14 @@ class Sensitivity:
     """
 
     def __init__(
-        self, coordinates: Coordinates, point: NDArray[np.float64], slopes: NDArray[np.float64], error: float
+        self,
+        coordinates: Coordinates,
+        point: NDArray[np.float64],
+        slopes: NDArray[np.float64],
+        error: float,
+        shows_viscosity: bool,
     ) -> None:
+        self._is_unseen = [is_viscous(name) and not shows_viscosity for name in coordinates.names]
         self._names, self._values = coordinates.names, coordinates.values(point)
         self._at_bound = np.minimum(point - coordinates.lower, coordinates.upper - point) < 0.01
         units = np.array(
@@ -68,7 +76,10 @@ class Sensitivity:
         """A set of parameters that is identifiable if the rest are fixed. The most influential are taken first."""
         chosen: list[int] = []
         for index in np.argsort(-np.linalg.norm(self._effects, axis=0)).tolist():
-            if not self._at_bound[index] and self._spreads([*chosen, index]).max() <= LOOSE:
+            if (
+                not (self._at_bound[index] or self._is_unseen[index])
+                and self._spreads([*chosen, index]).max() <= LOOSE
+            ):
                 chosen.append(index)
         return [self._names[index] for index in sorted(chosen)]
 
@@ -81,6 +92,8 @@ class Sensitivity:
 
     def _remark(self, index: int, spread: float) -> str:
         sizes = np.linalg.norm(self._effects, axis=0)
+        if self._is_unseen[index]:
+            return ONE_RAMP
         if self._at_bound[index]:
             return "at a bound"
         if spread <= LOOSE:

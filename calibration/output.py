@@ -33,7 +33,7 @@ def write_calibration(calibration: Calibration, folder: str | Path) -> None:
 
 
 def _material_text(calibration: Calibration) -> str:
-    notes = {
+    notes = dict.fromkeys(calibration.material.parameters(), "not fitted") | {
         estimate.name: "fitted" if estimate.determined else f"fitted, but not identifiable: {estimate.remark}"
         for estimate in calibration.estimates
     }
@@ -84,7 +84,6 @@ def _metrics(calibration: Calibration) -> dict[str, Any]:
         },
         "parameters": [
             asdict(estimate)
-            | {"determined": estimate.determined and estimate.name not in not_measured(calibration)}
             | {"start": calibration.start.parameters()[estimate.name]}
             | ({"homogeneous": homogeneous.parameters()[estimate.name]} if homogeneous else {})
             for estimate in calibration.estimates

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from dielast.calibration.fit import Calibration, Comparison
 from dielast.calibration.identifiability import ERROR_FLOOR, ERROR_GROWTH
 from dielast.calibration.learned_page import add_learned_functions
-from dielast.calibration.summary import headlines, not_measured, percent, warnings_of
+from dielast.calibration.summary import headlines, percent, warnings_of
 from dielast.report import Page, literal, new_figure
 
 _COLUMNS = 3
@@ -97,18 +97,14 @@ def _plot(axes: Axes, comparison: Comparison, stages: Sequence[str]) -> None:
 
 
 def _add_parameters(page: Page, calibration: Calibration) -> None:
-    homogeneous, unmeasured, start = (
-        calibration.homogeneous,
-        not_measured(calibration),
-        calibration.start.parameters(),
-    )
+    homogeneous, start = calibration.homogeneous, calibration.start.parameters()
     rows = []
     for estimate in calibration.estimates:
         row: list[object] = [estimate.name, start[estimate.name], estimate.value]
         if homogeneous:
             biased = homogeneous.parameters()[estimate.name]
             row += [biased, f"{biased / estimate.value - 1:+.1%}" if estimate.value else None]
-        doubt = unmeasured.get(estimate.name, estimate.remark)
+        doubt = estimate.remark
         rows.append([*row, None if doubt else f"±{estimate.spread:.2g}", f"no: {doubt}" if doubt else "yes"])
     page.table(
         [

@@ -1,15 +1,17 @@
 """What the terminal, the metrics and the report all say about a calibration."""
 
+import math
+
 import numpy as np
 
 from dielast.calibration.branches import shows_viscosity
 from dielast.calibration.fit import Calibration, Comparison
-from dielast.calibration.identifiability import LITTLE_EFFECT
-from dielast.calibration.lab.measurement import is_viscous
+from dielast.calibration.identifiability import LITTLE_EFFECT, ONE_RAMP
 from dielast.calibration.lab.pooling import SAME_TEMPERATURE
 
 IMPLAUSIBLE_RATIO = 300  # two elastomers differ by less, and Pa and kPa by more
 POOR_ERROR = 0.2
+_UNMOVED = 1e-3
 _SHEAR_MODULI = (0.5, 2e4)  # kPa; the softest gels and the hardest rubbers lie within this range
 
 
@@ -32,16 +34,16 @@ def _viscosity_is_seen(calibration: Calibration) -> bool:
 
 
 def not_measured(calibration: Calibration) -> dict[str, str]:
-    """The parameters about which the fit has learned nothing, each with the reason."""
+    """The parameters that the fit has left at the values of the given material, each with the reason."""
     estimates, reasons = {estimate.name: estimate for estimate in calibration.estimates}, {}
-    is_seen = _viscosity_is_seen(calibration)
-    for name in calibration.material.parameters():
+    given = (calibration.given or calibration.start).parameters()
+    for name, value in calibration.material.parameters().items():
+        if name not in given or not math.isclose(value, given[name], rel_tol=_UNMOVED):
+            continue
         if name not in estimates:
             reasons[name] = "it was not fitted, and is inherited from the starting material"
-        elif is_viscous(name) and not is_seen:
-            reasons[name] = "one ramp at one rate cannot tell viscosity from elasticity"
-        elif estimates[name].remark == LITTLE_EFFECT:
-            reasons[name] = f"it {LITTLE_EFFECT}"
+        elif estimates[name].remark in (LITTLE_EFFECT, ONE_RAMP):
+            reasons[name] = f"it {estimates[name].remark}"
     return reasons
 
 
@@ -70,7 +72,8 @@ def headlines(calibration: Calibration) -> list[str]:
             lines.append(
                 f"With the rest fixed, these would be identifiable: {', '.join(calibration.determinable)}."
             )
-    return lines
+    tests = (each.test for each in calibration.comparisons)
+    return lines + [f"{test.label}: {note}." for test in tests for note in test.notes]
 
 
 def _learned_or_parametric(calibration: Calibration) -> str:
@@ -99,7 +102,7 @@ def warnings_of(calibration: Calibration) -> list[str]:
     if relaxing > 0.01 and is_mechanical and not _viscosity_is_seen(calibration):
         found.append(
             "The viscosity is not measured, because no fitted test has a hold, an unloading or a second rate. "
-            f"Yet the material inherits one from its start, and loses {relaxing:.0%} of its stiffness as it relaxes. "
+            f"Yet the material has one, as its start had, and loses {relaxing:.0%} of its stiffness as it relaxes. "
             "Add such a test, or start from material=elastic if the rubber is nearly elastic."
         )
     eps_eq, m_k, *_ = material.polarisation

@@ -2,7 +2,9 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,7 @@ from dielast.cli.compose import explained, plain
 from dielast.cli.usage import module_of
 from dielast.cli.verbs import JobOutcome
 from dielast.datasets.errors import DamagedData, SweepStopped
-from dielast.simulate.errors import InputError, MachineError
+from dielast.simulate.errors import InputError, InputWarning, MachineError
 from dielast.simulate.parallel import is_first_rank
 
 
@@ -28,10 +30,28 @@ class JobFailed(Exception):
         return f"the job ended with exit status {self.status}"
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each `InputWarning` as one line, and only once, although the jobs of a multirun read a file often."""
+    usual, said = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            usual(message, category, *place, **more)
+        elif str(message) not in said and is_first_rank():
+            said.add(str(message))
+            print(f"dielast: warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show
+        yield
+
+
 def outcome_of(work: Callable[[], int | JobOutcome]) -> JobOutcome:
     """What `work` returns, or the status of the error which it raises, after one message."""
     try:
-        outcome = work()
+        with _plain_warnings():
+            outcome = work()
         return outcome if isinstance(outcome, JobOutcome) else JobOutcome(outcome, None)
     except JobFailed as failure:
         return JobOutcome(failure.status, None)

@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class MachineError(RuntimeError):
     """A machine that cannot solve: it lacks memory, a compiler or room. The message names the cause."""
+
+
+class InputWarning(UserWarning):
+    """Input that was used, but may not mean what it was taken for. The message names the file and the cure."""

@@ -7,15 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.calibration.lab import screening, timing
-from dielast.calibration.lab.listing import ListedTest, provenance, voltage_of
+from dielast.calibration.lab.listing import ListedTest, filtered, provenance, voltage_of
 from dielast.calibration.lab.measurement import Axes, LoadedTest, Reach, point_curve
-from dielast.calibration.lab.pooling import check_no_restart
 from dielast.simulate import InputError, Material, Table
-from dielast.simulate.constitutive.reference import equilibrium_modulus
+from dielast.simulate.constitutive.reference import relaxed_stresses
 from dielast.simulate.point.cube import MODES, Support
 from dielast.simulate.readers.columns import Columns
 
-_RELAXING = 1e12  # s; an actuator carries its dead load for this long before the voltage comes on
+_ON_A_RING = (
+    "a dead load was assumed to hold the pre-stretch. A film on a rigid ring loses tension as it expands: "
+    "for that, give mode: circular"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,11 +88,11 @@ class DeadLoad(LoadedTest):
 def _holding_stress(material: Material, mode: str, stretch: float) -> float:
     """The nominal stress in kPa under which the material relaxes to this `stretch`; NaN beyond Gent's limit."""
     width = {"pure_shear": 1.0, "equibiaxial": stretch}.get(mode, stretch**-0.5)
-    thickness = 1 / (stretch * width)
-    I1 = stretch**2 + width**2 + thickness**2
-    if material.jm is not None and material.jm <= I1 - 3:
+    squares = np.array([stretch, width, 1 / (stretch * width)]) ** 2
+    if material.jm is not None and material.jm <= squares.sum() - 3:
         return np.nan
-    return equilibrium_modulus(material, I1) * (stretch**2 - thickness**2) / stretch
+    along, _, through = relaxed_stresses(material, squares)
+    return (along - through) / stretch
 
 
 def is_dead_load(entry: ListedTest, columns: Columns) -> bool:
@@ -105,28 +107,22 @@ def is_dead_load(entry: ListedTest, columns: Columns) -> bool:
 
 def read_dead_load(entry: ListedTest, columns: Columns) -> DeadLoad:
     """A creep test, or an actuation test if there is a voltage."""
+    columns.leave_out_lost(columns.stretch_source(), "voltage")
     voltage = voltage_of(entry, columns)
     is_actuation, is_step = bool(voltage.any()), not np.ptp(voltage)
     _check_keys(entry, columns, is_actuation, is_step)
     screening.check_direction(entry, columns)
-    stretch = columns.stretch(is_compression=entry.mode == "compression")
+    stretch = columns.stretch(entry.mode)
     assert stretch is not None
     stress = entry.stress if entry.force is None else entry.force / (entry.section or 1.0)
     stress = -abs(stress) if stress and entry.mode == "compression" else stress
-    if is_step:
-        time = timing.time_since_loading(columns)
-    elif "time" in columns:
-        time = columns.time() - columns["time"][0]
-    else:
-        if not entry.pooled:
-            check_no_restart(columns, voltage, "voltage")
-        time = timing.travel(voltage) / (entry.voltage_rate or 1.0)
+    time = timing.time_since_loading(columns) if is_step else timing.time_of_voltage(entry, columns, voltage)
 
-    field, is_early = voltage / (entry.thickness or 1.0), np.zeros(len(time), bool)
+    field, is_early = filtered(entry, time, voltage) / (entry.thickness or 1.0), np.zeros(len(time), bool)
     if is_actuation:
         is_relative = _is_relative(entry, columns, stretch, field)
         origin = 1.0 if is_relative else entry.prestretch or stretch[0]
-        lead = [(-_RELAXING, 0.0), (0.0, 0.0), *[(0.0, field[0])] * bool(time[0] > 0)]
+        lead = [(-timing.RELAXING, 0.0), (0.0, 0.0), *[(0.0, field[0])] * bool(time[0] > 0)]
     else:
         is_relative, origin, lead = False, 1.0, [(0.0, 0.0)] * bool(time[0] > 0)
         if (stretch - 1).sum() * (stress or 0.0) <= 0:
@@ -151,6 +147,7 @@ def read_dead_load(entry: ListedTest, columns: Columns) -> DeadLoad:
         measured=stretch,
         weights=weights * ~is_early,
         origin=origin,
+        notes=(_ON_A_RING,) * (entry.mode == "equibiaxial" and (entry.prestretch or 1) > 1),
         **provenance(
             entry,
             columns,

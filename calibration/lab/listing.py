@@ -1,5 +1,6 @@
 """One item of the list of tests, and the values that its keys and its file give together."""
 
+from collections.abc import Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -9,7 +10,9 @@ from pydantic import StrictBool, model_validator
 from dielast.calibration.lab.measurement import LeftOut
 from dielast.calibration.lab.pooling import temperature_of
 from dielast.simulate import InputError
+from dielast.simulate.cases.loading import separate_repeats
 from dielast.simulate.readers.columns import Columns
+from dielast.simulate.readers.noise import smoothed
 from dielast.simulate.readers.table_format import TableFormat
 from dielast.simulate.settings import Count, Positive, Real
 
@@ -26,21 +29,26 @@ _KEYS_OF_MODE = {
 _USUAL_KEYS = _STRETCHED | _LOADED | {"area"}
 
 
-class ListedTest(TableFormat):
-    """One item of `tests`; docs/calibration.md explains each key."""
+class ListedFile(TableFormat):
+    """The keys that every item of `tests` has; docs/calibration.md explains each."""
 
     file: str
+    held_out: StrictBool = False
+    pooled: StrictBool = False
+    voltage_rate: Positive | None = None
+
+
+class ListedTest(ListedFile):
+    """An item that is a test of the material."""
+
     mode: Literal[
         "uniaxial", "compression", "pure_shear", "equibiaxial", "simple_shear", "sheet", "permittivity"
     ]
-    held_out: StrictBool = False
-    pooled: StrictBool = False
     rate: Positive | None = None
     stretch: Positive | None = None
     stress: Real | None = None
     force: Real | None = None
     voltage: Real | None = None
-    voltage_rate: Positive | None = None
     area: Positive | None = None
     width: Positive | None = None
     thickness: Positive | None = None
@@ -77,11 +85,14 @@ class ListedTest(TableFormat):
         )
 
 
-def provenance(entry: ListedTest, columns: Columns, kind: str, *left_out: LeftOut) -> dict[str, Any]:
+def provenance(
+    entry: ListedFile, columns: Columns, kind: str, *left_out: LeftOut, warnings: Sequence[str] = ()
+) -> dict[str, Any]:
     """The fields of a `Measurement` that say where it comes from. Call this once the columns have been read."""
     selection = "".join(f", {name} {value}" for name, value in (entry.select or {}).items())
     read = {name: name if unit == "1" else f"{name} in {unit}" for name, unit in columns.units_used.items()}
     beyond = (LeftOut(*lines, "outside `rows`") for lines in columns.lines_out_of_range)
+    lost = (LeftOut(line, line, f"the reading of the {name} is lost") for line, name in columns.lost.items())
     return {
         "file": entry.file,
         "label": columns.path.name + selection,
@@ -91,7 +102,8 @@ def provenance(entry: ListedTest, columns: Columns, kind: str, *left_out: LeftOu
             text for name, text in read.items() if name in columns.units_assumed and text != name
         ),
         "temperature": temperature_of(columns),
-        "left_out": tuple(sorted([*beyond, *left_out])),
+        "left_out": tuple(sorted([*beyond, *lost, *left_out])),
+        "warnings": (*columns.doubts, *warnings),
     }
 
 
@@ -99,14 +111,24 @@ def voltage_of(entry: ListedTest, columns: Columns) -> NDArray[np.float64]:
     """The voltage (row,) in kV, from the column or from the key."""
     if "voltage" in columns and entry.voltage is not None:
         raise InputError(f"{columns.path}: the voltage is given twice, as a column and as `voltage`")
-    voltage = columns["voltage"] if "voltage" in columns else np.full(len(columns), entry.voltage or 0.0)
+    voltage = columns.voltage() if "voltage" in columns else np.full(len(columns), entry.voltage or 0.0)
     if not voltage.any():
         return voltage
     if entry.thickness is None:
         raise InputError(f"{columns.path}: a voltage needs `thickness`, in mm")
-    if (peak := np.abs(voltage).max()) > MAX_FIELD * entry.thickness:
+    check_field(columns, voltage, entry.thickness)
+    return voltage
+
+
+def check_field(columns: Columns, voltage: NDArray[np.float64], thickness: float) -> None:
+    """Refuse a `voltage` (row,) that cannot be in kV, across this `thickness` in mm."""
+    if (peak := np.abs(voltage).max()) > MAX_FIELD * thickness:
         raise InputError(
-            f"{columns.path}: no elastomer bears {peak:g} kV across {entry.thickness:g} mm. "
+            f"{columns.path}: no elastomer bears {peak:g} kV across {thickness:g} mm. "
             "`voltage` is in kV, and a column in volts needs units: {voltage: V}"
         )
-    return voltage
+
+
+def filtered(entry: ListedFile, time: NDArray[np.float64], load: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A prescribed `load` (row,), smoothed if the entry asks for it."""
+    return smoothed(separate_repeats(time), load, entry.smooth) if entry.smooth else load

@@ -78,6 +78,7 @@ class Measurement(ABC):
     temperature: float | None = None  # K
     left_out: tuple[LeftOut, ...] = ()
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # on what was assumed
 
     @abstractmethod
     def predict(self, material: Material) -> NDArray[np.float64]:

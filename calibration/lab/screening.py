@@ -7,6 +7,7 @@ from dielast.calibration.lab.listing import ListedTest
 from dielast.calibration.lab.measurement import LeftOut
 from dielast.simulate import InputError
 from dielast.simulate.readers.columns import Columns
+from dielast.simulate.readers.lost import runs
 from dielast.simulate.readers.names import words_of
 from dielast.simulate.readers.quantities import Quantity
 
@@ -82,8 +83,7 @@ def slack_rows(stretch: Vector, stress: Vector) -> NDArray[np.bool_]:
     if stress.min() < -2 * limit:
         return is_slack
     is_zero = (stress < limit) & (np.maximum.accumulate(stress) > 10 * limit)
-    edges = np.flatnonzero(np.diff(is_zero, prepend=False, append=False))
-    for first, end in edges.reshape(-1, 2):
+    for first, end in runs(is_zero):
         # A curve that merely passes through zero leaves this band within a small fraction of its stroke.
         is_slack[first:end] = np.ptp(stretch[first:end]) > 3 * limit / stress.max() * np.ptp(stretch)
     return is_slack
@@ -91,5 +91,4 @@ def slack_rows(stretch: Vector, stress: Vector) -> NDArray[np.bool_]:
 
 def runs_of(lines: NDArray[np.int64], is_left_out: NDArray[np.bool_], reason: str) -> list[LeftOut]:
     """The runs of consecutive rows (row,) that are left out, by their `lines` (row,)."""
-    edges = np.flatnonzero(np.diff(is_left_out, prepend=False, append=False)).reshape(-1, 2)
-    return [LeftOut(int(lines[first]), int(lines[end - 1]), reason) for first, end in edges]
+    return [LeftOut(int(lines[first]), int(lines[end - 1]), reason) for first, end in runs(is_left_out)]

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.calibration.lab import screening, timing
-from dielast.calibration.lab.listing import ListedTest, provenance, voltage_of
-from dielast.calibration.lab.measurement import Axes, LoadedTest, Reach, padded, point_curve
+from dielast.calibration.lab import screening, softening, timing
+from dielast.calibration.lab.listing import ListedTest, filtered, provenance, voltage_of
+from dielast.calibration.lab.measurement import Axes, LoadedTest, Reach, is_viscous, padded, point_curve
 from dielast.calibration.lab.pooling import check_no_restart
 from dielast.simulate import Adaptive, Case, InputError, Material, Point, Sheet, Table, solve
 from dielast.simulate.point.baseline import homogeneous_response
@@ -20,6 +20,10 @@ from dielast.simulate.readers.quantities import Quantity
 # A fit magnifies the error of time steps: at the default of 1e-3, it moved mu1 by 2%.
 FE_TOLERANCE = 1e-4
 _CONSTANT = 0.02  # of the extension; a stretch that varies by less is that of a hold
+_JUST_STRETCHED = (
+    "the stretch was taken as just applied at t = 0. If the film had relaxed by then, as in a test of the blocked "
+    "force, give that stretch as `prestretch`"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +70,7 @@ class Tension(LoadedTest):
         )
 
     @property
-    def time_scales(self) -> tuple[float, float]:
+    def time_scales(self) -> tuple[float, float] | None:
         duration = np.ptp(self.history.time)
         return max(np.ptp(self.ramp) / 10, duration / 1e4) if self.ramp else duration / 100, duration
 
@@ -100,6 +104,34 @@ class Tension(LoadedTest):
         return replace(self, loading=loading, measured=measured, weights=weights, description=description)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Mounted(Tension):
+    """A film that has relaxed at its first stretch, in the first step of `loading`, before its log begins."""
+
+    is_tared: bool  # whether the stress counts from that state
+
+    def predict(self, material: Material) -> NDArray[np.float64]:
+        stress = self._stress(material)
+        return stress[-len(self.measured) :] - stress[1] * self.is_tared
+
+    @property
+    def _is_blocked(self) -> bool:
+        """Whether it cannot deform, and so shows no viscosity."""
+        return not np.ptp(self.history.stretch) and self.specimen != Point(mode="strip")
+
+    def informs(self, material: Material) -> set[str]:
+        return {key for key in super().informs(material) if not (self._is_blocked and is_viscous(key))}
+
+    @property
+    def time_scales(self) -> tuple[float, float] | None:
+        duration = np.ptp(self.history.time[1:])
+        return None if self._is_blocked else (duration / 100, duration)
+
+    @property
+    def steady_rate(self) -> None:
+        return None
+
+
 def sheet_of(entry: ListedTest) -> Sheet:
     """The specimen of a test with `mode: sheet`."""
     dimensions = {key: getattr(entry, key) for key in ("width", "length", "thickness", "prestretch")}
@@ -111,17 +143,17 @@ def sheet_of(entry: ListedTest) -> Sheet:
 def read_tension(entry: ListedTest, columns: Columns) -> Tension:
     """The test in `columns`, without the rows after a break, and with no weight on those where it is slack."""
     is_sheet = entry.mode == "sheet"
-    entry.refuse_keys(
-        {"voltage_rate"} | (set() if is_sheet else {"prestretch"}),
-        f"with mode: {entry.mode} and a measured force",
-    )
+    source: Quantity = "force" if "force" in columns and entry.section else "stress"
+    columns.leave_out_lost(columns.stretch_source(), "voltage", source)
     screening.check_direction(entry, columns)
+    if entry.prestretch is not None and not is_sheet:
+        return _read_mounted(entry, columns, source, entry.prestretch)
+    entry.refuse_keys({"voltage_rate"}, f"with mode: {entry.mode} and a measured force")
     time, stretch = _time_and_stretch(entry, columns)
     voltage, lead = voltage_of(entry, columns), len(time) - len(columns)
-    source, stress = _stress(entry, columns, stretch[lead:])
-    if not stress.any():
-        raise InputError(f"{columns.path}: every measured value is zero")
-    warnings = []
+    stress = _stress(entry, columns, source, stretch[lead:])
+    stretch, voltage = filtered(entry, time, stretch), filtered(entry, time[lead:], voltage)
+    warnings = [_JUST_STRETCHED] * bool(np.ptp(voltage) and not is_sheet and _is_held(stretch))
     if not voltage.any():
         screening.check_signs(columns, source, stretch[lead:], stress)
         warnings = (
@@ -140,6 +172,15 @@ def read_tension(entry: ListedTest, columns: Columns) -> Tension:
         is_slack[rows:] = True
     left_out = screening.runs_of(columns.lines, is_slack & ~is_broken, "the specimen is slack")
     left_out += screening.runs_of(columns.lines, is_broken, "the specimen has broken or slipped")
+    is_unsoftened = np.zeros(len(stress), bool)
+    if not np.ptp(voltage) and (
+        kept := softening.softened_rows(time[lead:][:rows], stretch[lead:][:rows], stress[:rows])
+    ):
+        is_unsoftened[: kept.start] = is_unsoftened[kept.stop : rows] = True
+        left_out += screening.runs_of(
+            columns.lines, is_unsoftened & ~is_slack, "the rubber is still softening"
+        )
+        warnings.append(softening.warning(*columns.lines[[kept.start, kept.stop - 1]]))
 
     loads = (
         time,
@@ -158,37 +199,81 @@ def read_tension(entry: ListedTest, columns: Columns) -> Tension:
         ramp=ramp,
         goes_slack=bool(is_slack.any()),
         measured=stress[:rows],
-        weights=weights * ~is_slack[:rows],
-        warnings=tuple(warnings),
-        **provenance(entry, columns, entry.mode + " relaxation" * bool(ramp), *left_out),
+        weights=weights * ~(is_slack | is_unsoftened)[:rows],
+        **provenance(entry, columns, entry.mode + " relaxation" * bool(ramp), *left_out, warnings=warnings),
     )
     # Finite elements would take a step for every noisy row.
     return test.averaged() if is_sheet else test
 
 
-def _time_and_stretch(entry: ListedTest, columns: Columns) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Both (n,), after any rows that lead from rest to the first measured one."""
-    stretch = columns.stretch(is_compression=entry.mode == "compression")
+def _read_mounted(entry: ListedTest, columns: Columns, source: Quantity, prestretch: float) -> Mounted:
+    entry.refuse_keys({"rate"}, "for a film that has relaxed at its `prestretch`")
+    stretch, voltage = _stretch(entry, columns, prestretch), voltage_of(entry, columns)
+    if abs(stretch[0] - 1) < 0.5 * abs(prestretch - 1):
+        raise InputError(
+            f"{columns.path}: the film has relaxed at a `prestretch` of {prestretch:g}, but its first stretch is "
+            f"{stretch[0]:.4g}. Both must count from the state at rest"
+        )
+    time, stress = timing.time_of_voltage(entry, columns, voltage), _stress(entry, columns, source, stretch)
+    is_tared, is_stepped = source in (entry.tare or ()), abs(stretch[0] / prestretch - 1) > _CONSTANT
+    origin = 0.0 if is_stepped else stress[np.abs(voltage).argmin()]
+    if is_tared and (voltage[0] or is_stepped):
+        raise InputError(
+            f"{columns.path}: `tare` needs a first row at the `prestretch`, and without a voltage"
+        )
+    if not (stress - origin).any():
+        raise InputError(f"{columns.path}: the {source} never changes")
+    field = filtered(entry, time, voltage) / (entry.thickness or 1.0)
+    return Mounted(
+        specimen=Point.parse({"mode": entry.point_mode(bool(voltage.any()))}),
+        loading=Table.from_arrays(
+            [-timing.RELAXING, 0.0, *time],
+            [prestretch, prestretch, *filtered(entry, time, stretch)],
+            [0, 0, *field],
+        ),
+        is_tared=is_tared,
+        measured=stress,
+        weights=np.ones(len(stress)),
+        origin=origin,
+        **provenance(entry, columns, f"{entry.mode} after relaxing at a stretch of {prestretch:g}"),
+    )
+
+
+def _is_held(stretch: NDArray[np.float64]) -> bool:
+    return bool(np.ptp(stretch) < _CONSTANT * abs(stretch[0] - 1))
+
+
+def _stretch(entry: ListedTest, columns: Columns, otherwise: float | None = None) -> NDArray[np.float64]:
+    """(row,), from a column or from the key."""
+    stretch = columns.stretch(entry.mode)
     if stretch is not None and entry.stretch is not None:
         raise InputError(
             f"{columns.path}: the stretch is given twice, as a column and as `stretch`. Leave out the key, "
             f"or give columns: {{{columns.stretch_source()}: null}}"
         )
-    if stretch is None and entry.stretch is None:
+    if stretch is None and not (entry.stretch or otherwise):
         raise columns.missing("stretch, strain or displacement (a relaxation test can give `stretch`)")
-    stretch = np.full(len(columns), entry.stretch) if stretch is None else stretch
+    stretch = np.full(len(columns), entry.stretch or otherwise) if stretch is None else stretch
     if entry.mode == "compression" and stretch.mean() > 1:
         raise InputError(
             f"{columns.path}: the stretch is above 1, which contradicts mode: compression. Give mode: uniaxial"
         )
-    if entry.stretch is not None or ("time" in columns and np.ptp(stretch) < _CONSTANT * abs(stretch[0] - 1)):
+    return stretch
+
+
+def _time_and_stretch(entry: ListedTest, columns: Columns) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Both (n,), after any rows that lead from rest to the first measured one."""
+    stretch = _stretch(entry, columns)
+    if entry.stretch is not None or ("time" in columns and _is_held(stretch)):
         time = timing.time_since_loading(columns)
         if time[0] > 0:
             time, stretch = np.append(0.0, time), np.append(stretch[0], stretch)
     elif "time" in columns:
         time = columns.time()
     elif entry.rate is None:
-        raise InputError(f"{columns.path}: there is no time column, so give `rate`, the stretch rate in 1/s")
+        raise InputError(
+            f"{columns.path}: there is no time column, so give `rate`, the stretch rate in 1/s, or `interval`"
+        )
     elif not np.ptp(stretch):
         raise InputError(f"{columns.path}: the stretch never changes, so a time column is needed")
     else:
@@ -201,10 +286,9 @@ def _time_and_stretch(entry: ListedTest, columns: Columns) -> tuple[NDArray[np.f
 
 
 def _stress(
-    entry: ListedTest, columns: Columns, stretch: NDArray[np.float64]
-) -> tuple[Quantity, NDArray[np.float64]]:
-    """The column that gives the nominal stress, and that stress (row,) in kPa."""
-    source: Quantity = "force" if "force" in columns and entry.section else "stress"
+    entry: ListedTest, columns: Columns, source: Quantity, stretch: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """The nominal stress (row,) in kPa, from the column `source`."""
     if source not in columns:
         if "force" in columns:
             raise InputError(f"{columns.path}: a force needs `area` in mm², or `width` and `thickness`")
@@ -212,4 +296,6 @@ def _stress(
     stress = columns["force"] / (entry.section or 1.0) if source == "force" else columns["stress"]
     if source == "stress" and is_true_measure(columns.label(source)) and entry.mode != "simple_shear":
         stress = stress / stretch
-    return source, -stress if entry.mode == "compression" and stress.sum() > 0 else stress
+    if not stress.any():
+        raise InputError(f"{columns.path}: every measured value is zero")
+    return -stress if entry.mode == "compression" and stress.sum() > 0 else stress

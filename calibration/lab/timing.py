@@ -6,17 +6,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dielast.calibration.lab.listing import ListedFile
+from dielast.calibration.lab.pooling import check_no_restart
+from dielast.simulate import InputError
 from dielast.simulate.cases.loading import History, Table
 from dielast.simulate.readers.columns import Columns
 
 REVERSAL = 0.05  # of the range of the load; a smaller turn is noise
 AVERAGED_ROWS = 500
+RELAXING = 1e12  # s; a film that has relaxed before its test has had this long
 _HOLDING = 0.01  # of the extension; a ramp begins and ends this close to its limits
 _LEAST_HOLD = 0.3  # of the duration; a test that ends in a shorter hold is not a relaxation test
 
 
-def travel(load: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The distance (n,) that a load (n,) has covered. Summing every wiggle would count noise as motion."""
+def turning_rows(load: NDArray[np.float64]) -> list[int]:
+    """The rows between which a load (n,) goes one way, but for noise. Some may be the same."""
     threshold = REVERSAL * np.ptp(load)
     turns, furthest, direction = [0], 0, 0.0
     for row, value in enumerate(load):
@@ -27,9 +31,13 @@ def travel(load: NDArray[np.float64]) -> NDArray[np.float64]:
             turns.append(furthest)
             furthest, direction = row, np.sign(gain)
     # The last turn is kept however small, because the test may end just after it.
-    turns += [furthest, len(load) - 1]
+    return [*turns, furthest, len(load) - 1]
+
+
+def travel(load: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The distance (n,) that a load (n,) has covered. Summing every wiggle would count noise as motion."""
     distance = np.zeros(len(load))
-    for first, last in pairwise(turns):
+    for first, last in pairwise(turning_rows(load)):
         leg = (load[first : last + 1] - load[first]) * np.sign(load[last] - load[first])
         distance[first : last + 1] = distance[first] + np.maximum.accumulate(leg)
     return distance
@@ -44,6 +52,19 @@ def time_since_loading(columns: Columns) -> NDArray[np.float64]:
         "tare: [time]",
     )
     return time
+
+
+def time_of_voltage(entry: ListedFile, columns: Columns, voltage: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The times (row,) in s since the first row, of a test that a `voltage` (row,) drives."""
+    if "time" in columns and entry.voltage_rate is not None:
+        raise InputError(f"{columns.path}: the rows have times, so leave out `voltage_rate`")
+    if "time" in columns:
+        return columns.time() - columns["time"][0]
+    if entry.voltage_rate is None or not np.ptp(voltage):
+        raise columns.missing("time")
+    if not entry.pooled:
+        check_no_restart(columns, voltage, "voltage")
+    return travel(voltage) / entry.voltage_rate
 
 
 class Ramp(NamedTuple):

@@ -9,3 +9,6 @@ length: null  # gauge length that turns a displacement column into stretch, mm
 rows: null  # first and last line of the file to use, such as [2,400]; null for either end leaves it open
 tare: null  # columns from which their first value is subtracted, such as [displacement]
 negate: null  # columns whose sign is reversed, such as [displacement]
+scale: null  # gains by which columns are multiplied, such as {voltage:1000} for an amplifier's monitor
+interval: null  # time between rows, in place of a time column, s
+smooth: null  # width of a filter against noise on the stretch and the voltage, s

@@ -16,7 +16,9 @@ AT_REST = {"kind": "pulses", "voltage": 0}  # a loading that every specimen acce
 
 def case_from_config(config: Mapping[str, Any]) -> Case:
     """Build a case from the groups `material`, `specimen`, `loading` and `solver`, as under `conf/`."""
-    groups = {group: _parse_group(group, dict(config[group])) for group in KINDS}
+    groups: dict[str, Any] = {}
+    for group in KINDS:
+        groups[group] = _parse_group(group, dict(config[group]), groups.get("specimen"))
     return Case.parse({"material": material_from_config(config["material"]), **groups})
 
 
@@ -44,13 +46,13 @@ def stored_case(config: Mapping[str, Any], mesh: Any = None) -> Case:
     return case
 
 
-def _parse_group(group: str, values: dict[str, Any]) -> Any:
+def _parse_group(group: str, values: dict[str, Any], specimen: Any) -> Any:
     kind = values.get("kind")
     if kind not in KINDS[group]:
         raise InputError(f"{group}.kind={kind!r}: choose from {', '.join(KINDS[group])}")
     if kind == "table":
         options = {key: value for key, value in values.items() if key not in ("kind", "file")}
-        return read_loading(path_at(values.get("file"), "loading.file"), options)
+        return read_loading(path_at(values.get("file"), "loading.file"), options, specimen)
     return (
         SPECIMENS[kind].from_config(values)
         if group == "specimen"

@@ -1,12 +1,13 @@
 """The parts of a case that come from a user's files. The readers are imported late, to keep start-up short."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dielast.simulate.cases.loading import Table
+from dielast.simulate.cases.loading import Table, separate_repeats
 from dielast.simulate.constitutive.material import MATERIALS, Material
-from dielast.simulate.errors import InputError
+from dielast.simulate.errors import InputError, InputWarning
 
 
 def path_at(value: Any, key: str) -> Path:
@@ -30,14 +31,16 @@ def material_from_config(values: Mapping[str, Any], where: str = "material") -> 
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
 
 
-def read_loading(path: Path, options: Mapping[str, Any]) -> Table:
-    """The loading in the file `path`. `options` are the keys of `TableFormat`."""
-    from dielast.simulate.readers.columns import Columns
+def read_loading(path: Path, options: Mapping[str, Any], specimen: Any = None) -> Table:
+    """The loading of `specimen` in the file `path`. `options` are the keys of `TableFormat`."""
+    from dielast.simulate.readers.columns import Columns, named_lines
+    from dielast.simulate.readers.noise import is_noisy, smoothed
     from dielast.simulate.readers.table_format import TableFormat
 
     form = TableFormat.parse(options, "loading")
     columns = Columns(path, form)
-    time, stretch = columns.time(), columns.stretch()
+    columns.leave_out_lost(columns.stretch_source(), "voltage")
+    time, stretch = columns.time(), columns.stretch(getattr(specimen, "mode", None))
     absent = [
         name
         for name, there in (("stretch", stretch is not None), ("voltage", "voltage" in columns))
@@ -50,8 +53,22 @@ def read_loading(path: Path, options: Mapping[str, Any]) -> Table:
     if not is_declared and columns.has_unnamed_columns():
         name = absent[0]
         raise InputError(f"{columns.missing(name)}: {{{name}: NAME}}, or {{{name}: null}} if there is none")
-    voltage = 0.0 if "voltage" in absent else columns["voltage"]
-    return Table.from_arrays(time, 1.0 if stretch is None else stretch, voltage)
+    loads = {} if stretch is None else {"stretch": stretch}
+    loads |= {} if "voltage" in absent else {"voltage": columns.voltage()}
+    doubts = [*columns.doubts]
+    if columns.lost:
+        doubts.append(f"a reading is lost in {named_lines(columns.lost)}, which the loading leaves out")
+    for name, values in loads.items():
+        if form.smooth:
+            loads[name] = smoothed(separate_repeats(time), values, form.smooth)
+        elif getattr(specimen, "fe_problem", None) and is_noisy(values):
+            doubts.append(
+                f"the {name} is noisy, so nearly every row is a breakpoint, and finite elements are slow. "
+                f"Filter it with a width in s, as in loading.smooth={10 * (time[-1] - time[0]) / len(time):.1g}"
+            )
+    for doubt in doubts:
+        warnings.warn(f"{path}: {doubt}.", InputWarning, stacklevel=2)
+    return Table.from_arrays(time, **loads)
 
 
 def mesh_settings(values: Mapping[str, Any]) -> dict[str, Any]:

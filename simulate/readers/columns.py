@@ -1,33 +1,58 @@
 """A table's columns as arrays in the project's units."""
 
+import re
+from collections.abc import Collection
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.errors import InputError
+from dielast.simulate.readers import lost
 from dielast.simulate.readers.cells import SPACES, Row, normalise, read_rows
 from dielast.simulate.readers.clock import clock_times, is_clock
 from dielast.simulate.readers.layout import find_layout
-from dielast.simulate.readers.names import is_true_measure, plain_name, plainly_named, spellings, stated_unit
+from dielast.simulate.readers.names import (
+    dimension_of,
+    is_true_measure,
+    plain_name,
+    plainly_named,
+    spellings,
+    stated_unit,
+)
 from dielast.simulate.readers.numbers import WITH_UNIT, evident_marks, is_number, parse_number
-from dielast.simulate.readers.quantities import UNITS, Quantity, unit_factor
+from dielast.simulate.readers.quantities import UNITS, Quantity, kind_of, unit_factor
 from dielast.simulate.readers.table_format import TableFormat
 
 MAX_STRETCH = 20.0  # no rubber reaches it, so such a number is in another unit
+_LEAST_VOLTAGE, _MOST_VOLTAGE = 0.02, 100.0  # kV; an amplifier's monitor stays below the first
+_INTERVAL = ". For evenly spaced rows, `interval` gives the time between them in s"
+# The stretch as a power of the ratio of another dimension, in the modes of an incompressible film that fix it.
+_POWERS = {
+    "radial": {"equibiaxial": 1.0},
+    "area": {"equibiaxial": 0.5, "pure_shear": 1.0},
+    "thickness": {"equibiaxial": -0.5, "pure_shear": -1.0, "compression": 1.0},
+}
 
 
 class Columns:
-    """The selected rows of a file. A column is parsed when it is asked for, so others may hold anything."""
+    """The selected rows of a file. A column is parsed when it is asked for, so others may hold anything.
 
-    def __init__(self, path: Path, form: TableFormat) -> None:
+    `curves` are those of a device that its header may name.
+    """
+
+    def __init__(self, path: Path, form: TableFormat, curves: Collection[Quantity] = ()) -> None:
         self.path = path
+        self.lost: dict[int, Quantity] = {}  # by the lines that `leave_out_lost` has taken
+        self.doubts: list[str] = []  # clauses on what may have been misread
+        self._parsed: dict[Quantity, NDArray[np.float64]] = {}
         self.units_used: dict[Quantity, str] = {}
         self.units_assumed: set[Quantity] = set()  # those that neither the file nor the user states
         self._form = form
         rows, self._separator = read_rows(path, form.worksheet)
-        self._layout = find_layout(path, rows, self._separator, form)
+        self._layout = find_layout(path, rows, self._separator, form, curves)
         first, last = form.rows or (None, None)
         self._rows = [row for row in self._layout.data if (first or 0) <= row.line <= (last or row.line)]
         self._check_widths()
@@ -40,28 +65,103 @@ class Columns:
             )
         if len(self._rows) < 2:
             raise InputError(f"{path}: a table needs at least two rows of numbers")
-        for key in ("units", "tare", "negate"):
+        for key in ("units", "tare", "negate", "scale"):
             for quantity in getattr(form, key) or ():
                 if quantity not in self:
                     raise self.missing(f"{quantity}, which `{key}` names")
 
     def __contains__(self, quantity: Quantity) -> bool:
-        return quantity in self._layout.positions
+        return quantity in self._layout.positions or (quantity == "time" and self._is_sampled)
+
+    @property
+    def _is_sampled(self) -> bool:
+        """Whether an interval gives the times."""
+        return self._form.interval is not None or self._layout.sampling is not None
 
     def __len__(self) -> int:
         return len(self._rows)
 
     def __getitem__(self, quantity: Quantity) -> NDArray[np.float64]:
-        """(row,), in mm, s, kPa, kV, mN, Hz or multiples of ε0, after any `tare` and `negate`."""
+        """(row,), in mm, s, kPa, kV, mN, nC, nA, pF, Hz or multiples of ε0, after `scale`, `tare` and `negate`."""
         if quantity not in self:
             raise self.missing(quantity)
-        index = self._position(quantity)
-        is_clock_time = quantity == "time" and is_clock(self._rows[0].cell(index))
-        values = self._clock(index) if is_clock_time else self._numbers(quantity, index)
-        at_rest = float(quantity == "stretch")
+        values = self._as_written(quantity) * (self._form.scale or {}).get(quantity, 1.0)
+        at_rest = float(kind_of(quantity) == "stretch")
         if quantity in (self._form.tare or ()):
             values += at_rest - values[0]
         return 2 * at_rest - values if quantity in (self._form.negate or ()) else values
+
+    def _as_written(self, quantity: Quantity) -> NDArray[np.float64]:
+        if quantity not in self._parsed:
+            if quantity == "time" and self._is_sampled:
+                self._parsed[quantity] = self._sampled_times()
+            elif quantity == "time" and is_clock(self._rows[0].cell(self._position(quantity))):
+                self._parsed[quantity] = self._clock(self._position(quantity))
+            else:
+                self._parsed[quantity] = self._numbers(quantity, self._position(quantity))
+        return self._parsed[quantity]
+
+    def _sampled_times(self) -> NDArray[np.float64]:
+        try:
+            start, interval = (
+                parse_number(cell, None, self._evident_mark) for cell in self._layout.sampling or "00"
+            )
+        except ValueError as error:
+            raise self._error(
+                self._layout.units or self._rows[0], f"the start or the increment {error}"
+            ) from None
+        interval = self._form.interval or interval
+        self.units_used["time"] = f"steps of {interval:g} s"
+        return start + interval * np.searchsorted([row.line for row in self._layout.data], self.lines)
+
+    def leave_out_lost(self, *quantities: Quantity | None) -> None:
+        """Drop the rows of a log in which one of these columns has lost its reading. Call this before reading any."""
+        read = [each for each in quantities if each and each in self._layout.positions]
+        if len(self) < lost.LEAST_ROWS:
+            return
+        for quantity in read:
+            is_blank = self._matching(quantity, lost.NO_READING)
+            if is_blank.mean() <= lost.MOST_LOST and not is_blank[[0, -1]].any():
+                self._drop(quantity, is_blank)
+        for quantity in read:
+            values, time = (
+                self._as_written(quantity),
+                self["time"] if "time" in self else self.lines.astype(float),
+            )
+            is_mark = self._matching(quantity, lost.OUT_OF_RANGE)
+            is_lost = lost.out_of_line(time, values, is_mark | (values == 0))
+            # No body returns to rest for the time of one row, but a source can.
+            if quantity == "voltage" and len(lines := self.lines[is_lost & ~is_mark]):
+                self.doubts.append(
+                    f"the voltage drops to 0 for a moment in {named_lines(lines)}. If that is a lost reading, "
+                    "delete it"
+                )
+            self._drop(quantity, is_lost & (is_mark | (quantity != "voltage")))
+
+    def _matching(self, quantity: Quantity, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
+        index = self._position(quantity)
+        return np.array([pattern.fullmatch(row.cell(index)) is not None for row in self._rows])
+
+    def _drop(self, quantity: Quantity, is_lost: NDArray[np.bool_]) -> None:
+        self.lost |= dict.fromkeys(self.lines[is_lost].tolist(), quantity)
+        self._rows = list(compress(self._rows, ~is_lost))
+        self._parsed = {name: values[~is_lost] for name, values in self._parsed.items()}
+
+    def voltage(self) -> NDArray[np.float64]:
+        """(row,), kV, with a doubt if no actuator is driven by that much or that little."""
+        voltage = self["voltage"]
+        peak = np.abs(voltage).max()
+        if peak >= _MOST_VOLTAGE and "voltage" in self.units_assumed:
+            self.doubts.append(
+                f"the voltage has no unit, so it was read in kV, and peaks at {peak:g} kV. "
+                "If it is in volts, give units: {voltage: V}"
+            )
+        if 0 < peak < _LEAST_VOLTAGE and "voltage" not in (self._form.scale or {}):
+            self.doubts.append(
+                f"the voltage peaks at {1e3 * peak:.3g} V, which moves next to nothing. If it is an amplifier's "
+                "monitor output, give its gain, as in scale: {voltage: 1000}"
+            )
+        return voltage
 
     @property
     def lines(self) -> NDArray[np.int64]:
@@ -81,7 +181,8 @@ class Columns:
     def label(self, quantity: Quantity) -> str:
         """The header of a quantity's column, which may be empty."""
         header = self._layout.header
-        return header.cell(self._layout.positions[quantity][0]) if header and quantity in self else ""
+        positions = self._layout.positions.get(quantity)
+        return header.cell(positions[0]) if header and positions else ""
 
     def other_columns(self) -> dict[str, list[str]]:
         """The cells (row,) of each column that is none of the quantities, by its header."""
@@ -111,7 +212,7 @@ class Columns:
         for number, row in enumerate(self._rows):
             cell = row.cell(index)
             try:
-                scale = UNITS[quantity].get("%") if cell.endswith("%") else factor
+                scale = UNITS[kind_of(quantity)].get("%") if cell.endswith("%") else factor
                 if scale is None:
                     raise ValueError(f"{cell!r} cannot be a percentage")
                 if (
@@ -157,8 +258,12 @@ class Columns:
             ]
         return next(iter(present), None)
 
-    def stretch(self, *, is_compression: bool = False) -> NDArray[np.float64] | None:
-        """(row,), or None without a `stretch_source`. A strain or a displacement `is_compression` in either sign."""
+    def stretch(self, mode: str | None = None) -> NDArray[np.float64] | None:
+        """(row,), or None without a `stretch_source`.
+
+        The `mode` of the test says what a strain of the area or the thickness means. In compression, a strain or a
+        displacement may have either sign.
+        """
         if (source := self.stretch_source()) is None:
             return None
         values = self[source]
@@ -167,18 +272,36 @@ class Columns:
                 raise InputError(f"{self.path}: a displacement needs `length`, the gauge length in mm")
             values = values / self._form.length
         if source != "stretch":
-            values = -values if is_compression and values.sum() > 0 else values
+            values = -values if mode == "compression" and values.sum() > 0 else values
             values = np.exp(values.clip(max=100)) if is_true_measure(self.label(source)) else 1 + values
         cure = f'If it is in per cent, give units: {{{source}: "%"}}'
         if source == "displacement":
             cure = "Check `length`, and the unit of the displacement in `units`"
         at_rest = "it is 1 at rest, where the strain is 0"
         self.refuse(values <= 0, f"the stretch must be positive ({at_rest}). {cure}")
+        if source != "displacement" and (dimension := dimension_of(self.label(source))):
+            values = values ** self._power(source, dimension, mode, values)
         self.refuse(
             values > MAX_STRETCH,
             f"the {source} gives stretches up to {values.max():.4g}, which no rubber reaches. {cure}",
         )
         return values
+
+    def _power(
+        self, source: Quantity, dimension: str, mode: str | None, ratios: NDArray[np.float64]
+    ) -> float:
+        label, powers = self.label(source), _POWERS[dimension]
+        if mode not in powers:
+            raise InputError(
+                f"{self.path}: {label!r} gives the stretch only in the mode {' or '.join(powers)}. "
+                f"Choose that, or ignore the column with columns: {{{source}: null}}"
+            )
+        if powers[mode] < 0 and (ratios - 1).sum() > 0:
+            raise InputError(
+                f"{self.path}: {label!r} says that the film gets thicker. If it counts the thinning as positive, "
+                f"give negate: [{source}]"
+            )
+        return powers[mode]
 
     def refuse(self, bad: NDArray[np.bool_], cause: str) -> None:
         """Raise an `InputError` at the first row where `bad` (row,) holds."""
@@ -187,15 +310,21 @@ class Columns:
 
     def missing(self, what: str) -> InputError:
         """The error for a column that is needed and not there."""
-        header = self._layout.header
+        header, other = self._layout.header, _INTERVAL * (what == "time")
         if header is None or isinstance(self._form.columns, tuple):
-            return InputError(f"{self.path}: `columns` has no {what}")
-        return self._error(header, f"among {header.cells}, found no {what}. Name it with `columns`")
+            return InputError(f"{self.path}: `columns` has no {what}{other}")
+        return self._error(header, f"among {header.cells}, found no {what}. Name it with `columns`{other}")
 
     def has_unnamed_columns(self) -> bool:
         """Whether the header has a column that is none of the quantities, and is not used to select."""
         labels = self._layout.header.cells if self._layout.header else []
-        return sum(map(bool, labels)) > len(self._layout.positions) + len(self._form.select or {})
+        filled = [label for index, label in enumerate(labels) if label and self._is_filled(index)]
+        # The first column of an oscilloscope numbers the rows.
+        is_numbered = self._layout.sampling is not None and "time" not in self._layout.positions
+        return len(filled) > len(self._layout.positions) + len(self._form.select or {}) + is_numbered
+
+    def _is_filled(self, index: int) -> bool:
+        return any(row.cell(index) for row in self._rows)
 
     def _error(self, row: Row, cause: str) -> InputError:
         return InputError(f"{self.path}, line {row.line}: {cause}")
@@ -263,7 +392,8 @@ class Columns:
         header, units_row = self._layout.header, self._layout.units
         written = [(header, stated_unit(header.cell(index), quantity))] if header else []
         written += [(units_row, units_row.cell(index).strip("()[]{} "))] if units_row else []
-        choices = ", ".join(UNITS[quantity])
+        choices = ", ".join(UNITS[kind_of(quantity)])
+        other = _INTERVAL if quantity == "time" else ". A sensor's or a monitor's gain is given by `scale`"
         unit = normalise((self._form.units or {}).get(quantity, ""))
         is_stated = bool(unit)
         if is_stated and unit_factor(quantity, unit) is None:
@@ -275,15 +405,21 @@ class Columns:
             is_placeholder = text == "-" and bool(unit)
             if factor is None and text and not (is_known or is_placeholder):
                 raise self._error(
-                    row, f"{text!r} is not a unit of {quantity}: set `units` to one of {choices}"
+                    row, f"{text!r} is not a unit of {quantity}: set `units` to one of {choices}{other}"
                 )
             if factor is not None and unit and factor != unit_factor(quantity, unit):
-                raise self._error(row, f"the {quantity} is given both in {text} and in {unit}")
+                raise self._error(row, f"the {quantity} is given both in {text} and in {unit}{other}")
             unit = unit if factor is None else text
         if not unit:
             self.units_assumed.add(quantity)
-        self.units_used[quantity] = unit or next(iter(UNITS[quantity]))
+        self.units_used[quantity] = unit or next(iter(UNITS[kind_of(quantity)]))
         return unit_factor(quantity, unit) or 1.0
+
+
+def named_lines(lines: Collection[int]) -> str:
+    """Such as "line 7" or "lines 7, 9", with at most five numbers."""
+    numbers = [*map(str, sorted(lines)[:5]), *["…"] * (len(lines) > 5)]
+    return f"line{'s' * (len(lines) > 1)} {', '.join(numbers)}"
 
 
 def _as_label(cell: str) -> str | float:

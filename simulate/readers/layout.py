@@ -1,6 +1,7 @@
 """Finding the header, the units and the first row of data among a file's rows."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,10 +9,10 @@ from dielast.simulate.errors import InputError
 from dielast.simulate.readers.cells import SPACES, Row
 from dielast.simulate.readers.clock import is_clock
 from dielast.simulate.readers.names import (
-    is_true_measure,
     plain_name,
     plainly_named,
     quantity_named,
+    remoteness,
     spellings,
 )
 from dielast.simulate.readers.numbers import WITH_UNIT, is_number
@@ -20,6 +21,7 @@ from dielast.simulate.readers.table_format import TableFormat
 
 MAX_NOTES = 1000  # lines above the header
 _UNITS_LABELS = ("y unit label", "unit", "units", "einheit")
+_NAME_BEFORE_UNIT = re.compile(r"^\w+:\s*")  # as in CH1:V
 
 
 @dataclass(frozen=True)
@@ -36,18 +38,31 @@ class Layout:
         labels = self.header.cells if self.header else []
         return next((index for index, label in enumerate(labels) if is_called(label, name)), None)
 
+    @property
+    def sampling(self) -> tuple[str, str] | None:
+        """The cells with the first time and the time between rows, where an oscilloscope has them under its header."""
+        if self.header and self.units and (columns := _sampling_columns(self.header)):
+            return self.units.cell(columns[0]), self.units.cell(columns[1])
+        return None
 
-def find_layout(path: Path, rows: list[Row], separator: str, form: TableFormat) -> Layout:
-    """Tell notes, header, units and data apart."""
+
+def find_layout(
+    path: Path, rows: list[Row], separator: str, form: TableFormat, curves: Collection[Quantity] = ()
+) -> Layout:
+    """Tell notes, header, units and data apart. `curves` are further names that the header may have."""
     if not any(is_number(cell) for row in rows for cell in row.cells):
         raise InputError(f"{path}: there are no rows of numbers")
     top = [_as_header(row, separator) for row in rows[:MAX_NOTES]]
     names = form.columns if isinstance(form.columns, dict) else {}
-    found = [_named_positions(row, names, quantity_named) for row in top]
+    found = [_named_positions(row, names, curves, quantity_named) for row in top]
+    for row, under, positions in zip(top, top[1:], found, strict=False):
+        if "frequency" not in {*positions, *names} and (columns := _symbols_of_frequency(row, under)):
+            positions["frequency"] = columns
     # Vendors' names are common in notes and in tables of results too, so a header with plain names comes first.
-    plain = [_named_positions(row, names, plainly_named) for row in top]
-    best = _best_header(top, plain, or_any=False)
-    best = _best_header(top, found, or_any=True) if best is None else best
+    plain = [_named_positions(row, names, curves, plainly_named) for row in top]
+    has_interval = [form.interval is not None or _sampling_columns(row) is not None for row in top]
+    best = _best_header(top, plain, has_interval, or_any=False)
+    best = _best_header(top, found, has_interval, or_any=True) if best is None else best
     if isinstance(form.columns, tuple):
         return _by_position(path, rows, top, best, form.columns)
     if best is None:
@@ -56,6 +71,8 @@ def find_layout(path: Path, rows: list[Row], separator: str, form: TableFormat) 
         raise InputError(
             f"{path}, line {shown.line}: found no header with two of the names {', '.join(UNITS)}, "
             f"but {shown.cells[:12]}. Say what the columns hold with `columns`, as in [time, stretch, voltage]"
+            + ". Without a time column, also give `interval`"
+            * (form.interval is None)
         )
     for quantity, name in names.items():
         if name is not None and quantity not in found[best]:
@@ -63,11 +80,14 @@ def find_layout(path: Path, rows: list[Row], separator: str, form: TableFormat) 
     below = rows[best + 1 :]
     below = below[1:] if below and _is_rule(below[0]) else below
     has_units = below and not _has_numbers(below[0], found[best]) and _has_text(below[0], found[best])
-    has_units = has_units and not any(map(WITH_UNIT.fullmatch, below[0].cells))
+    has_units = has_units and not any(WITH_UNIT.fullmatch(c) and not is_number(c) for c in below[0].cells)
     units = _without_comment_mark(below[0]) if has_units else None
     data = _joined(path, below[1:] if units else below, rows[best], below[0] if units else None, found[best])
     return Layout(
-        top[best], units or _units_above(rows[:best]), found[best], _without_notes(data, found[best])
+        top[best],
+        units or _units_above(rows[:best], found[best]),
+        found[best],
+        _without_notes(data, found[best]),
     )
 
 
@@ -93,15 +113,47 @@ def _by_position(
     data = rows[start:]
     if header:
         data = _joined(path, data, written[header.line], units and written[units.line], positions)
-    return Layout(header, units or _units_above(rows[:start]), positions, _without_notes(data, positions))
+    # Some oscilloscopes write their notes beside the first rows of data.
+    notes = rows[: start if columns[0] else len(top)]
+    return Layout(header, units or _units_above(notes, positions), positions, _without_notes(data, positions))
 
 
-def _units_above(rows: list[Row]) -> Row | None:
+def _symbols_of_frequency(header: Row, below: Row) -> list[int]:
+    """The columns headed f, which only its unit tells from a force."""
+    labels = (split_label(label, "frequency") for label in header.cells)
+    return [
+        index
+        for index, (name, unit) in enumerate(labels)
+        if name == "f" and unit_factor("frequency", unit or below.cell(index).strip("()[] "))
+    ]
+
+
+def _sampling_columns(header: Row) -> tuple[int, int] | None:
+    labels = [label.casefold() for label in header.cells]
+    return (labels.index("start"), labels.index("increment")) if {"start", "increment"} <= {*labels} else None
+
+
+def _units_of_scope(rows: list[Row], positions: Mapping[Quantity, list[int]]) -> Row | None:
+    """An oscilloscope's notes as a row of units. One vertical unit holds for all channels."""
+    notes = {plain_name(row.cells[0]).rstrip(":"): row for row in rows}
+    cells, line = [""] * (1 + max(map(max, positions.values()), default=0)), None
+    for quantity, (index, *_) in positions.items():
+        if note := notes.get("horizontal units" if quantity == "time" else "vertical units"):
+            own = note.cell(index) if index and not _is_value(note.cell(index)) else ""
+            cells[index], line = _NAME_BEFORE_UNIT.sub("", own or note.cell(1)), note.line
+    return None if line is None else Row(line, cells)
+
+
+def _units_above(rows: list[Row], positions: Mapping[Quantity, list[int]]) -> Row | None:
     """A row of units before the header, as LabVIEW writes it. Its first cell is a label, and no unit."""
     labelled = [
         row for row in rows if plain_name(row.cells[0]).rstrip(":") in _UNITS_LABELS and len(row.cells) > 2
     ]
-    return Row(labelled[-1].line, ["", *labelled[-1].cells[1:]]) if labelled else None
+    return (
+        Row(labelled[-1].line, ["", *labelled[-1].cells[1:]])
+        if labelled
+        else _units_of_scope(rows, positions)
+    )
 
 
 def _joined(
@@ -150,19 +202,23 @@ def _as_header(row: Row, separator: str) -> Row:
 
 
 def _named_positions(
-    row: Row, names: Mapping[Quantity, str | None], recognise: Callable[[str], Quantity | None]
+    row: Row,
+    names: Mapping[Quantity, str | None],
+    curves: Collection[Quantity],
+    recognise: Callable[[str], Quantity | None],
 ) -> dict[Quantity, list[int]]:
-    """The best columns of each quantity: a plain name beats a vendor's, and a nominal measure a true one."""
+    """The best columns of each quantity. Those of a name that is asked for are best in its own letter case."""
+    asked = {curve: curve for curve in curves if curve not in UNITS} | dict(names)
     ranked: dict[Quantity, dict[int, list[int]]] = {}
     for index, label in enumerate(row.cells):
         if not names and _is_value(label):
             continue
-        quantity = next((key for key, name in names.items() if name and is_called(label, name)), None)
-        rank = 0
-        if quantity is None and (own := recognise(label)) not in names and own:
-            quantity, rank = own, 0 if plainly_named(label) else 1 + is_true_measure(label)
-        if quantity:
-            ranked.setdefault(quantity, {}).setdefault(rank, []).append(index)
+        matches = [(name not in label, key) for key, name in asked.items() if name and is_called(label, name)]
+        if matches:
+            is_inexact, quantity = min(matches, key=lambda match: match[0])
+            ranked.setdefault(quantity, {}).setdefault(is_inexact, []).append(index)
+        elif (own := recognise(label)) and own not in names:
+            ranked.setdefault(own, {}).setdefault(remoteness(label), []).append(index)
     return {quantity: by_rank[min(by_rank)] for quantity, by_rank in ranked.items()}
 
 
@@ -170,12 +226,15 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or is_clock(cell)
 
 
-def _best_header(rows: list[Row], found: list[dict[Quantity, list[int]]], or_any: bool) -> int | None:
+def _best_header(
+    rows: list[Row], found: list[dict[Quantity, list[int]]], has_interval: list[bool], or_any: bool
+) -> int | None:
     """The first row that names two quantities and has numbers under them, at once or after a units row.
 
-    With `or_any`, the first row that names two will do if none has numbers.
+    Where a row `has_interval`, the time is one of them. With `or_any`, the first row that names two will do if none
+    has numbers.
     """
-    named = [index for index, positions in enumerate(found) if len(positions) > 1]
+    named = [i for i, positions in enumerate(found) if len({*positions, *["time"] * has_interval[i]}) > 1]
     for index in named:
         for below in range(index + 1, min(index + 4, len(rows))):
             if below in named:
@@ -238,7 +297,8 @@ def _without_notes(rows: list[Row], positions: Mapping[Quantity, list[int]]) -> 
     """The rows without comments, closing remarks, and last rows that only longer columns fill."""
     data = [row for row in rows if not _is_comment(row) and not _is_rule(row)]
     while data:
-        is_remark = len(data[-1].cells) == 1 and not data[-1].cells[0][0].isdigit()
+        first, *others = data[-1].cells
+        is_remark = not (others or first[0].isdigit() or is_number(first))
         if not is_remark and any(data[-1].cell(index) for indices in positions.values() for index in indices):
             break
         data.pop()

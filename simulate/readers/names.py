@@ -17,7 +17,7 @@ _PLAIN_NAMES: dict[str, Quantity] = {
 }  # fmt: skip
 _VENDORS_NAMES: dict[Quantity, str] = {
     "time": "x value|timestamp|date/time|zeit|prüfzeit|temps|tiempo|tempo|czas|čas|idő",
-    "stretch": "lambda|λ|extension ratio",
+    "stretch": "lambda|λ|extension ratio|area ratio|thickness ratio",
     "strain": "dehnung|déformation|odkształcenie",
     "displacement": "disp|stroke|travel|crosshead|weg|standardweg|traversenweg|déplacement|droga|przemieszczenie|dráha",
     "force": "kraft|standardkraft|fuerza|forza|siła|síla|erő",
@@ -28,11 +28,16 @@ _VENDORS_NAMES: dict[Quantity, str] = {
     "loss": "eps''|ε''|epsilon''|permittivity''|imaginary permittivity|dielectric loss",
     "storage_modulus": "e'|g'|storage|storage modulus e'|storage modulus g'",
     "loss_modulus": "e''|g''|loss modulus e''|loss modulus g''",
+    "charge": "ladung",
+    "current": "strom|courant",
+    "capacitance": "kapazität|capacité",
     "tan_delta": "tan δ|tanδ|tan d|tand|tandelta|tan(delta)|tan(δ)",
 }
 # These words name a stress or a voltage, so only a unit in the same cell can decide.
 _STRESS_OR_VOLTAGE = ("spannung", "tension", "napětí")
 _TRUE = {"true", "cauchy", "hencky", "logarithmic", "log"}
+# What a strain may be taken of, other than the length along the load. The first is the most direct.
+_DIMENSIONS = {"radial": "radial", "area": "area", "areal": "area", "thickness": "thickness"}
 _QUALIFIERS = _TRUE | {
     *("tensile", "compressive", "compression", "axial", "engineering", "eng", "nominal", "standard"),
     *("elapsed", "test", "total", "running", "applied", "crosshead", "shear"),
@@ -81,7 +86,8 @@ def quantity_named(label: str) -> Quantity | None:
     for quantity in UNITS:
         name, unit = split_label(label, quantity)
         words = plain_name(name).split()
-        while len(words) > 1 and words[0] in _QUALIFIERS and " ".join(words) not in known:
+        qualifiers = _QUALIFIERS | _DIMENSIONS.keys() if quantity in ("stretch", "strain") else _QUALIFIERS
+        while len(words) > 1 and words[0] in qualifiers and " ".join(words) not in known:
             words.pop(0)
         is_ambiguous = quantity in ("stress", "voltage") and " ".join(words) in _STRESS_OR_VOLTAGE
         if known.get(" ".join(words)) == quantity or (is_ambiguous and unit and unit_factor(quantity, unit)):
@@ -98,10 +104,23 @@ def is_true_measure(label: str) -> bool:
     return bool(words_of(label) & _TRUE)
 
 
+def dimension_of(label: str) -> str | None:
+    """ "radial", "area" or "thickness", if the header of a strain or a stretch says that it is of that."""
+    words = words_of(label)
+    return next((dimension for word, dimension in _DIMENSIONS.items() if word in words), None)
+
+
+def remoteness(label: str) -> int:
+    """0 for a quantity's own name, and more for a vendor's, a true measure, and a strain across the load."""
+    if plainly_named(label):
+        return 0
+    return 1 + is_true_measure(label) + 2 * [None, *_DIMENSIONS].index(dimension_of(label))
+
+
 def stated_unit(label: str, quantity: Quantity) -> str:
     """The unit in the header of a column of `quantity`. What follows its name counts, as in `force_lb`."""
     name, unit = split_label(label, quantity)
     suffixed = re.fullmatch(r"(.+)[\s_]([^\W\d_]+)", name)
     if not unit and suffixed and not quantity_named(name) and quantity_named(suffixed[1]) == quantity:
         return suffixed[2]
-    return "" if plain_name(label) in _vendors_names() else unit
+    return "" if plain_name(label) in _vendors_names() or label == quantity else unit

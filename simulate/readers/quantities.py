@@ -1,14 +1,11 @@
 """The quantities that a column can hold, and their units."""
 
 import re
-from typing import Literal
+from functools import lru_cache
 
 from dielast.simulate.constitutive.terms import EPSILON_0
 
-Quantity = Literal[
-    "time", "stretch", "strain", "displacement", "voltage", "force", "stress",
-    "frequency", "permittivity", "loss", "storage_modulus", "loss_modulus", "tan_delta",
-]  # fmt: skip
+Quantity = str  # a key of `UNITS`, or a device's curve that has the units of one
 
 _PURE = {"1": 1.0, "-": 1.0}
 _RATIO = {**_PURE, "%": 0.01, "percent": 0.01, "mm/mm": 1.0, "m/m": 1.0, "in/in": 1.0}
@@ -32,20 +29,43 @@ UNITS: dict[Quantity, dict[str, float]] = {
     "storage_modulus": _STRESS,
     "loss_modulus": _STRESS,
     "tan_delta": _PURE,
+    "charge": {"nC": 1.0, "pC": 1e-3, "μC": 1e3, "uC": 1e3, "mC": 1e6, "C": 1e9},
+    "current": {"nA": 1.0, "pA": 1e-3, "μA": 1e3, "uA": 1e3, "mA": 1e6, "A": 1e9},
+    "capacitance": {"pF": 1.0, "nF": 1e3, "μF": 1e6, "uF": 1e6, "F": 1e12},
 }  # fmt: skip
+_CURVES = {
+    "stretch": r"actuation",
+    "displacement": r"deflection|travel_\w+|probe_\w+_[xyz]",
+    "voltage": r"film_voltage|potential_\w+|probe_\w+_potential",
+    "force": r"force_\w+",
+    "charge": r"charge_\w+",
+    "current": r"current_\w+",
+}
 _SPELT_OUT = {
     "second": "s", "secs": "s", "minute": "min", "hour": "h", "hours": "h", "hr": "h", "hertz": "Hz",
     "millimeters": "mm", "millimetres": "mm", "meters": "m", "metres": "m", "inch": "in", "inches": "in",
     "volt": "V", "newton": "N", "newtons": "N", "pascal": "Pa", "pascals": "Pa", "ratio": "1",
+    "amp": "A", "amps": "A", "ampere": "A", "coulomb": "C", "farad": "F",
 }  # fmt: skip
 # As typed, these are 1e9 from the units that they would be in another letter case.
 _MILLI_OR_MEGA = ("MV", "MN", "mPa")
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
+@lru_cache(maxsize=256)
+def kind_of(quantity: Quantity) -> Quantity:
+    """The key of `UNITS` whose units a quantity has. Raises `ValueError` for a name that is no quantity."""
+    if quantity in UNITS:
+        return quantity
+    for kind, names in _CURVES.items():
+        if re.fullmatch(names, quantity):
+            return kind
+    raise ValueError(f"{quantity!r} is not one of {', '.join(UNITS)}, or a device's curve such as deflection")
+
+
 def unit_factor(quantity: Quantity, unit: str) -> float | None:
     """The value of `unit` in the project's unit, or None if it is unknown or could be two units."""
-    known = UNITS[quantity]
+    known = UNITS[kind_of(quantity)]
     unit = re.sub(r"[\s^]", "", unit)
     unit = _SPELT_OUT.get(unit.casefold(), unit)
     if unit in known:

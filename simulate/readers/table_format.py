@@ -5,15 +5,15 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, field_validator
 
-from dielast.simulate.readers.quantities import UNITS, Quantity
-from dielast.simulate.settings import Count, Positive, Settings
+from dielast.simulate.readers.quantities import Quantity, kind_of
+from dielast.simulate.settings import Count, Positive, Real, Settings
 
 # YAML turns a unit of 1 or a sheet called 2024 into a number.
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
 
 
 class TableFormat(Settings):
-    """What a table's file does not say about itself; docs/calibration.md explains each key."""
+    """What a table's file does not say about itself; docs/tables.md explains each key."""
 
     columns: tuple[Quantity | None, ...] | dict[Quantity, Text | None] | None = None
     units: dict[Quantity, Text] | None = None
@@ -24,15 +24,26 @@ class TableFormat(Settings):
     rows: tuple[Count | None, Count | None] | None = None
     tare: tuple[Quantity, ...] | None = None
     negate: tuple[Quantity, ...] | None = None
+    scale: dict[Quantity, Real] | None = None
+    interval: Positive | None = None
+    smooth: Positive | None = None
+
+    @field_validator("scale")
+    @classmethod
+    def _check_gains(cls, gains: dict[Quantity, float] | None) -> Any:
+        for name, gain in (gains or {}).items():
+            if not gain:
+                raise ValueError(f"a gain of 0 would erase the {name}")
+        return gains
 
     @field_validator("tare", "negate", mode="before")
     @classmethod
     def _listed(cls, given: Any) -> Any:
-        if isinstance(given, bool):
+        if not isinstance(given, str | list | tuple | None):
             raise ValueError("name the columns, as in [force] or [force, displacement]")
-        return [given] if isinstance(given, str) else given
+        return cls._check_quantities([given] if isinstance(given, str) else given or None)
 
-    @field_validator("columns", "units", mode="before")
+    @field_validator("columns", "units", "scale", mode="before")
     @classmethod
     def _check_quantities(cls, given: Any) -> Any:
         if not isinstance(given, list | tuple | Mapping):
@@ -45,8 +56,7 @@ class TableFormat(Settings):
         if not names and not isinstance(given, Mapping):
             raise ValueError("the list names no column")
         for name in names:
-            if name not in list(UNITS):
-                raise ValueError(f"{name!r} is not one of {', '.join(UNITS)}")
+            kind_of(str(name))
             if names.count(name) > 1:
                 raise ValueError(f"{name} is given twice")
         return given

@@ -108,7 +108,7 @@ def test_the_homogeneous_sheet(reference):
         ({"mode": "biaxial"}, "mode='biaxial': should be 'uniaxial'"),
         ({"file": "none.csv"}, "none.csv: no such file"),
         ({"rate": None}, "no time column, so give `rate`"),
-        ({"prestretch": 2}, "prestretch has no meaning with mode: uniaxial"),
+        ({"prestretch": 2}, "rate has no meaning for a film that has relaxed"),
         ({"stretch": 2}, "the stretch is given twice"),
         ({"voltage": 4}, "a voltage needs `thickness`"),
         ({"voltage": 4000, "thickness": 1}, "no elastomer bears 4000 kV"),

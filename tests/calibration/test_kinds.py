@@ -209,14 +209,14 @@ def test_one_pull_does_not_measure_a_viscosity(tests_file, tmp_path):
         {"file": {"stretch": stretch, "stress": noisy(stress)}, "mode": "uniaxial", "rate": 0.05}
     )
     inherited = calibrate(path, VHB4910, Search(starts=1))
-    assert {"nu1", "nu2", "eta0", "eps_eq"} <= not_measured(inherited).keys()
-    assert any("Not measured" in line and "nu2" in line for line in headlines(inherited))
+    assert "eps_eq" in not_measured(inherited) and "nu2" not in inherited.determinable
+    assert any("not identifiable" in line and "nu2" in line for line in headlines(inherited))
     assert any(
         "viscosity is not measured" in text and "material=elastic" in text for text in warnings_of(inherited)
     )
     write_calibration(inherited, tmp_path)
     text = (tmp_path / "material.yaml").read_text()
-    assert "material=elastic" in text and "NOT MEASURED" in next(
+    assert "material=elastic" in text and "one ramp at one rate" in next(
         line for line in text.splitlines() if line.startswith("eta0")
     )
     assert yaml.safe_load(text) == inherited.material.parameters()

@@ -1,0 +1,113 @@
+"""Logs that a fit would silently get wrong, and what it says of its own result. Those in logs/ are closed forms."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from scipy.special import erf
+
+from dielast.calibration import Search, calibrate
+from dielast.calibration.lab.softening import softened_rows
+from dielast.calibration.lab.tests_file import read_tests
+from dielast.calibration.summary import headlines, not_measured, warnings_of
+from dielast.simulate import (
+    ELASTIC,
+    NITRILE,
+    VHB4910,
+    VHB4910_3BRANCH,
+    Case,
+    InputError,
+    Material,
+    Table,
+    solve,
+)
+
+LOGS = Path(__file__).with_name("logs")
+ONE_BRANCH = Search(branches=1, starts=1)
+
+
+def values(material, *names):
+    return [
+        material.parameters()[name if name in Material.model_fields else f"branches.b1.{name}"]
+        for name in names
+    ]
+
+
+@pytest.mark.parametrize("name", ["area", "named", "radial", "thickness"])
+def test_each_kind_of_strain_gives_the_modulus(name):
+    (test,) = read_tests(LOGS / "area-strain" / f"{name}.yaml")
+    assert test.error(test.predict(Material(mu1=100, eps_eq=3))) < 1e-3
+
+
+def test_a_lost_reading_is_left_out():
+    calibration = calibrate(LOGS / "dropout/tests.yaml", ELASTIC, ONE_BRANCH)
+    assert list(map(str, calibration.comparisons[0].test.left_out)) == [
+        "line 32: the reading of the displacement is lost"
+    ]
+    assert values(calibration.material, "mu1", "nu", "tau") == pytest.approx([100, 15, 20], rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"columns": {"frequency": "f"}}, {"columns": {"force": "F", "frequency": "f"}}]
+)
+def test_a_frequency_f_beside_a_force_F(tests_file, keys):
+    (test,) = read_tests(tests_file({"file": LOGS / "dma-f-and-F/sweep.csv", "mode": "simple_shear"} | keys))
+    assert test.error(test.predict(Material(mu1=300, branches={"b": {"nu": 200, "tau": 0.05}}))) < 1e-4
+
+
+def test_a_blocked_force_on_a_relaxed_film(tests_file):
+    calibration = calibrate(LOGS / "blocked-force/pre.yaml", ELASTIC.replace(mu1=20, eps_eq=4), ONE_BRANCH)
+    assert values(calibration.material, "mu1", "nu", "tau", "eps_eq") == pytest.approx(
+        [20, 30, 20, 4.7], rel=0.01
+    )
+    assert not warnings_of(calibration)
+    assert "`prestretch`" in read_tests(LOGS / "blocked-force/tests.yaml")[1].warnings[0]
+
+    # The error is relative to what the voltage does, and a tared force says nothing about the modulus.
+    listed = yaml.safe_load((LOGS / "blocked-force/pre.yaml").read_text())["tests"][1]
+    listed |= {"file": LOGS / "blocked-force/blocked.csv", "stretch": None}
+    (test,), (tared,) = (read_tests(tests_file(listed | keys)) for keys in ({}, {"tare": ["force"]}))
+    assert test.error(test.predict(Material(mu1=20, eps_eq=1.1 * 4.7))) == pytest.approx(0.1, rel=1e-3)
+    assert tared.error(tared.predict(Material(mu1=99, eps_eq=4.7))) < 1e-4
+    assert test.informs(VHB4910).isdisjoint({"nu1", "eta0"})
+    with pytest.raises(InputError, match="Both must count from the state at rest"):
+        read_tests(tests_file(listed | {"stretch": 1}))
+
+
+def test_softening_is_named_and_gives_no_viscosity():
+    calibration = calibrate(
+        LOGS / "mullins/tests.yaml", ELASTIC.replace(jm=100), Search(branches="auto", starts=1)
+    )
+    (warning,) = warnings_of(calibration)
+    assert "Mullins" in warning and "`rows`" in warning and not calibration.material.branches
+    assert calibration.comparisons[0].test.left_out == ((2, 42, "the rubber is still softening"),)
+
+
+def test_softening_is_told_from_viscosity():
+    rng = np.random.default_rng(0)
+
+    def cycles(material, turns, rate):
+        stretch = np.interp(np.arange(25 * len(turns) + 1) / 25, np.arange(len(turns) + 1), [1, *turns])
+        time = np.append(0, np.abs(np.diff(stretch)).cumsum()) / rate
+        stress = solve(Case(material=material, loading=Table.from_arrays(time, stretch))).force
+        return time, stretch, stress + 0.003 * stress.max() * rng.normal(size=len(time))
+
+    for material in (VHB4910, NITRILE, VHB4910_3BRANCH) * 40:
+        peak = rng.uniform(1.2, 3.5)
+        trough = 1 + (peak - 1) * rng.choice([0, 0.3, 0.6])
+        assert softened_rows(*cycles(material, [peak, trough, peak], 10 ** rng.uniform(-3, 0))) is None
+    # Ogden and Roxburgh's factor on a rubber that is also viscous. The last loading goes on to a new peak.
+    time, stretch, stress = cycles(Material(mu1=10, branches={"b": {"nu": 3, "tau": 5}}), [2, 1, 3], 0.1)
+    energy = stretch**2 + 2 / stretch - 3
+    factor = 1 - erf((np.maximum.accumulate(energy) - energy) / 0.8) / 3
+    assert softened_rows(time, stretch, factor * stress) == range(26, 63)
+
+
+def test_only_what_the_fit_left_alone_is_not_measured():
+    start = ELASTIC.replace(jm=100, mu2=20, alpha2=-1)
+    calibration = calibrate(LOGS / "not-measured/tests.yaml", start, Search(starts=1))
+    assert list(not_measured(calibration)) == ["eps_eq"]
+    assert "These are not identifiable from the data: mu2, alpha2." in headlines(calibration)
+    # The start has no branch, so none of a branch's values can be inherited from it.
+    assert list(not_measured(calibrate(LOGS / "dma-f-and-F/tests.yaml", ELASTIC, ONE_BRANCH))) == ["eps_eq"]
