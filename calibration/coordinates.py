@@ -3,8 +3,8 @@
 Every point of their box is a valid material, and a step of one unit is a large change.
 """
 
-from collections.abc import Iterable
-from math import exp, inf, log
+from collections.abc import Iterable, Mapping
+from math import copysign, exp, inf, log
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,8 @@ from dielast.simulate.constitutive.material import declaration_of
 from dielast.simulate.constitutive.terms import Exponent, Fit, FractionOf, Logarithm
 
 _LOGIT_BOUND = 18.0
-_STIFFNESSES = ("mu1", "mu2", "nu1", "nu2", "nu", "jm")
+_RANGE = 1e4  # the factor by which a number of a device may differ from its first guess
+_STIFFNESSES = ("mu1", "mu2", "mu_i2", "nu1", "nu2", "nu", "jm")
 
 
 def fit_of(key: str) -> Fit | None:
@@ -25,11 +26,20 @@ def fit_of(key: str) -> Fit | None:
 
 
 class Coordinates:
-    """The map between a vector (k,) and materials that differ from `start` only in the `names` given."""
+    """The map between a vector (k,) and materials that differ from `start` only in the `names` given.
 
-    def __init__(self, start: Material, names: Iterable[str]) -> None:
-        self._start, self._learned, names = start.parameters(), start.learned, set(names)
+    The numbers of a `device` are fitted too, by the logarithms of their magnitudes.
+    """
+
+    def __init__(
+        self, start: Material, names: Iterable[str], device: Mapping[str, float] | None = None
+    ) -> None:
+        self._start, self._learned, self._device = start.parameters(), start.learned, dict(device or {})
         self._all_fits = {name: fit for name in self._start if (fit := fit_of(name))}
+        self._all_fits |= {
+            name: Logarithm(abs(x) / _RANGE, abs(x) * _RANGE) for name, x in self._device.items()
+        }
+        self._start, names = self._start | self._device, {*names, *self._device}
         # In the order of their declarations, a whole is decoded before its fraction.
         self.fits = {name: fit for name, fit in self._all_fits.items() if name in names}
         self.names = tuple(self.fits)
@@ -40,6 +50,15 @@ class Coordinates:
 
     def material(self, point: NDArray[np.float64]) -> Material:
         """The material at `point` (k,)."""
+        values = {name: value for name, value in self._decoded(point).items() if name not in self._device}
+        return Material.from_parameters(values, learned=self._learned)
+
+    def device(self, point: NDArray[np.float64]) -> dict[str, float]:
+        """The numbers of the device at `point` (k,)."""
+        values = self._decoded(point)
+        return {name: copysign(values[name], first) for name, first in self._device.items()}
+
+    def _decoded(self, point: NDArray[np.float64]) -> dict[str, float]:
         values = dict(self._start)
         for name, coordinate in zip(self.names, point.tolist(), strict=True):
             if isinstance(fit := self.fits[name], Exponent):
@@ -48,11 +67,11 @@ class Coordinates:
             least, most = self._room(name, values)
             size = least + (exp(coordinate) if most == inf else (most - least) * float(expit(coordinate)))
             values[name] = fit.sign * size if isinstance(fit, FractionOf) else size
-        return Material.from_parameters(values, learned=self._learned)
+        return values
 
     def values(self, point: NDArray[np.float64]) -> NDArray[np.float64]:
         """The fitted parameters (k,) at `point` (k,)."""
-        parameters = self.material(point).parameters()
+        parameters = self.material(point).parameters() | self.device(point)
         return np.array([parameters[name] for name in self.names])
 
     def _room(self, name: str, values: dict[str, float]) -> tuple[float, float]:

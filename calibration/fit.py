@@ -1,9 +1,10 @@
 """The whole fit: a multi-start on simplified tests, and then the best result refined on the full tests."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import repeat
+from operator import methodcaller
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -13,11 +14,13 @@ from pydantic import Field, field_validator
 
 from dielast.calibration import branches
 from dielast.calibration.coordinates import Coordinates, fit_of
-from dielast.calibration.identifiability import Estimate, Sensitivity, allowed_misfit
+from dielast.calibration.forms import Advice, MultiStart, fewest_branches, helpful_term
+from dielast.calibration.identifiability import Estimate, Sensitivity
+from dielast.calibration.lab.device import PREFIX, Device
 from dielast.calibration.lab.measurement import Measurement
 from dielast.calibration.lab.tension import Tension
 from dielast.calibration.lab.tests_file import read_tests
-from dielast.calibration.learning import flexible, learn
+from dielast.calibration.learning import Validation, flexible, learn
 from dielast.calibration.least_squares import LeastSquares, Minimum
 from dielast.calibration.workers import Workers, workers_on
 from dielast.datasets.clusters.settings import Cluster
@@ -32,7 +35,8 @@ class Search(Settings):
     """The parameters to `fit` (by default, all that the tests bear on), from `starts` seeded starts.
 
     `branches` replaces the viscous part of the start by that many Maxwell branches, or with "auto" by the fewest
-    that the tests support. In `fit`, "branches" stands for `nu`, `tau` and `beta` of every branch.
+    that the tests support. In `fit`, "branches" stands for `nu`, `tau` and `beta` of every branch, and keys
+    such as "specimen.mass" are numbers of the device whose logs are among the tests.
     `law="learned"` goes on from the best fit with Maxwell branches, and learns networks that reshape it.
     """
 
@@ -48,10 +52,10 @@ class Search(Settings):
         names = [given] if isinstance(given, str) else given
         if isinstance(names, list | tuple):
             for name in names or ["an empty list"]:
-                if name != "branches" and not fit_of(str(name)):
+                if name != "branches" and not (fit_of(str(name)) or str(name).startswith(PREFIX)):
                     known = ", ".join(filter(fit_of, Material.model_fields))
                     raise ValueError(
-                        f"{name} is not one of {known}, branches, or a key such as branches.b1.tau"
+                        f"{name} is not one of {known}, branches, or a key such as branches.b1.tau or specimen.mass"
                     )
         return names
 
@@ -83,6 +87,7 @@ class Calibration:
     `start` has the form that was fitted, and `given` is the material that was asked to start from.
     `errors_by_branches` has the error of each count that "auto" tried.
     If the law is learned, `parametric` is the fit that it started from, and the `estimates` are those of that fit.
+    The tests of the `comparisons` have the fitted numbers of a device, which started at `first_guesses`.
     """
 
     material: Material
@@ -96,19 +101,14 @@ class Calibration:
     errors_by_branches: Mapping[int, float]
     parametric: Material | None = None
     given: Material | None = None
-
-
-@dataclass(frozen=True)
-class _MultiStart:
-    """The minima that the starts of one form of material reach on the simplified tests."""
-
-    start: Material
-    quick: LeastSquares[Coordinates]
-    minima: Sequence[Minimum]
+    first_guesses: Mapping[str, float] = field(default_factory=dict)
+    advice: Advice | None = None
+    validation: Validation | None = None
 
     @property
-    def best(self) -> Minimum:
-        return min(self.minima, key=lambda minimum: minimum.cost)
+    def starts(self) -> dict[str, float]:
+        """The first values of the material's parameters and of the device's fitted numbers."""
+        return self.start.parameters() | dict(self.first_guesses)
 
 
 def calibrate(
@@ -121,48 +121,45 @@ def calibrate(
     """Fit `start` to the tests that the YAML file `tests` lists, on `cluster` or else in this process."""
     search, measurements = search or Search(), read_tests(Path(tests).expanduser())
     fitted, given = [test for test in measurements if not test.held_out], start
-    if not start.is_dielectric and any(test.is_electric for test in measurements):
-        raise InputError(
-            "a test has a voltage, but the material has no permittivity to start from: give material.eps_eq"
-        )
+    _check_tests(start, search, measurements)
     if search.law == "learned":
-        start = flexible(start) if search.fit is None else start.replace(learned=None)
+        start = flexible(start, fitted) if search.fit is None else start.replace(learned=None)
         if search.branches is None and search.fit is None and any(test.time_scales for test in fitted):
             search = search.replace(branches="auto")
-    forms = _forms(start, search, fitted)
+    forms, device = _forms(start, search, fitted), _device_numbers(search, measurements)
     simplified = [test.simplified() for test in fitted]
-    problems = [LeastSquares(simplified, Coordinates(form, _names(form, search, fitted))) for form in forms]
+    problems = [
+        LeastSquares(simplified, Coordinates(form, _names(form, search, fitted), device)) for form in forms
+    ]
     has_sheets = any(isinstance(test, Tension) and test.needs_elements for test in fitted)
 
     def predictions(workers: Workers, name: str, material: Material) -> list[NDArray[np.float64]]:
-        return workers.map(f"Solving with the {name}", partial(_predict, material), measurements)
+        return workers.map(f"Solving with the {name}", methodcaller("predict", material), measurements)
 
     # Solved here, so that the workers find the kernels and forms compiled.
     before = predictions(Workers(), "starting material", start)
     with workers_on(cluster) as workers:
-        found, tried = _fewest_branches(forms, problems, search, workers)
+        found, tried = fewest_branches(forms, problems, search.starts, search.seed, workers)
         coordinates = found.quick.coordinates
-        exact, first = LeastSquares(fitted, coordinates), found.best
-        best = first
-        if any(quick is not test for quick, test in zip(simplified, fitted, strict=True)):
-            refining = partial(workers.map, "Refining on the full tests")
-            best = exact.descend(first.point, REFINING_EVALUATIONS, refining)
-            if best.cost == np.inf:
-                best = exact.descend(coordinates.origin, REFINING_EVALUATIONS, refining)
-        if best.cost == np.inf:
-            raise SweepStopped("the tests cannot be solved from any start: check their units and voltages")
+        guides = [quick if test.is_slow else test for quick, test in zip(simplified, fitted, strict=True)]
+        exact = LeastSquares(
+            fitted, coordinates, guides=guides if any(test.is_slow for test in fitted) else None
+        )
+        best = _refined(found, exact, workers)
         order = list(range(len(best.point)))
         if search.branches is not None and (search.fit is None or "branches" in search.fit):
             order = branches.in_order(coordinates.names, coordinates.material(best.point))
         point = best.point[order]
         material = coordinates.material(point)
-        homogeneous = coordinates.material(first.point[order]) if has_sheets else None
+        measurements = [test.with_numbers(coordinates.device(point)) for test in measurements]
+        homogeneous = coordinates.material(found.best.point[order]) if has_sheets else None
         after = predictions(workers, "fitted material", material)
         biased = predictions(workers, "homogeneous fit", homogeneous) if homogeneous else repeat(None)
         misfit = exact.misfit(point)
         slopes = exact.slopes(point, misfit, partial(workers.map, "Probing each parameter"), central=True)
-        sensitivity = Sensitivity(
-            coordinates, point, slopes, float(np.linalg.norm(misfit)), branches.shows_viscosity(fitted)
+        sensitivity = Sensitivity(coordinates, point, slopes, best.error, branches.shows_viscosity(fitted))
+        remarked = (
+            replace(test, warnings=(*test.warnings, *test.remarks(material))) for test in measurements
         )
         calibration = Calibration(
             material,
@@ -170,22 +167,41 @@ def calibrate(
             homogeneous,
             sensitivity.estimates(),
             sensitivity.determinable(),
-            [Comparison(*values) for values in zip(measurements, before, after, biased, strict=False)],
+            [Comparison(*values) for values in zip(remarked, before, after, biased, strict=False)],
             best.converged,
             [float(np.sqrt(minimum.cost)) for minimum in found.minima],
             tried if search.branches == "auto" else {},
             given=given,
+            first_guesses=device,
         )
         if search.law is None:
-            return calibration
-        learned = learn(material, coordinates.names, fitted, workers)
+            return replace(calibration, advice=helpful_term(material, found, workers))
+        learned, validation = learn(material, coordinates.names, fitted, workers)
         pairs = zip(calibration.comparisons, predictions(workers, "learned law", learned), strict=True)
     comparisons = [replace(each, parametric=each.after, after=values) for each, values in pairs]
-    return replace(calibration, material=learned, parametric=material, comparisons=comparisons)
+    return replace(
+        calibration, material=learned, parametric=material, comparisons=comparisons, validation=validation
+    )
 
 
-def _predict(material: Material, test: Measurement) -> NDArray[np.float64]:
-    return test.predict(material)
+def _refined(found: MultiStart, exact: LeastSquares[Coordinates], workers: Workers) -> Minimum:
+    """The best fit of the tests themselves, from that of the simplified ones."""
+    best = found.best
+    if any(quick is not test for quick, test in zip(found.quick.tests, exact.tests, strict=True)):
+        refining = partial(workers.map, "Refining on the full tests")
+        best = exact.descend(best.point, REFINING_EVALUATIONS, refining)
+        if best.cost == np.inf:
+            best = exact.descend(exact.coordinates.origin, REFINING_EVALUATIONS, refining)
+    if best.cost == np.inf:
+        causes = (
+            f". With the start, {test.label}: {remark}"
+            for test in exact.tests
+            for remark in test.remarks(found.start)
+        )
+        raise SweepStopped(
+            f"the tests cannot be solved from any start: check their units and voltages{next(causes, '')}"
+        )
+    return best
 
 
 def _forms(start: Material, search: Search, tests: Sequence[Measurement]) -> list[Material]:
@@ -209,7 +225,7 @@ def _names(form: Material, search: Search, tests: Sequence[Measurement]) -> set[
     informed = set[str]().union(*(test.informs(form) for test in tests))
     if search.fit is None:
         return informed
-    names = set(search.fit) - {"branches"}
+    names = {name for name in search.fit if name != "branches" and not name.startswith(PREFIX)}
     for name in sorted(names - form.parameters().keys()):
         raise InputError(
             f"fit: {name} is not among the parameters of the start, which are {', '.join(form.parameters())}. "
@@ -218,34 +234,47 @@ def _names(form: Material, search: Search, tests: Sequence[Measurement]) -> set[
     if "alpha1" in names and form.jm:
         raise InputError("fit: Gent's limit jm fixes alpha1 at 1, so leave alpha1 out")
     names |= {name for name in informed if name.startswith("branches.") and "branches" in search.fit}
-    if not names:
+    if not names and "branches" in search.fit:
         raise InputError("fit: the start has no Maxwell branches that these tests bear on: give branches=N")
     return names
 
 
-def _fewest_branches(
-    forms: Sequence[Material], problems: Sequence[LeastSquares[Coordinates]], search: Search, workers: Workers
-) -> tuple[_MultiStart, dict[int, float]]:
-    """The first form that the next one does not improve on, and the error of each that was tried."""
-    tried: list[_MultiStart] = []
-    for form, problem in zip(forms, problems, strict=True):
-        title = f"Fitting branches={len(form.branches)}" if len(forms) > 1 else "Fitting"
-        minima = workers.map(
-            f"{title} from each start", problem.descend, _starts(problem.coordinates, search)
-        )
-        tried.append(_MultiStart(form, problem, minima))
-        if len(tried) > 1 and tried[-2].best.error < np.hypot(
-            tried[-1].best.error, allowed_misfit(tried[-1].best.error)
-        ):
-            return tried[-2], _errors(tried)
-    return tried[-1], _errors(tried)
+def _device_numbers(search: Search, tests: Sequence[Measurement]) -> dict[str, float]:
+    """The first guesses of the numbers of the device that are to be fitted. All logs that have one share it."""
+    numbers = {}
+    for name in (name for name in search.fit or () if name.startswith(PREFIX)):
+        guesses = {test.numbers[name] for test in tests if test.numbers.get(name)}
+        if len(guesses) > 1:
+            raise InputError(f"fit: {name} is one number for all logs, but they give {sorted(guesses)}")
+        if not any(test.numbers.get(name) for test in tests if not test.held_out):
+            given = {
+                key: None
+                for test in tests
+                if not test.held_out
+                for key, value in test.numbers.items()
+                if value
+            }
+            raise InputError(
+                f"fit: {name} needs a first guess other than 0, among the keys of a device's log that is not held "
+                f"out{f'. Those have {", ".join(given)}' * bool(given)}"
+            )
+        numbers[name] = guesses.pop()
+    return numbers
 
 
-def _errors(tried: Sequence[_MultiStart]) -> dict[int, float]:
-    return {len(each.start.branches): each.best.error for each in tried if np.isfinite(each.best.error)}
-
-
-def _starts(coordinates: Coordinates, search: Search) -> list[NDArray[np.float64]]:
-    """The starting material, then points scattered by one unit around it. More starts keep the first."""
-    scatter = np.random.default_rng(search.seed).normal(size=(search.starts - 1, len(coordinates.names)))
-    return [coordinates.origin, *(coordinates.origin + scatter)]
+def _check_tests(start: Material, search: Search, tests: Sequence[Measurement]) -> None:
+    """Refuse what no value of the parameters could mend."""
+    for test in tests:
+        if isinstance(test, Device):
+            try:
+                test.case(start.replace(jm=None))
+            except InputError as error:
+                raise InputError(f"{test.label}: {error}") from None
+        elif test.is_electric and not start.is_dielectric:
+            raise InputError(
+                "a test has a voltage, but the material has no permittivity to start from: give material.eps_eq"
+            )
+        if search.law == "learned" and test.is_slow and not test.held_out:
+            raise InputError(
+                f"law=learned would need thousands of finite element solves of {test.label}: give it held_out: true"
+            )

@@ -24,6 +24,11 @@ def allowed_misfit(error: float) -> float:
     return max(error * np.sqrt((1 + ERROR_GROWTH) ** 2 - 1), ERROR_FLOOR)
 
 
+def is_as_good(error: float, lower: float) -> bool:
+    """Whether a fit with this `error` is as good as one with a `lower` one."""
+    return bool(error < np.hypot(lower, allowed_misfit(lower)))
+
+
 @dataclass(frozen=True)
 class Estimate:
     """A fitted parameter. `spread` is how far it can move, the others following, for an equally good fit."""

@@ -60,6 +60,14 @@ def _functions(learned: Material) -> Iterator[_Function]:
             strain,
             lambda m, x: reference.equilibrium_modulus(m, 3 + x),
         )
+    if networks.modulus_i2 and networks.tested.I2:
+        yield _Function(
+            "second invariant",
+            "I2 - 3",
+            "modulus (kPa)",
+            networks.tested.I2 - 3,
+            lambda m, x: reference.modulus_in_I2(m, 3 + x),
+        )
     if networks.permittivity:
         along = "squared stretch along the field"
         yield _Function("permittivity", along, "ε0", networks.tested.along_field, reference.true_permittivity)

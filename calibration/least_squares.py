@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from dielast.calibration.lab.measurement import Measurement
-from dielast.simulate import Material
+from dielast.simulate import InputError, Material
 
 # Tikhonov regularisation: moving a parameter by one unit must lower the error by this much.
 ANCHOR = 0.002
@@ -31,16 +31,19 @@ class Chart(Protocol):
 
     def material(self, point: Vector) -> Material: ...
 
+    def device(self, point: Vector) -> dict[str, float]: ...
+
 
 @dataclass(frozen=True)
 class Minimum:
-    """Where a descent ended: the `point` (k,), its `cost`, its `error` without the regularisation, and
-    whether it had settled there."""
+    """Where a descent ended: the `point` (k,), its `cost`, its `error` without the regularisation,
+    whether it had settled there, and the misfit's `slopes` (n, k)."""
 
     point: Vector
     cost: float
     error: float
     converged: bool
+    slopes: Vector
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class LeastSquares[Coordinates: Chart]:
     """Minimise the mean over `tests` of the squared relative L2 error.
 
     The squares of `penalty` (r, k) times the move from the origin are added; left out, it is `ANCHOR`. The slopes
-    come from `guides`, if these quicker tests with the same rows are given.
+    come from `guides`, if these quicker tests with the same rows are given, or are the `known_slopes` (n, k).
     """
 
     tests: Sequence[Measurement]
@@ -56,11 +59,16 @@ class LeastSquares[Coordinates: Chart]:
     penalty: Vector | None = None
     guides: Sequence[Measurement] | None = None
     step: float = STEP
+    known_slopes: Vector | None = None
 
     def misfit(self, point: Vector) -> Vector:
         """The residuals (n,) of all tests at `point` (k,)."""
         material = self.coordinates.material(point)
-        residuals = [test.residuals(test.predict(material)) for test in self.tests]
+        try:
+            tests = [test.with_numbers(self.coordinates.device(point)) for test in self.tests]
+        except InputError:  # no such device can be built, as with a hub beyond its ring
+            return np.full(sum(len(test.measured) for test in self.tests), np.nan)
+        residuals = [test.residuals(test.predict(material)) for test in tests]
         return np.concatenate(residuals) / np.sqrt(len(self.tests))
 
     def slopes(self, point: Vector, misfit: Vector, mapper: Mapper = map, *, central: bool = False) -> Vector:
@@ -91,6 +99,8 @@ class LeastSquares[Coordinates: Chart]:
             return np.append(misfit(start + move), penalty @ (start + move - self.coordinates.origin))
 
         def jacobian(move: Vector) -> Vector:
+            if self.known_slopes is not None:
+                return np.vstack([self.known_slopes, penalty])
             point = start + move
             slopes = (guide or self).slopes(point, guide.misfit(point) if guide else misfit(point), mapper)
             return np.vstack([slopes, penalty])
@@ -102,7 +112,7 @@ class LeastSquares[Coordinates: Chart]:
                 break
             start = start + self.coordinates.stiffer
         else:
-            return Minimum(start, np.inf, np.inf, False)
+            return Minimum(start, np.inf, np.inf, False, np.empty((0, len(start))))
         # SciPy's first trust region is as wide as the start is far from zero; from zero, it is one unit.
         bounds = (self.coordinates.lower - start, self.coordinates.upper - start)
         found = least_squares(
@@ -113,4 +123,5 @@ class LeastSquares[Coordinates: Chart]:
             2 * found.cost,
             float(np.linalg.norm(found.fun[: -len(penalty)])),
             found.status > 0,
+            found.jac[: -len(penalty)],
         )

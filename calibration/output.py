@@ -1,6 +1,7 @@
-"""The files that a calibration leaves: material.yaml, metrics.json and report.html, and maybe parametric.yaml."""
+"""The files that a calibration leaves: material.yaml, metrics.json, report.html, and maybe a law's or a device's."""
 
 import json
+import math
 import textwrap
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -9,8 +10,9 @@ from typing import Any
 import yaml
 
 from dielast.calibration.fit import Calibration
+from dielast.calibration.lab.device import Device
 from dielast.calibration.page import report_page
-from dielast.calibration.summary import mean_error, not_measured, warnings_of
+from dielast.calibration.summary import limits_of, mean_error, not_measured, warnings_of
 from dielast.datasets.staging import write_atomically
 
 
@@ -26,20 +28,41 @@ def write_calibration(calibration: Calibration, folder: str | Path) -> None:
         ]
         plain = replace(calibration, material=calibration.parametric, comparisons=comparisons)
         write_atomically(folder / "parametric.yaml", _material_text(plain))
+    for name, text in specimen_files(calibration).items():
+        write_atomically(folder / name, text)
     write_atomically(
         folder / "metrics.json", json.dumps(_metrics(calibration), indent=2, allow_nan=False) + "\n"
     )
     report_page(calibration).write(folder / "report.html")
 
 
-def _material_text(calibration: Calibration) -> str:
-    notes = dict.fromkeys(calibration.material.parameters(), "not fitted") | {
+def _verdicts(calibration: Calibration) -> dict[str, str]:
+    return {
         estimate.name: "fitted" if estimate.determined else f"fitted, but not identifiable: {estimate.remark}"
         for estimate in calibration.estimates
     }
+
+
+def specimen_files(calibration: Calibration) -> dict[str, str]:
+    """The text for each device that has a log, by the name of its file. Those of fitted logs come first."""
+    verdicts, texts = _verdicts(calibration), dict[str, None]()
+    for test in sorted((each.test for each in calibration.comparisons), key=lambda test: test.held_out):
+        if isinstance(test, Device):
+            remarks = ["Written by dielast calibrate, for specimen=file."]
+            remarks += [f"{name} is {verdict}." for name, verdict in verdicts.items() if name in test.numbers]
+            keys = yaml.safe_dump(
+                test.specimen_keys(), default_flow_style=None, sort_keys=False, allow_unicode=True
+            )
+            texts["".join(f"# {_printable(remark)}\n" for remark in remarks) + keys] = None
+    return {f"specimen{f'_{number}' * (number > 1)}.yaml": text for number, text in enumerate(texts, 1)}
+
+
+def _material_text(calibration: Calibration) -> str:
+    notes = dict.fromkeys(calibration.material.parameters(), "not fitted") | _verdicts(calibration)
     notes |= {name: f"NOT MEASURED: {reason}" for name, reason in not_measured(calibration).items()}
     remarks = [
         "Written by dielast calibrate, in mm, s, kPa and kV.",
+        *limits_of(calibration),
         *(f"Warning: {w}" for w in warnings_of(calibration)),
     ]
     lines = [f"# {line}" for remark in remarks for line in textwrap.wrap(_printable(remark), 108)]
@@ -75,6 +98,10 @@ def _metrics(calibration: Calibration) -> dict[str, Any]:
                 "held_out": comparison.test.held_out,
                 **{f"error_{stage}": comparison.test.error(getattr(comparison, stage)) for stage in stages},
                 "left_out": [rows._asdict() for rows in comparison.test.left_out],
+                "offsets": {
+                    name: shift if math.isfinite(shift) else None
+                    for name, shift in comparison.test.offsets(comparison.after).items()
+                },
             }
             for comparison in calibration.comparisons
         ],
@@ -84,11 +111,13 @@ def _metrics(calibration: Calibration) -> dict[str, Any]:
         },
         "parameters": [
             asdict(estimate)
-            | {"start": calibration.start.parameters()[estimate.name]}
-            | ({"homogeneous": homogeneous.parameters()[estimate.name]} if homogeneous else {})
+            | {"start": calibration.starts[estimate.name]}
+            | ({"homogeneous": homogeneous.parameters().get(estimate.name)} if homogeneous else {})
             for estimate in calibration.estimates
         ],
         "not_measured": list(not_measured(calibration)),
         "errors_by_branches": dict(calibration.errors_by_branches),
+        **({"cross_validation": calibration.validation._asdict()} if calibration.validation else {}),
+        "limits": limits_of(calibration),
         "warnings": warnings_of(calibration),
     }

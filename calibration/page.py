@@ -59,37 +59,48 @@ def _add_tests(page: Page, comparisons: Sequence[Comparison]) -> None:
         "Relative L2 error over the rows of each test. Relaxation and creep are weighted by the logarithm of time."
         + " With every material, a sheet is solved by finite elements." * ("homogeneous" in stages),
     )
-    for first in range(0, len(comparisons), _PANELS):
-        shown = comparisons[first : first + _PANELS]
+    panels = [(each, *panel) for each in comparisons for panel in _panels(each)]
+    for first in range(0, len(panels), _PANELS):
+        shown = panels[first : first + _PANELS]
         figure, grid = new_figure(-(-len(shown) // _COLUMNS), min(len(shown), _COLUMNS))
-        for axes, comparison in zip(grid.flat, shown, strict=False):
-            _plot(axes, comparison, stages)
+        for axes, panel in zip(grid.flat, shown, strict=False):
+            _plot(axes, *panel, stages)
         for axes in grid.flat[len(shown) :]:
             axes.remove()
         grid[0, 0].legend(fontsize="small")
         page.figure(figure, "Measurements, and the model before and after the fit.")
 
 
-def _plot(axes: Axes, comparison: Comparison, stages: Sequence[str]) -> None:
-    test, (x, x_label, y_label, x_is_logarithmic, y_is_logarithmic) = comparison.test, comparison.test.axes()
+def _panels(comparison: Comparison) -> list[tuple[str, slice]]:
+    """The label of each panel of a test, and the curves that it shows."""
+    labels = comparison.test.axes().y_label
+    return (
+        [(labels, slice(None))]
+        if isinstance(labels, str)
+        else [(x, slice(i, i + 1)) for i, x in enumerate(labels)]
+    )
+
+
+def _plot(axes: Axes, comparison: Comparison, y_label: str, curves: slice, stages: Sequence[str]) -> None:
+    test, (x, x_label, _, x_is_logarithmic, y_is_logarithmic) = comparison.test, comparison.test.axes()
     rows = np.arange(len(x))
     if x_is_logarithmic:
         rows = x.argsort(kind="stable")[np.sort(x) > 1e-8 * x.max() * ("time" in x_label)]
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.set(xscale="log" if x_is_logarithmic else "linear", yscale="log" if y_is_logarithmic else "linear")
     size = 4 if len(x) < 1000 else 2.5
-    for part, (values, weights) in enumerate(
-        zip(*(a.reshape(-1, len(x)) for a in (test.measured, test.weights)), strict=True)
-    ):
+    measured, all_weights = (each.reshape(-1, len(x))[curves] for each in (test.measured, test.weights))
+    models = {stage: test.aligned(getattr(comparison, stage)).reshape(-1, len(x))[curves] for stage in stages}
+    for part, (values, weights) in enumerate(zip(measured, all_weights, strict=True)):
         used, unused = rows[weights[rows] > 0], rows[weights[rows] == 0]
         axes.plot(x[used], values[used], ".", color="k", markersize=size, label=None if part else "measured")
         if len(unused):
             axes.plot(x[unused], values[unused], "x", color="C3", markersize=size + 1, label="left out")
         for stage in stages:
             style: dict[str, Any] = _LINES[stage] | ({"label": ""} if part else {})
-            axes.plot(x[rows], getattr(comparison, stage).reshape(-1, len(x))[part, rows], **style)
+            axes.plot(x[rows], models[stage][part, rows], **style)
     # A start that is far off must not squeeze the measurements into a line.
-    seen = np.append(test.measured, comparison.after[np.isfinite(comparison.after)])
+    seen = np.append(measured, models["after"][np.isfinite(models["after"])])
     if not y_is_logarithmic and (margin := 0.25 * np.ptp(seen)):
         low, high = axes.get_ylim()
         axes.set_ylim(max(low, seen.min() - margin), min(high, seen.max() + margin))
@@ -97,13 +108,13 @@ def _plot(axes: Axes, comparison: Comparison, stages: Sequence[str]) -> None:
 
 
 def _add_parameters(page: Page, calibration: Calibration) -> None:
-    homogeneous, start = calibration.homogeneous, calibration.start.parameters()
+    homogeneous, start = calibration.homogeneous, calibration.starts
     rows = []
     for estimate in calibration.estimates:
         row: list[object] = [estimate.name, start[estimate.name], estimate.value]
         if homogeneous:
-            biased = homogeneous.parameters()[estimate.name]
-            row += [biased, f"{biased / estimate.value - 1:+.1%}" if estimate.value else None]
+            biased = homogeneous.parameters().get(estimate.name)
+            row += [biased, f"{biased / estimate.value - 1:+.1%}" if biased and estimate.value else None]
         doubt = estimate.remark
         rows.append([*row, None if doubt else f"±{estimate.spread:.2g}", f"no: {doubt}" if doubt else "yes"])
     page.table(
@@ -116,7 +127,7 @@ def _add_parameters(page: Page, calibration: Calibration) -> None:
             "identifiable",
         ],
         rows,
-        "In kPa, s and ε0. The spread is how far a parameter can move, with the other fitted ones following, "
+        "In kPa, s and ε0, and in the units of a specimen's keys. The spread is how far a parameter can move, with the other fitted ones following, "
         f"before the error grows by {ERROR_GROWTH:.0%} of itself (or by {ERROR_FLOOR:.1%} in quadrature). "
         "It is a linear estimate, not a confidence interval.",
     )

@@ -7,7 +7,9 @@ import numpy as np
 from dielast.calibration.branches import shows_viscosity
 from dielast.calibration.fit import Calibration, Comparison
 from dielast.calibration.identifiability import LITTLE_EFFECT, ONE_RAMP
+from dielast.calibration.lab.measurement import modes_of_strain
 from dielast.calibration.lab.pooling import SAME_TEMPERATURE
+from dielast.calibration.learning import Validation
 
 IMPLAUSIBLE_RATIO = 300  # two elastomers differ by less, and Pa and kPa by more
 POOR_ERROR = 0.2
@@ -56,7 +58,11 @@ def headlines(calibration: Calibration) -> list[str]:
         if any(comparison.test.held_out == held_out for comparison in calibration.comparisons)
     ]
     if calibration.parametric:
+        lines.append(_validated(calibration.validation))
+    if calibration.validation and calibration.validation.strength:
         lines.append(_learned_or_parametric(calibration))
+    if device := [each for each in calibration.estimates if each.name in calibration.first_guesses]:
+        lines.append(f"The device has {', '.join(f'{each.name} = {each.value:.4g}' for each in device)}.")
     if errors := calibration.errors_by_branches:
         tried = ", ".join(f"{percent(error)} with {count}" for count, error in errors.items())
         lines.append(
@@ -72,8 +78,45 @@ def headlines(calibration: Calibration) -> list[str]:
             lines.append(
                 f"With the rest fixed, these would be identifiable: {', '.join(calibration.determinable)}."
             )
-    tests = (each.test for each in calibration.comparisons)
-    return lines + [f"{test.label}: {note}." for test in tests for note in test.notes]
+    for each in calibration.comparisons:
+        offsets = each.test.offsets(each.after).items()
+        notes = (*each.test.notes, *(f"its {name} is the model's {shift:+.4g}" for name, shift in offsets))
+        lines += [f"{each.test.label}: {note}." for note in notes]
+    return lines + limits_of(calibration)
+
+
+def limits_of(calibration: Calibration) -> list[str]:
+    """What the form of the law or the choice of the tests leaves open."""
+    lines, modes = (
+        [],
+        modes_of_strain(each.test for each in calibration.comparisons if not each.test.held_out),
+    )
+    if advice := calibration.advice:
+        keys = " ".join(f"material.{key}={value:.3g}" for key, value in advice.keys.items())
+        lines.append(
+            f"The law misses these modes systematically, and {advice.term} would lower its error from "
+            f"{percent(advice.without)} to {percent(advice.error)}: add {keys} to the start, and to any `fit`."
+        )
+    if modes and modes <= {"uniaxial", "pure_shear"}:
+        tested = " and ".join(
+            {"uniaxial": "uniaxial tension", "pure_shear": "shear"}[mode] for mode in sorted(modes)
+        )
+        lines.append(
+            f"The material was fitted in {tested} alone, so it is unmeasured in equibiaxial tension, in which "
+            "actuators work. Add such a test or an actuator's log, and fit mu_i2 too."
+        )
+    return lines
+
+
+def _validated(validation: Validation | None) -> str:
+    if validation is None:
+        return "One fitted test cannot show whether networks would predict another, so their weights stay at zero."
+    return (
+        f"Left out in turn, the fitted tests are predicted within {percent(validation.parametric)} by the parametric "
+        f"law, and within {percent(validation.learned)} with networks."
+        + " That is no clear gain, so their weights stay at zero."
+        * (validation.strength is None)
+    )
 
 
 def _learned_or_parametric(calibration: Calibration) -> str:
@@ -130,7 +173,7 @@ def _warnings_of_test(comparison: Comparison) -> list[str]:
     found = [f"{test.label}: {warning}." for warning in test.warnings]
     assumed = f" It states no unit, so it was read as {', '.join(test.assumed_units)}: set `units` if that is wrong."
     assumed *= bool(test.assumed_units)
-    sizes = np.linalg.norm(np.array([test.measured, comparison.before]) - test.origin, axis=1)
+    sizes = np.linalg.norm(np.array([test.measured, test.aligned(comparison.before)]) - test.origin, axis=1)
     if sizes.max() > IMPLAUSIBLE_RATIO * sizes.min():
         found.append(
             f"{test.label} is over {IMPLAUSIBLE_RATIO} times off the starting material: check its units.{assumed}"

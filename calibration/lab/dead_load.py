@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dielast.calibration.lab import screening, timing
 from dielast.calibration.lab.listing import ListedTest, filtered, provenance, voltage_of
-from dielast.calibration.lab.measurement import Axes, LoadedTest, Reach, point_curve
+from dielast.calibration.lab.measurement import Axes, LoadedTest, Reach, mode_like, point_curve
 from dielast.simulate import InputError, Material, Table
 from dielast.simulate.constitutive.reference import relaxed_stresses
 from dielast.simulate.point.cube import MODES, Support
@@ -50,6 +50,10 @@ class DeadLoad(LoadedTest):
         stretch = self._stretch(material)
         return stretch[-len(self.measured) :] / (stretch[1] if self.is_relative else 1.0)
 
+    @property
+    def mode_of_strain(self) -> str:
+        return mode_like(self.mode, self.measured)
+
     def reach(self, material: Material) -> Reach:
         stretch = self.measured * (self._stretch(material)[1] if self.is_relative else 1.0)
         return Reach.of(self.mode, stretch, self.history.voltage[-len(stretch) :])
@@ -64,9 +68,7 @@ class DeadLoad(LoadedTest):
     @property
     def steady_rate(self) -> float | None:
         field = self.history.voltage[-len(self.measured) :]
-        is_ramp = not self.is_step and np.abs(
-            field - field[-1] * self._time / self._time[-1]
-        ).max() < 0.1 * np.ptp(field)
+        is_ramp = not self.is_step and timing.is_one_ramp(self._time, field)
         return np.ptp(self.measured) / self._time[-1] if is_ramp else None
 
     def axes(self) -> Axes:

@@ -1,6 +1,7 @@
 """One item of the list of tests, and the values that its keys and its file give together."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -37,13 +38,19 @@ class ListedFile(TableFormat):
     pooled: StrictBool = False
     voltage_rate: Positive | None = None
 
+    def path_in(self, folder: Path) -> Path:
+        """Its file, if the list is in `folder`."""
+        path = folder / Path(self.file).expanduser()
+        return path if path.exists() else folder / self.file.replace("\\", "/")  # as typed on Windows
+
 
 class ListedTest(ListedFile):
     """An item that is a test of the material."""
 
     mode: Literal[
-        "uniaxial", "compression", "pure_shear", "equibiaxial", "simple_shear", "sheet", "permittivity"
-    ]
+        "uniaxial", "compression", "pure_shear", "equibiaxial", "simple_shear", "sheet", "permittivity",
+        "circular", "cone", "diaphragm", "mesh",  # `device_log` reads these, but a wrong mode's message lists them
+    ]  # fmt: skip
     rate: Positive | None = None
     stretch: Positive | None = None
     stress: Real | None = None

@@ -1,6 +1,7 @@
 """What every kind of measured test has in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -16,6 +17,9 @@ from dielast.simulate.point.cube import Support
 from dielast.simulate.point.march import COMPLETED
 from dielast.simulate.point.run import integrate
 
+# A fit magnifies the error of time steps: at the default of 1e-3, it moved a sheet's mu1 by 2%.
+FE_TOLERANCE = 1e-4
+
 
 class LeftOut(NamedTuple):
     """Consecutive lines of a file that are not compared with the model."""
@@ -30,19 +34,23 @@ class LeftOut(NamedTuple):
 
 
 class Axes(NamedTuple):
-    """How a test is plotted. `measured` is one or more curves over `x` (n,), one after the other."""
+    """How a test is plotted. `measured` is one or more curves over `x` (n,), one after the other.
+
+    With a `y_label` for each curve, each has a panel of its own.
+    """
 
     x: NDArray[np.float64]
     x_label: str
-    y_label: str
+    y_label: str | tuple[str, ...]
     x_is_logarithmic: bool = False
     y_is_logarithmic: bool = False
 
 
 class Reach(NamedTuple):
-    """The largest I1, and the least squared stretch along a field."""
+    """The largest I1 and I2, and the least squared stretch along a field."""
 
     I1: float
+    I2: float
     along_field: float
 
     @classmethod
@@ -51,11 +59,14 @@ class Reach(NamedTuple):
     ) -> Self:
         """Of a point in this `mode`, at the rows (n,) of its history. `width` is that of pure shear."""
         if mode == "simple_shear":
-            return cls(3 + float(((stretch - 1) ** 2).max()), 1.0)
+            invariant = 3 + float(((stretch - 1) ** 2).max())
+            return cls(invariant, invariant, 1.0)
         widths: Any = {"pure_shear": width, "equibiaxial": stretch}.get(mode, stretch**-0.5)
         thinning = (stretch * widths) ** -2
         return cls(
-            float((stretch**2 + widths**2 + thinning).max()), float(thinning[field != 0].min(initial=1.0))
+            float((stretch**2 + widths**2 + thinning).max()),
+            float((stretch**-2 + widths**-2 + 1 / thinning).max()),
+            float(thinning[field != 0].min(initial=1.0)),
         )
 
 
@@ -73,7 +84,8 @@ class Measurement(ABC):
     held_out: bool
     measured: NDArray[np.float64]
     weights: NDArray[np.float64]
-    origin: float = 0.0
+    origin: float | NDArray[np.float64] = 0.0
+    noise: float = 0.0  # the part of its error that no model can remove, where that is estimated
     assumed_units: tuple[str, ...] = ()
     temperature: float | None = None  # K
     left_out: tuple[LeftOut, ...] = ()
@@ -97,6 +109,37 @@ class Measurement(ABC):
         return False
 
     @property
+    def is_slow(self) -> bool:
+        """Whether even its `simplified` form needs finite elements."""
+        return False
+
+    @property
+    def mode_of_strain(self) -> str | None:
+        """ "uniaxial", "pure_shear" or "equibiaxial", whichever has its invariants, or "mesh". None at small strain."""
+        return None
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """Those of its device that a fit may vary, by keys such as `specimen.mass`."""
+        return {}
+
+    def with_numbers(self, numbers: Mapping[str, float]) -> Self:
+        """The same test of a device with these `numbers`, as far as it has them. Raises `InputError` if none can."""
+        return self
+
+    def offsets(self, predicted: NDArray[np.float64]) -> dict[str, float]:
+        """By how much the model is shifted for each curve whose zero is arbitrary."""
+        return {}
+
+    def aligned(self, predicted: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The model's values (n,) with their `offsets`."""
+        return predicted
+
+    def remarks(self, material: Material) -> list[str]:
+        """What the solver has to say about this test with `material`."""
+        return []
+
+    @property
     def time_scales(self) -> tuple[float, float] | None:
         """The shortest and the longest mechanical relaxation time in s that it can show, if it shows any."""
         return None
@@ -108,7 +151,7 @@ class Measurement(ABC):
 
     def reach(self, material: Material) -> Reach:
         """How far the test stretches a `material` that follows it."""
-        return Reach(3.0, 1.0)
+        return Reach(3.0, 3.0, 1.0)
 
     def simplified(self) -> Self:
         """A simplified test that is quick to predict, or the test itself if it is."""
@@ -117,12 +160,27 @@ class Measurement(ABC):
     def residuals(self, predicted: NDArray[np.float64]) -> NDArray[np.float64]:
         """(n,), scaled so that their norm is the weighted relative L2 error."""
         root = np.sqrt(self.weights)
-        return root * (predicted - self.measured) / np.linalg.norm(root * (self.measured - self.origin))
+        return (
+            root
+            * (self.aligned(predicted) - self.measured)
+            / np.linalg.norm(root * (self.measured - self.origin))
+        )
 
     def error(self, predicted: NDArray[np.float64]) -> float | None:
         """The weighted relative L2 error as a fraction, or None where the solve failed."""
         error = float(np.linalg.norm(self.residuals(predicted)))
         return error if np.isfinite(error) else None
+
+
+def modes_of_strain(tests: Iterable[Measurement]) -> set[str]:
+    return {test.mode_of_strain for test in tests if test.mode_of_strain}
+
+
+def mode_like(mode: str, stretch: NDArray[np.float64]) -> str:
+    """The `Measurement.mode_of_strain` of a point in this `mode`. A compressed button spreads equibiaxially."""
+    if mode in ("uniaxial", "strip"):
+        return "uniaxial" if stretch.mean() >= 1 else "equibiaxial"
+    return "equibiaxial" if mode == "equibiaxial" else "pure_shear"
 
 
 def is_viscous(key: str) -> bool:

@@ -40,7 +40,7 @@ class Permittivity(Measurement):
         return keys & material.parameters().keys()
 
     def reach(self, material: Material) -> Reach:
-        return Reach(3.0, min(1.0, self.prestretch**-4))  # it shows no stress
+        return Reach(3.0, 3.0, min(1.0, self.prestretch**-4))  # it shows no stress
 
     @property
     def is_electric(self) -> bool:

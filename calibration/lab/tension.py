@@ -8,7 +8,16 @@ from numpy.typing import NDArray
 
 from dielast.calibration.lab import screening, softening, timing
 from dielast.calibration.lab.listing import ListedTest, filtered, provenance, voltage_of
-from dielast.calibration.lab.measurement import Axes, LoadedTest, Reach, is_viscous, padded, point_curve
+from dielast.calibration.lab.measurement import (
+    FE_TOLERANCE,
+    Axes,
+    LoadedTest,
+    Reach,
+    is_viscous,
+    mode_like,
+    padded,
+    point_curve,
+)
 from dielast.calibration.lab.pooling import check_no_restart
 from dielast.simulate import Adaptive, Case, InputError, Material, Point, Sheet, Table, solve
 from dielast.simulate.point.baseline import homogeneous_response
@@ -17,8 +26,6 @@ from dielast.simulate.readers.columns import Columns
 from dielast.simulate.readers.names import is_true_measure
 from dielast.simulate.readers.quantities import Quantity
 
-# A fit magnifies the error of time steps: at the default of 1e-3, it moved mu1 by 2%.
-FE_TOLERANCE = 1e-4
 _CONSTANT = 0.02  # of the extension; a stretch that varies by less is that of a hold
 _JUST_STRETCHED = (
     "the stretch was taken as just applied at t = 0. If the film had relaxed by then, as in a test of the blocked "
@@ -60,6 +67,10 @@ class Tension(LoadedTest):
         massless = material.replace(density=None)
         result = solve(Case(material=massless, specimen=self.specimen, loading=self.loading, solver=solver))
         return padded(result.force, len(history.time), result.status == "ok") / (film.width * film.thickness)
+
+    @property
+    def mode_of_strain(self) -> str:
+        return mode_like(getattr(self.specimen, "mode", "pure_shear"), self.history.stretch)
 
     def reach(self, material: Material) -> Reach:
         stretch, voltage = self.history.stretch, self.history.voltage

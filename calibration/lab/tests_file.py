@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from dielast.calibration.lab.dead_load import is_dead_load, read_dead_load
+from dielast.calibration.lab.device_log import DEVICES, read_device
 from dielast.calibration.lab.listing import ListedTest
 from dielast.calibration.lab.measurement import Measurement
 from dielast.calibration.lab.pooling import check_one_test
@@ -37,10 +38,10 @@ def _read_test(item: Any, folder: Path) -> Measurement:
     """The kind of a test follows from its mode, its keys and its columns."""
     if not isinstance(item, dict):
         raise InputError(f"expected {{file: …, mode: …}}, not {item!r}")
+    if item.get("mode") in DEVICES:
+        return read_device(item, folder)
     entry = ListedTest.parse(item)
-    path = folder / Path(entry.file).expanduser()
-    if not path.exists():
-        path = folder / entry.file.replace("\\", "/")  # as typed on Windows
+    path = entry.path_in(folder)
     if entry.mode == "sheet":
         # The pre-stretch has shortened the sheet by the time that it is gripped.
         sheet = sheet_of(entry)

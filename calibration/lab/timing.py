@@ -43,6 +43,11 @@ def travel(load: NDArray[np.float64]) -> NDArray[np.float64]:
     return distance
 
 
+def is_one_ramp(time: NDArray[np.float64], load: NDArray[np.float64]) -> bool:
+    """Whether a `load` (n,) changes at about one rate throughout."""
+    return bool(np.abs(load - np.interp(time, time[[0, -1]], load[[0, -1]])).max() < 0.1 * np.ptp(load))
+
+
 def time_since_loading(columns: Columns) -> NDArray[np.float64]:
     """The times (row,) in s of a test under a constant load, which count from the moment that load was reached."""
     time = columns.time()

@@ -8,13 +8,16 @@
 
 Modes are uniaxial, compression, pure_shear, equibiaxial, simple_shear, sheet and permittivity. Pulls,
 cycles, relaxation, creep, actuation and storage moduli are told apart by their columns; docs/calibration.md
-has their keys. The fit starts from `material`, and its result serves as material=file material.file=PATH.
+has their keys. The modes circular, cone, diaphragm and mesh are logs of a device, with its keys beside `file`.
+The fit starts from `material`. Its results serve as material=file material.file=PATH, and as specimen=file
+specimen.file=PATH.
 A job returns the mean error of the fitted tests, for a Hydra sweeper such as Optuna's to minimise.
 
   dielast calibrate tests=tests.yaml out=fit branches=auto
   dielast calibrate tests=tests.yaml out=fit law=learned
   dielast calibrate tests=tests.yaml out=fit material=elastic material.jm=50
   dielast calibrate tests=tests.yaml out=fit 'fit=[mu1,nu2,eta0]'
+  dielast calibrate tests=cone.yaml out=fit material=elastic 'fit=[mu1,specimen.mass]'
 """
 
 import sys
@@ -22,6 +25,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dielast.calibration import Search, calibrate, write_calibration
+from dielast.calibration.output import specimen_files
 from dielast.calibration.summary import headlines, left_out_lines, mean_error, warnings_of
 from dielast.cli.folders import output_folder
 from dielast.cli.paths import path_of
@@ -44,6 +48,7 @@ def main(config: Mapping[str, Any]) -> JobOutcome:
         *headlines(calibration),
         *left_out_lines(calibration),
         f"Material: {out / 'material.yaml'}",
+        *(f"Specimen: {out / name}" for name in specimen_files(calibration)),
         f"Report: {out / 'report.html'}",
         sep="\n",
     )

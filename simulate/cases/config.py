@@ -4,7 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.files import material_from_config, mesh_settings, path_at, read_loading
+from dielast.simulate.cases.files import (
+    material_from_config,
+    mesh_settings,
+    path_at,
+    read_loading,
+    specimen_settings,
+)
 from dielast.simulate.cases.loading import LOADINGS
 from dielast.simulate.cases.solvers import SOLVERS
 from dielast.simulate.cases.specimens import SPECIMENS
@@ -16,7 +22,7 @@ AT_REST = {"kind": "pulses", "voltage": 0}  # a loading that every specimen acce
 
 def case_from_config(config: Mapping[str, Any]) -> Case:
     """Build a case from the groups `material`, `specimen`, `loading` and `solver`, as under `conf/`."""
-    groups: dict[str, Any] = {}
+    config, groups = {**config, "specimen": specimen_settings(config["specimen"])}, dict[str, Any]()
     for group in KINDS:
         groups[group] = _parse_group(group, dict(config[group]), groups.get("specimen"))
     return Case.parse({"material": material_from_config(config["material"]), **groups})

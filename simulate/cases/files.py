@@ -71,6 +71,19 @@ def read_loading(path: Path, options: Mapping[str, Any], specimen: Any = None) -
     return Table.from_arrays(time, **loads)
 
 
+def specimen_settings(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a specimen. With `specimen=file` they are that file's, unless they are given too."""
+    if values.get("kind") != "file":
+        return dict(values)
+    path = path_at(values.get("file"), "specimen.file")
+    settings = _read_setup(path)
+    if "kind" not in settings:
+        raise InputError(f"{path}: `kind` must name the specimen, as in kind: cone")
+    return merged(
+        settings, {key: x for key, x in values.items() if x is not None and key not in ("kind", "file")}
+    )
+
+
 def mesh_settings(values: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of `specimen=mesh`, merged over those of its setup file."""
     settings = {key: value for key, value in values.items() if value is not None}

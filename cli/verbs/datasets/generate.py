@@ -11,6 +11,7 @@ Examples:
   dielast generate specimen=point 'design.rate=[0.1,0.3]' design.seed=1 dry_run=true
 """
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,7 +22,7 @@ from dielast.datasets.sweeps.design import Design
 from dielast.datasets.sweeps.run import Policy, sweep
 from dielast.datasets.sweeps.summary import Summary
 from dielast.simulate.cases.config import AT_REST, case_from_config
-from dielast.simulate.errors import InputError
+from dielast.simulate.errors import InputError, InputWarning
 
 
 def main(config: Mapping[str, Any]) -> int:
@@ -42,7 +43,20 @@ def generate(config: Mapping[str, Any]) -> Summary:
     for name, field in type(base.specimen).model_fields.items():
         owner, limits = drawn.get(f"specimen.{name}", ("", None))
         value = getattr(base.specimen, name)
-        if limits and isinstance(value, float) and value != field.default:
+        if not (limits and isinstance(value, float)):
+            continue
+        if config["specimen"]["kind"] != "file" and value != field.default:
             raise InputError(f"specimen.{name} is drawn by the design: to fix it, add {owner}=null")
+        if config["specimen"]["kind"] == "file" and not limits[0] <= value <= limits[1]:
+            # The design must cover the device that was measured.
+            message = (
+                f"specimen.{name} stays at {value:.4g}, since {owner}={list(limits)} does not include it."
+            )
+            warnings.warn(message, InputWarning, stacklevel=1)
+            is_range = owner != "design.prestretch"
+            fixed = (
+                {"ranges": design.ranges | {f"specimen.{name}": None}} if is_range else {"prestretch": None}
+            )
+            design = design.replace(**fixed)
     cluster = Cluster.parse(config["cluster"], "cluster")
     return sweep(design, path_of(config, "dataset"), cluster, **dict(Policy.among(config)))
