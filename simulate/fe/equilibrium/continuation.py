@@ -86,7 +86,7 @@ def initial_equilibrium(
             state, stability = _follow(solver, stability, leg, state.iterate, may_buckle)
         except Stop as stop:
             # A large body that takes no voltage at all may have lost its stability, unchecked, under the loads.
-            if stop.voltage != before[VOLTAGE] or given.checks_every_stage:
+            if stop.voltage != before[VOLTAGE] or given.checks_every_step:
                 raise
             return initial_equilibrium(solver, given.informed(solver).afresh().tracing(), may_buckle)
     return state, stability
@@ -94,11 +94,11 @@ def initial_equilibrium(
 
 def _start(
     solver: Iteration, stability: Stability, unloaded: Stage, may_buckle: bool
-) -> tuple[Array, Array | float, Stability]:
+) -> tuple[Array, Array, Stability]:
     """An iterate, and the forces (unknown,) that keep it in equilibrium in the `unloaded` stage."""
     x, solid = solver.problem.start.unknowns, solver.solid
     if solid.origin is not None:
-        return solid.iterate_of(x, solid.origin), 0.0, stability
+        return solid.iterate_of(x, solid.origin), 0 * x, stability
     forces = solver.forces(x, unloaded)[0]
     imbalance = solver.imbalance(x, unloaded, forces)
     free, every = (
@@ -112,7 +112,7 @@ def _start(
     leg = _Leg(lambda share: unloaded._replace(prestretch=share), "pre-stretch", 1.0)
     solver.forces(0 * x, leg.stage(0.0))
     state, stability = _follow(solver, stability, leg, solid.iterate_of(0 * x), may_buckle)
-    return state.iterate, 0.0, stability
+    return state.iterate, 0 * x, stability
 
 
 def _follow(
