@@ -13,6 +13,7 @@ IS_SUITABLE := import ensurepip, sys; sys.exit(sys.version_info[:2] not in ((3, 
 
 .PHONY: install install-conda compiler conda demo test test-conda test-docs test-slurm accuracy lint
 .PHONY: bench bench-large bench-peers bench-sweeps bench-rubbers bench-actuators bench-dynamics bench-strips
+.PHONY: bench-calibration
 
 install: compiler $(INSTALLED)
 
@@ -96,6 +97,10 @@ bench-sweeps: install
 
 bench-rubbers: install
 	$(BIN)/python benchmarks/rubbers.py out/rubbers.zarr
+
+bench-calibration: install
+	$(BIN)/python benchmarks/calibration.py
+	$(BIN)/python benchmarks/recovery.py
 
 bench-strips: install
 	$(ONE_THREAD) $(BIN)/python benchmarks/strips.py

@@ -1,6 +1,6 @@
 """The runs behind the figures in docs/calibration.md.
 
-    python benchmarks/calibration.py [hossain] [machine] [hypercalibration] [branches] [learned] [sheet]
+    python benchmarks/calibration.py [hossain] [machine] [hypercalibration] [branches] [treloar] [learned] [sheet]
 
 The measured curves are third-party, and are read from ../shared/lab. Reports go to out/benchmarks/.
 """
@@ -23,6 +23,7 @@ from dielast.simulate.cases.files import material_from_config
 ROOT = Path(__file__).resolve().parents[1]
 LAB = ROOT.parent / "shared" / "lab"
 OUT = ROOT / "out" / "benchmarks"
+RUBBER = "material=elastic", "material.jm=100", "material.mu2=50", "material.alpha2=-1"
 
 
 def run(name: str, tests: list[dict[str, Any]], *overrides: str) -> dict[str, Any]:
@@ -38,6 +39,8 @@ def run(name: str, tests: list[dict[str, Any]], *overrides: str) -> dict[str, An
     for given, test in zip(tests, metrics["tests"], strict=True):
         label = f"{Path(test['file']).name} {given.get('select', '')}"
         errors = f"{test['error_before']:8.3%} before, {test['error_after']:8.3%} after"
+        if "error_parametric" in test:
+            errors += f", {test['error_parametric']:8.3%} parametric"
         print(f"  {label:<32}{errors}{', held out' * test['held_out']}")
     return metrics
 
@@ -92,8 +95,30 @@ def branches() -> None:
     run("auto_branches", tests, "branches=auto")
 
 
+def treloar_tests(held_out: str | None) -> list[dict[str, Any]]:
+    curve = {"columns": ["stress", "stretch"], "units": {"stress": "MPa"}, "rate": 0.01}
+    return [
+        curve | {"file": str(LAB / "treloar" / f"{mode}.txt"), "mode": mode, "held_out": mode == held_out}
+        for mode in ("uniaxial", "pure_shear", "equibiaxial")
+    ]
+
+
+def treloar() -> None:
+    """Natural rubber in three modes: without the second invariant, with it, and with pure shear held out."""
+    run("treloar_first", treloar_tests(None), *RUBBER)
+    for held_out in (None, "pure_shear"):
+        run(
+            f"treloar_{held_out}",
+            treloar_tests(held_out),
+            *RUBBER,
+            "material.mu_i2=20",
+            "material.alpha_i2=0.5",
+        )
+
+
 def learned() -> None:
-    """The learned law on those cycles, and on the two of VHB 4910 to a stretch of 3, with the other nine held out."""
+    """The learned law on those cycles, on the two of VHB 4910 to a stretch of 3, and on Treloar's rubber."""
+    run("learned_treloar", treloar_tests("pure_shear"), *RUBBER, "law=learned")
     run("learned_large", large_cycles(), "law=learned")
     run("learned_hossain", hossain_tests(lambda stretch, rate: stretch != 3), "law=learned")
     for name in ("parametric", "material"):
@@ -130,13 +155,13 @@ def sheet() -> None:
 if __name__ == "__main__":
     runs = {
         function.__name__: function
-        for function in (hossain, machine, hypercalibration, branches, learned, sheet)
+        for function in (hossain, machine, hypercalibration, branches, treloar, learned, sheet)
     }
     if unknown := set(sys.argv[1:]) - set(runs):
         sys.exit(f"{', '.join(unknown)}: choose from {', '.join(runs)}")
     for name in sys.argv[1:] or runs:
         print(f"\n{name}: {runs[name].__doc__}", flush=True)
-        if name in ("hossain", "hypercalibration", "branches", "learned") and not LAB.is_dir():
+        if name in ("hossain", "hypercalibration", "branches", "treloar", "learned") and not LAB.is_dir():
             print(f"Skipped: the measured curves are not in {LAB}.")
         else:
             runs[name]()

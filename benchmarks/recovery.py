@@ -1,6 +1,6 @@
 """Recover known materials and devices from noisy logs, as docs/calibration.md reports.
 
-    python benchmarks/recovery.py [circular] [cone] [diaphragm] [resistor] [KEY=VALUE ...]
+    python benchmarks/recovery.py [circular] [cone] [diaphragm] [deep_cone] [deep_diaphragm] [resistor] [KEY=VALUE ...]
 
 The logs come from the membranes in tests/reference/, which share no code with dielast. Each fit is run as a user
 would, with any further keys such as cluster.workers=1. Reports go to out/benchmarks/.
@@ -28,7 +28,11 @@ FILMS = {
     "circular": {"thickness": 0.5, "prestretch": 3, "radius": 25, "electrode": 12.5},
     "cone": {"thickness": 0.5, "prestretch": 3, "radius": 25, "hub": 10, "bias": 500, "spring": 10},
     "diaphragm": {"thickness": 0.5, "prestretch": 3, "radius": 25, "pressure": 0.35},
+    # A shallow deflection hardly stretches the film, so these two are pushed further, to load the branch.
+    "deep_cone": {"thickness": 0.5, "prestretch": 2, "radius": 25, "hub": 10, "bias": 1500},
+    "deep_diaphragm": {"thickness": 0.5, "prestretch": 2, "radius": 25, "pressure": 0.9},
 }
+VOLTAGES = {"deep_diaphragm": 0.6}  # factors, where the film would otherwise burst
 # The times in s and the voltages in kV of the fitted history, and of one that is held out.
 HISTORIES = ([0, 2, 3, 30, 31, 60], [0, 0, 2.4, 2.4, 0, 0]), ([0, 10, 14, 15, 25, 40], [0, 2.6, 2.6, 1, 2, 0])
 
@@ -37,14 +41,24 @@ def save(path: Path, columns: dict[str, Any], seed: int | None) -> None:
     """Write a log, with noise if there is a `seed`."""
     table = np.column_stack(list(columns.values()))
     if seed is not None:
-        table[:, 1:] += NOISE * np.ptp(table[:, 1:], axis=0) * np.random.default_rng(seed).normal(size=table[:, 1:].shape)
+        table[:, 1:] += (
+            NOISE * np.ptp(table[:, 1:], axis=0) * np.random.default_rng(seed).normal(size=table[:, 1:].shape)
+        )
     path.parent.mkdir(parents=True, exist_ok=True)
     np.savetxt(path, table, "%.8g", ",", header=",".join(columns), comments="")
 
 
 def fit(folder: Path, tests: list[dict[str, Any]], truth: dict[str, float], *overrides: str) -> None:
     (folder / "tests.yaml").write_text(yaml.safe_dump({"tests": tests}))
-    command = [sys.executable, "-m", "dielast.cli.main", "calibrate", "tests=tests.yaml", "out=.", "material=elastic"]
+    command = [
+        sys.executable,
+        "-m",
+        "dielast.cli.main",
+        "calibrate",
+        "tests=tests.yaml",
+        "out=.",
+        "material=elastic",
+    ]
     started, used = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     subprocess.run([*command, *overrides, *KEYS], cwd=folder, check=True)
     used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
@@ -52,22 +66,29 @@ def fit(folder: Path, tests: list[dict[str, Any]], truth: dict[str, float], *ove
     for each in json.loads((folder / "metrics.json").read_text())["parameters"]:
         true = truth.get(each["name"], 1.0)
         verdict = f"not identifiable, as it {each['remark']}" if each["remark"] else "identifiable"
-        print(f"  {each['name']:<22} from {each['start'] / true - 1:+6.0%} to {each['value'] / true - 1:+7.2%}, {verdict}")
+        print(
+            f"  {each['name']:<22} from {each['start'] / true - 1:+6.0%} to {each['value'] / true - 1:+7.2%}, {verdict}"
+        )
 
 
-def actuator(mode: str) -> None:
+def actuator(film: str) -> None:
     """The modulus and a branch, from the motion under one pulse. The permittivity is known."""
     sys.path.insert(0, str(REFERENCE / "generators"))
     from membrane import VHB, device
 
     mu1, nu, tau = RUBBER.values()
     rubber = VHB | dict(mu1=mu1, mu2=0.0, nu1=0.0, nu2=0.0, eps_eq=4.7, mK=4.7, branches=[(nu, 1, tau)])
-    folder, curve = OUT / f"recovery_{mode}", "actuation" if mode == "circular" else "deflection"
+    folder, mode = OUT / f"recovery_{film}", film.removeprefix("deep_")
+    curve = "actuation" if mode == "circular" else "deflection"
     for name, (knots, levels), seed in zip(("fitted", "held_out"), HISTORIES, (0, None), strict=True):
-        log = device(knots, levels, np.linspace(0, knots[-1], 10 * knots[-1] + 1), rubber, cells=80, **FILMS[mode])
+        times, voltages = (
+            np.linspace(0, knots[-1], 10 * knots[-1] + 1),
+            VOLTAGES.get(film, 1) * np.array(levels),
+        )
+        log = device(knots, voltages, times, rubber, cells=80, **FILMS[film])
         save(folder / f"{name}.csv", {key: log[key] for key in ("time", "voltage", curve)}, seed)
     tests = [
-        {"file": f"{name}.csv", "mode": mode, "held_out": name == "held_out", **FILMS[mode]}
+        {"file": f"{name}.csv", "mode": mode, "held_out": name == "held_out", **FILMS[film]}
         for name in ("fitted", "held_out")
     ]
     fit(folder, tests, RUBBER, "material.mu1=45", "material.eps_eq=4.7", "branches=1", "fit=[mu1,branches]")
@@ -76,7 +97,10 @@ def actuator(mode: str) -> None:
 def resistor() -> None:
     """A ringing cone's mass, damping and resistance with its modulus, from its deflection and its charge."""
     folder = OUT / "recovery_resistor"
-    for name, seed, curves in (("cone_resistor", 0, ("deflection", "charge")), ("cone_ringing", None, ("deflection",))):
+    for name, seed, curves in (
+        ("cone_resistor", 0, ("deflection", "charge")),
+        ("cone_ringing", None, ("deflection",)),
+    ):
         log = np.genfromtxt(REFERENCE / f"{name}.csv", delimiter=",", names=True)
         save(folder / f"{name}.csv", {key: log[key] for key in ("time", "voltage", *curves)}, seed)
     film = {"thickness": 0.1, "prestretch": 1.3, "radius": 25, "hub": 10, "bias": 1200}
@@ -96,12 +120,20 @@ def resistor() -> None:
         loading=chirp,
         solver=Adaptive(frames=0),
     )
-    files = {"material": {"file": folder / "material.yaml"}, "specimen": {"kind": "file", "file": folder / "specimen.yaml"}}
+    files = {
+        "material": {"file": folder / "material.yaml"},
+        "specimen": {"kind": "file", "file": folder / "specimen.yaml"},
+    }
     found = case_from_config(files | {"loading": dict(chirp), "solver": dict(true.solver)})
     times = true.output_times()
-    exact, fitted = (np.interp(times, each.time, each.curves["deflection"]) for each in map(solve, (true, found)))
-    error = np.linalg.norm(fitted - exact) / np.linalg.norm(exact - exact[0])
-    print(f"Under a chirp, the fitted cone is {error:.2%} off the true one, both by finite elements.")
+    exact, fitted = (
+        np.interp(times, each.time, each.curves["deflection"]) for each in map(solve, (true, found))
+    )
+    # The fit has made up for the solid's difference from the membrane at rest, so that is no part of this error.
+    error = np.linalg.norm(fitted - fitted[0] - exact + exact[0]) / np.linalg.norm(exact - exact[0])
+    print(
+        f"Under a chirp, the fitted cone's motion is {error:.2%} off the true one's, both by finite elements."
+    )
 
 
 if __name__ == "__main__":

@@ -127,7 +127,8 @@ def _add_parameters(page: Page, calibration: Calibration) -> None:
             "identifiable",
         ],
         rows,
-        "In kPa, s and ε0, and in the units of a specimen's keys. The spread is how far a parameter can move, with the other fitted ones following, "
+        "In kPa, s and ε0, and in the units of a specimen's keys. "
+        "The spread is how far a parameter can move, with the other fitted ones following, "
         f"before the error grows by {ERROR_GROWTH:.0%} of itself (or by {ERROR_FLOOR:.1%} in quadrature). "
         "It is a linear estimate, not a confidence interval.",
     )

@@ -7,10 +7,10 @@ import pytest
 import yaml
 from scipy.special import erf
 
-from dielast.calibration import Search, calibrate
+from dielast.calibration import Search, calibrate, write_calibration
 from dielast.calibration.lab.softening import softened_rows
 from dielast.calibration.lab.tests_file import read_tests
-from dielast.calibration.summary import headlines, not_measured, warnings_of
+from dielast.calibration.summary import headlines, limits_of, not_measured, warnings_of
 from dielast.simulate import (
     ELASTIC,
     NITRILE,
@@ -111,3 +111,38 @@ def test_only_what_the_fit_left_alone_is_not_measured():
     assert "These are not identifiable from the data: mu2, alpha2." in headlines(calibration)
     # The start has no branch, so none of a branch's values can be inherited from it.
     assert list(not_measured(calibrate(LOGS / "dma-f-and-F/tests.yaml", ELASTIC, ONE_BRANCH))) == ["eps_eq"]
+
+
+def test_a_systematic_miss_names_the_second_invariant_which_then_fits():
+    path, start = LOGS / "second-invariant/tests.yaml", ELASTIC
+    without = calibrate(path, start, Search(starts=1))
+    assert any("second invariant" in line and "material.mu_i2=" in line for line in headlines(without))
+    found = calibrate(path, start.replace(**without.advice.keys), Search(starts=1))
+    assert max(each.test.error(each.after) for each in found.comparisons) < 0.005
+    assert values(found.material, "mu1", "mu_i2", "alpha_i2") == pytest.approx([300, 16, 1], rel=0.01)
+    assert not limits_of(found)
+
+
+def test_uniaxial_tension_alone_leaves_equibiaxial_tension_unmeasured(tests_file, tmp_path):
+    pull, spread = (
+        {"file": LOGS / f"second-invariant/{mode}.csv", "mode": mode, "rate": 0.01}
+        for mode in ("uniaxial", "equibiaxial")
+    )
+    write_calibration(
+        calibrate(tests_file(pull, spread | {"held_out": True}), ELASTIC, Search(starts=1)), tmp_path
+    )
+    assert (
+        "uniaxial tension alone, so it is unmeasured in equibiaxial tension"
+        in (tmp_path / "material.yaml").read_text()
+    )
+
+
+def test_treloars_rubber_in_three_modes_with_pure_shear_held_out(tests_file, lab):
+    curve = {"columns": ["stress", "stretch"], "units": {"stress": "MPa"}, "rate": 0.01}
+    tests = (
+        curve | {"file": lab / f"treloar/{mode}.txt", "mode": mode, "held_out": mode == "pure_shear"}
+        for mode in ("uniaxial", "pure_shear", "equibiaxial")
+    )
+    start = ELASTIC.replace(jm=100, mu2=50, alpha2=-1, mu_i2=20, alpha_i2=0.5)
+    found = calibrate(tests_file(*tests), start, Search(starts=1))
+    assert max(each.test.error(each.after) for each in found.comparisons) < 0.025
