@@ -155,7 +155,9 @@ def calibrate(
         homogeneous = coordinates.material(found.best.point[order]) if has_sheets else None
         after = predictions(workers, "fitted material", material)
         biased = predictions(workers, "homogeneous fit", homogeneous) if homogeneous else repeat(None)
-        misfit = exact.misfit(point)
+        misfit = exact.misfit_of(
+            [values for test, values in zip(measurements, after, strict=True) if not test.held_out]
+        )
         slopes = exact.slopes(point, misfit, partial(workers.map, "Probing each parameter"), central=True)
         sensitivity = Sensitivity(coordinates, point, slopes, best.error, branches.shows_viscosity(fitted))
         remarked = (

@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 
 from dielast.calibration.branches import shows_viscosity
 from dielast.calibration.coordinates import Coordinates
+from dielast.calibration.identifiability import is_as_good
 from dielast.calibration.lab.measurement import Measurement, modes_of_strain
 from dielast.calibration.lab.tension import Tension
 from dielast.calibration.least_squares import ANCHOR, LeastSquares, Mapper, Vector
@@ -19,11 +20,11 @@ from dielast.simulate import InputError, Material
 from dielast.simulate.constitutive import reference
 from dielast.simulate.constitutive.terms import LARGEST_WEIGHT, MOST_UNITS, Networks
 
-_STRENGTHS = (1.0, 0.3, 0.1, 0.03, 0.01, 0.003)  # of the regularisation, over the error of the parametric fit
-_FROZEN = 1e3  # a strength that keeps the weights at zero
-_MOST_FOLDS = 8
+_STRENGTHS = (0.3, 0.1, 0.03, 0.01, 0.003)  # of the regularisation, over the error of the parametric fit
+_LEAVING_OUT = "Learning: leaving out tests in turn"
+_MOST_FOLDS = 5
 _FAILED = 1.0  # the error of a test that cannot be solved
-_EVALUATIONS, _LAST_EVALUATIONS = 6, 12  # at each strength, and again at the chosen one
+_EVALUATIONS, _LAST_EVALUATIONS = 12, 20  # of a fold, and of the fit of all tests
 _STEP = 0.002  # of the differences. Many weights act almost alike, and longer steps blur how they differ
 _LEAST_ERROR = 1e-3
 _PERMITTIVITY_UNITS = 4
@@ -35,7 +36,7 @@ class NetworkCoordinates:
     """The coordinates of a parametric fit, followed by the weights of networks with these `knots`."""
 
     def __init__(self, base: Coordinates, knots: dict[_Path, list[float]], tested: dict[str, float]) -> None:
-        self._base, self._knots, self._tested = base, knots, tested
+        self.base, self._knots, self._tested = base, knots, tested
         self.sizes = [len(each) - 2 * (path != ("permittivity",)) for path, each in knots.items()]
         zeros = np.zeros(sum(self.sizes))
         self.origin, self.stiffer = np.append(base.origin, zeros), np.append(base.stiffer, zeros)
@@ -44,22 +45,25 @@ class NetworkCoordinates:
 
     def material(self, point: Vector) -> Material:
         """The material at `point` (k,)."""
-        own, *weights = np.split(point, np.cumsum([len(self._base.names), *self.sizes[:-1]]))
+        own, *weights = np.split(point, np.cumsum([len(self.base.names), *self.sizes[:-1]]))
         networks: dict[str, Any] = {"tested": self._tested}
         for ((*parents, name), knots), each in zip(self._knots.items(), weights, strict=True):
             target = networks
             for parent in parents:
                 target = target.setdefault(parent, {})
             target[name] = {"knots": knots, "weights": each.tolist()}
-        return self._base.material(own).model_copy(update={"learned": Networks.parse(networks)})
+        return self.base.material(own).model_copy(update={"learned": Networks.parse(networks)})
 
     def device(self, point: Vector) -> dict[str, float]:
         return {}
 
-    def penalty(self, strength: float) -> Vector:
-        """The matrix (k, k) by which a step of 1 between neighbouring weights costs an error of `strength`."""
+    def penalty(self, strength: float, anchor: float) -> Vector:
+        """The matrix (k, k) by which a step of 1 between neighbouring weights costs an error of `strength`.
+
+        A move of a parameter by one unit costs `anchor`.
+        """
         steps = (strength * (np.eye(size) - np.eye(size, k=-1)) for size in self.sizes)
-        return block_diag(min(strength, ANCHOR) * np.eye(len(self._base.names)), *steps)
+        return block_diag(anchor * np.eye(len(self.base.names)), *steps)
 
 
 class Validation(NamedTuple):
@@ -71,6 +75,14 @@ class Validation(NamedTuple):
     parametric: float
     learned: float
     strength: float | None
+
+
+class _Fold(NamedTuple):
+    kept: list[Measurement]
+    left_out: list[Measurement]
+
+    def error(self, material: Material) -> float:
+        return min(_mean_error(self.left_out, material), _FAILED)
 
 
 def flexible(start: Material, tests: Sequence[Measurement]) -> Material:
@@ -97,21 +109,25 @@ def learn(
     error = max(
         float(np.linalg.norm(LeastSquares(quick, coordinates).misfit(coordinates.origin))), _LEAST_ERROR
     )
-    strengths = [_FROZEN, *(error * share for share in _STRENGTHS)]
+    strengths = [error * share for share in _STRENGTHS]
     points, errors = _path(quick, coordinates, strengths, workers)
-    chosen, means = _strongest_as_good(errors), errors.mean(axis=1)
+    means = errors.mean(axis=1).tolist()
+    # Of the fits that predict equally well, the first is the most regular.
+    chosen = next(number for number, mean in enumerate(means) if is_as_good(mean, min(means)))
     if not chosen:
-        return unlearned, Validation(means[0], means[1:].min(), None)
+        return unlearned, Validation(means[0], min(means[1:]), None)
+    strength = strengths[chosen - 1]
+    first = min(points[chosen], key=lambda point: _mean_error(quick, coordinates.material(point)))
     # A sheet's misfit must come from finite elements, but a homogeneous test's slopes are good enough for it.
     own = [test if _is_sheet(test) else each for test, each in zip(tests, quick, strict=True)]
     guides = quick if any(map(_is_sheet, tests)) else None
-    problem = LeastSquares(own, coordinates, coordinates.penalty(strengths[chosen]), guides, _STEP)
-    learned = coordinates.material(
-        problem.descend(points[chosen], _LAST_EVALUATIONS, _in_batches(workers)).point
+    problem = LeastSquares(
+        own, coordinates, coordinates.penalty(strength, min(strength, ANCHOR)), guides, _STEP
     )
+    learned = coordinates.material(problem.descend(first, _LAST_EVALUATIONS, _in_batches(workers)).point)
     if not _mean_error(tests, learned) < _mean_error(tests, unlearned):
         return unlearned, Validation(means[0], means[chosen], None)
-    return learned, Validation(means[0], means[chosen], strengths[chosen])
+    return learned, Validation(means[0], means[chosen], strength)
 
 
 def _is_sheet(test: Measurement) -> bool:
@@ -133,45 +149,42 @@ def _path(
     coordinates: NetworkCoordinates,
     strengths: Sequence[float],
     workers: Workers,
-) -> tuple[list[Vector], Vector]:
-    """The fits (k,) under ever weaker regularisation, and the errors (strength, fold) of the tests left out of each.
+) -> tuple[list[list[Vector]], Vector]:
+    """Each fold's fit (k,) without networks and then with each strength, and the errors (fit, fold) of its tests.
 
-    The path ends once these have twice failed to fall. A fold goes on from its own last fit, so it never sees the
-    values of its tests. It borrows only the slopes from the fit of all tests, since those are what takes time.
+    A fold goes on from its own last fit. The path ends once the errors have twice failed to fall.
     """
     folds = np.arange(len(tests)) % _MOST_FOLDS
-    of_rows = folds.repeat([len(test.measured) for test in tests])
-    points, own, errors = [coordinates.origin], [coordinates.origin] * (folds.max() + 1), []
+    splits = [
+        _Fold(list(compress(tests, folds != i)), list(compress(tests, folds == i))) for i in np.unique(folds)
+    ]
+    fits = [workers.map(_LEAVING_OUT, partial(_without_networks, coordinates), splits)]
     for strength in strengths:
-        problem = LeastSquares(tests, coordinates, coordinates.penalty(strength), step=_STEP)
-        found = problem.descend(points[-1], 1 if strength == _FROZEN else _EVALUATIONS, _in_batches(workers))
-        tasks = []
-        for fold, point in enumerate(own):
-            kept, left_out = (list(compress(tests, rows)) for rows in (folds != fold, folds == fold))
-            slopes = found.slopes[of_rows != fold] * np.sqrt(len(tests) / len(kept))
-            tasks.append((replace(problem, tests=kept, known_slopes=slopes), point, left_out))
-        results = workers.map("Learning: leaving out tests in turn", _validate, tasks)
-        own = [point for point, _ in results]
-        points.append(found.point)
-        errors.append([error for _, error in results])
-        if np.mean(errors, axis=1).argmin() < len(errors) - 2:
+        starts = [(fold, point) for fold, (point, _) in zip(splits, fits[-1], strict=True)]
+        fits.append(workers.map(_LEAVING_OUT, partial(_with_networks, coordinates, strength), starts))
+        errors = np.array([[error for _, error in each] for each in fits])
+        if errors[1:].mean(axis=1).argmin() < len(errors) - 3:
             break
-    return points[1:], np.array(errors)
+    return [[point for point, _ in each] for each in fits], errors
 
 
-def _validate(
-    task: tuple[LeastSquares[NetworkCoordinates], Vector, list[Measurement]],
+def _without_networks(coordinates: NetworkCoordinates, fold: _Fold) -> tuple[Vector, float]:
+    point = LeastSquares(fold.kept, coordinates.base).descend(coordinates.base.origin, _EVALUATIONS).point
+    return np.append(point, np.zeros(sum(coordinates.sizes))), fold.error(coordinates.base.material(point))
+
+
+def _with_networks(
+    coordinates: NetworkCoordinates, strength: float, start: tuple[_Fold, Vector]
 ) -> tuple[Vector, float]:
-    problem, start, left_out = task
-    point = problem.descend(start, _EVALUATIONS).point
-    return point, min(_mean_error(left_out, problem.coordinates.material(point)), _FAILED)
-
-
-def _strongest_as_good(errors: Vector) -> int:
-    """The first row of `errors` (strength, fold) that is within one standard error of the best, fold by fold."""
-    excess = errors - errors[errors.mean(axis=1).argmin()]
-    standard_errors = excess.std(axis=1, ddof=1) / np.sqrt(errors.shape[1])
-    return int((excess.mean(axis=1) <= standard_errors).argmax())
+    """The slopes take most of the time, and one strength is close to the last, so they are taken only once."""
+    fold, point = start
+    problem = LeastSquares(fold.kept, coordinates, coordinates.penalty(strength, ANCHOR), step=_STEP)
+    point = (
+        replace(problem, known_slopes=problem.slopes(point, problem.misfit(point)))
+        .descend(point, _EVALUATIONS)
+        .point
+    )
+    return point, fold.error(coordinates.material(point))
 
 
 def _mean_error(tests: Sequence[Measurement], material: Material) -> float:

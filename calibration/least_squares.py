@@ -36,14 +36,13 @@ class Chart(Protocol):
 
 @dataclass(frozen=True)
 class Minimum:
-    """Where a descent ended: the `point` (k,), its `cost`, its `error` without the regularisation,
-    whether it had settled there, and the misfit's `slopes` (n, k)."""
+    """Where a descent ended: the `point` (k,), its `cost`, its `error` without the regularisation, and
+    whether it had settled there."""
 
     point: Vector
     cost: float
     error: float
     converged: bool
-    slopes: Vector
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,11 @@ class LeastSquares[Coordinates: Chart]:
             tests = [test.with_numbers(self.coordinates.device(point)) for test in self.tests]
         except InputError:  # no such device can be built, as with a hub beyond its ring
             return np.full(sum(len(test.measured) for test in self.tests), np.nan)
-        residuals = [test.residuals(test.predict(material)) for test in tests]
+        return self.misfit_of([test.predict(material) for test in tests])
+
+    def misfit_of(self, predictions: Sequence[Vector]) -> Vector:
+        """The residuals (n,) of all tests, from the model's values for each."""
+        residuals = [test.residuals(values) for test, values in zip(self.tests, predictions, strict=True)]
         return np.concatenate(residuals) / np.sqrt(len(self.tests))
 
     def slopes(self, point: Vector, misfit: Vector, mapper: Mapper = map, *, central: bool = False) -> Vector:
@@ -112,7 +115,7 @@ class LeastSquares[Coordinates: Chart]:
                 break
             start = start + self.coordinates.stiffer
         else:
-            return Minimum(start, np.inf, np.inf, False, np.empty((0, len(start))))
+            return Minimum(start, np.inf, np.inf, False)
         # SciPy's first trust region is as wide as the start is far from zero; from zero, it is one unit.
         bounds = (self.coordinates.lower - start, self.coordinates.upper - start)
         found = least_squares(
@@ -123,5 +126,4 @@ class LeastSquares[Coordinates: Chart]:
             2 * found.cost,
             float(np.linalg.norm(found.fun[: -len(penalty)])),
             found.status > 0,
-            found.jac[: -len(penalty)],
         )

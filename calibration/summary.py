@@ -80,17 +80,15 @@ def headlines(calibration: Calibration) -> list[str]:
             )
     for each in calibration.comparisons:
         offsets = each.test.offsets(each.after).items()
-        notes = (*each.test.notes, *(f"its {name} is the model's {shift:+.4g}" for name, shift in offsets))
+        notes = (*each.test.notes, *(f"its {name} has an offset of {shift:+.4g}" for name, shift in offsets))
         lines += [f"{each.test.label}: {note}." for note in notes]
     return lines + limits_of(calibration)
 
 
 def limits_of(calibration: Calibration) -> list[str]:
     """What the form of the law or the choice of the tests leaves open."""
-    lines, modes = (
-        [],
-        modes_of_strain(each.test for each in calibration.comparisons if not each.test.held_out),
-    )
+    modes = modes_of_strain(each.test for each in calibration.comparisons if not each.test.held_out)
+    lines = []
     if advice := calibration.advice:
         keys = " ".join(f"material.{key}={value:.3g}" for key, value in advice.keys.items())
         lines.append(
@@ -181,9 +179,7 @@ def _warnings_of_test(comparison: Comparison) -> list[str]:
     if error is None:
         found.append(f"{test.label} cannot be solved to its end with the fitted material.")
     elif error > POOR_ERROR:
-        found.append(
-            f"The fitted material is {error:.0%} off {test.label}.{assumed} `rows` leaves out faulty rows."
-        )
+        found.append(f"The fitted material is {error:.0%} off {test.label}.{assumed} {test.cures}")
     return found
 
 

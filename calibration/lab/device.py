@@ -39,6 +39,9 @@ class Device(LoadedTest):
     mesh_files: Mapping[str, Path]
     curves: tuple[Curve, ...]
     tolerance: float = FE_TOLERANCE
+    cures = (
+        "Check the device's keys and first guesses, and whether a sensor needs `offset`, `negate` or `scale`."
+    )
 
     def predict(self, material: Material) -> Vector:
         try:

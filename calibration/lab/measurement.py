@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,6 +91,7 @@ class Measurement(ABC):
     left_out: tuple[LeftOut, ...] = ()
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # on what was assumed
+    cures: ClassVar[str] = "`rows` leaves out faulty rows."  # of a poor fit
 
     @abstractmethod
     def predict(self, material: Material) -> NDArray[np.float64]:

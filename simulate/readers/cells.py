@@ -118,7 +118,8 @@ def _separator(lines: list[str]) -> str:
     def score(separator: str) -> tuple[int, float]:
         rows = [_split(line, separator) for line in sample]
         cells = [cell.strip() for row in rows if len(row) > 1 for cell in row]
-        numbers = sum(map(is_number, cells))
+        # In "0, 5," the commas are no decimal marks.
+        numbers = sum(is_number(cell) and not cell.endswith(",") for cell in cells)
         return numbers, numbers / max(1, len(cells))
 
     best = max("\t;|,", key=score)

@@ -102,10 +102,9 @@ class Columns:
         return self._parsed[quantity]
 
     def _sampled_times(self) -> NDArray[np.float64]:
+        cells = self._layout.sampling or ("0", "0")
         try:
-            start, interval = (
-                parse_number(cell, None, self._evident_mark) for cell in self._layout.sampling or "00"
-            )
+            start, interval = (parse_number(cell, None, self._evident_mark) for cell in cells)
         except ValueError as error:
             raise self._error(
                 self._layout.units or self._rows[0], f"the start or the increment {error}"
@@ -124,10 +123,8 @@ class Columns:
             if is_blank.mean() <= lost.MOST_LOST and not is_blank[[0, -1]].any():
                 self._drop(quantity, is_blank)
         for quantity in read:
-            values, time = (
-                self._as_written(quantity),
-                self["time"] if "time" in self else self.lines.astype(float),
-            )
+            values = self._as_written(quantity)
+            time = self["time"] if "time" in self else self.lines.astype(float)
             is_mark = self._matching(quantity, lost.OUT_OF_RANGE)
             is_lost = lost.out_of_line(time, values, is_mark | (values == 0))
             # No body returns to rest for the time of one row, but a source can.

@@ -119,12 +119,12 @@ def _by_position(
 
 
 def _symbols_of_frequency(header: Row, below: Row) -> list[int]:
-    """The columns headed f, which only its unit tells from a force."""
+    """The columns headed f, which only their unit tells from a force."""
     labels = (split_label(label, "frequency") for label in header.cells)
     return [
         index
         for index, (name, unit) in enumerate(labels)
-        if name == "f" and unit_factor("frequency", unit or below.cell(index).strip("()[] "))
+        if name in ("f", "F") and unit_factor("frequency", unit or below.cell(index).strip("()[] "))
     ]
 
 

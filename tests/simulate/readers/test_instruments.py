@@ -46,6 +46,7 @@ SAME = {
     ),
     "a row of units beats the notes": ("Horizontal Units,us\nVertical Units,CH1:V\nSecond,Volt\n" + VOLTS, IN_ORDER),
     "start and increment": (NUMBERED.format("CH1"), IN_ORDER),
+    "the same with spaces": (NUMBERED.format("CH1").replace(",", ", "), IN_ORDER),
     "the same without a time": (NUMBERED.format("CH1"), {"columns": {"voltage": "CH1"}}),
     "the same without options": (NUMBERED.format("Voltage"), {}),
     "a monitor": ("time,voltage (V)\n-0.1,0\n-0.05,7.5\n0,7.5\n0.05,-2.5", {"scale": {"voltage": 400}}),
