@@ -34,7 +34,6 @@ def check(config: Mapping[str, Any]) -> None:
 
 
 def main(config: Mapping[str, Any]) -> int:
-    groups = {group: parse_group(group, dict(config[group])) for group in ("loading", "solver")}
     out = path_of(config, "out")
     if out.suffix.lower() != ".csv" or out.is_dir():
         raise InputError(f"out={out}: a prediction is written to a .csv file")
@@ -44,7 +43,10 @@ def main(config: Mapping[str, Any]) -> int:
     from dielast.surrogates.model import load_model
 
     model = load_model(path_of(config, "model"))
-    case = predicted_case(model, config).replace(**groups)
+    case = predicted_case(model, config)
+    case = case.replace(
+        **{each: parse_group(each, dict(config[each]), case.specimen) for each in ("loading", "solver")}
+    )
     with warnings.catch_warnings(action="always", record=True) as raised:
         (prediction,) = model.predict([case])
     bounds, sides = dict[str, Any](), ("lower", "upper")
