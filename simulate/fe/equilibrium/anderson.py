@@ -1,5 +1,8 @@
 """Anderson acceleration that also learns from earlier stages, as interface quasi-Newton methods do."""
 
+from functools import reduce
+from operator import iadd
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -62,7 +65,8 @@ class Anderson:
         fit_secants(
             self._gram, products, np.array(self._rows), self._earlier, damping, self._units, unit, weights
         )
-        return target - weights.dot(self._moves[: len(weights)])
+        # BLAS would round tied unknowns and ghosts unequally, and nothing would bring them together again.
+        return target - reduce(iadd, (weights[row] * self._moves[row] for row in self._rows))
 
     def _add(
         self, measure: NDArray[np.float32], unit: float, target: NDArray[np.float64],

@@ -29,7 +29,7 @@ def test_the_manual_s_term_and_event_work():
 
 
 def level(elapsed, is_negative=False):
-    solid = SimpleNamespace(has_negative_permittivity=is_negative, energy_scales=(1.0, 1.0))
+    solid = SimpleNamespace(has_negative_permittivity=is_negative, energy_scales=(1.0, 1.0), power=0.0)
     return SimpleNamespace(elapsed=elapsed, state=SimpleNamespace(solid=solid))
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from dielast.simulate import Case, Material, Table, solve
+from dielast.simulate import Case, Cone, Material, Table, solve
 from dielast.simulate.fe.linear import factorisation
+from dielast.simulate.fe.run import build_problem
 
 RUBBER = Material(mu1=100)
 HALVES = [("left", "xmax", lambda x, y, z: y < 1), ("right", "xmax", lambda x, y, z: y > 1)]
@@ -54,3 +55,12 @@ def test_a_rigid_part_cannot_be_given_two_displacements(grid):
     conditions = {"plate": rigid("xmax"), "a": moved("near", 0.3), "b": moved("far", 0.2)}
     with pytest.raises(ValueError, match=r"plate is rigid, .* by conditions\.a and conditions\.b"):
         pulled(grid, "hexahedron", conditions, groups={"near": {"x": 2, "y": 0}, "far": {"x": 2, "y": 2}})
+
+
+def test_tied_unknowns_stay_equal_to_the_last_bit(in_equal_steps):
+    """No correction can bring them together, and the guess of each stage would extrapolate their difference."""
+    cone = Cone(cells=(7, 3), mass=5, resistance=2)
+    problem = build_problem(Case(specimen=cone, loading=Table.from_arrays([0, 0.01], 1, [0, 3])))
+    unknowns = in_equal_steps(problem, 12).state.unknowns
+    ties = [tie for term in problem.terms if (tie := term.tied_unknowns()) is not None]
+    assert [np.ptp(unknowns[tie]) for tie in ties] == [0, 0]
