@@ -11,7 +11,7 @@ _FACTORS = 0.5, 3.0
 
 @dataclass(frozen=True)
 class Aim:
-    """The curve for the surrogate to follow. It was last moved by `factor` times the `shift` that a check called for."""
+    """The curve that the surrogate follows. It last moved by `factor` times the `shift` that a check called for."""
 
     target: Target
     shift: Target | None = None
