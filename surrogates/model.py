@@ -144,7 +144,7 @@ class Surrogate:
         states = states.expand(*shape, -1).reshape(-1, stepper.size)
         spans, *loads = (column.expand(shape).reshape(-1) for column in columns)
         if not torch.compiler.is_exporting():
-            look(partial(_check_step, list(named)), states, spans, *loads)
+            look(partial(self._check_step, list(named)), states, spans, *loads)
         states, curves = _guarded(
             stepper.step, states, stepper.parameters(states), spans[:, None], torch.stack(loads, dim=1)
         )
@@ -303,6 +303,13 @@ class Surrogate:
         loads = Loads(times, torch.stack([stretches, voltages], dim=2).to(dtype))
         return loads, numbers, self._table(numbers, len(times)).to(dtype), shape
 
+    def _check_step(self, names: Sequence[str], state: Tensor, dt: Tensor, stretch: Tensor, voltage: Tensor) -> None:
+        arguments.check_finite(names, state, dt, stretch, voltage)
+        if not len(dt) or (dt < 0).any() or (stretch <= 0).any():
+            raise InputError("a step needs a case, a dt that is not negative, and a positive stretch")
+        if not self._domain.is_pulled and (stretch != 1).any():
+            raise InputError("the model was trained only at a stretch of 1")
+
     def _table(self, numbers: Mapping[str, Tensor], cases: int) -> Tensor:
         columns = [numbers[key] for key in self._domain.parameters]
         return torch.stack(columns, dim=1) if columns else torch.empty(cases, 0)
@@ -387,12 +394,6 @@ def _check_history(time: Tensor, stretch: Tensor, voltage: Tensor) -> None:
     arguments.check_finite(_COLUMNS, time, stretch, voltage)
     if (time.diff() < 0).any() or (stretch <= 0).any():
         raise InputError("time must not run backwards, and the stretch must be positive")
-
-
-def _check_step(names: Sequence[str], state: Tensor, dt: Tensor, stretch: Tensor, voltage: Tensor) -> None:
-    arguments.check_finite(names, state, dt, stretch, voltage)
-    if not len(dt) or (dt < 0).any() or (stretch <= 0).any():
-        raise InputError("a step needs a case, a dt that is not negative, and a positive stretch")
 
 
 def _guarded(function: Any, *arguments: Any) -> Any:

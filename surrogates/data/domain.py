@@ -138,6 +138,11 @@ class Domain(Settings):
         return self.history_ranges[self.regime.scaled_measures.get("voltage", "voltage")][1] or 1.0
 
     @property
+    def is_pulled(self) -> bool:
+        """Whether the stretch was ever other than 1."""
+        return (self.history_ranges["lowest stretch"][0], self.history_ranges["highest stretch"][1]) != (1, 1)
+
+    @property
     def duration(self) -> float:
         """The duration of the longest history in its `frame`, in s."""
         return self.frame["duration"][1]

@@ -110,6 +110,7 @@ def test_whole_histories_keep_their_precision_and_take_transforms(models):
         (lambda model: model.step(model.start(), -1, 1), "dt that is not negative"),
         (lambda model: model.step(model.start(), 1, np.nan), "voltage is not finite"),
         (lambda model: model.step(model.start(), [1, 1], [1, 1, 1]), "must broadcast"),
+        (lambda model: model.step(model.start(), 1, 1, stretch=2), "only at a stretch of 1"),
         (lambda model: model.step(model.start(), 1e12, 1), "far too long"),
     ],
 )
