@@ -90,6 +90,11 @@ def keys_with_defaults(verb: str) -> list[str]:
     return [*own_keys, *(group for group, choice in groups.items() if choice in choices_of(group))]
 
 
+def default_of(verb: str, key: str) -> object:
+    """The value of one of a verb's own keys in the file that ships."""
+    return yaml.safe_load(_read(verb))[key]
+
+
 def choices_of(group: str) -> list[str]:
     """The names of the files that ship in a configuration group."""
     folder = files("dielast.conf") / group

@@ -62,7 +62,9 @@ def deploy(
         "dt": model._network.longest_step[0] * torch.tensor([0.001, 2.5]),
         "voltage": domain.ranges_for(numbers)["voltage"][1] * torch.tensor([0.01, 0.3]),
     }
-    loads |= {"stretch": torch.tensor([1, (1 + ranges["highest stretch"][1]) / 2])} if domain.is_pulled else {}
+    loads |= (
+        {"stretch": torch.tensor([1, (1 + ranges["highest stretch"][1]) / 2])} if domain.is_pulled else {}
+    )
     expected = model.step(state, **loads)[1]
     feed = {"state": torch.zeros(2, state.shape[1]), **loads}
     metadata = _metadata(model, numbers, list(loads), list(expected))

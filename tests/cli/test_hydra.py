@@ -236,3 +236,16 @@ def test_a_single_run_is_composed_once_to_look_at_and_once_to_run(tmp_path, monk
     )
     assert main(["simulate", f"dataset={tmp_path / 'd.zarr'}", "dry_run=true"]) == 0
     assert len(compositions) == 2
+
+
+def test_a_saved_configuration_runs_without_the_keys_of_later_releases(tmp_path, capsys):
+    assert (
+        main(
+            ["generate", "design.cases=3", f"dataset={tmp_path / 'd.zarr'}", "dry_run=true", "--show-config"]
+        )
+        == 0
+    )
+    saved = yaml.safe_load(capsys.readouterr().out)
+    del saved["near"], saved["band"], saved["material"]["mu_i2"], saved["material"]["alpha_i2"]
+    (tmp_path / "saved.yaml").write_text(yaml.safe_dump(saved))
+    assert main(["generate", "-cd", str(tmp_path), "-cn", "saved"]) == 0
