@@ -72,7 +72,7 @@ def fit(folder: Path, tests: list[dict[str, Any]], truth: dict[str, float], *ove
 
 
 def actuator(film: str) -> None:
-    """The modulus and a branch, from the motion under one pulse. The permittivity is known."""
+    """The modulus and a branch, from the motion under one pulse. The permittivity is known, and the rubber incompressible."""
     sys.path.insert(0, str(REFERENCE / "generators"))
     from membrane import VHB, device
 
@@ -91,7 +91,16 @@ def actuator(film: str) -> None:
         {"file": f"{name}.csv", "mode": mode, "held_out": name == "held_out", **FILMS[film]}
         for name in ("fitted", "held_out")
     ]
-    fit(folder, tests, RUBBER, "material.mu1=45", "material.eps_eq=4.7", "branches=1", "fit=[mu1,branches]")
+    fit(
+        folder,
+        tests,
+        RUBBER,
+        "material.mu1=45",
+        "material.eps_eq=4.7",
+        "material.kappa=1e8",
+        "branches=1",
+        "fit=[mu1,branches]",
+    )
 
 
 def resistor() -> None:

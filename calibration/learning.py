@@ -20,11 +20,11 @@ from dielast.simulate import InputError, Material
 from dielast.simulate.constitutive import reference
 from dielast.simulate.constitutive.terms import LARGEST_WEIGHT, MOST_UNITS, Networks
 
-_STRENGTHS = (0.3, 0.1, 0.03, 0.01, 0.003)  # of the regularisation, over the error of the parametric fit
+_STRENGTHS = (0.3, 0.1, 0.03, 0.01)  # of the regularisation, over the error of the parametric fit
 _LEAVING_OUT = "Learning: leaving out tests in turn"
 _MOST_FOLDS = 5
 _FAILED = 1.0  # the error of a test that cannot be solved
-_EVALUATIONS, _LAST_EVALUATIONS = 12, 20  # of a fold, and of the fit of all tests
+_EVALUATIONS = 12  # of each descent
 _STEP = 0.002  # of the differences. Many weights act almost alike, and longer steps blur how they differ
 _LEAST_ERROR = 1e-3
 _PERMITTIVITY_UNITS = 4
@@ -124,7 +124,7 @@ def learn(
     problem = LeastSquares(
         own, coordinates, coordinates.penalty(strength, min(strength, ANCHOR)), guides, _STEP
     )
-    learned = coordinates.material(problem.descend(first, _LAST_EVALUATIONS, _in_batches(workers)).point)
+    learned = coordinates.material(problem.descend(first, _EVALUATIONS, _in_batches(workers)).point)
     if not _mean_error(tests, learned) < _mean_error(tests, unlearned):
         return unlearned, Validation(means[0], means[chosen], None)
     return learned, Validation(means[0], means[chosen], strength)

@@ -10,6 +10,7 @@ PICTURES = {
     "pulses": ("first.html", 0),
     "design": ("circular.html", 1),
     "scores": ("circular/report.html", 0),
+    "cone": ("cone/report.html", 0),
 }
 
 for name, (page, number) in PICTURES.items():

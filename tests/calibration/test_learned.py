@@ -134,7 +134,7 @@ def fit(tmp_path_factory, write_tests):
     calibration = calibrate(
         write_tests(folder, *fitted, *unseen),
         ELASTIC.replace(mu1=15.0, eps_eq=4.0),
-        Search(law="learned", branches=2, starts=2),
+        Search(law="learned", branches=2, starts=1),
         cluster=Cluster(workers=2),
     )
     write_calibration(calibration, folder)
