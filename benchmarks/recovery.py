@@ -72,7 +72,7 @@ def fit(folder: Path, tests: list[dict[str, Any]], truth: dict[str, float], *ove
 
 
 def actuator(film: str) -> None:
-    """The modulus and a branch, from the motion under one pulse. The permittivity is known, and the rubber incompressible."""
+    """The modulus and a branch of an incompressible rubber of known permittivity, from its motion under one pulse."""
     sys.path.insert(0, str(REFERENCE / "generators"))
     from membrane import VHB, device
 
