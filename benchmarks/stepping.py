@@ -92,7 +92,7 @@ def step_row(name: str, folder: Path) -> list[object]:
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    names = [name for name in MODELS if name in surrogates.storage.SHIPPED]
+    names = [name for name in MODELS if name in surrogates.storage.SHIPPED]  # an earlier commit has fewer
     with (
         threadpool_limits(1),
         warnings.catch_warnings(action="ignore"),

@@ -198,7 +198,7 @@ class Domain(Settings):
         return found
 
     def _excused(self, measures: Mapping[str, NDArray[np.float64]]) -> dict[str, Any]:
-        """For some measures, the cases in which they say nothing."""
+        """For some measures, the cases in which they say nothing new."""
         ranges = self.history_ranges
         # Every history starts at a stretch of 1.
         is_held = (measures["highest stretch"] == 1) & (measures["lowest stretch"] == 1)
@@ -206,6 +206,7 @@ class Domain(Settings):
         return {
             **dict.fromkeys(("highest stretch", "lowest stretch", "stretch rate"), is_held),
             **dict.fromkeys(inputs.SIGNED_VOLTAGE, np.bool_(self.is_symmetric)),
+            "first voltage": np.bool_(ranges.get("first voltage", (0, 0))[1] == ranges["voltage"][1]),
             "voltage rate": (measures["voltage rate"] == 0) & (measures["first voltage"] > 0),
         }
 

@@ -42,7 +42,7 @@ SIGNED_VOLTAGE = ("highest voltage", "lowest voltage")  # they count only where 
 # The measures that a voltage-driven network sees scaled, and the names of their ranges in that scale.
 SCALED = {"voltage": "scaled voltage", "voltage rate": "scaled voltage rate"}
 # The networks are causal, so a history may stop short of the training set's in these.
-_NO_LOWER_LIMIT = ("unloading", "stretch reversals", "frequency", "duration")
+_NO_LOWER_LIMIT = ("unloading", "stretch reversals", "first voltage", "frequency", "duration")
 _LINEAR = ("highest stretch", "lowest stretch", "voltage", "first voltage", *SIGNED_VOLTAGE)
 
 

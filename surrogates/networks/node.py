@@ -75,6 +75,7 @@ class NeuralODE(CurveNetwork):
     """
 
     settings_class = NodeSettings
+    thirds: Tensor
 
     def __init__(self, domain: Domain, settings: NodeSettings) -> None:
         super().__init__(domain, settings)
@@ -86,6 +87,8 @@ class NeuralODE(CurveNetwork):
         self.rate_output.bias.data = torch.linspace(-4.0, 0.0, latent)
         self.readout = perceptron(self.context_size + 2 * latent, width, settings.depth, self.head_size)
         self.memory_size = latent
+        # The weights of a step's two ends in each stage. An exported loop can make no constant of its own.
+        self.register_buffer("thirds", torch.tensor([[3.0, 0], [2, 1], [1, 2], [0, 3]]), persistent=False)
         self._parts = _parts_per_step()
 
     @classmethod
@@ -154,9 +157,8 @@ class NeuralODE(CurveNetwork):
         self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor
     ) -> tuple[Tensor, Tensor]:
         """By the 3/8 rule, written out, since `odeint` cannot be exported."""
-        thirds = memory.new_tensor([[1, 0], [2 / 3, 1 / 3], [1 / 3, 2 / 3], [0, 1]])
         time, values = (torch.stack(ends, dim=1) for ends in zip(start, end, strict=True))
-        aims = self._context(thirds @ values, time @ thirds.T, parameters)
+        aims = self._context(self.thirds @ values / 3, time @ self.thirds.T / 3, parameters)
         (targets, contexts), span = (each.unbind(1) for each in aims), span / self.longest_step[0]
 
         def slope(cut: int, change: Tensor | float) -> Tensor:
