@@ -52,7 +52,8 @@ def deploy(
         raise InputError(f"out={path}: a model is deployed to an .onnx file")
     check_writable(path, "out")
     libraries.require("onnx", "onnxruntime", "onnxscript", purpose="deploy needs")
-    domain, numbers = model._domain, arguments.with_defaults(model._domain, parameters or {})
+    domain = model._domain
+    numbers: Mapping[str, Any] = arguments.with_defaults(model._domain, parameters or {})
     for key, value in numbers.items():
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise InputError(f"{key}={value!r}: should be a number")
@@ -62,13 +63,14 @@ def deploy(
         "dt": model._network.longest_step[0] * torch.tensor([0.001, 2.5]),
         "voltage": domain.ranges_for(numbers)["voltage"][1] * torch.tensor([0.01, 0.3]),
     }
-    loads |= {"stretch": torch.tensor([1, (1 + ranges["highest stretch"][1]) / 2])} if domain.is_pulled else {}
+    loads |= (
+        {"stretch": torch.tensor([1, (1 + ranges["highest stretch"][1]) / 2])} if domain.is_pulled else {}
+    )
     expected = model.step(state, **loads)[1]
     feed = {"state": torch.zeros(2, state.shape[1]), **loads}
     metadata = _metadata(model, numbers, list(loads), list(expected))
-    content = _exported(
-        _Step(model, torch.from_numpy(domain.table([numbers]))), feed, list(expected), metadata
-    )
+    table = torch.from_numpy(domain.table([numbers]))
+    content = _exported(_Step(model, table), feed, list(expected), metadata)
     _check(content, feed, expected, model)
     write_atomically(path, content)
     return metadata

@@ -303,7 +303,9 @@ class Surrogate:
         loads = Loads(times, torch.stack([stretches, voltages], dim=2).to(dtype))
         return loads, numbers, self._table(numbers, len(times)).to(dtype), shape
 
-    def _check_step(self, names: Sequence[str], state: Tensor, dt: Tensor, stretch: Tensor, voltage: Tensor) -> None:
+    def _check_step(
+        self, names: Sequence[str], state: Tensor, dt: Tensor, stretch: Tensor, voltage: Tensor
+    ) -> None:
         arguments.check_finite(names, state, dt, stretch, voltage)
         if not len(dt) or (dt < 0).any() or (stretch <= 0).any():
             raise InputError("a step needs a case, a dt that is not negative, and a positive stretch")

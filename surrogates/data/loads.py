@@ -80,7 +80,7 @@ class Cuts(NamedTuple):
     def of(
         cls, spans: Tensor, changes: Tensor, before: Tensor, longest: Tensor, first: float | None
     ) -> "Cuts":
-        """For intervals (…, 1) that last `spans` (s), change the loads by `changes` (…, 2), and follow ones of `before` (s).
+        """For intervals of `spans` (…, 1) s, with `changes` (…, 2) of the loads, that follow ones of `before` s.
 
         Steps are equal and at most `longest` (3,): time, stretch and voltage. With `first` (s), they also grow
         geometrically from that length, or from that of the interval before, to follow what a fast change leaves.

@@ -132,7 +132,8 @@ class CurveNetwork(nn.Module, ABC):
     ) -> tuple[Tensor, Tensor]:
         """`memory` (case, memory_size) after one step of `span` (case, 1) s, and what `remember` gives.
 
-        `start` and `end` have one time (case,) each, and `parameters` may have one row for all. The memory starts as zeros.
+        `start` and `end` have one time (case,) each, and `parameters` may have one row for all. The memory
+        starts as zeros.
         """
 
     def _lagging_size(self) -> int:

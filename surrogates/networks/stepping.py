@@ -51,7 +51,9 @@ class Stepper:
         factor = network.voltage_factor(parameters)
         first, last = before + self._unloaded, loads * torch.stack([torch.ones_like(factor), factor], dim=1)
         change, end = last - first, clock + dt
-        cuts = Cuts.of(dt.detach(), change.detach(), last_dt.detach(), network.longest_step, network.first_step)
+        cuts = Cuts.of(
+            dt.detach(), change.detach(), last_dt.detach(), network.longest_step, network.first_step
+        )
 
         def advanced(
             past: Tensor, highest: Tensor, now: Tensor, then: Tensor, time: Tensor, span: Tensor
