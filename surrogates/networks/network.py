@@ -33,7 +33,7 @@ class NetworkSettings(Settings):
 
     def steps_for(self, cases: int) -> int:
         """The number of training steps for a training split of this many cases."""
-        return self._usual_steps(cases) if self.steps is None else self.steps
+        return self.steps or self._usual_steps(cases)
 
     def _usual_steps(self, cases: int) -> int:
         raise NotImplementedError
@@ -72,6 +72,7 @@ class CurveNetwork(nn.Module, ABC):
     has_fixed_memory: ClassVar[bool] = False
     # Whether its time goes with the number of steps of the longest history in a batch, and hardly with the batch.
     is_sequential: ClassVar[bool] = False
+    least_steps: ClassVar[int] = 0  # of training, unless the settings give their number
     memory_size: int  # of the state that `advance` carries
 
     longest_step: Tensor

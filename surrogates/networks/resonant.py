@@ -52,6 +52,7 @@ class ResonantODE(CurveNetwork):
     """
 
     is_sequential = True
+    least_steps = 2000  # several hundred go into finding the frequencies and the times
     owners: Tensor
     is_charge: Tensor
     partners: Tensor

@@ -69,7 +69,7 @@ def descend(
     If it `is_trained` already, its present weights are among those.
     """
     cases, device, optimiser = len(training[0]), network.scales.device, Soap(network)
-    steps, best = settings.steps_for(cases), network.state_dict()
+    steps, best = settings.steps or max(settings.steps_for(cases), network.least_steps), network.state_dict()
     log: list[list[float]] = []
     if job_of(folder) == job:
         tensors = safetensors.torch.load((folder / CHECKPOINT).read_bytes())
