@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 from dielast.simulate.constitutive import dielectric, hyperelastic, law, learned
 from dielast.simulate.constitutive import tensors as t
 from dielast.simulate.constitutive.layout import Materials, offsets
-from dielast.simulate.fe.kernels.cells import TRIAL, Elements, recall
+from dielast.simulate.fe.kernels.cells import TRIAL, Body, Elements, recall
 from dielast.simulate.jit import kernel
 
-# The integrals that `inspect` sums: the dissipated power, `law.energies`, two volumes, and the electric
+# The integrals that `inspect` sums: the dissipated power, `law.energies`, three volumes, and the electric
 # energy times the change of volume.
 TOTALS = offsets(
     power=1,
@@ -17,19 +17,21 @@ TOTALS = offsets(
     electric=1,
     negative_permittivity=1,
     untested=1,
+    softened=1,
     swollen=1,
 )
 
 
 @kernel
 def inspect(
-    elements: Elements, materials: Materials, trial: NDArray,
+    body: Body, trial: NDArray,
     internal: NDArray, rates: NDArray, cauchy: NDArray, totals: NDArray,
 ) -> tuple[float, float]:  # fmt: skip
     """Fill the internal variables and their rates (point, component), and the Cauchy stress (point, 6).
 
     Adds to `totals` (TOTALS.size,), and returns the largest |det Cv - 1| and the largest `hyperelastic.locking`.
     """
+    elements, materials = Elements(*body[0]), Materials(*body[1])
     first_point, volumes, drift, locking = elements.first_point, elements.volumes, 0.0, 0.0
     for c in range(len(first_point) - 1):
         m, branches = materials.constants[c], materials.branches[c]
@@ -45,6 +47,7 @@ def inspect(
             totals[TOTALS.electric] += volume * electric
             totals[TOTALS.swollen] += volume * electric * abs(p) / m.kappa
             totals[TOTALS.negative_permittivity] += volume * dielectric.has_negative_permittivity(m, s.C)
+            totals[TOTALS.softened] += volume * dielectric.is_softening(m, s.C, s.E)
             I1 = s.isochoric * t.trace(s.C)
             totals[TOTALS.untested] += volume * learned.is_untested(m, I1, s.C, s.E)
             drift, locking = max(drift, law.volume_drift(m, flows)), max(locking, hyperelastic.locking(m, I1))
@@ -52,10 +55,9 @@ def inspect(
 
 
 @kernel
-def error_energies(
-    elements: Elements, materials: Materials, trial: NDArray, errors: NDArray, step: float
-) -> tuple[float, float]:
+def error_energies(body: Body, trial: NDArray, errors: NDArray, step: float) -> tuple[float, float]:
     """The integrals of `law.error_energies`, for `errors` (point, component) in the internal variables."""
+    elements, materials = Elements(*body[0]), Materials(*body[1])
     first_point, volumes, mechanical, electric = elements.first_point, elements.volumes, 0.0, 0.0
     for c in range(len(first_point) - 1):
         m, branches = materials.constants[c], materials.branches[c]
@@ -65,16 +67,3 @@ def error_energies(
             mechanical += volumes[q] * densities[0]
             electric += volumes[q] * densities[1]
     return mechanical, electric
-
-
-@kernel
-def softened_volume(elements: Elements, materials: Materials, trial: NDArray) -> float:
-    """The volume in mm³ in which `dielectric.is_softening`."""
-    volume = 0.0
-    for c in range(len(materials.constants)):
-        m, branches = materials.constants[c], materials.branches[c]
-        for q in range(elements.first_point[c], elements.first_point[c + 1]):
-            state = recall(m, branches, trial[q])[2]
-            if dielectric.is_softening(m, state.C, state.E):
-                volume += elements.volumes[q]
-    return volume
