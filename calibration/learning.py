@@ -1,27 +1,30 @@
 """Learn networks on top of a parametric fit. Held-out tests play no part in it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from dielast.calibration.branches import shows_viscosity
 from dielast.calibration.coordinates import Coordinates
-from dielast.calibration.lab.measurement import Measurement
+from dielast.calibration.identifiability import is_as_good
+from dielast.calibration.lab.measurement import Measurement, modes_of_strain
 from dielast.calibration.lab.tension import Tension
-from dielast.calibration.least_squares import LeastSquares, Mapper, Vector
+from dielast.calibration.least_squares import ANCHOR, LeastSquares, Mapper, Vector
 from dielast.calibration.workers import Workers
-from dielast.datasets.progress import Progress
 from dielast.simulate import InputError, Material
 from dielast.simulate.constitutive import reference
 from dielast.simulate.constitutive.terms import LARGEST_WEIGHT, MOST_UNITS, Networks
 
-# The prior: neighbouring weights differ by about this much. A test is taken to hold this many independent
-# errors, however many rows it has, because its misfit is the model's and not noise.
-_USUAL_STEP, _INDEPENDENT_ERRORS = 0.5, 20
-_EVALUATIONS = (12, 12, 12)  # of each round, after which the penalty follows the error that is left
+_STRENGTHS = (0.3, 0.1, 0.03, 0.01, 0.003)  # of the regularisation, over the error of the parametric fit
+_LEAVING_OUT = "Learning: leaving out tests in turn"
+_MOST_FOLDS = 5
+_FAILED = 1.0  # the error of a test that cannot be solved
+_EVALUATIONS, _LAST_EVALUATIONS = 12, 20  # of a fold, and of the fit of all tests
 _STEP = 0.002  # of the differences. Many weights act almost alike, and longer steps blur how they differ
 _LEAST_ERROR = 1e-3
 _PERMITTIVITY_UNITS = 4
@@ -33,7 +36,7 @@ class NetworkCoordinates:
     """The coordinates of a parametric fit, followed by the weights of networks with these `knots`."""
 
     def __init__(self, base: Coordinates, knots: dict[_Path, list[float]], tested: dict[str, float]) -> None:
-        self._base, self._knots, self._tested = base, knots, tested
+        self.base, self._knots, self._tested = base, knots, tested
         self.sizes = [len(each) - 2 * (path != ("permittivity",)) for path, each in knots.items()]
         zeros = np.zeros(sum(self.sizes))
         self.origin, self.stiffer = np.append(base.origin, zeros), np.append(base.stiffer, zeros)
@@ -42,50 +45,146 @@ class NetworkCoordinates:
 
     def material(self, point: Vector) -> Material:
         """The material at `point` (k,)."""
-        own, *weights = np.split(point, np.cumsum([len(self._base.names), *self.sizes[:-1]]))
+        own, *weights = np.split(point, np.cumsum([len(self.base.names), *self.sizes[:-1]]))
         networks: dict[str, Any] = {"tested": self._tested}
         for ((*parents, name), knots), each in zip(self._knots.items(), weights, strict=True):
             target = networks
             for parent in parents:
                 target = target.setdefault(parent, {})
             target[name] = {"knots": knots, "weights": each.tolist()}
-        return self._base.material(own).model_copy(update={"learned": Networks.parse(networks)})
+        return self.base.material(own).model_copy(update={"learned": Networks.parse(networks)})
 
-    def penalty(self, error: float, tests: int) -> Vector:
-        """The matrix (k, k) that weighs the prior against a fit of `tests` with this relative `error`."""
-        steps = [np.eye(size) - np.eye(size, k=-1) for size in self.sizes]
-        noise = max(error, _LEAST_ERROR) / np.sqrt(_INDEPENDENT_ERRORS * tests)
-        return noise * block_diag(np.eye(len(self._base.names)), *(each / _USUAL_STEP for each in steps))
+    def device(self, point: Vector) -> dict[str, float]:
+        return {}
+
+    def penalty(self, strength: float, anchor: float) -> Vector:
+        """The matrix (k, k) by which a step of 1 between neighbouring weights costs an error of `strength`.
+
+        A move of a parameter by one unit costs `anchor`.
+        """
+        steps = (strength * (np.eye(size) - np.eye(size, k=-1)) for size in self.sizes)
+        return block_diag(anchor * np.eye(len(self.base.names)), *steps)
 
 
-def flexible(start: Material) -> Material:
-    """`start` without networks, and with an equilibrium energy that can stiffen, so that its fit is a fair start."""
-    is_plain = start.mu2 is None and start.jm is None
-    return start.replace(learned=None, **({"mu2": start.mu1 / 20, "alpha2": 2.0} if is_plain else {}))
+class Validation(NamedTuple):
+    """The mean errors of fitted tests that were left out in turn, and the `strength` of the regularisation.
+
+    If no strength predicts them better than the `parametric` law, it is None, and `learned` is the least error found.
+    """
+
+    parametric: float
+    learned: float
+    strength: float | None
 
 
-def learn(start: Material, names: Sequence[str], tests: Sequence[Measurement], workers: Workers) -> Material:
-    """`start` with networks. They are fitted to `tests` together with its parameters `names`."""
+class _Fold(NamedTuple):
+    kept: list[Measurement]
+    left_out: list[Measurement]
+
+    def error(self, material: Material) -> float:
+        return min(_mean_error(self.left_out, material), _FAILED)
+
+
+def flexible(start: Material, tests: Sequence[Measurement]) -> Material:
+    """`start` without networks, and with the terms that make its fit to `tests` a fair start."""
+    terms = {"mu2": start.mu1 / 20, "alpha2": 2.0} if start.mu2 is None and start.jm is None else {}
+    if start.mu_i2 is None and len(modes_of_strain(tests)) > 1:
+        terms |= {"mu_i2": start.mu1 / 20, "alpha_i2": 0.5}
+    return start.replace(learned=None, **terms)
+
+
+def learn(
+    start: Material, names: Sequence[str], tests: Sequence[Measurement], workers: Workers
+) -> tuple[Material, Validation | None]:
+    """`start` with networks. They are fitted to `tests` together with its parameters `names`.
+
+    Their weights stay at zero unless they predict tests better that are left out in turn, which takes at least two.
+    """
     coordinates = _coordinates(start, names, tests)
-    quick = [test.simplified() for test in tests]
+    unlearned = coordinates.material(coordinates.origin)
+    if len(tests) < 2:
+        return unlearned, None
+    # This also compiles the kernels.
+    quick = [_stand_in(test, unlearned) for test in tests]
+    error = max(
+        float(np.linalg.norm(LeastSquares(quick, coordinates).misfit(coordinates.origin))), _LEAST_ERROR
+    )
+    strengths = [error * share for share in _STRENGTHS]
+    points, errors = _path(quick, coordinates, strengths, workers)
+    means = errors.mean(axis=1).tolist()
+    # Of the fits that predict equally well, the first is the most regular.
+    chosen = next(number for number, mean in enumerate(means) if is_as_good(mean, min(means)))
+    if not chosen:
+        return unlearned, Validation(means[0], min(means[1:]), None)
+    strength = strengths[chosen - 1]
+    first = min(points[chosen], key=lambda point: _mean_error(quick, coordinates.material(point)))
     # A sheet's misfit must come from finite elements, but a homogeneous test's slopes are good enough for it.
-    own = [
-        test if isinstance(test, Tension) and test.needs_elements else each
-        for test, each in zip(tests, quick, strict=True)
+    own = [test if _is_sheet(test) else each for test, each in zip(tests, quick, strict=True)]
+    guides = quick if any(map(_is_sheet, tests)) else None
+    problem = LeastSquares(
+        own, coordinates, coordinates.penalty(strength, min(strength, ANCHOR)), guides, _STEP
+    )
+    learned = coordinates.material(problem.descend(first, _LAST_EVALUATIONS, _in_batches(workers)).point)
+    if not _mean_error(tests, learned) < _mean_error(tests, unlearned):
+        return unlearned, Validation(means[0], means[chosen], None)
+    return learned, Validation(means[0], means[chosen], strength)
+
+
+def _is_sheet(test: Measurement) -> bool:
+    return isinstance(test, Tension) and test.needs_elements
+
+
+def _stand_in(test: Measurement, material: Material) -> Measurement:
+    """The simplified test. A sheet's values are corrected for what that simplification does with `material`."""
+    quick = test.simplified()
+    if not _is_sheet(test):
+        return quick
+    return replace(
+        quick, measured=test.measured - np.nan_to_num(test.predict(material) - quick.predict(material))
+    )
+
+
+def _path(
+    tests: Sequence[Measurement],
+    coordinates: NetworkCoordinates,
+    strengths: Sequence[float],
+    workers: Workers,
+) -> tuple[list[list[Vector]], Vector]:
+    """Each fold's fit (k,) without networks and then with each strength, and the errors (fit, fold) of its tests.
+
+    A fold goes on from its own last fit. The path ends once the errors have twice failed to fall.
+    """
+    folds = np.arange(len(tests)) % _MOST_FOLDS
+    splits = [
+        _Fold(list(compress(tests, folds != i)), list(compress(tests, folds == i))) for i in np.unique(folds)
     ]
-    guides = quick if any(a is not b for a, b in zip(own, quick, strict=True)) else None
-    point = coordinates.origin
-    error = float(
-        np.linalg.norm(LeastSquares(own, coordinates).misfit(point))
-    )  # this also compiles the kernels
-    with Progress("Learning", sum(_EVALUATIONS)) as progress:
-        for evaluations in _EVALUATIONS:
-            problem = LeastSquares(own, coordinates, coordinates.penalty(error, len(tests)), guides, _STEP)
-            found = problem.descend(point, evaluations, _in_batches(workers, progress))
-            if np.isfinite(found.cost):
-                point, error = found.point, found.error
-    learned, unlearned = coordinates.material(point), coordinates.material(coordinates.origin)
-    return min(learned, unlearned, key=partial(_mean_error, tests))
+    fits = [workers.map(_LEAVING_OUT, partial(_without_networks, coordinates), splits)]
+    for strength in strengths:
+        starts = [(fold, point) for fold, (point, _) in zip(splits, fits[-1], strict=True)]
+        fits.append(workers.map(_LEAVING_OUT, partial(_with_networks, coordinates, strength), starts))
+        errors = np.array([[error for _, error in each] for each in fits])
+        if errors[1:].mean(axis=1).argmin() < len(errors) - 3:
+            break
+    return [[point for point, _ in each] for each in fits], errors
+
+
+def _without_networks(coordinates: NetworkCoordinates, fold: _Fold) -> tuple[Vector, float]:
+    point = LeastSquares(fold.kept, coordinates.base).descend(coordinates.base.origin, _EVALUATIONS).point
+    return np.append(point, np.zeros(sum(coordinates.sizes))), fold.error(coordinates.base.material(point))
+
+
+def _with_networks(
+    coordinates: NetworkCoordinates, strength: float, start: tuple[_Fold, Vector]
+) -> tuple[Vector, float]:
+    """The slopes take most of the time, and one strength is close to the last, so they are taken only once."""
+    fold, point = start
+    problem = LeastSquares(fold.kept, coordinates, coordinates.penalty(strength, ANCHOR), step=_STEP)
+    point = (
+        replace(problem, known_slopes=problem.slopes(point, problem.misfit(point)))
+        .descend(point, _EVALUATIONS)
+        .point
+    )
+    return point, fold.error(coordinates.material(point))
 
 
 def _mean_error(tests: Sequence[Measurement], material: Material) -> float:
@@ -93,14 +192,13 @@ def _mean_error(tests: Sequence[Measurement], material: Material) -> float:
     return float(np.mean([np.inf if error is None else error for error in errors]))
 
 
-def _in_batches(workers: Workers, progress: Progress) -> Mapper:
+def _in_batches(workers: Workers) -> Mapper:
     """A map whose tasks are large enough for dask, which takes about as long for one as a trial material does."""
 
     def mapper(function: Any, items: list[Any]) -> list[Any]:
         size = -(-len(items) // _BATCHES)
         batches = [items[first : first + size] for first in range(0, len(items), size)]
         results = workers.map("Learning: slopes", partial(_each, function), batches)
-        progress.advance()
         return [result for batch in results for result in batch]
 
     return mapper
@@ -113,10 +211,14 @@ def _each(function: Any, items: list[Any]) -> list[Any]:
 def _coordinates(start: Material, names: Sequence[str], tests: Sequence[Measurement]) -> NetworkCoordinates:
     """A network for each function that the tests bear on, with knots that span what they reach."""
     reaches = np.array([test.reach(start) for test in tests])
-    I1, along_field = float(np.nanmax(reaches[:, 0])), float(np.nanmin(reaches[:, 1]))
+    (I1, I2, _), along_field = np.nanmax(reaches, axis=0).tolist(), float(np.nanmin(reaches[:, 2]))
+    tested = {"I1": I1, "along_field": along_field}
     knots: dict[_Path, list[float]] = {}
     if I1 > 3.001:
         knots["modulus",] = _knots(reference.equilibrium_energy(start, I1) / start.shear_modulus, 2.5)
+        if start.mu_i2 and len(modes_of_strain(tests)) > 1:  # one mode cannot tell I2 from I1
+            knots["modulus_i2",] = _knots(reference.energy_in_I2(start, I2) / start.mu_i2, 2.5)
+            tested["I2"] = I2
         for name, maxwell in start.branches.items() if shows_viscosity(tests) else ():
             # A branch is stretched that far only in a sudden test, so its knots lie closer to rest.
             branch = maxwell.branch
@@ -128,7 +230,7 @@ def _coordinates(start: Material, names: Sequence[str], tests: Sequence[Measurem
         knots["permittivity",] = _rounded(np.geomspace(along_field, 1, _PERMITTIVITY_UNITS))
     if not knots:
         raise InputError("law=learned needs a fitted test at a finite strain: leave it out for spectra alone")
-    return NetworkCoordinates(Coordinates(start, names), knots, {"I1": I1, "along_field": along_field})
+    return NetworkCoordinates(Coordinates(start, names), knots, tested)
 
 
 def _knots(last: float, power: float) -> list[float]:

@@ -4,7 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.files import material_from_config, mesh_settings, path_at, read_loading
+from dielast.simulate.cases.files import (
+    material_from_config,
+    mesh_settings,
+    path_at,
+    read_loading,
+    specimen_settings,
+)
 from dielast.simulate.cases.loading import LOADINGS
 from dielast.simulate.cases.solvers import SOLVERS
 from dielast.simulate.cases.specimens import SPECIMENS
@@ -16,7 +22,9 @@ AT_REST = {"kind": "pulses", "voltage": 0}  # a loading that every specimen acce
 
 def case_from_config(config: Mapping[str, Any]) -> Case:
     """Build a case from the groups `material`, `specimen`, `loading` and `solver`, as under `conf/`."""
-    groups = {group: parse_group(group, dict(config[group])) for group in KINDS}
+    config, groups = {**config, "specimen": specimen_settings(config["specimen"])}, dict[str, Any]()
+    for group in KINDS:
+        groups[group] = parse_group(group, dict(config[group]), groups.get("specimen"))
     return Case.parse({"material": material_from_config(config["material"]), **groups})
 
 
@@ -44,14 +52,14 @@ def stored_case(config: Mapping[str, Any], mesh: Any = None) -> Case:
     return case
 
 
-def parse_group(group: str, values: dict[str, Any]) -> Any:
-    """The specimen, the loading or the solver of these keys."""
+def parse_group(group: str, values: dict[str, Any], specimen: Any = None) -> Any:
+    """The specimen, the loading or the solver of these keys. A table is read for its `specimen`."""
     kind = values.get("kind")
     if kind not in KINDS[group]:
         raise InputError(f"{group}.kind={kind!r}: choose from {', '.join(KINDS[group])}")
     if kind == "table":
         options = {key: value for key, value in values.items() if key not in ("kind", "file")}
-        return read_loading(path_at(values.get("file"), "loading.file"), options)
+        return read_loading(path_at(values.get("file"), "loading.file"), options, specimen)
     return (
         SPECIMENS[kind].from_config(values)
         if group == "specimen"
