@@ -22,7 +22,7 @@ from dielast.simulate import (
     solve,
 )
 from dielast.surrogates import ExtrapolationWarning, InstabilityWarning, load_model, storage
-from dielast.surrogates.control.search import VoltageSearch
+from dielast.surrogates.control.search import VoltageLimits, VoltageSearch
 from dielast.surrogates.control.target import read_target
 from dielast.surrogates.data.inputs import SCALED
 from dielast.surrogates.data.loads import breakpoints_only
@@ -156,8 +156,10 @@ def test_control_sees_an_instability_between_its_rows(models, tmp_path):
     (tmp_path / "target.csv").write_text("time,deflection\n0,5\n2,6\n60,6\n")
     target = read_target(tmp_path / "target.csv", model._domain, None, None, {})
     parameters = torch.from_numpy(model._domain.table([model._domain.defaults | THIN]))
-    search = VoltageSearch(model._network, parameters, target, knots, np.ones(3))
-    assert search.criticality(np.array([0, 1.5, 1.5])) < 1 < search.criticality(np.array([0, 7, 7.0]))
+    limits = VoltageLimits(7.0, 0.03, None, True, False)
+    search = VoltageSearch(model._network, parameters, target, 1.0, 0.02, knots, limits, 3.0)
+    low, high = search.criticalities(np.array([[0, 1.5, 1.5], [0, 7, 7]])).max(axis=1)
+    assert low < 1 < high
 
 
 @pytest.mark.parametrize(
