@@ -38,6 +38,10 @@ def connect(cluster: Cluster, tasks: int | None = None) -> Iterator[Census]:
         log = logging.getLogger("distributed")
         stack.callback(setattr, log, "propagate", log.propagate)
         log.propagate = False  # to Hydra's handlers
+        # An interrupt just as a call to dask begins makes it log a traceback of its own cancellation.
+        callbacks = logging.getLogger("tornado.application")
+        stack.callback(callbacks.setLevel, callbacks.level)
+        callbacks.setLevel(logging.CRITICAL)
         stack.enter_context(dask.config.set(_DASK_SETTINGS))
         tend = None
         if cluster.kind == "scheduler":
