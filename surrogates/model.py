@@ -83,8 +83,8 @@ class Surrogate:
         `time` (s), `stretch` and `voltage` (kV) broadcast to (…, n), and are linear between rows. Each of
         `parameters` broadcasts to (…); one that is left out takes its value in the base case of the
         training design, which for the shipped sheets is `VHB4910` at a pre-stretch of 2. The curves go on
-        smoothly past an instability, of which an `InstabilityWarning` tells. They are in float64, unless the
-        arrays and tensors among the loads and parameters are in float32.
+        smoothly past an instability, of which an `InstabilityWarning` tells. They are in float32, unless an
+        array or a tensor among the loads and parameters is in float64.
         """
         loads, numbers, table, shape = self._batch(time, stretch, voltage, parameters or {})
         network = self._steppers[table.dtype].network
@@ -93,7 +93,7 @@ class Surrogate:
         if self.knows_stability:
             curves[-1] = criticality_along(network, curves[-1], steps.values[..., 1])
         look(partial(self._warn, list(numbers)), *loads, curves[-1].amax(dim=1), *numbers.values())
-        rows = torch.searchsorted(steps.time.detach(), loads.time.detach().contiguous())
+        rows = torch.searchsorted(steps.time.detach().contiguous(), loads.time.detach().contiguous())
         return self._named([take(each, rows).reshape(shape) for each in curves])
 
     def start(self, parameters: Mapping[str, Values] | None = None) -> Tensor:
@@ -103,7 +103,7 @@ class Surrogate:
         float32, unless one of them is an array or a tensor in float64.
         """
         values = arguments.with_defaults(self._domain, parameters or {})
-        dtype = precision(values.values(), torch.float32)
+        dtype = precision(values.values())
         try:
             _, *columns = torch.broadcast_tensors(
                 torch.zeros(1), *(as_tensor(values[key], key) for key in values)
@@ -128,7 +128,7 @@ class Surrogate:
         `criticality_upper`.
         """
         named = {"state": state, "dt": dt, "stretch": stretch, "voltage": voltage}
-        dtype = precision(named.values(), torch.float32)
+        dtype = precision(named.values())
         stepper = self._steppers[dtype]
         states, *columns = (as_tensor(value, key, dtype) for key, value in named.items())
         if not states.dim() or states.shape[-1] != stepper.size:
@@ -283,7 +283,7 @@ class Surrogate:
         if torch.compiler.is_exporting():
             raise InputError("the steps of a whole history depend on its rows: export `step`")
         values = arguments.with_defaults(self._domain, given)
-        dtype = precision([stretch, voltage, *values.values()], torch.float64)
+        dtype = precision([stretch, voltage, *values.values()])
         columns = list(map(as_tensor, (time, stretch, voltage), _COLUMNS))
         try:
             columns = torch.broadcast_tensors(

@@ -1,6 +1,7 @@
 """The arrays and numbers that a caller gives to a model, as checked tensors."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,10 +14,15 @@ from dielast.surrogates.data.domain import Domain
 type Values = ArrayLike | Tensor
 
 
-def precision(arguments: Iterable[Values], otherwise: torch.dtype) -> torch.dtype:
-    """The higher precision of the arrays and tensors among `arguments`. Python's own numbers and lists have none."""
-    types = {str(getattr(each, "dtype", "")).removeprefix("torch.") for each in arguments}
-    return torch.float64 if "float64" in types else torch.float32 if "float32" in types else otherwise
+def precision(arguments: Iterable[Any]) -> torch.dtype:
+    """float64 if an array, a tensor or a NumPy number among `arguments` has it, and otherwise float32."""
+
+    def is_double(each: Any) -> bool:
+        if isinstance(each, list | tuple):
+            return any(map(is_double, each))
+        return str(getattr(each, "dtype", "")).endswith("float64")
+
+    return torch.float64 if any(map(is_double, arguments)) else torch.float32
 
 
 def as_tensor(values: Values, name: str, dtype: torch.dtype = torch.float64) -> Tensor:

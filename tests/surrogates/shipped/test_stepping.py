@@ -90,6 +90,9 @@ def test_whole_histories_keep_their_precision_and_take_transforms(models):
     differences = approx_fprime(voltage, lambda each: float(last(each)))
     np.testing.assert_allclose(torch.func.jacrev(last)(voltage), differences, atol=1e-5)
     assert differences[-1] > 0.5 and last(voltage.float()).dtype == torch.float32
+    assert (
+        last([0, 4, 4, 3.0]).dtype == torch.float32 and last([0, 4, 4, np.float64(3)]).dtype == torch.float64
+    )
     assert torch.func.vmap(last)(torch.stack([voltage / 2, voltage]))[1].item() == pytest.approx(
         last(voltage)
     )
