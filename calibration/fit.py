@@ -26,6 +26,7 @@ from dielast.calibration.workers import Workers, workers_on
 from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.errors import SweepStopped
 from dielast.simulate import VHB4910, InputError, Material
+from dielast.simulate.paths import local_path
 from dielast.simulate.settings import Count, Settings
 
 REFINING_EVALUATIONS = 20
@@ -119,7 +120,7 @@ def calibrate(
     cluster: Cluster | None = None,
 ) -> Calibration:
     """Fit `start` to the tests that the YAML file `tests` lists, on `cluster` or else in this process."""
-    search, measurements = search or Search(), read_tests(Path(tests).expanduser())
+    search, measurements = search or Search(), read_tests(local_path(tests, "tests"))
     fitted, given = [test for test in measurements if not test.held_out], start
     _check_tests(start, search, measurements)
     if search.law == "learned":

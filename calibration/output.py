@@ -14,11 +14,12 @@ from dielast.calibration.lab.device import Device
 from dielast.calibration.page import report_page
 from dielast.calibration.summary import limits_of, mean_error, not_measured, warnings_of
 from dielast.datasets.staging import write_atomically
+from dielast.simulate.paths import local_path
 
 
 def write_calibration(calibration: Calibration, folder: str | Path) -> None:
     """Write the files into `folder`, which is made if need be."""
-    folder = Path(folder)
+    folder = local_path(folder, "folder")
     write_atomically(folder / "material.yaml", _material_text(calibration))
     if calibration.parametric:
         comparisons = [

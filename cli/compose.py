@@ -20,12 +20,15 @@ from dielast.cli import usage
 from dielast.cli.overrides import with_text_paths
 from dielast.simulate.errors import InputError
 
-# The keys that a verb has gained since its release. A configuration that was saved whole before then lacks them.
+# The keys that a verb has gained since its release, as most have `fail_fast`.
+# A configuration that was saved whole before then lacks them.
 _ADDED = {
     "control": ("slew_limit", "return_time"),
+    "export": ("rows",),
     "generate": ("near", "band"),
     "predict": ("mesh",),
     "run": ("dry_run",),
+    "simulate": ("from", "case", "mesh"),
     "train": ("start",),
 }
 
@@ -52,7 +55,7 @@ def plain(config: DictConfig, verb: str) -> dict[str, Any]:
         # Nothing would read it, unless it is the user's variable in an interpolation.
         if not re.search(rf"\$\{{{re.escape(str(key))}\b", str(OmegaConf.to_container(job))):
             raise InputError(_unknown_key(str(key), verb, []))
-    for key in set(_ADDED.get(verb, ())) - values.keys():
+    for key in {"fail_fast", *_ADDED.get(verb, ())} - values.keys():
         values[key] = usage.default_of(verb, key)
     for key in sorted(_needed_by(verb) - values.keys()):
         raise InputError(f"{key} is missing; a file of your own can start from `defaults: [{verb}, _self_]`")
@@ -100,7 +103,10 @@ def _unknown_key(key: str, verb: str, overrides: Sequence[str]) -> str:
     ]
     if key.startswith("hydra."):
         return f"{key} is not a known key of Hydra's: dielast {verb} --cfg hydra shows them"
-    if name and owners:
+    if group == "loading" and "design" in _keys_of(verb):
+        cure = "design.voltage=[a,b] in kV, with design.relative_voltage=null for an actuator's design"
+        hint = f" The design draws the loading: give {cure if 'voltage' in name else 'its ranges as design.KEY'}."
+    elif name and owners:
         hint = f" It belongs to {group}={' or '.join(owners)}."
     elif key.count(".") > 1 and not hint:
         hint = f" To add it, write +{key}=…"

@@ -16,7 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from dielast.cli.compose import explained, plain
 from dielast.cli.job import Job
-from dielast.cli.overrides import quote_text
+from dielast.cli.overrides import from_stored_case, quote_text
 from dielast.cli.preview import Preview, is_multirun_by_file
 from dielast.cli.user_folder import searching
 from dielast.simulate.errors import InputError
@@ -71,10 +71,11 @@ def run_hydra(task: Callable[[DictConfig], Any], name: str | None, arguments: Se
 def _quoted(options: argparse.Namespace, is_multirun: bool) -> list[str]:
     # A sweep of `simulate` fills one dataset, so a comma there is part of its name.
     whole = "dataset=" if options.verb == "simulate" else "="
-    return [
+    quoted = [
         quote_text(text, options.verb, may_sweep=is_multirun and not text.startswith(whole))
         for text in options.overrides
     ]
+    return from_stored_case(quoted) if options.verb == "simulate" else quoted
 
 
 def _queries(options: argparse.Namespace) -> list[str]:

@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
@@ -12,11 +12,16 @@ from typing import Any
 from omegaconf import DictConfig
 
 from dielast.cli.compose import explained, plain
+from dielast.cli.paths import path_of
+from dielast.cli.typed import with_typed
 from dielast.cli.usage import module_of
 from dielast.cli.verbs import JobOutcome
 from dielast.datasets.errors import DamagedData, SweepStopped
+from dielast.datasets.progress import Progress
 from dielast.simulate.errors import InputError, InputWarning, MachineError
 from dielast.simulate.parallel import is_first_rank
+
+_MANY_JOBS = 500  # which take seconds to compose
 
 
 class JobFailed(Exception):
@@ -94,19 +99,30 @@ class Job:
     def resolve(self, config: DictConfig) -> dict[str, Any]:
         """The plain values that the verb takes."""
         with explained(self.verb, self.overrides):
-            return plain(config, self.verb)
+            return with_typed(plain(config, self.verb), self.overrides)
 
-    def check(self, configs: Sequence[DictConfig]) -> None:
+    def counted[Item](self, jobs: Sequence[Item]) -> Iterator[tuple[int, Item]]:
+        """The numbered `jobs`, with a display of how many have been composed."""
+        with Progress("Composing the jobs", len(jobs)) as progress:
+            if len(jobs) >= _MANY_JOBS:
+                progress.say(f"The grid has {len(jobs):,} jobs.")
+            for numbered in enumerate(jobs):
+                yield numbered
+                progress.advance()
+
+    def check(self, configs: Iterable[DictConfig]) -> None:
         """Refuse a multirun before any job starts. A verb may add a `check(config)` of its own."""
-        jobs, key = list(map(self.resolve, configs)), "model" if self.verb == "train" else "out"
-        targets = [values[key] for values in jobs if values.get(key) is not None]
-        if len(set(targets)) < len(targets):
-            raise InputError(
-                f"several jobs would write to the same {key}: put a swept key in its name, "
-                f"as in '{key}=runs/${{KEY}}', or number them with '{key}=runs/${{hydra:job.num}}'"
-            )
-        if check := getattr(self._module(), "check", None):
-            for values in jobs:
+        key, targets = "model" if self.verb == "train" else "out", set()
+        check = getattr(self._module(), "check", None)
+        for values in map(self.resolve, configs):
+            target = None if values.get(key) is None else path_of(values, key)
+            if target is not None and target in targets and self.verb != "merge":
+                raise InputError(
+                    f"several jobs would write to the same {key}: put a swept key in its name, "
+                    f"as in '{key}=runs/${{KEY}}', or number them with '{key}=runs/${{hydra:job.num}}'"
+                )
+            targets.add(target)
+            if check:
                 check(values)
 
     def prepare(self, config: DictConfig) -> Any:

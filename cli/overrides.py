@@ -2,20 +2,24 @@
 
 import os
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
-from dielast.cli.usage import choices_of
+from dielast.cli.usage import choices_of, keys_of
 from dielast.simulate.errors import InputError
 
 # The last part of a key whose value is a path or free text, even where it looks like a number or a sweep.
 PATH_KEYS = frozenset(
-    {"dataset", "file", "mesh", "model", "near", "out", "python", "setup", "target", "tests"}
+    {"dataset", "file", "from", "mesh", "model", "near", "out", "python", "setup", "target", "tests"}
 )
 _TEXT_KEYS = frozenset({"account", "address", "case", "citation", "licence", "queue", "title", "walltime"})
+
+GROUPS = ("material", "specimen", "loading", "solver")  # of a case
+STORED = "stored"  # the kind of a group that `simulate from=…` takes from its case
 
 # By verb, the keys of a model's design or of a table. Like those of stored cases under `where`, none is declared.
 _UNDECLARED = {
@@ -34,7 +38,7 @@ def quote_text(override: str, verb: str, *, may_sweep: bool) -> str:
     """`override` with its path or text in quotes. Commas in it separate values only if it `may_sweep`."""
     key, equals, value = override.partition("=")
     if not equals and not key.startswith("~"):
-        raise InputError(f"{override!r} is not of the form key=value")
+        raise InputError(f"{override!r} is not of the form key=value{_meant(override, verb)}")
     if equals and not value.strip():
         raise InputError(f"{key}= has no value")
     if key.startswith(_UNDECLARED.get(verb, "where.")):
@@ -43,6 +47,9 @@ def quote_text(override: str, verb: str, *, may_sweep: bool) -> str:
     if name in PATH_KEYS | _TEXT_KEYS and not _HYDRA_SYNTAX.fullmatch(value):
         sweeps = may_sweep and name in PATH_KEYS and not _commas_are_in_a_path(value)
         override = f"{key}={_quote(value, sweeps)}"
+    elif name in PATH_KEYS and re.fullmatch(r"""\[[^][\'"]+\]""", value):
+        paths = _COMMA_OUTSIDE_INTERPOLATION.split(value[1:-1])
+        override = f"{key}=[{','.join(_quote(path.strip(), False) for path in paths)}]"
     elif equals and choices_of(key.lstrip("+")) and re.fullmatch(r"[\w.,-]+", value):
         override = f"{key}={_quote(value, may_sweep)}"  # the name of a file, even if it is a number
     elif name in _LISTS_OF_LINES and not _parses(override) and re.fullmatch(r"""\[[^'"]*\]""", value):
@@ -50,6 +57,11 @@ def quote_text(override: str, verb: str, *, may_sweep: bool) -> str:
         override = f"{key}=[{','.join(_quote(line.strip(), False) for line in lines)}]"
     elif not _parses(override) and not re.search(r"""[\[\]{}()'"]""", value):
         override = f"{key}={_quote(value, may_sweep)}"
+    if not _parses(override) and re.fullmatch(r"[\w.]+\(.*\)", value):
+        raise InputError(
+            f"{key}={value} cannot be read: a sweep is key=a,b,c, or 'key=range(start,stop,step)', which leaves "
+            "out stop; text with brackets is key=\"'…'\""
+        )
     if not _parses(override):
         raise InputError(
             f"{key}={value} cannot be read: write a list as key=[1,2], and text with brackets as key=\"'…'\""
@@ -57,10 +69,33 @@ def quote_text(override: str, verb: str, *, may_sweep: bool) -> str:
     return override
 
 
+def from_stored_case(overrides: Sequence[str]) -> list[str]:
+    """Overrides of `simulate`. With `from`, each group that they do not choose is the stored case's."""
+    typed = dict(each.partition("=")[::2] for each in overrides)
+    if typed.get("from", "null") == "null":
+        return list(overrides)
+    kept = [group for group in GROUPS if group not in typed]
+    changes = [f"++{each}" if each.partition(".")[0] in kept else each for each in overrides]
+    return [*(text for group in kept for text in (f"~{group}", f"++{group}.kind={STORED}")), *changes]
+
+
+def _meant(word: str, verb: str) -> str:
+    """A guess at the key of a value that was typed alone."""
+    keys = keys_of(verb)
+    groups = (key for key in keys if word in choices_of(key))
+    is_dataset = word.rstrip("/").lower().endswith((".zarr", ".zip", ".nc"))
+    owners = (key for key in ["dataset"] * is_dataset + ["tests", "model", "dataset"] if key in keys)
+    is_path = is_dataset or os.path.exists(word) or word.endswith(("-node", "-deeponet"))
+    key = next(groups, None) or (next(owners, None) if is_path else None)
+    return f". Did you mean {key}={word}?" if key else ""
+
+
 def with_text_paths(value: Any, name: str = "") -> Any:
     """A resolved configuration in which paths are text with `~` expanded, wherever they were given."""
     if isinstance(value, dict):
         return {key: with_text_paths(item, key) for key, item in value.items()}
+    if name in PATH_KEYS and isinstance(value, list):
+        return [with_text_paths(item, name) for item in value]
     if name in PATH_KEYS and type(value) in (str, int, float):
         return os.path.expanduser(str(value))
     return value

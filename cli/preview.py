@@ -1,7 +1,9 @@
 """Look at a command's configuration before Hydra runs it, to refuse it or to choose what it leaves open."""
 
+import math
 import re
 from collections.abc import Sequence
+from fractions import Fraction
 from importlib.resources import files
 from typing import Any
 
@@ -13,8 +15,10 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from dielast.simulate.errors import InputError
+from dielast.simulate.paths import local_path
 from hydra_plugins.dielast_launcher import parameters_of
 
+MAX_JOBS = 100_000  # of a grid; Hydra composes about a hundred a second
 _SCORED_VERBS = ("train", "calibrate")
 _NAMES_A_FOLDER = re.compile(r"\$\{hydra[:.](runtime\.output_dir|run\.dir|sweep\.)")
 _OF_THE_WHOLE_SWEEP = ("sweeper", "launcher")
@@ -56,6 +60,10 @@ class Preview:
         chosen = {each.key_or_group for each in choices}
         self.sweeper, self.launcher = (self._plugin(kind, chosen) for kind in _OF_THE_WHOLE_SWEEP)
         self._check_plugins()
+        if self.is_multirun and self.sweeper in ("grid", "basic"):
+            self._check_size(parsed)
+        for kind in ("run", "sweep"):
+            local_path(str(_raw(self._master.hydra[kind])["dir"]), f"hydra.{kind}.dir")
         self.has_callbacks = bool(self._master.hydra.callbacks)
         self.has_folders = self._asks_for_folders()
         self.overrides = [*self._defaults(chosen), *self.overrides]
@@ -108,6 +116,14 @@ class Preview:
                 f"which only {' and '.join(_SCORED_VERBS)} return"
             )
 
+    def _check_size(self, parsed: list[Override]) -> None:
+        axes = {each.key_or_group: each for each in [*self._parse(parameters_of(self._master)), *parsed]}
+        if (jobs := math.prod(map(_length, axes.values()))) > MAX_JOBS:
+            raise InputError(
+                f"the grid has {jobs:,} jobs, and the limit is {MAX_JOBS:,}: split it into several commands, "
+                "or sample the ranges with `dielast generate`"
+            )
+
     def _asks_for_folders(self) -> bool:
         key = "sweep" if self.is_multirun else "run"
         writes_there = self.sweeper != "grid" or self.launcher not in ("dask", "serial")
@@ -140,6 +156,19 @@ def _is_choice(loader: ConfigLoader, override: Override) -> bool:
     return override.is_hydra_override() or (
         not is_mapping and bool(loader.get_group_options(override.key_or_group))
     )
+
+
+def _length(override: Override) -> int:
+    """The number of its values, without listing a range."""
+    if not (override.is_sweep_override() and override.is_discrete_sweep()):
+        return 1
+    if not override.is_range_sweep():
+        return sum(1 for _ in override.sweep_string_iterator())
+    span: Any = override.value()
+    if not span.step or not all(map(math.isfinite, (span.start, span.stop, span.step))):
+        raise InputError(f"{override.input_line}: a range needs finite ends, and a step other than 0")
+    start, stop, step = (Fraction(str(each)) for each in (span.start, span.stop, span.step))
+    return max(0, math.ceil((stop - start) / step))
 
 
 def _texts(overrides: Sequence[Override]) -> list[str]:

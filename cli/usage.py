@@ -17,6 +17,7 @@ VERBS = {
     "show": "draw a dataset, or a part of it, as one web page",
     "verify": "check every byte of a dataset",
     "export": "write a dataset as .csv, .zarr, .zarr.zip, .nc or .xdmf",
+    "merge": "write several datasets as one store",
     "train": "train a surrogate on a dataset",
     "evaluate": "score surrogates against finite elements",
     "predict": "ask a surrogate for its answer to a case",

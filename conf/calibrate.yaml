@@ -10,3 +10,4 @@ branches: null  # this many Maxwell branches replace the start's viscous part; a
 law: null  # learned goes on from the best Maxwell branches, and fits networks; null keeps the start's form
 starts: 8  # starting points: the material, and others scattered around it
 seed: 0  # picks the scattered starts
+fail_fast: false  # with -m, stop at the first job that fails

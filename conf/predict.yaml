@@ -8,3 +8,4 @@ defaults:
 model: vhb4910-node  # a model's folder, or a shipped one: vhb4910-node, vhb4910-deeponet, circular-node, cone-node, diaphragm-node
 out: prediction.csv  # curves and their 90% intervals
 mesh: null  # for a model of your own mesh: its file, script or setup, which no model stores
+fail_fast: false  # with -m, stop at the first job that fails

@@ -13,7 +13,8 @@ defaults:
 out: out/run  # folder for the dataset, both models, metrics.json and report.html
 time_limit: 3600.0  # for one case, s; null is none
 refresh: false  # solve again what an earlier revision of the solver stored
-dry_run: false  # only validate the settings and count the cases
+fail_fast: false  # stop at the first case that fails
+dry_run: false  # only validate the settings, count the cases and check their splits
 device: cpu  # for training, as torch names it
 solver:
   unpowered: true  # also solve each case without its voltage, to learn and score what the voltage does

@@ -7,6 +7,9 @@ defaults:
   - _self_
 
 dataset: dataset.zarr  # folder that the cases are added to
+from: null  # a dataset whose case is solved again, with your changes to its keys
+case: null  # the id of that case, or its beginning
+mesh: null  # if that case is on a user's mesh: its file, script or setup, which no dataset stores
 time_limit: null  # for one case, s; null is none
 retry: false  # solve stored cases that failed again
 refresh: false  # solve again what an earlier revision of the solver stored

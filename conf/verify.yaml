@@ -1,1 +1,2 @@
-dataset: dataset.zarr  # a sweep's dataset, or a .zarr, .zarr.zip or .nc export
+dataset: dataset.zarr  # a store, a .zarr, .zarr.zip or .nc export, or a list of them
+fail_fast: false  # with -m, stop at the first job that fails

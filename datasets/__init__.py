@@ -2,7 +2,7 @@
 
 from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.errors import DamagedData, SweepStopped
-from dielast.datasets.storage.dataset import Dataset, open_dataset
+from dielast.datasets.reading.dataset import Dataset, open_dataset
 from dielast.datasets.storage.record import Record
 from dielast.datasets.sweeps.design import Design
 from dielast.datasets.sweeps.run import sweep

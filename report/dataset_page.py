@@ -14,17 +14,17 @@ from matplotlib.colors import LogNorm, Normalize
 
 from dielast.datasets.exports.selection import CaseSelection, Selected
 from dielast.datasets.progress import Progress
-from dielast.datasets.storage.dataset import Dataset, open_source
+from dielast.datasets.reading.dataset import Dataset
+from dielast.datasets.reading.union import Paths, open_source, paths_of
 from dielast.datasets.storage.inventory import Inventory, Parameter
 from dielast.datasets.storage.parameters import parameters_of, shown
 from dielast.datasets.storage.record import Record
+from dielast.datasets.storage.responses import most_moving, outputs_of
 from dielast.datasets.storage.tally import count_of
 from dielast.report.figures import axis_label, literal, new_figure
 from dielast.report.page import Page
 from dielast.report.response_section import add_frequency_responses
 from dielast.report.surface import deformed_points, plot_surface
-from dielast.simulate.cases.case import ELECTRIC_UNITS
-from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import Result
 
@@ -39,10 +39,11 @@ class _Case:
     result: Result | None  # only of those that are drawn
 
 
-def write_dataset_page(path: Path, out: Path, selection: CaseSelection, colour: str | None) -> int:
+def write_dataset_page(path: Paths, out: Path, selection: CaseSelection, colour: str | None) -> int:
     """Draw the selected cases of the dataset at `path`, coloured by the key `colour`. Returns their number."""
-    source = open_source(path)
-    dataset, selected, page = Dataset(path, source), Selected(source, selection), Page(path.resolve().name)
+    paths, source = paths_of(path), open_source(path)
+    dataset, selected = Dataset(paths, source), Selected(source, selection)
+    page = Page(" + ".join(each.resolve().name for each in paths))
     keys = [parameter.key for parameter in selected.inventory.parameters()]
     if colour is not None and colour not in keys:
         raise InputError(f"colour={colour}: no case has this key; choose from {', '.join(keys)}")
@@ -101,22 +102,14 @@ def _specimen(
 def _outputs(results: Sequence[tuple[_Case, Result]]) -> list[str]:
     """The responses that change the most, then the charge and the curves of a circuit."""
     record, units = results[0][0].record, _units(results)
-    kind = SPECIMENS.get(_kind(record))
-    names = kind.outputs(record.config["specimen"], units) if kind else ["force", "charge"]
     spans = {
         name: max(np.ptp(r.curves[name]) for _, r in results if name in r.curves)
-        for name in names
-        if name in units
+        for name in outputs_of(record, units)
     }
-    moving = [name for name in spans if spans[name] > 1e-9 and units[name] not in ELECTRIC_UNITS]
-    probes = sorted(
-        (name for name in moving if name.startswith(("probe_", "travel_"))), key=lambda name: -spans[name]
-    )
-    others = [name for name in moving if name not in probes and not name.startswith("force_")]
-    probes = [name for name in probes if spans[name] > 0.01 * spans[probes[0]]]
     circuit: list[str] = [name for name in ("film_voltage", "current") if name in spans]
     circuit = circuit or [name for name in spans if name.startswith("potential_")][:2]
-    return [*(others + probes or moving)[: _MOST_OUTPUTS - 1], "charge", *circuit]
+    shown = [*most_moving(spans, units)[: _MOST_OUTPUTS - 1], *{"charge"} & units.keys(), *circuit]
+    return shown or [name for name in units if name != "time"][-_MOST_OUTPUTS:]  # of a narrow export
 
 
 def _units(results: Sequence[tuple[_Case, Result]]) -> dict[str, str]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
-from dielast.datasets.storage.dataset import Dataset
+from dielast.datasets.reading.dataset import Dataset
 from dielast.datasets.storage.parameters import parameters_of, shown
 from dielast.datasets.storage.record import Record
 from dielast.datasets.storage.tally import count_of

@@ -60,6 +60,11 @@ def stopped(
     return replace(result, status=status, reason=reason, message=message, critical_voltage=critical_voltage)
 
 
+def in_volts(peak: float) -> str:
+    """What to say if a `peak` voltage (kV) is so high that it was probably meant in volts."""
+    return f"voltages are in kV: for {peak:g} V give {peak / 1000:g}"
+
+
 def untested_note(result: Result) -> str:
     """What to say if a learned law was used beyond its tests."""
     if not is_untested(result.statistics):

@@ -43,6 +43,11 @@ class Fields:
     potential: NDArray[np.float32]  # (frame, node), kV
     pressure: NDArray[np.float32]  # (frame, node), kPa, positive in compression
     stress: NDArray[np.float32]  # (frame, node, 6), kPa, total Cauchy stress in `STRESS_COMPONENTS` order
+    # On a user's mesh, each cell's group and each node's electrode: 1 is the first of the names, and 0 is none.
+    region: NDArray[np.int32] | None = None  # (cell,)
+    region_names: tuple[str, ...] = ()
+    electrode: NDArray[np.int32] | None = None  # (node,)
+    electrode_names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

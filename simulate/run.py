@@ -8,11 +8,12 @@ import numpy as np
 from dielast.simulate.cases.case import ELECTRIC_UNITS, Case
 from dielast.simulate.cases.loading import Table
 from dielast.simulate.constitutive.material import VHB4910
-from dielast.simulate.endings import OUT_OF_MEMORY
+from dielast.simulate.endings import OUT_OF_MEMORY, in_volts
 from dielast.simulate.result import UNPOWERED, Result
 
 # Raise it with any change that corrects finite element results, and say in `datasets` which stored ones it outdates.
 SOLVER_REVISION = 3
+_FAR_BEYOND = 100  # times the critical voltage
 
 
 def solve(case: Case, *, progress: Callable[[float], None] | None = None) -> Result:
@@ -21,6 +22,11 @@ def solve(case: Case, *, progress: Callable[[float], None] | None = None) -> Res
     `progress` is called with the fraction of the load history that is done.
     """
     result = _solve(case, progress)
+    if result.critical_voltage:
+        peak = float(np.abs(case.loading.history().voltage).max())
+        if peak > _FAR_BEYOND * abs(result.critical_voltage):
+            verdict, *clauses = result.message.split("; ")
+            result = replace(result, message="; ".join([verdict, in_volts(peak), *clauses]))
     return _with_unpowered(case, result) if case.solver.unpowered and len(result.time) > 1 else result
 
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import PydanticCustomError
 
 from dielast.simulate.errors import InputError
 
@@ -30,6 +31,42 @@ def added(default: Any) -> Any:
     hashes of such dumps, so they stay as they were for everyone who does not use the key.
     """
     return Field(default=default, exclude_if=lambda value: value == default)
+
+
+def spelled(pattern: str, rule: str) -> AfterValidator:
+    """Text that matches `pattern`. Other text is refused with the `rule`, which says the same in words."""
+
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise PydanticCustomError("spelling", rule)
+        return text
+
+    return AfterValidator(check)
+
+
+def changed(whole: Any, changes: Mapping[str, Any]) -> Any:
+    """Settings or a mapping, with other values at these dotted keys."""
+    if not changes:
+        return whole
+    parts, within = dict(whole), dict[str, dict[str, Any]]()
+    new = {key: value for key, value in changes.items() if "." not in key}
+    for key in changes.keys() - new:
+        name, _, rest = key.partition(".")
+        within.setdefault(name, {})[rest] = changes[key]
+    for name, inner in sorted(within.items()):
+        part = parts.get(name) or {}
+        if not isinstance(part, Settings | Mapping):
+            raise InputError(f"{name}.{min(inner)} is not a known key")
+        new[name] = changed(part, inner)
+    return whole.replace(**new) if isinstance(whole, Settings) else parts | new
+
+
+def dotted(nested: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested mappings by dotted keys, as they were before Hydra took `branches.b1.tau` apart."""
+    flat: dict[str, Any] = {}
+    for key, value in nested.items():
+        flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return flat
 
 
 def by_kind(union: Any) -> dict[str, Any]:
@@ -64,7 +101,18 @@ class Settings(BaseModel):
             cause = first["msg"].removeprefix("Input ")
             if first["type"] in ("float_type", "int_type") and _is_quoted_number(first["input"]):
                 cause = "should be a number, so remove the quotes"
+            elif first["type"] == "float_type" and (unit := cls._stated_unit(first["loc"])):
+                cause = f"should be a number of {unit}, written without its unit"
+            if first["loc"][-1:] == ("[key]",):
+                raise InputError(
+                    f"{key.removesuffix(f'.{first["input"]}.[key]')}: {first['input']!r}: {cause}"
+                ) from None
             raise InputError(f"{key}={first['input']!r}: {cause}") from None
+
+    @classmethod
+    def _stated_unit(cls, place: tuple[int | str, ...]) -> str | None:
+        unit = cls.unit_of(str(place[0])) if place and place[0] in cls.model_fields else "1"
+        return None if unit == "1" else unit
 
     @classmethod
     def marker[Marker](cls, key: str, kind: type[Marker]) -> Marker | None:

@@ -15,6 +15,7 @@ from torch import Tensor, nn
 
 from dielast.datasets.staging import check_writable, write_atomically
 from dielast.simulate.errors import InputError, MachineError
+from dielast.simulate.paths import local_path
 from dielast.surrogates import libraries
 from dielast.surrogates.data import arguments, inputs
 from dielast.surrogates.model import Surrogate
@@ -47,7 +48,7 @@ def deploy(
     Its inputs are `state` (case, n), which starts as zeros, and `dt` (s), `voltage` (kV) and, if that varied in
     training, `stretch` (case,), in float32. Its outputs are `next_state` and each curve (case,).
     """
-    path = Path(out).expanduser()
+    path = local_path(out, "out")
     if path.suffix.lower() != ".onnx" or path.is_dir():
         raise InputError(f"out={path}: a model is deployed to an .onnx file")
     check_writable(path, "out")

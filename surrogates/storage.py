@@ -15,6 +15,7 @@ from torch import Tensor
 from dielast.datasets.errors import DamagedData
 from dielast.datasets.staging import write_atomically
 from dielast.simulate.errors import InputError
+from dielast.simulate.paths import local_path
 from dielast.simulate.settings import Settings, added
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.recovery import with_scaled_ranges
@@ -92,7 +93,7 @@ def save(folder: Path, description: Description, network: CurveNetwork) -> None:
 
 def folder_of(model: str | Path) -> Path:
     """The folder `model`, or else that of the shipped model of that name."""
-    folder = Path(model).expanduser()
+    folder = local_path(model, "model")
     if str(model) in SHIPPED and not (folder / DESCRIPTION).exists():
         return Path(str(files("dielast.surrogates") / "shipped" / str(model)))
     return folder

@@ -27,8 +27,7 @@ from typing import Any
 from dielast.calibration import Search, calibrate, write_calibration
 from dielast.calibration.output import specimen_files
 from dielast.calibration.summary import headlines, left_out_lines, mean_error, warnings_of
-from dielast.cli.folders import output_folder
-from dielast.cli.paths import path_of
+from dielast.cli.paths import output_folder, path_of
 from dielast.cli.verbs import JobOutcome
 from dielast.datasets.clusters.settings import Cluster
 from dielast.simulate.cases.files import material_from_config

@@ -13,7 +13,7 @@ Examples:
 from collections.abc import Mapping
 from typing import Any
 
-from dielast.cli.folders import output_folder
+from dielast.cli.paths import output_folder
 from dielast.simulate.cases.files import material_from_config
 from dielast.simulate.errors import InputError
 from dielast.studies.dissipation import Dissipation

@@ -4,13 +4,20 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from dielast.simulate.settings import Count, Positive, Settings
+from dielast.simulate.settings import Count, Positive, Settings, spelled
 
 LOOPBACK = "127.0.0.1"
 
 # These go into a job script unquoted, so they may hold nothing that a shell or sbatch would act on.
-_Word = Annotated[str, Field(pattern=r"^\w[\w.,:@+-]*$")]
-_Line = Annotated[str, Field(pattern=r"^[^\r\n]+$")]
+_Word = Annotated[str, spelled(r"\w[\w.,:@+-]*", "should be one word, with no signs but . , : @ + - and _")]
+_Line = Annotated[str, spelled(r"[^\r\n]+", "should be one line of text")]
+_Address = Annotated[
+    str, spelled(r"(\w+://)?[^\s/]+:\d+", "should be a host and a port, as in tcp://127.0.0.1:8786")
+]
+_Memory = Annotated[str, spelled(r"\d+(\.\d+)? ?[MGT](i?B)?", "should be a size with its unit, as in 16GB")]
+_Walltime = Annotated[
+    str, spelled(r"(\d+-)?\d+(:\d\d){0,2}", "should be a time as SLURM takes it, as in 04:00:00")
+]
 _SLURM_KEYS = ("interface", "jobs", "cores", "memory", "walltime", "queue", "account", "python")
 _KEYS_OF_KIND = {
     "local": {"workers", "dashboard"},
@@ -26,13 +33,13 @@ class Cluster(Settings):
     wait: Positive = 120.0
     workers: Annotated[Count, Field(le=1024)] | None = None
     dashboard: Annotated[int, Field(strict=True, ge=1, le=65535)] | None = None
-    address: Annotated[str, Field(pattern=r"^(\w+://)?[^\s/]+:\d+$")] | None = None
+    address: _Address | None = None
     interface: _Word | None = None
     scheduler_interface: _Word | None = None
     jobs: Count = 1
     cores: Count | None = None
-    memory: Annotated[str, Field(pattern=r"^\d+(\.\d+)? ?[MGT](i?B)?$")] | None = None
-    walltime: Annotated[str, Field(pattern=r"^(\d+-)?\d+(:\d\d){0,2}$")] | None = None
+    memory: _Memory | None = None
+    walltime: _Walltime | None = None
     queue: _Word | None = None
     account: _Word | None = None
     python: _Line | None = None

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from dielast.datasets.exports.declaration import Format
-from dielast.datasets.storage.inventory import Inventory
-from dielast.datasets.storage.record import FORMAT
+from dielast.datasets.exports.selection import Selected
+from dielast.datasets.storage.arrays import format_needed
 from dielast.datasets.storage.versions import versions
 from dielast.simulate.settings import Settings
 
@@ -16,6 +16,7 @@ _MODEL = (
     "Ghosh and Shrimali, Hybrid finite element implementation of two-potential constitutive modeling "
     "of dielectric elastomers, arXiv 2411.07900"
 )
+_BATCHES = "These lines go on to padded batches for torch. `mask` is true on the rows that a case has."
 _DYNAMICS = (
     "In a case with a circuit, `voltage` is the source's, `film_voltage` is that across the electrodes, and "
     "`current` leaves the source. A case with inertia or a circuit has further rows wherever it changes fast, "
@@ -36,19 +37,23 @@ def card_file(export: Path) -> Path:
     return export.with_name(f"{export.name}.README.md")
 
 
-def write_up(name: str, form: Format, inventory: Inventory, credits: Credits) -> str:
+def write_up(name: str, form: Format, selected: Selected, credits: Credits) -> str:
     """The card, in Markdown, of the export called `name`."""
-    facts = inventory.facts()
+    inventory, facts = selected.inventory, selected.inventory.facts()
     if form.only:
-        facts.pop("fields" if form.only == "curves" else "curves", None)
-    curve = "force" if "force" in inventory.curves else "stretch"
+        for absent in ("fields", "regions", "electrodes") if form.only == "curves" else ("curves",):
+            facts.pop(absent, None)
+    index, record, curve = selected.example()
+    example = dict(name=name, index=index, id=record.id, curve=form.curve_name(curve))
+    batches = form.batches.format(**example, split="train" if inventory.splits["train"] else record.split)
     parameters = sorted(inventory.parameters(), key=lambda parameter: not parameter.varies)
     designs = [{key: value for key, value in design.items() if key != "base"} for design in inventory.designs]
     parts = [
         f"# {_as_text(credits.title or 'Simulated dielectric elastomers')}",
         _table(("contents", ""), facts.items()),
         "## Loading it",
-        _code("python", form.loader.format(name=name, curve=curve)),
+        _code("python", form.loader.format(**example)),
+        *([_BATCHES, _code("python", batches)] if batches else []),
         form.layout,
         "A case that is `unstable` or `failed` holds its history only up to where it stopped. `force` is "
         "positive in tension and `pressure` in compression. `stress` is the total Cauchy stress. A sheet's "
@@ -61,8 +66,8 @@ def write_up(name: str, form: Format, inventory: Inventory, credits: Credits) ->
         _table(("key", "values", "units"), ((each.key, each.values, each.units) for each in parameters)),
         "## How it was made",
         "The numbers are computed, not measured: they are solutions of the two-potential model cited below. "
-        f"dielast {versions()['dielast']} exported them in format {FORMAT}. A case's split is a hash "
-        "of its material, specimen and loading.",
+        f"dielast {versions()['dielast']} exported them in format {format_needed(inventory.arrays)}. "
+        "A case's split is a hash of its material, specimen and loading.",
         *(
             f"Drawn by a scrambled Sobol sequence from:\n\n{_code('json', json.dumps(each))}"
             for each in designs

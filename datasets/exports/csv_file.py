@@ -1,8 +1,8 @@
-"""Curves as CSV: one row for each case and time."""
+"""Curves as CSV, with one row for each case and time, or their peaks with one row for each case."""
 
 import csv
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import repeat
+from itertools import repeat, starmap
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,15 @@ import numpy as np
 
 from dielast.datasets.exports.declaration import Format
 from dielast.datasets.exports.selection import Selected
+from dielast.datasets.storage.arrays import CaseArrays
 from dielast.datasets.storage.parameters import parameters_of
+from dielast.datasets.storage.record import Record
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\n")
 
 
 def write_csv(path: Path, columns: Sequence[str], cases: Iterable[Mapping[str, Any]]) -> None:
-    """Write `columns` of each case, a mapping with `time` (n,). A value that is not an array is repeated.
+    """Write `columns` of each case, a mapping of arrays (n,) and of single values, which are repeated.
 
     Numbers keep every digit. A cell is empty where a case has no such value.
     """
@@ -24,24 +26,47 @@ def write_csv(path: Path, columns: Sequence[str], cases: Iterable[Mapping[str, A
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_as_text, columns))
         for case in cases:
+            rows = len(case["time"]) if "time" in case else 1
             cells = (
-                value.tolist()
-                if isinstance(value, np.ndarray)
-                else repeat(_as_text(value), len(case["time"]))
+                value.tolist() if isinstance(value, np.ndarray) else repeat(_as_text(value), rows)
                 for value in map(case.get, columns)
             )
             writer.writerows(zip(*cells, strict=True))
 
 
+def _varied(selected: Selected) -> list[str]:
+    return [parameter.key for parameter in selected.inventory.parameters() if parameter.varies]
+
+
 def _export(path: Path, selected: Selected, attributes: Mapping[str, str]) -> None:
     """The curves, followed by the status, the split and the parameters that vary."""
-    varied = [parameter.key for parameter in selected.inventory.parameters() if parameter.varies]
     cases = (
         {**parameters_of(record.config), **numbers.curves, "case": record.id}
         | {"status": record.status, "split": record.split}
         for record, numbers in selected
     )
-    write_csv(path, ["case", *selected.inventory.curves, "status", "split", *varied], cases)
+    write_csv(path, ["case", *selected.inventory.curves, "status", "split", *_varied(selected)], cases)
+
+
+def _export_cases(path: Path, selected: Selected, attributes: Mapping[str, str]) -> None:
+    """How each case ended, the peaks of its curves, and the parameters that vary."""
+
+    def row_of(record: Record, numbers: CaseArrays) -> dict[str, Any]:
+        peaks = {
+            peak_name(name): float(values[-1 if name == "time" else np.abs(values).argmax()])
+            for name, values in numbers.curves.items()
+            if record.rows
+        }
+        return {**parameters_of(record.config), **vars(record), **peaks, "case": record.id}
+
+    def peak_name(curve: str) -> str:
+        return "end_time" if curve == "time" else f"peak_{curve}"
+
+    verdict, peaks = (
+        ["status", "reason", "critical_voltage", "split"],
+        map(peak_name, selected.inventory.curves),
+    )
+    write_csv(path, ["case", *verdict, *peaks, *_varied(selected), "message"], starmap(row_of, selected))
 
 
 def _as_text(value: Any) -> Any:
@@ -52,16 +77,39 @@ def _as_text(value: Any) -> Any:
     return value
 
 
+_TEXT = "Text that a spreadsheet would run as a formula begins with an apostrophe."
+_OPENER = """\
+import pandas as pd
+data = pd.read_csv({name!r}, dtype={{"case": str}})
+"""
 FORMAT = Format(
     _export,
     layout="One row for each case and time. A cell is empty where a case has no such value, and a case "
-    "that stopped at once has no row. Text that a spreadsheet would run as a formula begins with an "
-    "apostrophe.",
-    loader="""\
-import pandas as pd
-data = pd.read_csv({name!r}, dtype={{"case": str}})
-first = data[data.case == data.case[0]]
-print(first.describe())
+    f"that stopped at once has no row. {_TEXT}",
+    loader=_OPENER
+    + """\
+case = data[data.case == {id!r}]
+print(case[["time", {curve!r}]])
 print(data.groupby("case").time.max())""",
+    batches="""\
+import torch
+part = data[data.split == {split!r}].groupby("case")[["time", "stretch", "voltage", {curve!r}]]
+rows = [torch.tensor(each.to_numpy()) for _, each in part]
+curves = torch.nn.utils.rnn.pad_sequence(rows, batch_first=True, padding_value=torch.nan)  # (case, row, curve)
+cases = torch.utils.data.TensorDataset(curves.nan_to_num(), curves.isfinite().all(dim=2))
+for batch, mask in torch.utils.data.DataLoader(cases, batch_size=32, shuffle=True):
+    print(batch.shape, mask.sum())""",
     only="curves",
+    curve_name=_as_text,
+)
+CASES = Format(
+    _export_cases,
+    layout="One row for each case. `peak_NAME` is the value of that curve with the largest magnitude, up to "
+    f"`end_time`. A cell is empty where a case has no such value. {_TEXT}",
+    loader=_OPENER
+    + """\
+print(data.status.value_counts())
+print(data[["case", "status", "critical_voltage", {curve!r}]])""",
+    only="curves",
+    curve_name=lambda curve: f"peak_{curve}",
 )

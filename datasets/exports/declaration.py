@@ -15,7 +15,10 @@ class Format:
     # Writes a path from the selected cases. The mapping holds the card and the credits, for formats with room.
     write: Callable[[Path, Selected, Mapping[str, str]], None]
     layout: str  # a paragraph of the card
-    loader: str  # Python code that reads it, with {name!r} for the file and {curve} for one of its curves
+    # Python code that reads it. {name} is the file, and {index}, {id} and {split} tell a case whose {curve} moves.
+    loader: str
+    batches: str = ""  # code that goes on from there to padded batches in torch
+    curve_name: Callable[[str], str] = str  # what a curve is called in the file
     only: Literal["curves", "fields"] | None = None
     is_folder: bool = False
     companions: Callable[[Path], list[Path]] = lambda path: []  # other files and folders that `write` makes

@@ -46,7 +46,7 @@ def _netcdf(path: Path, attributes: Mapping[str, Any], shield: Shield) -> Iterat
             )
         if variable.dtype == "<i4":
             del made.attrs["_FillValue"]  # xarray would turn node numbers into floats, to mask them
-        describe(made, variable.attributes(name))
+        describe(made, variable.attributes())
         return made
 
     with ShieldedFile(path, shield) as stream, h5netcdf.File(stream, "w") as file:
@@ -54,4 +54,5 @@ def _netcdf(path: Path, attributes: Mapping[str, Any], shield: Shield) -> Iterat
         yield create
 
 
-FORMAT = flat_format(_netcdf, "import xarray as xr\ndata = xr.open_dataset({name!r})")
+# Chunks are small, since gzip is slow and a chunk costs no file.
+FORMAT = flat_format(_netcdf, "import xarray as xr\ndata = xr.open_dataset({name!r})", 2**11)

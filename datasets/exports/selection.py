@@ -4,19 +4,22 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from dielast.datasets.progress import Progress
-from dielast.datasets.storage.arrays import MESH_AND_FRAMES, CaseArrays
-from dielast.datasets.storage.dataset import Source, read_checked
+from dielast.datasets.reading.source import Source, read_checked
+from dielast.datasets.storage.arrays import LABELS, MESH_AND_FRAMES, CaseArrays
 from dielast.datasets.storage.inventory import Inventory
 from dielast.datasets.storage.parameters import parameters_of
 from dielast.datasets.storage.record import Record, Split
+from dielast.datasets.storage.responses import AT_REST, most_moving, outputs_of
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import FIELD_UNITS, Status
 from dielast.simulate.settings import Settings
 
 _ALWAYS = ("time", "stretch", "voltage", "table")
+_EXAMPLES_TRIED = 200
 
 
 class CaseSelection(Settings):
@@ -52,8 +55,8 @@ class CaseSelection(Settings):
         if self.variables is None:
             return record
         kept = {*self.variables, *_ALWAYS}
-        if kept & FIELD_UNITS.keys():
-            kept.update(MESH_AND_FRAMES)
+        if kept & {*FIELD_UNITS, *LABELS}:
+            kept.update(MESH_AND_FRAMES, LABELS)
         return replace(
             record,
             curves={name: entry for name, entry in record.curves.items() if name in kept},
@@ -91,6 +94,21 @@ class Selected:
             if len(units) > 1:
                 raise InputError(f"{name} is in {' and in '.join(sorted(units))}: export those cases apart")
 
+    def example(self) -> tuple[int, Record, str]:
+        """The position and the record of an early case in which something moves, and the curve that does."""
+        fallback = None
+        for index, name in enumerate(self.names[:_EXAMPLES_TRIED]):
+            whole = self._source.record(name)
+            record, curves = self._selection.narrowed(whole), read_checked(self._source, whole, ()).curves
+            units = {name: entry["units"] for name, entry in record.curves.items()}
+            spans = {name: float(np.ptp(curves[name])) for name in units if name != "time" and record.rows}
+            outputs = {name: spans[name] for name in outputs_of(record, units) if name in spans}
+            if moving := most_moving(outputs, units):
+                return index, record, moving[0]
+            if changing := [name for name in (*outputs, *spans) if spans[name] > AT_REST]:
+                fallback = fallback or (index, record, changing[0])
+        return fallback or (0, self._source.record(self.names[0]), "stretch")
+
     def __iter__(self) -> Iterator[tuple[Record, CaseArrays]]:
         with Progress("Exporting", len(self.names)) as progress:
             for name in self.names:
@@ -111,7 +129,10 @@ def names_of(source: Source, beginnings: tuple[str, ...] | None) -> list[str]:
     for beginning in beginnings:
         matches = [name for name in names if name.startswith(beginning)]
         if len(matches) != 1:
-            raise InputError(f"case={beginning}: {len(matches) or 'no'} cases have an id that begins so")
+            raise InputError(
+                f"case={beginning}: {len(matches) or 'no'} cases have an id that begins so; "
+                "`dielast info list=true` shows the ids"
+            )
         chosen.update(matches)
     return sorted(chosen)
 

@@ -11,6 +11,8 @@ import h5py
 from dielast.datasets.exports.declaration import Format
 from dielast.datasets.exports.selection import Selected
 from dielast.datasets.exports.shield import ShieldedFile, shielded
+from dielast.datasets.storage.arrays import ARRAYS, LABELS
+from dielast.datasets.storage.record import Record
 from dielast.simulate.result import FIELD_UNITS, STRESS_COMPONENTS
 
 _OPENING = '<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n'
@@ -43,7 +45,7 @@ def _export(path: Path, selected: Selected, attributes: Mapping[str, str]) -> No
     ):
         text.write(_OPENING)
         for record, case in selected:
-            series = _series(record.id, numbers.create_group(record.id), case.arrays)
+            series = _series(record, numbers.create_group(record.id), case.arrays)
             shield.raise_pending()
             text.write(_written(series, numbers_file.name))
             alone = _OPENING + _written(series, f"../{numbers_file.name}") + _CLOSING
@@ -60,7 +62,8 @@ def _written(series: Element, numbers_file: str) -> str:
     return tostring(series, encoding="unicode") + "\n"
 
 
-def _series(name: str, group: h5py.Group, arrays: Any) -> Element:
+def _series(record: Record, group: h5py.Group, arrays: Any) -> Element:
+    name, labels = record.id, _labels(record, group, arrays)
     points, cells = (group.create_dataset(key, data=arrays[key]) for key in ("points", "cells"))
     series = Element("Grid", Name=name, GridType="Collection", CollectionType="Temporal")
     for frame, time in enumerate(arrays["frame_time"].tolist()):
@@ -74,7 +77,21 @@ def _series(name: str, group: h5py.Group, arrays: Any) -> Element:
             stored = group.create_dataset(f"{field}_{frame}", data=values)
             kind = _ATTRIBUTE_TYPES.get(field, "Scalar")
             _refer(SubElement(grid, "Attribute", Name=field, AttributeType=kind, Center="Node"), stored)
+        grid.extend(labels)
     return series
+
+
+def _labels(record: Record, group: h5py.Group, arrays: Any) -> list[Element]:
+    """Regions and electrodes as numbers. ParaView shows no names of values, so each also gets an array of 0 and 1."""
+    attributes = []
+    for key in (key for key in LABELS if key in arrays):
+        named = enumerate(record.arrays[key]["names"], 1)
+        parts = {key: arrays[key]} | {f"{key}_{name}": arrays[key] == number for number, name in named}
+        for number, (title, values) in enumerate(parts.items()):
+            centre = ARRAYS[key].dimensions[0].title()
+            attributes.append(Element("Attribute", Name=title, AttributeType="Scalar", Center=centre))
+            _refer(attributes[-1], group.create_dataset(f"{key}_{number}", data=values.astype("<i4")))
+    return attributes
 
 
 def _refer(parent: Element, stored: h5py.Dataset) -> None:
@@ -92,7 +109,7 @@ FORMAT = Format(
     _export,
     layout="One time series for each case, on the undeformed mesh. Keep the `.h5` file beside it. In "
     "ParaView, open a case's own file in the `.cases` folder to play it, and apply Warp By Vector with "
-    "`displacement`.",
+    "`displacement`. A user's mesh has `region` and `electrode`, and an array of 0 and 1 for each of their names.",
     loader="""\
 import meshio
 with meshio.xdmf.TimeSeriesReader({name!r}) as series:  # meshio reads the last case

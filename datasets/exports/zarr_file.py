@@ -12,6 +12,8 @@ from dielast.datasets.exports.flat_writer import Create, Variable, flat_format
 from dielast.datasets.exports.shield import Shield
 from dielast.datasets.storage import flat_layout as layout
 
+_VALUES_PER_CHUNK = 2**13
+
 
 @contextmanager
 def _zarr(path: Path, attributes: Mapping[str, Any], shield: Shield) -> Iterator[Create]:
@@ -40,7 +42,7 @@ def _zarr(path: Path, attributes: Mapping[str, Any], shield: Shield) -> Iterator
             compressors=[BloscCodec(cname="zstd", clevel=3, shuffle="shuffle"), Crc32cCodec()],
             chunk_key_encoding={"name": "default", "separator": "."},
             dimension_names=variable.dimensions,
-            attributes=variable.attributes(name),
+            attributes=variable.attributes(),
         )
 
     yield create
@@ -64,7 +66,11 @@ def _zipped_zarr(path: Path, attributes: Mapping[str, Any], shield: Shield) -> I
     shutil.rmtree(folder)
 
 
-FOLDER = flat_format(_zarr, "import xarray as xr\ndata = xr.open_zarr({name!r})", is_folder=True)
+FOLDER = flat_format(
+    _zarr, "import xarray as xr\ndata = xr.open_zarr({name!r})", _VALUES_PER_CHUNK, is_folder=True
+)
 ZIPPED = flat_format(
-    _zipped_zarr, 'import xarray as xr, zarr\ndata = xr.open_zarr(zarr.storage.ZipStore({name!r}, mode="r"))'
+    _zipped_zarr,
+    'import xarray as xr, zarr\ndata = xr.open_zarr(zarr.storage.ZipStore({name!r}, mode="r"))',
+    _VALUES_PER_CHUNK,
 )

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -43,10 +43,15 @@ ARRAYS = {
         FIELD_UNITS["stress"],
         f"total Cauchy stress: {', '.join(STRESS_COMPONENTS)}",
     ),
+    "region": ArrayFormat(("cell",), "<i4", "1", "group of the cell in `region_names`, from 1; 0 is none"),
+    "electrode": ArrayFormat(
+        ("node",), "<i4", "1", "electrode at the node in `electrode_names`, from 1; 0 is none"
+    ),
     "table": ArrayFormat(("table_row", "table_column"), "<f8", "s, 1, kV", "loading: time, stretch, voltage"),
 }
 MESH_AND_FRAMES = ("points", "cells", "frame_time")
 FIELD_ARRAYS = (*MESH_AND_FRAMES, *FIELD_UNITS)
+LABELS = ("region", "electrode")  # of a user's mesh
 
 _FOLDERS = re.compile(r"""(?<=['"])~?/[^'"\n]*/|(?<![\w/)])~?/(?:[^\s/'"]+/)+""")
 
@@ -64,6 +69,11 @@ class CaseArrays:
         return [name for name, values in variables if not np.isfinite(values).all()]
 
 
+def format_needed(arrays: Collection[str]) -> int:
+    """The oldest format that has these arrays, so that earlier releases go on reading what they can."""
+    return 2 if any(name in arrays for name in LABELS) else 1
+
+
 def pack(
     case: Case, result: Result, versions: Mapping[str, str], design: Mapping[str, Any] | None = None
 ) -> tuple[Record, CaseArrays]:
@@ -75,6 +85,9 @@ def pack(
             result = Result("failed", "not_finite", message, statistics=result.statistics)
         result = replace(result, curves={name: np.empty(0) for name in result.curves}, fields=None)
         numbers = _arrays_of(case, result)
+    arrays = {name: _entry(values, ARRAYS[name].units) for name, values in numbers.arrays.items()}
+    for name in arrays.keys() & LABELS:
+        arrays[name]["names"] = list(getattr(result.fields, f"{name}_names"))
     physics_id = case.physics_id
     record = Record(
         id=case.id,
@@ -89,7 +102,7 @@ def pack(
         versions=dict(versions),
         design=design,
         curves={name: _entry(values, result.units[name]) for name, values in numbers.curves.items()},
-        arrays={name: _entry(values, ARRAYS[name].units) for name, values in numbers.arrays.items()},
+        arrays=arrays,
     )
     return record, numbers
 
@@ -98,11 +111,10 @@ def unpack(record: Record, numbers: CaseArrays) -> Result:
     """The result that was packed. It has fields if `numbers` holds all of them."""
     arrays, fields = numbers.arrays, None
     if all(name in arrays for name in FIELD_ARRAYS):
-        fields = Fields(
-            cell_type=CELL_TYPES[arrays["cells"].shape[1]],
-            time=arrays["frame_time"],
-            **{name: arrays[name] for name in FIELD_ARRAYS if name != "frame_time"},
-        )
+        parts: dict[str, Any] = {name: arrays[name] for name in FIELD_ARRAYS if name != "frame_time"}
+        for name in arrays.keys() & LABELS:
+            parts |= {name: arrays[name], f"{name}_names": tuple(record.arrays[name]["names"])}
+        fields = Fields(cell_type=CELL_TYPES[arrays["cells"].shape[1]], time=arrays["frame_time"], **parts)
     return Result(
         status=record.status,
         reason=record.reason,
@@ -121,7 +133,7 @@ def check(record: Record, numbers: CaseArrays) -> None:
         raise DamagedData(f"case {record.id}: missing values (NaN) in {', '.join(names)}")
     for entries, variables in ((record.curves, numbers.curves), (record.arrays, numbers.arrays)):
         for name, values in variables.items():
-            if _entry(values, entries[name]["units"]) != entries[name]:
+            if not _entry(values, entries[name]["units"]).items() <= entries[name].items():
                 raise DamagedData(f"case {record.id}: {name} does not match its checksum")
 
 
@@ -129,6 +141,7 @@ def _arrays_of(case: Case, result: Result) -> CaseArrays:
     arrays: dict[str, Any] = {}
     if result.fields is not None and len(result.fields.time):
         arrays = {name: getattr(result.fields, name.removeprefix("frame_")) for name in FIELD_ARRAYS}
+        arrays |= {name: values for name in LABELS if (values := getattr(result.fields, name)) is not None}
     if isinstance(case.loading, Table):
         arrays["table"] = np.frombuffer(case.loading.rows, dtype="<f8").reshape(-1, 3)
     return CaseArrays(

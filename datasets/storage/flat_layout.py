@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from dielast.datasets.storage.arrays import ARRAYS
+from dielast.datasets.storage.arrays import ARRAYS, LABELS
 from dielast.datasets.storage.parameters import parameters_of
 from dielast.datasets.storage.record import Record, sealed
 
@@ -32,8 +32,16 @@ COLUMNS = {
     "cell_count": ("<i4", "1", "cells of the mesh; the rest is padding"),
     "record": (TEXT, "1", "JSON: configuration, statistics, versions and checksums"),
 }
+# These columns are there only beside their arrays.
+NAMES = {f"{name}_names": (TEXT, "1", f"JSON: the names of the values of {name}, from 1") for name in LABELS}
 FLAGS = {"split_flag": ("train", "validation", "test"), "status_flag": ("ok", "unstable", "failed")}
-_RESERVED = {*COLUMNS, *ARRAYS, "row", *(name for layout in ARRAYS.values() for name in layout.dimensions)}
+_RESERVED = {
+    *COLUMNS,
+    *NAMES,
+    *ARRAYS,
+    "row",
+    *(name for layout in ARRAYS.values() for name in layout.dimensions),
+}
 _PLAIN_NAME = re.compile(r"(?!(material|specimen|loading|solver)_)[A-Za-z]\w*", re.ASCII)
 
 
@@ -71,11 +79,21 @@ def column_values(record: Record) -> dict[str, Any]:
             name: meanings.index(getattr(record, name.removesuffix("_flag")))
             for name, meanings in FLAGS.items()
         },
+        **{
+            f"{name}_names": json.dumps(record.arrays[name]["names"], ensure_ascii=False)
+            for name in LABELS
+            if name in record.arrays
+        },
         "case": record.id,
         "critical_voltage": record.critical_voltage,
         "row_count": record.rows,
         "record": json.dumps(sealed(record)),
     }
+
+
+def column_key(variable: str, long_name: str) -> str:
+    """Where `column_values` has the value of a variable over `case` alone."""
+    return variable if variable in COLUMNS or variable in NAMES else long_name
 
 
 def cell_of(value: Any, dtype: Any) -> Any:

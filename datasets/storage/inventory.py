@@ -1,6 +1,7 @@
 """What a set of cases holds, gathered from their records one at a time."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,6 +35,10 @@ class Inventory:
         self.reasons: Counter[tuple[str, str]] = Counter()
         self.curves: dict[str, set[str]] = {}  # the units of each
         self.arrays: dict[str, str] = {}
+        self.labels: dict[
+            str, dict[tuple[str, ...], None]
+        ] = {}  # the different lists of names, of each array
+        self.without_rows = 0
         self.sizes: dict[str, int] = {"row": 0}  # the largest along each dimension
         self.versions: dict[str, set[str]] = {}
         self.designs: list[Any] = []
@@ -48,6 +53,7 @@ class Inventory:
         self.cases += 1
         self.tally.add(record)
         self.splits[record.split] += 1
+        self.without_rows += not record.rows
         self.reasons[record.status, record.reason] += 1
         self.seconds += record.statistics.get("seconds", 0.0)
         self.sizes["row"] = max(self.sizes["row"], record.rows)
@@ -55,6 +61,8 @@ class Inventory:
             self.curves.setdefault(name, set()).add(entry["units"])
         for name, entry in record.arrays.items():
             self.arrays[name] = entry["units"]
+            if "names" in entry:
+                self.labels.setdefault(name, {})[tuple(entry["names"])] = None
             for dimension, size in zip(ARRAYS[name].dimensions, entry["shape"], strict=True):
                 self.sizes[dimension] = max(self.sizes.get(dimension, 0), size)
         for package, version in {**record.versions, "solver_revision": str(record.solver_revision)}.items():
@@ -89,6 +97,7 @@ class Inventory:
             ),
             "curves": f"{', '.join(curves)}; up to {self.sizes['row']:,} rows" if self.curves else "",
             "fields": f"{', '.join(fields)}; up to {extent}" if fields else "",
+            **{f"{name}s": _legend(list(found)) for name, found in self.labels.items()},
             "design seeds": ", ".join(map(str, sorted({design["seed"] for design in self.designs}))),
             "solved with": ", ".join(
                 f"{package} {' and '.join(sorted(found))}" for package, found in self.versions.items()
@@ -121,3 +130,10 @@ class Inventory:
         varies = len(values) > 1 or lowest != highest or self._having[key] < self.cases
         units = "1" if choices else units_of(key, self._choices.get(f"{key.rpartition('.')[0]}.kind", ()))
         return Parameter(key, bool(choices), varies, ", ".join(values), units)
+
+
+def _legend(lists: Sequence[Sequence[str]]) -> str:
+    """What the values of an array of labels stand for."""
+    if len(lists) > 1:
+        return ", ".join(sorted({name for names in lists for name in names})) + "; numbered in each case"
+    return ", ".join(f"{number} {name}" for number, name in enumerate(lists[0], 1))

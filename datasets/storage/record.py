@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 from pydantic_core import from_json
 
@@ -13,10 +13,10 @@ from dielast.datasets.errors import DamagedData
 from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.endings import UNDECIDED
 from dielast.simulate.errors import InputError
-from dielast.simulate.result import Status
+from dielast.simulate.result import CURVE_UNITS, FIELD_UNITS, Status
 from dielast.simulate.run import SOLVER_REVISION
 
-FORMAT = 1
+FORMAT = 2  # the newest; a dataset states the oldest that has all its arrays
 Split = Literal["train", "validation", "test"]
 SPLITS: tuple[Split, ...] = ("train", "validation", "test")
 STATUSES: tuple[Status, ...] = ("ok", "unstable", "failed")
@@ -29,6 +29,7 @@ class StoredVariable(TypedDict):
     shape: list[int]
     units: str
     sha256: str
+    names: NotRequired[list[str]]  # of the values from 1, in an array of labels
 
 
 @dataclass(frozen=True)
@@ -82,13 +83,32 @@ def is_outdated(record: Record) -> bool:
     return record.solver_revision < 2 or record.config["specimen"]["kind"] == "mesh" or not is_proven
 
 
+def is_partial(record: Record) -> bool:
+    """Whether the case has passed through an export that left out some of its results."""
+    specimen = record.config["specimen"]
+    outputs = SPECIMENS[specimen["kind"]].outputs(specimen, ()) if specimen["kind"] in SPECIMENS else []
+    is_finished = record.status == "ok"
+    had_fields = is_finished and has_mesh(record) and record.config["solver"]["frames"] > 0
+    expected = {*CURVE_UNITS, *(outputs if is_finished else ()), *(FIELD_UNITS if had_fields else ())}
+    return not expected <= {*record.curves, *record.arrays}
+
+
 def supersedes(new: Record, standing: Record) -> bool:
     """Whether a `new` result of a case takes the place of the `standing` one."""
+    if new.status == standing.status == "failed":
+        return new.solver_revision >= standing.solver_revision
     if standing.status == "failed":
-        return True
-    # A verdict that the solver now finds no evidence for must not stay.
-    is_retracted = standing.status == "unstable" and new.reason in UNDECIDED
-    return is_outdated(standing) and (new.status != "failed" or is_retracted)
+        return not supersedes(standing, new)
+    if new.status == "failed":
+        # A verdict that the solver now finds no evidence for must not stay.
+        is_later = is_outdated(standing) and new.solver_revision > standing.solver_revision
+        return is_later and standing.status == "unstable" and new.reason in UNDECIDED
+    return _worth(new) > _worth(standing)
+
+
+def _worth(record: Record) -> tuple[bool, bool, int, int]:
+    variables = len(record.curves) + len(record.arrays)
+    return not is_outdated(record), not is_partial(record), record.solver_revision, variables
 
 
 def split_of(physics_id: str) -> Split:
@@ -116,7 +136,7 @@ def unsealed(text: str | bytes, name: str, *, within: str | None = None) -> Reco
 def check_format(attributes: Mapping[str, Any], path: Path) -> None:
     """Refuse a dataset that a later release wrote."""
     found = attributes["format_version"]
-    if found != FORMAT:
+    if found not in range(1, FORMAT + 1):
         raise InputError(
             f"{path} has format version {found}, and this dielast reads up to {FORMAT}: upgrade dielast"
         )

@@ -8,38 +8,69 @@ whole or not at all, and any number of writers need no lock. A case that is bein
 import errno
 import json
 import os
+import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from dielast.datasets.errors import DamagedData
 from dielast.datasets.staging import check_writable, remove_abandoned, staging, write_atomically
-from dielast.datasets.storage.arrays import ARRAYS, CaseArrays, check
-from dielast.datasets.storage.record import FORMAT, Record, check_format, sealed, supersedes, unsealed
-from dielast.datasets.storage.zarr_files import METADATA, ArrayFiles, group_metadata
+from dielast.datasets.storage.arrays import CaseArrays, check, format_needed
+from dielast.datasets.storage.case_files import read_numbers, read_record, write_case
+from dielast.datasets.storage.record import FORMAT, Record, check_format, supersedes
+from dielast.datasets.storage.zarr_files import METADATA, ReadFile, files_in, group_metadata
 from dielast.simulate.errors import InputError
+from dielast.simulate.paths import local_path
 
-_MARK = {"dielast": "store", "format_version": FORMAT}
-_GROUP_START = group_metadata({}).removesuffix(b"}}")
-_GROUPS = (METADATA, f"cases/{METADATA}")
+_MARKS = {
+    version: group_metadata({"dielast": "store", "format_version": version})
+    for version in range(1, FORMAT + 1)
+}
+_GROUPS = (METADATA, f"cases/{METADATA}")  # a store says twice what it is, so that either can be repaired
 _REPLACED = ".dielast-replaced-"
+_ID = re.compile("[0-9a-f]{16}")
 
 
-def read_mark(path: Path) -> Mapping[str, Any] | None:
-    """The attributes that say what kind of dataset a folder is, or None if it is not one of ours."""
-    for name in _GROUPS:  # a store says it twice, so that either can be repaired
+def mark_in(read: ReadFile, path: Path, groups: Collection[str] = _GROUPS) -> Mapping[str, Any] | None:
+    """The attributes that say what kind of dataset these files are, or None if they are not one of ours."""
+    for name in groups:
         with suppress(OSError, ValueError, KeyError, TypeError):
-            attributes = json.loads((path / name).read_bytes())["attributes"]
+            attributes = json.loads(read(name) or "")["attributes"]
             if "dielast" in attributes and "format_version" in attributes:
                 break
     else:
         return None
     check_format(attributes, path)
     return attributes
+
+
+def read_mark(path: Path) -> Mapping[str, Any] | None:
+    """The same for a folder."""
+    return mark_in(files_in(path), path)
+
+
+def enclosing_dataset(path: Path) -> Path | None:
+    """The store among whose cases `path` is, or the Zarr export that it is in."""
+    inner = path.resolve()
+    for folder in reversed(inner.parents[:4]):
+        mark = mark_in(files_in(folder), folder, [METADATA])
+        if mark and (mark["dielast"] != "store" or inner.relative_to(folder).parts[0] in ("cases", METADATA)):
+            return folder if path.is_absolute() else Path(os.path.relpath(folder))
+    return None
+
+
+def broken_groups(read: ReadFile) -> list[str]:
+    return [name for name in _GROUPS if read(name) not in _MARKS.values()]
+
+
+def is_case(name: str, read: ReadFile) -> bool:
+    """Whether a folder under `cases` is or was a case, and not one that a file server or a user has added."""
+    return bool(_ID.fullmatch(name)) or read(METADATA) is not None
+
+
+def stray_folder(name: str) -> str:
+    return f"cases/{name} is a stray folder, which is ignored and may be removed"
 
 
 class Store:
@@ -49,32 +80,38 @@ class Store:
         self.path = path
         self._root = str(path.absolute())
         self._cases = f"{self._root}/cases"
-        self._is_prepared = False
+        self.attributes: Mapping[str, Any] = {}
+        self._version = 0  # of the format, once the store is prepared
 
     @classmethod
-    def for_writing(cls, path: str | Path) -> "Store":
+    def for_writing(cls, path: str | Path, key: str = "dataset") -> "Store":
         """The store at `path`, which must be a store already, an empty folder or nothing."""
-        path = Path(path).expanduser()
-        check_writable(path, "dataset")
+        path = local_path(path, key)
+        if whole := enclosing_dataset(path):
+            raise InputError(f"{key}={path} is a part of {whole}: give {key}={whole}")
+        check_writable(path, key)
         # Listed before the mark is read: another sweep may be making the store, and writes the mark first.
         is_taken = path.is_file() or (path.is_dir() and any(n[0] != "." for n in os.listdir(path)))
         mark = read_mark(path)
         if path.suffix.lower() in (".zip", ".nc", ".csv", ".xdmf") or (mark and mark["dielast"] != "store"):
             raise InputError(
-                f"dataset={path}: cases cannot be added to an export; "
-                "give a new folder such as data.zarr, and use `dielast export` afterwards"
+                f"{key}={path}: cases cannot be added to an export; give a new folder such as data.zarr, and use "
+                "`dielast export` afterwards" + ", or make a store of it with `dielast merge`" * is_taken
             )
         if is_taken and not mark:
-            raise InputError(f"dataset={path} exists and is not a dielast dataset: choose another path")
+            raise InputError(f"{key}={path} exists and is not a dielast dataset: choose another path")
         return cls(path)
 
     def names(self) -> list[str]:
         """The names of the cases' folders, sorted. Each is the id of its case."""
-        if not os.path.isdir(self._cases):
-            return []
-        with os.scandir(self._cases) as entries:
-            names = {entry.name for entry in entries if entry.is_dir() and entry.name[0] != "."}
+        names = {name for name in self._folders() if is_case(name, files_in(f"{self._cases}/{name}"))}
         return sorted(names.union(self._replaced()))
+
+    def _folders(self) -> set[str]:
+        if not os.path.isdir(self._cases):
+            return set()
+        with os.scandir(self._cases) as entries:
+            return {entry.name for entry in entries if entry.is_dir() and entry.name[0] != "."}
 
     def __contains__(self, name: str) -> bool:
         return os.path.lexists(self._folder(name))
@@ -93,37 +130,19 @@ class Store:
 
     def record(self, name: str) -> Record:
         """The record in the folder `name`."""
-        try:
-            with open(f"{self._folder(name)}/{METADATA}", "rb", buffering=0) as file:
-                text = file.readall()
-        except (FileNotFoundError, NotADirectoryError):
-            raise DamagedData(f"case {name}: its description is missing") from None
-        record = unsealed(text, name, within="attributes")
-        if record.id != name:
-            raise DamagedData(f"case {name}: it is a duplicate of case {record.id}; remove cases/{name}")
-        if not text.startswith(_GROUP_START):
-            raise DamagedData(f"case {name}: its description is cut or altered")
-        return record
+        return read_record(files_in(self._folder(name)), name)
 
     def read_arrays(self, record: Record, arrays: Collection[str]) -> CaseArrays:
         """All curves and the named arrays, not yet checked against the record's checksums."""
-        group = self._folder(record.id)
-        labels, curves = _curve_files(record)
-        try:
-            names, columns = list(labels.read(group)), curves.read(group).T
-            if names != list(record.curves):
-                raise DamagedData("the names of its curves are altered")
-            return CaseArrays(
-                {name: column.copy() for name, column in zip(names, columns, strict=True)},
-                {name: _array_files(record, name).read(group) for name in arrays},
-            )
-        except DamagedData as error:
-            raise DamagedData(f"case {record.id}: {error}") from None
+        return read_numbers(files_in(self._folder(record.id)), record, arrays)
 
     def other_damage(self) -> Iterator[str]:
         """Damage to anything but the cases themselves."""
-        for name in self._broken_groups():
-            yield f"{name} is missing or altered"
+        return (f"{name} is missing or altered" for name in broken_groups(files_in(self._root)))
+
+    def remarks(self) -> Iterator[str]:
+        """What is odd, and does no harm."""
+        return map(stray_folder, sorted(self._folders().difference(self.names())))
 
     def intact_record(self, name: str) -> Record | None:
         """The record of a case that is stored with every byte in order, else None."""
@@ -136,25 +155,30 @@ class Store:
 
     def prepare(self) -> None:
         """Make or repair the enclosing groups, and clear away what killed writers left."""
-        for name in self._broken_groups():
-            write_atomically(self.path / name, group_metadata(_MARK))
+        version = (read_mark(self.path) or {}).get("format_version", 1)
+        for name in broken_groups(files_in(self._root)):
+            write_atomically(self.path / name, _MARKS[version])
         for name in self._replaced():
             with staging(self.path) as stage, suppress(FileNotFoundError):
                 if not _rename_unless_taken(self._aside(name), f"{self._cases}/{name}"):
                     os.rename(self._aside(name), stage / "old")
         remove_abandoned(self.path)
-        self._is_prepared = True
+        self._version = version
 
     def add(self, record: Record, numbers: CaseArrays) -> Record:
         """Store a case, and return the record that the store then holds.
 
-        A failed or damaged case is always replaced. An outdated one is replaced unless the new one has failed.
+        A stored case is replaced if it is damaged, or if the new one `supersedes` it.
         """
-        if not self._is_prepared:
+        if not self._version:
             self.prepare()
+        if (version := format_needed(record.arrays)) > self._version:
+            for name in _GROUPS:
+                write_atomically(self.path / name, _MARKS[version])
+            self._version = version
         target, aside = f"{self._cases}/{record.id}", self._aside(record.id)
         with staging(self.path) as stage:
-            _write_case(stage / "new", record, numbers)
+            write_case(stage / "new", record, numbers)
             attempt = 0
             while not _rename_unless_taken(stage / "new", target):
                 standing = self.intact_record(record.id)
@@ -171,11 +195,6 @@ class Store:
                 os.rename(aside, stage / "old")
         return record
 
-    def _broken_groups(self) -> list[str]:
-        files = {name: self.path / name for name in _GROUPS}
-        expected = group_metadata(_MARK)
-        return [name for name, file in files.items() if not file.is_file() or file.read_bytes() != expected]
-
 
 def _rename_unless_taken(source: str | Path, target: str) -> bool:
     try:
@@ -185,35 +204,3 @@ def _rename_unless_taken(source: str | Path, target: str) -> bool:
             raise
         return False
     return True
-
-
-def _write_case(group: Path, record: Record, numbers: CaseArrays) -> None:
-    group.mkdir()
-    labels, curves = _curve_files(record)
-    labels.write(group, np.array(list(record.curves), dtype=object))
-    curves.write(group, np.column_stack([numbers.curves[name] for name in record.curves]))
-    for name, values in numbers.arrays.items():
-        _array_files(record, name).write(group, values)
-    (group / METADATA).write_bytes(group_metadata(sealed(record)))
-
-
-def _curve_files(record: Record) -> tuple[ArrayFiles, ArrayFiles]:
-    return _curve_files_of(
-        record.rows, tuple((name, entry["units"]) for name, entry in record.curves.items())
-    )
-
-
-@lru_cache(maxsize=64)
-def _curve_files_of(rows: int, names_and_units: tuple[tuple[str, str], ...]) -> tuple[ArrayFiles, ArrayFiles]:
-    # All curves share one array, because each array costs three inodes.
-    units = dict(names_and_units)
-    return (
-        ArrayFiles("quantity", (len(units),), "O", ("quantity",), {"units": "1"}),
-        ArrayFiles("curves", (rows, len(units)), "<f8", ("row", "quantity"), {"units": units}),
-    )
-
-
-def _array_files(record: Record, name: str) -> ArrayFiles:
-    entry, layout = record.arrays[name], ARRAYS[name]
-    attributes = {"units": entry["units"], "long_name": layout.long_name}
-    return ArrayFiles(name, tuple(entry["shape"]), layout.dtype, layout.dimensions, attributes)

@@ -6,7 +6,7 @@ which is more than a point takes to solve. The tests read these files back with 
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -23,6 +23,29 @@ from dielast.datasets.errors import DamagedData
 METADATA = "zarr.json"
 _CHUNK_BYTES = 2**28  # Blosc takes no more than 2 GiB at once
 _BLOSC = Blosc(cname="zstd", clevel=1, shuffle=Blosc.SHUFFLE)
+
+
+type ReadFile = Callable[
+    [str], bytes | None
+]  # the content of a file in some folder, or None if it is not there
+
+
+def files_in(folder: str | Path) -> ReadFile:
+    def read(key: str) -> bytes | None:
+        try:
+            with open(f"{folder}/{key}", "rb", buffering=0) as file:
+                return file.readall()
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+
+    return read
+
+
+def checked(chunk: bytes) -> bytes:
+    """A chunk without its CRC-32C, or `ValueError` if that does not hold."""
+    if len(chunk) <= 4 or _crc(data := chunk[:-4]) != chunk[-4:]:
+        raise ValueError("its checksum does not hold")
+    return data
 
 
 def group_metadata(attributes: Mapping[str, Any]) -> bytes:
@@ -53,7 +76,7 @@ class ArrayFiles:
             data = bytes(VLenUTF8().encode(block) if self.dtype == "O" else _BLOSC.encode(block))
             (folder / key).write_bytes(data + _crc(data))
 
-    def read(self, group: str) -> NDArray[Any]:
+    def read(self, group: ReadFile) -> NDArray[Any]:
         """The values, or `DamagedData` that names the file which is missing, cut or altered."""
         try:
             intact = from_json(self._read_file(group, METADATA)) == self._metadata
@@ -66,11 +89,8 @@ class ArrayFiles:
         for key, start in self._chunks():
             data = self._read_file(group, key)
             try:
-                if len(data) <= 4 or _crc(data[:-4]) != data[-4:]:
-                    raise ValueError
-                values[start : start + chunk[0]] = self._decode(data[:-4]).reshape(chunk)[
-                    : len(values) - start
-                ]
+                decoded = self._decode(checked(data)).reshape(chunk)
+                values[start : start + chunk[0]] = decoded[: len(values) - start]
             except (ValueError, RuntimeError):
                 raise DamagedData(f"the chunk {self.name}/{key} is cut or altered") from None
         return values
@@ -80,12 +100,10 @@ class ArrayFiles:
             VLenUTF8().decode(data) if self.dtype == "O" else np.frombuffer(_BLOSC.decode(data), self.dtype)
         )
 
-    def _read_file(self, group: str, key: str) -> bytes:
-        try:
-            with open(f"{group}/{self.name}/{key}", "rb", buffering=0) as file:
-                return file.readall()
-        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            raise DamagedData(f"{self.name}/{key} is missing") from None
+    def _read_file(self, group: ReadFile, key: str) -> bytes:
+        if (data := group(f"{self.name}/{key}")) is None:
+            raise DamagedData(f"{self.name}/{key} is missing")
+        return data
 
     @cached_property
     def _chunk_shape(self) -> list[int]:

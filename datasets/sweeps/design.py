@@ -16,7 +16,7 @@ from dielast.simulate.cases.specimens.sheet import Sheet
 from dielast.simulate.cases.specimens.specimen import Specimen
 from dielast.simulate.constitutive.material import VHB4910, Material, declaration_of
 from dielast.simulate.errors import InputError
-from dielast.simulate.settings import Count, NonNegative, Positive, Real, Settings, added
+from dielast.simulate.settings import Count, NonNegative, Positive, Real, Settings, added, changed, dotted
 
 _DECADE = 10  # a range whose ends are further apart than this factor is log-uniform
 _Stretch = Annotated[Real, Field(ge=1)]
@@ -50,7 +50,7 @@ class Design(Histories):
     @field_validator("factors", "ranges", mode="before")
     @classmethod
     def _with_dotted_keys(cls, given: Any) -> Any:
-        return _dotted(given) if isinstance(given, Mapping) else given
+        return dotted(given) if isinstance(given, Mapping) else given
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -64,15 +64,14 @@ class Design(Histories):
                 "factors.density has no density to multiply: give material.density, or use "
                 "design.ranges.material.density"
             )
-        for name, limits in _dotted({"factors": self.factors, "ranges": self.ranges}).items():
+        for name, limits in dotted({"factors": self.factors, "ranges": self.ranges}).items():
             if limits and limits[0] > limits[1]:
                 raise ValueError(f"{name}={list(limits)} must be [lowest, highest]")
         for key in self._drawn:
             self._check_key(key)
         if any(self.relative_voltage or self.voltage) and not material.is_dielectric:
-            raise ValueError(
-                "the material has no permittivity: give material.eps_eq, or design.voltage=[0,0]"
-            )
+            key = "relative_voltage" if self.relative_voltage else "voltage"
+            raise ValueError(f"the material has no permittivity: give material.eps_eq, or design.{key}=[0,0]")
         if self.relative_voltage and not isinstance(specimen, HasVoltageScale):
             raise ValueError(
                 f"specimen={specimen.kind} has no scale of voltage: give design.relative_voltage=null, and "
@@ -172,14 +171,12 @@ class Design(Histories):
         material = Material.from_parameters(
             numbers | drawn["material"], "material", self.base.material.learned
         )
-        specimen = _changed(self.base.specimen, drawn["specimen"])
+        specimen = changed(self.base.specimen, drawn["specimen"])
         voltage = uniform(self.relative_voltage or self.voltage, unit["voltage"])
         if self.relative_voltage:
             voltage = rounded(voltage * specimen.voltage_scale(material))
         loading = self._loading(unit, voltage)
-        loading = _changed(
-            loading, {name: x for name, x in drawn["loading"].items() if name in dict(loading)}
-        )
+        loading = changed(loading, {name: x for name, x in drawn["loading"].items() if name in dict(loading)})
         return self.base.replace(material=material, specimen=specimen, loading=loading)
 
 
@@ -200,22 +197,3 @@ def _takes_number(specimen: Specimen, key: str) -> bool:
     if value is None and isinstance(owner, Settings) and name in type(owner).model_fields:
         return bool({Real, Positive, NonNegative} & {*get_args(type(owner).model_fields[name].annotation)})
     return type(value) is float
-
-
-def _changed(whole: Any, changes: Mapping[str, float]) -> Any:
-    """Settings or a mapping, with other numbers at these dotted keys."""
-    if not changes:
-        return whole
-    parts, new = dict(whole), dict[str, Any]()
-    for key, value in changes.items():
-        name, _, rest = key.partition(".")
-        new[name] = _changed(new.get(name, parts.get(name, {})), {rest: value}) if rest else value
-    return whole.replace(**new) if isinstance(whole, Settings) else parts | new
-
-
-def _dotted(nested: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
-    """Hydra turns `factors.branches.b1.tau` into nested mappings."""
-    flat: dict[str, Any] = {}
-    for key, value in nested.items():
-        flat |= _dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
-    return flat

@@ -1,5 +1,6 @@
 """Go through a sweep's cases before any is solved, to validate them and see which are left to do."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress, repeat
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from dielast.datasets.errors import DamagedData
 from dielast.datasets.progress import Progress
 from dielast.datasets.storage.parameters import parameters_of, shown
-from dielast.datasets.storage.record import Record, is_outdated
+from dielast.datasets.storage.record import Record, is_outdated, is_partial
 from dielast.datasets.storage.store import Store
 from dielast.datasets.storage.tally import (
     LISTED,
@@ -22,6 +23,7 @@ from dielast.datasets.sweeps.design import Design
 from dielast.datasets.sweeps.solver_process import kernel_kind
 from dielast.datasets.sweeps.summary import Summary
 from dielast.simulate.cases.case import Case
+from dielast.simulate.result import UNPOWERED
 
 _KEYS_IN_LABEL = 5
 
@@ -36,7 +38,9 @@ class Plan:
         self._first: dict[str, Any] = {}
         self._varied: dict[str, None] = {}
         self._unchecked: dict[int, str] = {}  # ids of stored cases, by position in the sweep
-        self._damaged = self._solved = self._skipped = self._not_refreshed = 0
+        self._flawed: Counter[str] = Counter()
+        self._wants_unpowered = self._has_unpowered = False
+        self._solved = self._skipped = self._not_refreshed = 0
         self.tally = Tally()
         self.to_compile: dict[Any, Case] = {}
         seen: set[str] = set()
@@ -52,29 +56,31 @@ class Plan:
         self.to_solve = sum(self._is_pending)
 
     def check_stored(self) -> None:
-        """Read every byte of the cases that were already stored, and leave only the damaged ones pending.
+        """Read every byte of the cases that were already stored, and leave pending the damaged and the partial.
 
         This comes after the missing cases are solved, so that a large sweep resumes at once.
         """
         self._is_pending = bytearray(len(self._is_pending))
         with Progress("Checking stored cases", len(self._unchecked)) as progress:
             for position, name in self._unchecked.items():
-                if stored := self.store.intact_record(name):
+                stored = self.store.intact_record(name)
+                if stored and not is_partial(stored):
                     self._skip(stored)
                 else:
                     self._is_pending[position] = True
+                    self._flawed["partly exported case" if stored else "damaged case"] += 1
                 progress.advance()
         self.to_solve = sum(self._is_pending)
         self.to_compile = (
             {kernel_kind(case): case for case in self._those(self._is_pending)} if self.to_solve else {}
         )
-        self._damaged = self.to_solve
 
     def pending(self) -> Iterator[Case]:
         """The cases to solve, less those that another sweep has stored in the meantime."""
         for case in self._those(self._is_pending):
             stored = self.store.intact_record(case.id)
-            if stored is None or stored.status == "failed" or (self._refresh and is_outdated(stored)):
+            is_whole = stored is not None and stored.status != "failed" and not is_partial(stored)
+            if stored is None or not is_whole or (self._refresh and is_outdated(stored)):
                 yield case
             else:
                 self._skip(stored)
@@ -106,9 +112,12 @@ class Plan:
             notes += [f"  {self.describe(record)}" for record in records]
             if counts[status] > LISTED:
                 notes.append(f"  and {counts[status] - LISTED:,} more {status}")
-        if self._damaged:
-            fate = "to solve again" if self.remaining else "solved again"
-            notes.append(f"{count_of(self._damaged, 'damaged case')} {fate}")
+        for flaw, count in self._flawed.items():
+            notes.append(f"{count_of(count, flaw)} {'to solve again' if self.remaining else 'solved again'}")
+        if self._wants_unpowered and self._skipped and not self._has_unpowered:
+            notes.append(
+                "The stored cases lack the curves of solver.unpowered=true: give a new dataset for those"
+            )
         if self._repeats:
             notes.append(f"{count_of(self._repeats, 'repeat')} of the same case left out")
         if self.tally.outdated:
@@ -136,6 +145,7 @@ class Plan:
 
     def _skip(self, stored: Record) -> None:
         self._skipped += 1
+        self._has_unpowered |= stored.rows < 2 or any(name.startswith(UNPOWERED) for name in stored.curves)
         self.tally.add(stored)
 
     def _those(self, wanted: Iterable[int]) -> Iterator[Case]:
@@ -146,6 +156,7 @@ class Plan:
     def _needs_solving(self, case: Case, name: str) -> bool:
         values = parameters_of(case.config())
         self._first = self._first or values
+        self._wants_unpowered |= case.solver.unpowered
         self._varied |= {key: None for key, value in values.items() if self._first.get(key) != value}
         if name in self.store and not self._is_asked_again(name):
             return False

@@ -22,6 +22,7 @@ from dielast.datasets.sweeps.summary import Summary
 from dielast.simulate.cases.case import Case
 from dielast.simulate.errors import MachineError
 from dielast.simulate.parallel import from_first_rank, is_first_rank
+from dielast.simulate.paths import local_path
 from dielast.simulate.result import Result
 from dielast.simulate.run import solve
 from dielast.simulate.settings import Positive, Settings
@@ -68,7 +69,7 @@ def sweep(
         dict(time_limit=time_limit, retry=retry, refresh=refresh, fail_fast=fail_fast, dry_run=dry_run)
     )
     listed = cases if isinstance(cases, Design) else list(cases)
-    (summary,) = sweep_each({Path(dataset): listed}, cluster or Cluster(), policy)
+    (summary,) = sweep_each({local_path(dataset, "dataset"): listed}, cluster or Cluster(), policy)
     return summary
 
 

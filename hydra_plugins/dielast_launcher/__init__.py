@@ -6,13 +6,14 @@ Their task function is a `dielast.cli.job.Job`.
 
 import sys
 from collections.abc import Sequence
-from itertools import batched
+from itertools import batched, chain
 from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
 from hydra.core.plugins import Plugins
 from hydra.core.utils import JobReturn, JobStatus, run_job
+from hydra.errors import CompactHydraException
 from hydra.plugins.launcher import Launcher
 from hydra.plugins.sweeper import Sweeper
 from hydra.types import HydraContext
@@ -23,43 +24,62 @@ from hydra_plugins.dielast_launcher._composer import Composer, grid, parameters_
 __all__ = ["PLUGINS", "Composer", "grid", "parameters_of"]
 
 
+def _job_of(task_function: Any, choice: str) -> Any:
+    if not hasattr(task_function, "run_together"):
+        raise CompactHydraException(f"{choice} is dielast's own, and serves no other program: choose basic")
+    return task_function
+
+
 class GridSweeper(Sweeper):
-    """Every combination of the swept values. All jobs run, whatever becomes of the first."""
+    """Every combination of the swept values. Unless `fail_fast` is set, all jobs run, whatever becomes of the first."""
 
     def __init__(self, params: dict[str, str] | None = None, max_batch_size: int | None = None) -> None:
         self.max_batch_size = max_batch_size
 
     def setup(self, *, hydra_context: HydraContext, task_function: Any, config: DictConfig) -> None:
-        self.loader, self.job, self.master = hydra_context.config_loader, task_function, config
+        self.job = _job_of(task_function, "hydra/sweeper=grid")
+        self.loader, self.master = hydra_context.config_loader, config
         self.launcher = Plugins.instance().instantiate_launcher(hydra_context, task_function, config)
 
     def sweep(self, arguments: list[str]) -> list[Sequence[JobReturn]]:
         assert self.launcher is not None
         jobs = grid(self.loader, self.master, arguments)
-        # The dask launcher validates by itself, and after chdir a job's paths mean something else.
-        if not isinstance(self.launcher, DaskLauncher) and not self.master.hydra.job.chdir:
+        size, stops = self.max_batch_size or len(jobs), self.master.get("fail_fast") is True
+        # The dask launcher validates its batch by itself, and after chdir a job's paths mean something else.
+        if (
+            not (isinstance(self.launcher, DaskLauncher) and size >= len(jobs))
+            and not self.master.hydra.job.chdir
+        ):
             composer = Composer(self.loader, self.master)
-            self.job.check([composer.brief(overrides, number) for number, overrides in enumerate(jobs)])
+            self.job.check(composer.brief(each, number) for number, each in self.job.counted(jobs))
         if self.job.has_folders:
             folder = Path(self.master.hydra.sweep.dir)
             folder.mkdir(parents=True, exist_ok=True)
             OmegaConf.save(self.master, folder / "multirun.yaml")
-        size = self.max_batch_size or len(jobs)
-        batches = [
-            self.launcher.launch(batch, size * index) for index, batch in enumerate(batched(jobs, size))
-        ]
-        for batch in batches:
-            for outcome in batch:
-                if outcome.status == JobStatus.FAILED:
-                    self.job.count_failure(outcome._return_value)
+        size, batches = 1 if stops and type(self.launcher) is SerialLauncher else size, []
+        for index, batch in enumerate(batched(jobs, size)):
+            batches.append(self.launcher.launch(batch, size * index))
+            left = len(jobs) - size * (index + 1)
+            if stops and left > 0 and any(outcome.status == JobStatus.FAILED for outcome in batches[-1]):
+                print(
+                    f"Stopped at the first failure, with {left:,} of {len(jobs):,} jobs not run",
+                    file=sys.stderr,
+                )
+                break
+        for outcome in chain.from_iterable(batches):
+            if outcome.status == JobStatus.FAILED:
+                self.job.count_failure(outcome._return_value)
         return batches
 
 
 class SerialLauncher(Launcher):
     """Runs the jobs one after another."""
 
+    choice = "serial"
+
     def setup(self, *, hydra_context: HydraContext, task_function: Any, config: DictConfig) -> None:
-        self.context, self.job, self.master = hydra_context, task_function, config
+        self.job = _job_of(task_function, f"hydra/launcher={self.choice}")
+        self.context, self.master = hydra_context, config
         self.composer = Composer(hydra_context.config_loader, config)
 
     def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> Sequence[JobReturn]:
@@ -77,8 +97,10 @@ class SerialLauncher(Launcher):
 class DaskLauncher(SerialLauncher):
     """Solves the jobs' cases as one resumable sweep on the configured dask cluster."""
 
+    choice = "dask"
+
     def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> Sequence[JobReturn]:
-        numbered = list(enumerate(job_overrides, initial_job_idx))
+        numbered = ((initial_job_idx + index, each) for index, each in self.job.counted(job_overrides))
         settings, callbacks = self.master.hydra, _Unended(self.context.callbacks)
         if self.job.has_folders or settings.callbacks or settings.job.env_set:
             # Each job only prepares its case, in its own folder. It ends when the sweep does.

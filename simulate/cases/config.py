@@ -1,5 +1,6 @@
 """From plain configuration values, and the files that they name, to a `Case`."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,10 +12,10 @@ from dielast.simulate.cases.files import (
     read_loading,
     specimen_settings,
 )
-from dielast.simulate.cases.loading import LOADINGS
+from dielast.simulate.cases.loading import LOADINGS, Loading
 from dielast.simulate.cases.solvers import SOLVERS
 from dielast.simulate.cases.specimens import SPECIMENS
-from dielast.simulate.errors import InputError
+from dielast.simulate.errors import InputError, InputWarning
 
 KINDS: dict[str, dict[str, Any]] = {"specimen": SPECIMENS, "loading": LOADINGS, "solver": SOLVERS}
 AT_REST = {"kind": "pulses", "voltage": 0}  # a loading that every specimen accepts
@@ -28,7 +29,7 @@ def case_from_config(config: Mapping[str, Any]) -> Case:
     return Case.parse({"material": material_from_config(config["material"]), **groups})
 
 
-def stored_case(config: Mapping[str, Any], mesh: Any = None) -> Case:
+def stored_case(config: Mapping[str, Any], mesh: Any = None, owner: str = "design") -> Case:
     """A case at rest with the material, the specimen and the solver of a stored `Case.config()`.
 
     That has only the checksum of a user's mesh, so `mesh` must name the file, or a setup file that names it.
@@ -37,7 +38,7 @@ def stored_case(config: Mapping[str, Any], mesh: Any = None) -> Case:
     is_stored_mesh = "sha256" in config["specimen"]
     if is_stored_mesh:
         if mesh is None:
-            raise InputError("the design is on a user's mesh, which is not stored: name it with mesh=PATH")
+            raise InputError(f"the {owner} is on a user's mesh, which is not stored: name it with mesh=PATH")
         path = path_at(mesh, "mesh")
         named = mesh_settings({"setup" if path.suffix.lower() in (".yaml", ".yml") else "file": path})
         specimen |= {key: named[key] for key in ("file", "facet_file") if key in named}
@@ -45,10 +46,28 @@ def stored_case(config: Mapping[str, Any], mesh: Any = None) -> Case:
         case = case_from_config({**config, "specimen": specimen, "loading": AT_REST})
     except InputError as error:
         if is_stored_mesh and path.is_file():
-            raise InputError(f"mesh={mesh} is not the mesh of the design: {error}") from None
+            raise InputError(f"mesh={mesh} is not the mesh of the {owner}: {error}") from None
         raise
     if is_stored_mesh and case.config()["specimen"]["sha256"] != config["specimen"]["sha256"]:
-        raise InputError(f"mesh={mesh} is not the mesh of the design")
+        raise InputError(f"mesh={mesh} is not the mesh of the {owner}")
+    return case
+
+
+def solved_case(config: Mapping[str, Any], loading: Loading, mesh: Any = None) -> Case:
+    """The case whose `config()` this is, with the keys that were left to their defaults left so again."""
+    case = stored_case(config, mesh, "case")
+    material, solver = case.material, case.solver
+    # Left out, the bulk modulus follows a change of the shear modulus, and that of each volume of a mesh.
+    if material.replace(kappa=None).bulk_modulus == material.kappa:
+        material = material.replace(kappa=None)
+    if getattr(solver, "tolerance", None) == case.specimen.default_tolerance:
+        solver = solver.replace(tolerance=None)
+    case = case.replace(material=material, loading=loading, solver=solver)
+    if case.config()["specimen"].get("mesh_sha256") != config["specimen"].get("mesh_sha256"):
+        message = (
+            f"mesh={mesh} is the case's script, but this Gmsh meshes it otherwise, so the case has a new id."
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
     return case
 
 

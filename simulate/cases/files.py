@@ -8,13 +8,14 @@ from typing import Any
 from dielast.simulate.cases.loading import Table, separate_repeats
 from dielast.simulate.constitutive.material import MATERIALS, Material
 from dielast.simulate.errors import InputError, InputWarning
+from dielast.simulate.paths import local_path
 
 
 def path_at(value: Any, key: str) -> Path:
     """The path that the configuration gives under `key`."""
     if value is None:
         raise InputError(f"{key} is missing: give {key}=PATH")
-    return Path(str(value)).expanduser()
+    return local_path(str(value), key)
 
 
 def material_from_config(values: Mapping[str, Any], where: str = "material") -> Material:

@@ -12,9 +12,9 @@ from functools import cache
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
-from pydantic import Field, StringConstraints, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from dielast.simulate.settings import NonNegative, Positive, Real, Settings, Unit, added
+from dielast.simulate.settings import NonNegative, Positive, Real, Settings, Unit, added, spelled
 
 EPSILON_0 = 8.8541878128e-3  # nC / (kV mm)
 
@@ -176,10 +176,15 @@ class Maxwell(Settings):
         return Branch(nu1=self.nu, beta1=self.beta, eta0=eta, eta_inf=eta)
 
 
+_BranchName = Annotated[
+    str, spelled("[A-Za-z0-9_]{1,40}", "a name has up to 40 letters, digits and underscores")
+]
+
+
 class MaxwellBranches(LawTerm):
     """Any number of Maxwell branches, by name. They act beside the paper's branch, or in its place."""
 
-    branches: dict[Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_]{1,40}$")], Maxwell] = added({})
+    branches: dict[_BranchName, Maxwell] = added({})
 
     @field_validator("branches", mode="before")
     @classmethod

@@ -226,8 +226,9 @@ class Columns:
                     if number > 1
                     else ""
                 )
+                name = named.get(quantity) if isinstance(named := self._form.columns, dict) else None
                 raise self._error(
-                    row, f"the {quantity} {error}{cure * ('`decimal`' not in str(error))}"
+                    row, f"the {name or quantity} {error}{cure * ('`decimal`' not in str(error))}"
                 ) from None
         return values
 

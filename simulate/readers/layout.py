@@ -8,6 +8,7 @@ from pathlib import Path
 from dielast.simulate.errors import InputError
 from dielast.simulate.readers.cells import SPACES, Row
 from dielast.simulate.readers.clock import is_clock
+from dielast.simulate.readers.lost import NO_READING
 from dielast.simulate.readers.names import (
     plain_name,
     plainly_named,
@@ -80,6 +81,7 @@ def find_layout(
     below = rows[best + 1 :]
     below = below[1:] if below and _is_rule(below[0]) else below
     has_units = below and not _has_numbers(below[0], found[best]) and _has_text(below[0], found[best])
+    has_units = has_units and not _begins_with_gap(below[0], found[best])
     has_units = has_units and not any(WITH_UNIT.fullmatch(c) and not is_number(c) for c in below[0].cells)
     units = _without_comment_mark(below[0]) if has_units else None
     data = _joined(path, below[1:] if units else below, rows[best], below[0] if units else None, found[best])
@@ -249,6 +251,13 @@ def _has_numbers(row: Row, positions: Mapping[Quantity, list[int]]) -> bool:
     cells = [row.cell(indices[0]) for indices in positions.values()]
     numbers = [cell for cell in cells if _is_value(cell)]
     return bool(numbers) and (set(numbers) != {"1"} or not _has_text(row, positions))
+
+
+def _begins_with_gap(row: Row, positions: Mapping[Quantity, list[int]]) -> bool:
+    """Whether `row` is data whose time is lost, although its other numbers could be the unit 1."""
+    return "time" in positions and bool(
+        NO_READING.fullmatch(cell := row.cell(positions["time"][0])) and cell.strip("-")
+    )
 
 
 def _has_text(row: Row, positions: Mapping[Quantity, list[int]]) -> bool:

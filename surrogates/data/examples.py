@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.datasets.storage.dataset import Dataset
+from dielast.datasets.reading.dataset import Dataset
 from dielast.datasets.storage.record import Record
 from dielast.simulate.cases.case import ELECTRIC_UNITS
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens import SPECIMENS
+from dielast.simulate.errors import InputError
 from dielast.simulate.result import UNPOWERED, Result
 from dielast.surrogates.data import inputs
 from dielast.surrogates.data.loads import breakpoints_only
@@ -31,6 +32,11 @@ class Example:
 
     @classmethod
     def load(cls, dataset: Dataset, record: Record) -> "Example":
+        if missing := [name for name in output_names(record) if name not in record.curves]:
+            raise InputError(
+                f"{dataset} was exported without {' and '.join(missing)}, which a surrogate needs: add that to "
+                "`variables`"
+            )
         result = dataset.load(record.id, fields=False)
         is_free = "stretch" in output_names(record)
         # The curves have a row at every breakpoint of the load, so they give its history too.

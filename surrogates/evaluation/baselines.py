@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.datasets.progress import Progress
-from dielast.datasets.storage.dataset import Dataset
+from dielast.datasets.reading.dataset import Dataset
 from dielast.simulate.cases.interfaces.baseline import HasBaseline
 from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.constitutive.material import Material

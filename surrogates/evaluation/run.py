@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from dielast.datasets.progress import Progress
+from dielast.datasets.reading.dataset import Dataset, open_dataset
+from dielast.datasets.reading.union import Paths
 from dielast.datasets.staging import write_atomically
-from dielast.datasets.storage.dataset import Dataset, open_dataset
 from dielast.datasets.storage.record import is_outdated
 from dielast.datasets.storage.tally import describe_outdated
 from dielast.datasets.sweeps.design import Design
 from dielast.simulate.errors import InputError
+from dielast.simulate.paths import local_path
 from dielast.simulate.result import Fields
 from dielast.surrogates.data.examples import EFFECT, Example, is_learnable, output_names
 from dielast.surrogates.data.twins import twins_among
@@ -29,11 +31,11 @@ from dielast.surrogates.model import Surrogate, load_model
 
 def evaluate(
     models: Sequence[str | Path],
-    dataset: str | Path,
+    dataset: Paths,
     out: str | Path,
     *,
     split: str = "test",
-    training_set: str | Path | None = None,
+    training_set: Paths | None = None,
 ) -> dict[str, Any]:
     """Score `models` on the `split` ("test" or "all") of `dataset`; write `metrics.json` and `report.html`.
 
@@ -43,7 +45,7 @@ def evaluate(
     """
     if split not in ("test", "all"):
         raise InputError(f"split={split!r}: choose from test, all")
-    surrogates, source = _load(models), open_dataset(dataset)
+    folder, surrogates, source = local_path(out, "out"), _load(models), open_dataset(dataset)
     seen = {id for model in surrogates.values() for id in model._description.data.seen}
     candidates = [record for record in source.records if split in ("all", record.split)]
     unseen = [record for record in candidates if record.physics_id not in seen]
@@ -51,10 +53,12 @@ def evaluate(
     all_know = all(model.knows_stability for model in surrogates.values())
     examples = [Example.load(source, r) for r in unseen if r.status == "ok" or (all_know and is_learnable(r))]
     if not examples:
-        hint = "; split=all scores its other splits too" if split == "test" else ""
-        raise InputError(
-            f"{source.path} has no finished case in split={split} that the model has not seen{hint}"
+        hint = (
+            "; solve more cases, or score its other splits with `dielast evaluate split=all`"
+            if split == "test"
+            else ""
         )
+        raise InputError(f"{source} has no finished case in split={split} that the model has not seen{hint}")
     for model in surrogates.values():
         for example in examples:
             model._numbers(example.record.config)  # refuses another kind of case
@@ -63,7 +67,7 @@ def evaluate(
     examples = [example for example in examples if example.record.id not in twins]
     if not examples:
         raise InputError(
-            f"every unseen case of {source.path} in split={split} repeats one that the model has seen, or its "
+            f"every unseen case of {source} in split={split} repeats one that the model has seen, or its "
             "beginning: sweep a key that changes the result"
         )
     if outdated := sum(is_outdated(example.record) for example in examples):
@@ -115,7 +119,6 @@ def evaluate(
 
     metrics = metrics_of(surrogates, cases, candidates, unseen, len(twins))
     metrics["stability"] = {name: stability_metrics(each) for name, each in calls.items()}
-    folder = Path(out).expanduser()
     write_atomically(folder / "metrics.json", json.dumps(metrics, indent=1) + "\n")
 
     def fields_of(name: str, example: Example) -> tuple[Fields | None, Answer]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from dielast.datasets.storage.dataset import Dataset
+from dielast.datasets.reading.dataset import Dataset
 from dielast.datasets.storage.record import Record
 from dielast.surrogates.evaluation.scoring import summary_of
 from dielast.surrogates.model import Surrogate, judged_history

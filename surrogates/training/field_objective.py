@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from dielast.datasets.progress import Progress
-from dielast.datasets.storage.dataset import Dataset
+from dielast.datasets.reading.dataset import Dataset
 from dielast.simulate.cases.interfaces.networks import HasBoundaryValues
 from dielast.surrogates.data.examples import Example
 from dielast.surrogates.data.loads import Loads, padded, take

@@ -3,13 +3,15 @@
 import hashlib
 import json
 import sys
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from itertools import chain
 
+from dielast.datasets.reading.dataset import Dataset
 from dielast.datasets.storage.arrays import FIELD_ARRAYS
-from dielast.datasets.storage.dataset import Dataset
-from dielast.datasets.storage.record import Record, has_mesh, is_outdated
+from dielast.datasets.storage.record import SPLITS, Record, has_mesh, is_outdated, split_of
 from dielast.datasets.storage.tally import describe_outdated
+from dielast.datasets.sweeps.design import Design
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import UNPOWERED
 from dielast.surrogates import storage
@@ -18,6 +20,7 @@ from dielast.surrogates.data.examples import is_learnable, output_names
 from dielast.surrogates.data.inputs import check_one_family
 
 MIN_CASES = 4
+_LOOKAHEAD = 500  # cases beyond a design's own, among which enough are sought
 _PRESENT_MESHES = 2  # the revision of the solver that last changed its meshes
 Roles = dict[str, list[Record]]
 
@@ -38,30 +41,52 @@ def assign_roles(dataset: Dataset) -> Roles:
         check_one_family(finished)
     if len(roles["train"]) < MIN_CASES or not roles["tuning"]:
         raise InputError(
-            f"{dataset.path} has {len(roles['train'])} finished cases in its train split and {len(roles['tuning'])} "
-            f"in its validation split; training needs at least {MIN_CASES} and 1"
+            f"{dataset} has {len(roles['train'])} finished cases in its train split and {len(roles['tuning'])} "
+            f"in its validation split; training needs at least {MIN_CASES} and 1, so solve more cases"
         )
     if unfinished := len(dataset.records) - len(finished):
         print(
             f"Leaving out {unfinished:,} cases that failed, or were unstable from the start", file=sys.stderr
         )
     if outdated := sum(map(is_outdated, dataset.records)):
-        print(f"{dataset.path} has {describe_outdated(outdated)}", file=sys.stderr)
+        print(f"{dataset} has {describe_outdated(outdated)}", file=sys.stderr)
     return roles
+
+
+def check_splits(design: Design, stored: Iterable[Record]) -> None:
+    """Refuse a design that, with the `stored` cases, leaves too few in some split to train on and to score."""
+    least = {"train": MIN_CASES, "validation": 1, "test": 1}
+    ids, lost = set[str](), set[str]()
+    for record in stored:
+        (ids if is_learnable(record) else lost).add(record.physics_id)
+    counts = at_end = Counter(map(split_of, ids))
+    for number, case in enumerate(design.model_copy(update={"cases": design.cases + _LOOKAHEAD}).sample(), 1):
+        if (name := case.physics_id) not in ids and name not in lost:
+            ids.add(name)
+            counts = counts + Counter([split_of(name)])
+        at_end = counts if number <= design.cases else at_end
+        if is_enough := all(counts[split] >= least[split] for split in SPLITS):
+            break
+    if number > design.cases:
+        raise InputError(
+            f"design.cases={design.cases} gives {', '.join(f'{at_end[split]} {split}' for split in SPLITS)} cases, "
+            f"and training and scoring need at least {', '.join(str(least[split]) for split in SPLITS)}: "
+            + (f"give design.cases={number} or more" if is_enough else "widen the design's ranges")
+        )
 
 
 def all_have_fields(dataset: Dataset, records: Sequence[Record]) -> bool:
     stored = {all(name in record.arrays for name in FIELD_ARRAYS) for record in records}
     if len(stored) > 1:
-        raise InputError(f"{dataset.path} has fields for only some cases; a DeepONet needs all or none")
+        raise InputError(f"{dataset} has fields for only some cases; a DeepONet needs all or none")
     if stored == {False} and has_mesh(records[0]):
-        print(f"{dataset.path} lacks fields, so the DeepONet learns only curves", file=sys.stderr)
+        print(f"{dataset} lacks fields, so the DeepONet learns only curves", file=sys.stderr)
     if stored == {True} and len({record.config["specimen"].get("mesh_sha256") for record in records}) > 1:
-        print(f"The mesh varies in {dataset.path}, so the DeepONet learns only curves", file=sys.stderr)
+        print(f"The mesh varies in {dataset}, so the DeepONet learns only curves", file=sys.stderr)
         return False
     if stored == {True} and len({record.solver_revision < _PRESENT_MESHES for record in records}) > 1:
         raise InputError(
-            f"{dataset.path} has fields from several revisions of the solver, whose meshes differ; "
+            f"{dataset} has fields from several revisions of the solver, whose meshes differ; "
             "a DeepONet needs one mesh, so repeat the sweep with refresh=true"
         )
     return stored == {True}

@@ -10,8 +10,10 @@ from pathlib import Path
 import torch
 
 from dielast.datasets.errors import DamagedData
-from dielast.datasets.storage.dataset import Dataset, open_dataset
+from dielast.datasets.reading.dataset import Dataset, open_dataset
+from dielast.datasets.reading.union import Paths
 from dielast.simulate.errors import InputError
+from dielast.simulate.paths import local_path
 from dielast.surrogates import storage
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.examples import Example, is_learnable
@@ -30,7 +32,7 @@ from dielast.surrogates.training.roles import all_have_fields, assign_roles, has
 
 
 def train(
-    dataset: str | Path,
+    dataset: Paths,
     model: str | Path,
     settings: NetworkSettings,
     *,
@@ -44,7 +46,7 @@ def train(
     The same call resumes after a kill, and returns at once if it is done. A folder that holds another
     model is refused unless `overwrite` is set. With equal `threads`, training repeats to the last bit.
     """
-    folder, source, place = Path(model).expanduser(), open_dataset(dataset), device_named(device)
+    folder, source, place = local_path(model, "model"), open_dataset(dataset), device_named(device)
     ancestor = None if start is None else Ancestor(start, settings)
     if settings.steps == 0 and ancestor is None:
         raise InputError("surrogate.steps=0 keeps the weights that training starts from: give start=MODEL")
@@ -74,7 +76,7 @@ def train(
     domain = ancestor.domain(fitted) if ancestor else Domain.fit(fitted)
     if domain.resonance is None and any(map(has_inertia, fitted)):
         print(
-            f"{source.path} has cases with inertia, but this network will not ring: either they do not, or their "
+            f"{source} has cases with inertia, but this network will not ring: either they do not, or their "
             f"histories last over {MOST_PERIODS} of their periods",
             file=sys.stderr,
         )

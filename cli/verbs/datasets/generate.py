@@ -17,28 +17,31 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from dielast.cli.paths import path_of
+from dielast.cli.paths import folder_of, path_of
+from dielast.cli.typed import is_typed, warn_of_unused
 from dielast.cli.verbs.datasets.simulate import report
 from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.sweeps.design import Design
 from dielast.datasets.sweeps.run import Policy, sweep
 from dielast.datasets.sweeps.summary import Summary
+from dielast.datasets.sweeps.unused import unused_keys
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.config import AT_REST, case_from_config
 from dielast.simulate.errors import InputError, InputWarning
 
 
 def main(config: Mapping[str, Any]) -> int:
-    return report(generate(config), Cluster.parse(config["cluster"], "cluster"), Policy.among(config))
+    summary = generate(design_of(config), config)
+    return report(summary, Cluster.parse(config["cluster"], "cluster"), Policy.among(config))
 
 
 def check(config: Mapping[str, Any]) -> None:
     """Raise `InputError` if `config` could not be generated."""
-    generate({**config, "dry_run": True})
+    generate(design_of(config), {**config, "dry_run": True})
 
 
-def generate(config: Mapping[str, Any]) -> Summary:
-    """Sweep the design of `config` into its dataset. The keys of `Policy` may be left out."""
+def design_of(config: Mapping[str, Any]) -> Design:
+    """The design around the configured case. What it would override is refused, or warned of."""
     base = case_from_config({**config, "loading": AT_REST})
     design = Design.parse({**config["design"], "base": base}, "design")
     drawn = {"specimen.prestretch": ("design.prestretch", design.prestretch)}
@@ -61,11 +64,20 @@ def generate(config: Mapping[str, Any]) -> Summary:
                 {"ranges": design.ranges | {f"specimen.{name}": None}} if is_range else {"prestretch": None}
             )
             design = design.replace(**fixed)
-    cluster = Cluster.parse(config["cluster"], "cluster")
+    unused = unused_keys(design)
+    if "design.voltage" in unused and is_typed(config, "design.voltage"):
+        raise InputError(f"design.voltage has no effect, since {unused['design.voltage']}")
+    warn_of_unused(config, unused | ({} if config.get("near") else {"band": "there is no near=MODEL"}))
     for note in design.notes():
         warnings.warn(note, InputWarning, stacklevel=1)
+    return design
+
+
+def generate(design: Design, config: Mapping[str, Any]) -> Summary:
+    """Sweep `design` into the dataset of `config`. The keys of `Policy` may be left out."""
+    dataset, cluster = folder_of(config, "dataset"), Cluster.parse(config["cluster"], "cluster")
     cases = design if config.get("near") is None else _second_round(design, config)
-    return sweep(cases, path_of(config, "dataset"), cluster, **dict(Policy.among(config)))
+    return sweep(cases, dataset, cluster, **dict(Policy.among(config)))
 
 
 def _second_round(design: Design, config: Mapping[str, Any]) -> list[Case]:

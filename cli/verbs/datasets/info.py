@@ -14,12 +14,15 @@ from typing import Any
 import yaml
 from pydantic import StrictBool
 
-from dielast.cli.paths import path_of
+from dielast.cli.paths import datasets_of
+from dielast.cli.typed import warn_of_unused
 from dielast.datasets.exports.selection import names_of
-from dielast.datasets.storage.dataset import open_source, readable_records
+from dielast.datasets.reading.source import readable_records
+from dielast.datasets.reading.union import open_source
+from dielast.datasets.storage.arrays import format_needed
 from dielast.datasets.storage.inventory import Inventory
 from dielast.datasets.storage.parameters import parameters_of, shown
-from dielast.datasets.storage.record import FORMAT, Record
+from dielast.datasets.storage.record import Record
 from dielast.datasets.storage.tally import describe_ending
 from dielast.simulate.settings import Settings
 
@@ -31,9 +34,10 @@ class _Options(Settings):
 
 def main(config: Mapping[str, Any]) -> int:
     options = _Options.parse({key: config[key] for key in _Options.model_fields})
-    path = path_of(config, "dataset")
-    source = open_source(path)
+    paths = datasets_of(config)
+    source = open_source(paths)
     if options.case is not None:
+        warn_of_unused(config, {"list": "case=ID shows one case"})
         (name,) = names_of(source, (options.case,))
         shown_keys = {key: value for key, value in vars(source.record(name)).items() if value is not None}
         print(
@@ -48,7 +52,9 @@ def main(config: Mapping[str, Any]) -> int:
         for record in readable_records(source, []):
             print(_one_line(record, varied))
     else:
-        print(f"{path}: format {FORMAT}\n{_overview(inventory)}")
+        print(
+            f"{' + '.join(map(str, paths))}: format {format_needed(inventory.arrays)}\n{_overview(inventory)}"
+        )
     for line in damage:
         print(f"damaged: {line}", file=sys.stderr)
     return int(bool(damage))

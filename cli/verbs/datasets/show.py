@@ -11,7 +11,7 @@ Examples:
 from collections.abc import Mapping
 from typing import Any
 
-from dielast.cli.paths import path_of
+from dielast.cli.paths import datasets_of, path_of
 from dielast.datasets.exports.selection import CaseSelection
 from dielast.datasets.staging import check_writable
 from dielast.datasets.storage.tally import count_of
@@ -25,6 +25,6 @@ def main(config: Mapping[str, Any]) -> int:
     if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
         raise InputError(f"out={out}: the page is written to an .html file")
     check_writable(out, "out")
-    count = write_dataset_page(path_of(config, "dataset"), out, selection, config["colour"])
+    count = write_dataset_page(datasets_of(config), out, selection, config["colour"])
     print(f"{out}: {count_of(count, 'case')}")
     return 0

@@ -2,11 +2,13 @@
 
 One case is solved in this process, also under mpiexec. A sweep runs through dask, on the cores of
 this machine unless you choose another cluster. Cases that the dataset already holds are skipped.
+With from=DATASET case=ID, the keys that you give change a stored case, and a group that you choose replaces its own.
 
 Examples:
   dielast simulate loading.rate=0.01 loading.voltage=4 dataset=first.zarr
   dielast simulate -m loading.rate=0.01,0.05 loading.voltage=0,4 dataset=first.zarr
   dielast simulate specimen=sheet loading=relaxation dataset=first.zarr
+  dielast simulate from=received.nc case=3fa2 material.mu1=12 dataset=mine.zarr
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,21 +17,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dielast.cli.paths import path_of
+from dielast.cli.paths import folder_of
+from dielast.cli.verbs.datasets.typed_case import typed_case
 from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.clusters.slurm import job_script
-from dielast.datasets.storage.dataset import open_dataset
+from dielast.datasets.reading.dataset import open_dataset
 from dielast.datasets.storage.store import Store
 from dielast.datasets.sweeps.run import Policy, solve_here, sweep, sweep_each
 from dielast.datasets.sweeps.summary import Summary
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.config import case_from_config
 from dielast.simulate.errors import InputError
 from dielast.simulate.parallel import world_size
 
 
 def main(config: Mapping[str, Any]) -> int:
-    case, (dataset, cluster, policy) = case_from_config(config), _destination(config)
+    case, (dataset, cluster, policy) = typed_case(config), _destination(config)
     if cluster.kind == "local" and policy.time_limit is None:
         summary = solve_here(case, dataset, policy)
     elif world_size() > 1:
@@ -48,7 +50,7 @@ def main(config: Mapping[str, Any]) -> int:
 
 def check(config: Mapping[str, Any]) -> None:
     """Raise `InputError` if `config` could not be solved and stored."""
-    case_from_config(config)
+    typed_case(config)
     Store.for_writing(_destination(config)[0])
 
 
@@ -62,7 +64,7 @@ class Request(NamedTuple):
 def prepare(config: Mapping[str, Any], folder: Path) -> Request:
     """The request of a job whose working folder is `folder`."""
     dataset, cluster, policy = _destination(config)
-    return Request(case_from_config(config), (folder / dataset, cluster, policy))
+    return Request(typed_case(config), (folder / dataset, cluster, policy))
 
 
 def multirun(requests: Sequence[Request]) -> list[int]:
@@ -94,7 +96,7 @@ def report(summary: Summary, cluster: Cluster, policy: Policy) -> int:
 
 
 def _destination(config: Mapping[str, Any]) -> tuple[Path, Cluster, Policy]:
-    return path_of(config, "dataset"), Cluster.parse(config["cluster"], "cluster"), Policy.among(config)
+    return folder_of(config, "dataset"), Cluster.parse(config["cluster"], "cluster"), Policy.among(config)
 
 
 def _describe_peaks(case: Case, dataset: Path) -> str:

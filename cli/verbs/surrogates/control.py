@@ -11,8 +11,7 @@ Examples:
 from collections.abc import Mapping
 from typing import Any
 
-from dielast.cli.folders import output_folder
-from dielast.cli.paths import path_of
+from dielast.cli.paths import output_folder, path_of
 from dielast.cli.verbs.surrogates.model_case import designed_case
 from dielast.surrogates.control.output import write_outcome
 from dielast.surrogates.control.run import ControlSettings, control

@@ -11,10 +11,10 @@ Examples:
 from collections.abc import Mapping
 from typing import Any
 
-from dielast.cli.folders import output_folder
-from dielast.cli.paths import path_of
+from dielast.cli.paths import datasets_of, output_folder, path_of
+from dielast.cli.typed import warn_of_unused
 from dielast.datasets.clusters.settings import Cluster
-from dielast.datasets.storage.dataset import open_dataset
+from dielast.datasets.reading.source import source_at
 from dielast.datasets.sweeps.run import sweep
 from dielast.simulate.errors import InputError
 from dielast.surrogates.evaluation.metrics import headline
@@ -28,8 +28,13 @@ def main(config: Mapping[str, Any]) -> int:
         if type(config[key]) is not int or config[key] < least:
             raise InputError(f"{key}={config[key]!r}: should be a whole number, at least {least}")
     if config["fresh"]:
-        training_set = None if config["dataset"] is None else open_dataset(path_of(config, "dataset")).path
+        warn_of_unused(config, {"split": "all fresh cases are scored"})
+        training_set = None if config["dataset"] is None else datasets_of(config)
+        for path in training_set or ():
+            source_at(path)  # refused now, and not after the solving
         design = fresh_design(models, config["fresh"], config["seed"], config["mesh"])
+        if design.base.specimen.kind != "mesh":
+            warn_of_unused(config, {"mesh": "the model is not of a user's mesh"})
         dataset = out / f"fresh-{design.cases}-seed-{design.seed}.zarr"
         summary = sweep(design, dataset, Cluster.parse(config["cluster"], "cluster"), refresh=True)
         print(summary)
@@ -38,6 +43,9 @@ def main(config: Mapping[str, Any]) -> int:
             summary.exit_status,
         )
     else:
-        metrics = evaluate(models, path_of(config, "dataset"), out, split=config["split"])
+        warn_of_unused(
+            config, dict.fromkeys(("seed", "mesh", "cluster"), "only fresh=COUNT solves new cases")
+        )
+        metrics = evaluate(models, datasets_of(config), out, split=config["split"])
     print(f"{headline(metrics)}\nReport: {out / 'report.html'}")
     return status

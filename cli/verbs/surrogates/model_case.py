@@ -5,6 +5,7 @@ from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 
+from dielast.cli.typed import warn_of_unused
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.config import stored_case
 from dielast.simulate.cases.files import merged
@@ -65,6 +66,8 @@ def _accepted(model: Surrogate, base: Mapping[str, Any], config: Mapping[str, An
                 f"the model was not trained on a design, so choose its {group} with {group}=NAME"
             )
     case = stored_case(groups, config.get("mesh"))
+    if "sha256" not in _base_of(model).get("specimen", ()):
+        warn_of_unused(config, {"mesh": "the model's design is not on a user's mesh"})
     try:
         model._numbers(case.config())
     except InputError as error:

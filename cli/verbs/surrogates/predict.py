@@ -22,6 +22,7 @@ from typing import Any
 import numpy as np
 
 from dielast.cli.paths import path_of
+from dielast.cli.typed import warn_of_unused
 from dielast.datasets.exports.csv_file import write_csv
 from dielast.datasets.staging import check_writable, replacing
 from dielast.simulate.cases.config import parse_group
@@ -43,6 +44,8 @@ def main(config: Mapping[str, Any]) -> int:
     from dielast.surrogates.model import load_model
 
     model = load_model(path_of(config, "model"))
+    keys = ("solver.tolerance", "solver.steps", "solver.frames", "solver.unpowered")
+    warn_of_unused(config, dict.fromkeys(keys, "of the solver's keys a prediction takes only solver.samples"))
     case = predicted_case(model, config)
     case = case.replace(
         **{each: parse_group(each, dict(config[each]), case.specimen) for each in ("loading", "solver")}

@@ -11,10 +11,10 @@ Examples:
 from collections.abc import Mapping
 from typing import Any
 
-from dielast.cli.paths import path_of
+from dielast.cli.paths import datasets_of, folder_of, path_of
 from dielast.cli.verbs import JobOutcome
+from dielast.datasets.reading.source import source_at
 from dielast.datasets.staging import check_writable
-from dielast.datasets.storage.dataset import open_dataset
 from dielast.simulate.errors import InputError
 from dielast.surrogates.networks import settings_of
 from dielast.surrogates.training.run import train
@@ -23,8 +23,9 @@ from dielast.surrogates.training.run import train
 def check(config: Mapping[str, Any]) -> None:
     """Raise `InputError` if `config` could not be trained."""
     settings_of(config["surrogate"], "surrogate")
-    open_dataset(path_of(config, "dataset"))
-    check_writable(path_of(config, "model"), "model")
+    for path in datasets_of(config):
+        source_at(path)
+    check_writable(folder_of(config, "model"), "model")
     if not isinstance(config["overwrite"], bool):
         raise InputError(f"overwrite={config['overwrite']!r}: should be true or false")
 
@@ -34,7 +35,7 @@ def main(config: Mapping[str, Any]) -> JobOutcome:
     options = {key: config[key] for key in ("device", "threads", "overwrite")}
     options["start"] = None if config["start"] is None else path_of(config, "start")
     model = train(
-        config["dataset"], config["model"], settings_of(config["surrogate"], "surrogate"), **options
+        datasets_of(config), config["model"], settings_of(config["surrogate"], "surrogate"), **options
     )
     print(f"{config['model']}: {model}")
     return JobOutcome(0, model._description.training["tuning_loss"])

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, InstanceOf, StringConstraints, computed_field, field_validator, model_validator
+from pydantic import Field, InstanceOf, computed_field, field_validator, model_validator
 
 from dielast.simulate.cases.files import mesh_settings, volume_changes
 from dielast.simulate.cases.interfaces.curves import Symmetries
@@ -30,10 +30,16 @@ from dielast.simulate.mesh.geo import Script
 from dielast.simulate.mesh.geometry import Geometry, Group
 from dielast.simulate.mesh.selection import Place, Selection, in_space, with_selections
 from dielast.simulate.result import Result
-from dielast.simulate.settings import Positive, Real, Settings, Unit, added
+from dielast.simulate.settings import Positive, Real, Settings, Unit, added, spelled
 
 # These become part of the names of curves, in every format of export.
-_Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,39}$")]
+_Name = Annotated[
+    str,
+    spelled(
+        "[A-Za-z][A-Za-z0-9_]{0,39}",
+        "a name has up to 40 letters, digits and underscores, and begins with a letter",
+    ),
+]
 
 
 class _Parameters(Settings):

@@ -45,6 +45,13 @@ class StoredMesh:
             cells[mirrored] = cells[mirrored][:, _MIRROR[count]]
         self.cells = cells
 
+    def nodes_at(self, own: NDArray[np.int32]) -> NDArray[np.intp]:
+        """Its nodes, on both sides of any interface, at these nodes of the space, which each rank names for itself."""
+        is_chosen = np.isin(self._space.cell_nodes, own).ravel()
+        return np.flatnonzero(
+            self._space.total(np.bincount(self._nodes[is_chosen], minlength=len(self.points)))
+        )
+
     def frame(self, x: NDArray[np.float64], stress: NDArray[np.float64]) -> NDArray[np.float32]:
         """u, φ, -p and stress (node, 11), from the unknowns and the stress (point, 6) at quadrature points.
 

@@ -1,5 +1,6 @@
 """The problem that a user's mesh and conditions pose."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -23,6 +24,7 @@ from dielast.simulate.fe.problems.problem import (
     Dirichlet,
     Functional,
     LoadFactors,
+    Parts,
     Problem,
     Start,
 )
@@ -77,9 +79,29 @@ def _first_loads(specimen: Mesh) -> str:
     return " and ".join(sorted(kind.replace("_", " ").replace("rigid", "bias") for kind in kinds)) or "loads"
 
 
+def _parts(specimen: Mesh, space: Space) -> Parts:
+    """Where groups overlap, a cell counts to that of its material or pre-stretch, or else to the smallest."""
+    geometry = specimen.grouped
+    volumes = [group for group in geometry.groups if group.dimension == geometry.dimension]
+    volumes.sort(key=lambda group: -len(group.members))
+    volumes += map(specimen.volume, (*specimen.prestretch, *specimen.materials))
+    regions: dict[str, NDArray[np.int64]] = {}
+    for group in volumes:
+        name = group.name or str(group.tag)
+        regions.pop(name, None)
+        regions[name] = group.members
+    electrodes = {
+        name: locating.nodes_of(space, group)
+        for name, (condition, group, _) in specimen.setup().conditions.items()
+        if condition.kind in ("potential", "charge")
+    }
+    return Parts(regions, electrodes)
+
+
 def build(case: Case) -> Problem:
     assert isinstance(case.specimen, Mesh)
     problem = problem_on(case.specimen, case)
+    problem = replace(problem, parts=_parts(case.specimen, problem.space))
     if isinstance(case.solver, Paper):
         return problem
     return problem.with_solid(

@@ -89,6 +89,13 @@ class Event(NamedTuple):
     near: float = 0.0  # if stability is lost with a smaller margin, this event is to blame
 
 
+class Parts(NamedTuple):
+    """The names that a user has given to parts of the mesh."""
+
+    regions: Mapping[str, NDArray[np.int64]]  # cells by their original numbers; a later group overrides
+    electrodes: Mapping[str, NDArray[np.int32]]  # this rank's nodes
+
+
 @dataclass(frozen=True)
 class Problem:
     """The sum of the `terms`' residuals vanishes wherever no Dirichlet condition holds."""
@@ -103,6 +110,7 @@ class Problem:
     # Given this problem and its result, another one to try. The result that gets further is kept.
     remedy: Callable[["Problem", Result], "Problem | None"] = field(default=lambda problem, result: None)
     copies: int = 1  # how many mirror images make the whole specimen
+    parts: Parts | None = None
 
     @cached_property
     def solid(self) -> Solid:

@@ -1,10 +1,11 @@
 """Curves and fields at the output times, interpolated between the solver's time levels."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from math import floor, inf, log10, ulp
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,16 @@ def _round_times(start: float, end: float, longest: float) -> tuple[list[float],
     # A division rounds equal times alike, whatever their spacing.
     times = (digit * i / 10.0**-exponent for i in range(int(start // spacing), int(end // spacing) + 2))
     return [time for time in times if start < time <= end], spacing
+
+
+def _labels(key: str, count: int, groups: Mapping[str, NDArray[np.integer]]) -> dict[str, Any]:
+    """The label of each of `count` things and the names, as `Fields` has them. Of two groups, the later counts."""
+    listed, owners = list(groups), np.full(count, -1)
+    for number, members in enumerate(groups.values()):
+        owners[members] = number
+    names = sorted(listed[number] for number in np.unique(owners[owners >= 0]))
+    numbers = np.array([names.index(name) + 1 if name in names else 0 for name in listed] + [0], np.int32)
+    return {key: numbers[owners], f"{key}_names": tuple(names)}
 
 
 class _Rows(NamedTuple):
@@ -133,9 +144,16 @@ class Recorder:
         fields, frames = None, {time: frame for rows in self._recorded for time, frame in rows.frames.items()}
         if frames:
             mesh, stacked = stored_mesh(self.problem.space), np.stack([*frames.values()])
-            parts = (stacked[..., part].copy() for part in (slice(0, 3), 3, 4, slice(5, 11)))
+            parts: list[Any] = [stacked[..., part].copy() for part in (slice(0, 3), 3, 4, slice(5, 11))]
             cell_type = CELL_TYPES[mesh.cells.shape[1]]
             fields = Fields(mesh.points.copy(), mesh.cells.copy(), cell_type, np.array([*frames]), *parts)
+            if named := self.problem.parts:
+                electrodes = {name: mesh.nodes_at(nodes) for name, nodes in named.electrodes.items()}
+                fields = replace(
+                    fields,
+                    **_labels("region", len(mesh.cells), named.regions),
+                    **_labels("electrode", len(mesh.points), electrodes),
+                )
         return Result("ok", curves=self._curves(), units=self._units, fields=fields)
 
     def _curves(self) -> dict[str, NDArray[np.float64]]:

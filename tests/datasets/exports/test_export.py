@@ -185,8 +185,8 @@ def test_verify_finds_an_altered_chunk_in_single_files(exports, ids, dielast, tm
 def test_a_newer_export_is_refused(exports, tmp_path):
     path = copy_of(exports[".nc"], tmp_path)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match="format version 2"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(InputError, match="format version 3"):
         open_dataset(path)
 
 
@@ -265,8 +265,9 @@ def test_selecting_a_split_and_variables_from_an_export(exports, ids, dielast, t
     )
     assert part.attrs["licence"] == "CC-BY-4.0"
     assert dielast("verify", f"dataset={out}")[0] == 0
-    with pytest.raises(InputError, match="without charge"):
-        open_dataset(out).load(ids["sheet"])
+    loaded, original = (open_dataset(path).load(ids["sheet"]) for path in (out, exports[".zarr"]))
+    assert list(loaded.curves) == ["time", "stretch", "voltage", "force"] and loaded.fields is None
+    np.testing.assert_array_equal(loaded.force, original.force)
 
 
 def test_a_users_mesh_keeps_its_curves_and_units(dielast, tmp_path):

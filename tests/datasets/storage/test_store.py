@@ -53,7 +53,7 @@ def test_a_huge_array_is_split_into_chunks(tmp_path, monkeypatch):
     files.write(tmp_path, values)
     assert zarr.open_array(tmp_path / "a").nchunks_initialized == 4
     np.testing.assert_array_equal(zarr.open_array(tmp_path / "a")[:], values)
-    np.testing.assert_array_equal(files.read(tmp_path), values)
+    np.testing.assert_array_equal(files.read(zarr_files.files_in(tmp_path)), values)
 
 
 def test_a_case_takes_few_files(original, ids):
@@ -128,10 +128,10 @@ def test_solving_again_mends(store, solved, dielast, assert_same_result, file):
 
 @pytest.mark.parametrize("verb", ["info", "verify", "simulate"])
 def test_a_newer_format_is_refused(store, dielast, verb):
-    zarr.open_group(store).attrs["format_version"] = 2
+    zarr.open_group(store).attrs["format_version"] = 3
     status, printed = dielast(verb, f"dataset={store}")
-    assert status == 2 and "format version 2" in printed and "upgrade" in printed
-    assert json.loads((store / "zarr.json").read_text())["attributes"]["format_version"] == 2
+    assert status == 2 and "format version 3" in printed and "upgrade" in printed
+    assert json.loads((store / "zarr.json").read_text())["attributes"]["format_version"] == 3
 
 
 def test_only_a_failed_case_gives_way(store, solved, ids):

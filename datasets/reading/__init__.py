@@ -1,0 +1,1 @@
+"""Reading stores and exports, alone or several as one."""
