@@ -1,17 +1,20 @@
 """Measure sweeps and datasets through the `dielast` program, on a machine that does nothing else.
 
 scale       1,000 against 10,000 point cases: times, the driver's memory and files per case
+merging     two stores of 500 and of 5,000 point cases, and shuffled reading of the result and of its exports
 endurance   2,500 small finite element cases on one worker: its memory as they go by
 throughput  two workers against one, on sheets of the study design
 """
 
 import argparse
+import random
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +24,7 @@ import psutil
 from dielast.datasets import open_dataset
 
 MEBIBYTE = 2**20
+EXPORTS = (".nc", ".zarr", ".zarr.zip")
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,54 @@ def scale(folder: Path, cases: int = 10_000) -> None:
     print_table(("", f"{cases // 10:,} cases", f"{cases:,} cases", "ratio"), rows)
 
 
+def merging(folder: Path, cases: int = 5000) -> None:
+    rows = []
+    for count in (cases // 10, cases):
+        first, second, merged = (folder / f"{name}-{count}.zarr" for name in ("first", "second", "merged"))
+        keys = "generate", "design=study", "specimen=point"
+        dielast(*keys, f"design.cases={count}", f"dataset={first}")
+        for seed, number in ((0, count // 10), (1, count - count // 10)):  # a tenth is in both
+            dielast(*keys, f"design.seed={seed}", f"design.cases={number}", f"dataset={second}")
+        cost = dielast("merge", f"dataset=[{first},{second}]", f"out={merged}")
+        rows.append((f"2 of {count:,}", cost.seconds, cost.peak_mebibytes))
+    print_table(("stores", "merge, s", "peak MiB"), rows)
+    cones = folder / "cones.zarr"
+    dielast("generate", "design=silicone_cone", f"design.cases={cases // 50}", f"dataset={cones}")
+    print()
+    print_table(
+        ("shuffled reading, ms a case (growth in MiB)", "store", *EXPORTS),
+        [
+            (title, *shuffled_reading(path))
+            for title, path in (
+                ("the smaller merge", folder / f"merged-{cases // 10}.zarr"),
+                ("the larger merge", merged),
+                ("ringing cones, curves alone", cones),
+            )
+        ],
+    )
+
+
+def shuffled_reading(store: Path) -> list[str]:
+    """Of a store and of each export, in a new process."""
+    paths = [store, *(store.with_name(f"{store.stem}-export{suffix}") for suffix in EXPORTS)]
+    for path in paths[1:]:
+        dielast("export", f"dataset={store}", f"out={path}")
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        return list(pool.map(one_epoch, paths))
+
+
+def one_epoch(path: Path) -> str:
+    dataset = open_dataset(path)
+    ids = dataset._source.names()
+    random.Random(0).shuffle(ids)
+    dataset.load(ids[0], fields=False)
+    started, memory = time.process_time(), psutil.Process().memory_info().rss
+    for id in ids:
+        dataset.load(id, fields=False)
+    growth = (psutil.Process().memory_info().rss - memory) / MEBIBYTE
+    return f"{1e3 * (time.process_time() - started) / len(ids):.2f} ({growth:.0f})"
+
+
 def endurance(folder: Path, cases: int = 2500) -> None:
     path, samples, solvers = folder / "blocks.zarr", {}, set()
 
@@ -121,9 +173,9 @@ def throughput(folder: Path, cases: int = 120) -> None:
 
 
 def main() -> None:
-    benchmarks = {benchmark.__name__: benchmark for benchmark in (scale, endurance, throughput)}
+    benchmarks = {benchmark.__name__: benchmark for benchmark in (scale, merging, endurance, throughput)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("benchmark", nargs="?", choices=benchmarks, help="left out, all three run")
+    parser.add_argument("benchmark", nargs="?", choices=benchmarks, help="left out, all run")
     parser.add_argument("--cases", type=int, help="in place of the benchmark's own number")
     options = parser.parse_args()
     for name in [options.benchmark] if options.benchmark else benchmarks:

@@ -45,7 +45,8 @@ def quote_text(override: str, verb: str, *, may_sweep: bool) -> str:
         key, override = f"++{key}", f"++{override}"
     name = key.lstrip("+").rpartition(".")[2]
     if name in PATH_KEYS | _TEXT_KEYS and not _HYDRA_SYNTAX.fullmatch(value):
-        sweeps = may_sweep and name in PATH_KEYS and not _commas_are_in_a_path(value)
+        is_listable = name == "case" or (name in PATH_KEYS and not _commas_are_in_a_path(value))
+        sweeps = may_sweep and is_listable
         override = f"{key}={_quote(value, sweeps)}"
     elif name in PATH_KEYS and re.fullmatch(r"""\[[^][\'"]+\]""", value):
         paths = _COMMA_OUTSIDE_INTERPOLATION.split(value[1:-1])
@@ -75,6 +76,10 @@ def from_stored_case(overrides: Sequence[str]) -> list[str]:
     if typed.get("from", "null") == "null":
         return list(overrides)
     kept = [group for group in GROUPS if group not in typed]
+    for group in (group for group in kept if f"{group}.kind" in typed):
+        raise InputError(
+            f"a stored {group} keeps its kind: choose another with {group}={typed[f'{group}.kind']}"
+        )
     changes = [f"++{each}" if each.partition(".")[0] in kept else each for each in overrides]
     return [*(text for group in kept for text in (f"~{group}", f"++{group}.kind={STORED}")), *changes]
 

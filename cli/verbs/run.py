@@ -51,6 +51,7 @@ def main(config: Mapping[str, Any]) -> int:
         return 0
     if config["fail_fast"] and summary.failed:
         return summary.exit_status
+    check_splits(design, readable_records(Store(dataset), []))  # again, since some cases may have failed
     for name, each in settings.items():
         print(
             f"{out / name}: {train(dataset, out / name, each, device=config['device'], overwrite=True)}",

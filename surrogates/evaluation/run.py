@@ -49,9 +49,13 @@ def evaluate(
     seen = {id for model in surrogates.values() for id in model._description.data.seen}
     candidates = [record for record in source.records if split in ("all", record.split)]
     unseen = [record for record in candidates if record.physics_id not in seen]
-    # A model that has not learned from unstable cases is not asked to follow them.
+    # A model that has not learned from unstable cases is asked to follow them only if there are no others.
     all_know = all(model.knows_stability for model in surrogates.values())
-    examples = [Example.load(source, r) for r in unseen if r.status == "ok" or (all_know and is_learnable(r))]
+    finished = [record for record in unseen if record.status == "ok"]
+    scored = finished if finished and not all_know else filter(is_learnable, unseen)
+    examples = [Example.load(source, record) for record in scored]
+    if examples and not finished:
+        print(f"Every unseen case in split={split} is unstable, and is scored up to there", file=sys.stderr)
     if not examples:
         hint = (
             "; solve more cases, or score its other splits with `dielast evaluate split=all`"

@@ -68,10 +68,11 @@ def check_splits(design: Design, stored: Iterable[Record]) -> None:
         if is_enough := all(counts[split] >= least[split] for split in SPLITS):
             break
     if number > design.cases:
+        found = ", ".join(f"{at_end[split]} {split}" for split in SPLITS)
+        needed = ", ".join(str(least[split]) for split in SPLITS)
+        cure = f"give design.cases={number} or more" if is_enough else "widen the design's ranges"
         raise InputError(
-            f"design.cases={design.cases} gives {', '.join(f'{at_end[split]} {split}' for split in SPLITS)} cases, "
-            f"and training and scoring need at least {', '.join(str(least[split]) for split in SPLITS)}: "
-            + (f"give design.cases={number} or more" if is_enough else "widen the design's ranges")
+            f"design.cases={design.cases} gives {found} cases to use, and training and scoring need {needed}: {cure}"
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from dielast.datasets import open_dataset
+from dielast.datasets.reading.verification import verify
 from dielast.simulate import Adaptive, Case, Cycle, Sheet, solve
 from dielast.simulate.fe.linear import blocks, factorisation
 
@@ -91,7 +92,9 @@ def test_two_ranks_equal_one_and_write_once(specimen, tmp_path):
             two.curves[name], values, atol=1e-5 * np.abs(values).max() + 1e-9, err_msg=name
         )
     np.testing.assert_allclose(two.fields.points, one.fields.points, atol=1e-12)
-    np.testing.assert_array_equal(two.fields.cells, one.fields.cells)
+    for name in ("cells", "region", "electrode"):
+        np.testing.assert_array_equal(getattr(two.fields, name), getattr(one.fields, name))
+    assert not verify([tmp_path / "one.zarr", tmp_path / "two.zarr"]).disagreements
     for name in ("displacement", "potential", "pressure", "stress"):
         values = getattr(one.fields, name)
         np.testing.assert_allclose(

@@ -65,6 +65,12 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
     resistance: Annotated[NonNegative, Unit("Mohm")] = added(0.0)
     leakage: Annotated[Positive | None, Unit("Mohm")] = added(None)
 
+    def describe_load(self) -> str:
+        """`held_by`, with the key that sets it."""
+        key = self.held_by.replace("-", "")
+        unit = f" {self.unit_of(key)}".removesuffix(" 1")
+        return f"{self.held_by} (specimen.{key}={getattr(self, key):g}{unit})"
+
     @property
     def mounted_thickness(self) -> float:
         return self.thickness / self.prestretch**2

@@ -63,5 +63,5 @@ def build(case: Case) -> Problem:
         functionals=functionals,
         gauges={"tension": Gauge(tension)},
         events=(_WRINKLING,),
-        start=problem.start._replace(loads=actuator.held_by, first_share=actuator.first_share),
+        start=problem.start._replace(loads=actuator.describe_load(), first_share=actuator.first_share),
     )

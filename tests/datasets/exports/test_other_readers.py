@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -34,6 +36,18 @@ sizes = vtkCellSizeFilter(input_data=grid)
 sizes.Update()
 volume = vtk_to_numpy(sizes.GetOutput().cell_data.GetArray("Volume")).sum()
 print(json.dumps([times, frames, volume]))
+"""
+LABELS = """
+import json, sys
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
+
+reader = vtkXdmfReader(file_name=sys.argv[1])
+reader.Update()
+grid = reader.GetOutputDataObject(0)
+arrays = [(grid.cell_data, "region"), (grid.cell_data, "region_film"), (grid.point_data, "electrode_live")]
+found = [grid.GetPoints().GetData(), *(place.GetArray(name) for place, name in arrays)]
+print(json.dumps([vtk_to_numpy(each).tolist() for each in found]))
 """
 READ_FROM_C = """
 import ctypes, json, sys
@@ -77,6 +91,14 @@ def test_vtk_plays_each_case_alone_at_its_own_times(dielast, original, solved, t
             np.testing.assert_array_equal(frame["displacement"], displacement)
             np.testing.assert_array_equal(np.array(frame["stress"])[:, [0, 4, 8, 1, 5, 2]], stress)
         assert volume == pytest.approx(np.ptp(result.fields.points, axis=0).prod(), rel=1e-5)
+
+
+def test_vtk_finds_regions_and_electrodes_by_name(dielast, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert dielast("export", f"dataset={Path(__file__).parents[2] / 'format2/mesh.nc'}", "out=d.xdmf")[0] == 0
+    points, region, film, live = read_by(LABELS, next(Path("d.cases").iterdir()))
+    assert region == film == [1, 1] and live == [y > 0.9 for _, y, _ in points]
+    exec(re.search(r"```python\n(.*?)```", Path("d.xdmf.README.md").read_text(), re.DOTALL)[1], {})
 
 
 def test_the_folder_of_cases_is_replaced_only_if_it_holds_nothing_else(dielast, original, ids, tmp_path):

@@ -85,9 +85,9 @@ def test_a_pressure_beyond_the_limit_gives_the_share_that_was_carried():
     results = [
         solve(Case(material=ELASTIC, specimen=Diaphragm(pressure=p), loading=ramp(1))) for p in (100, 400)
     ]
-    for result in results:
+    for result, pressure in zip(results, (100, 400), strict=True):
         assert (result.status, result.reason, result.critical_voltage) == ("unstable", "limit_load", None)
-        assert "cannot carry its pressure: it carried" in result.message
+        assert f"cannot carry its pressure (specimen.pressure={pressure} kPa): it carried" in result.message
     first, second = (result.statistics["carried_share"] for result in results)
     assert first == pytest.approx(4 * second, rel=0.005)
 
