@@ -55,4 +55,4 @@ def _netcdf(path: Path, attributes: Mapping[str, Any], shield: Shield) -> Iterat
 
 
 # Chunks are small, since gzip is slow and a chunk costs no file.
-FORMAT = flat_format(_netcdf, "import xarray as xr\ndata = xr.open_dataset({name!r})", 2**11)
+FORMAT = flat_format(_netcdf, "import xarray as xr\ndata = xr.open_dataset({name!r})", 2**9)

@@ -12,7 +12,7 @@ from dielast.datasets.exports.flat_writer import Create, Variable, flat_format
 from dielast.datasets.exports.shield import Shield
 from dielast.datasets.storage import flat_layout as layout
 
-_VALUES_PER_CHUNK = 2**13
+_VALUES_PER_CHUNK = 2**11
 
 
 @contextmanager
