@@ -1,6 +1,7 @@
 """Paths that a verb's configuration must hold."""
 
 import os
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,24 +10,7 @@ from typing import Any
 from dielast.simulate.errors import InputError, InputWarning
 from dielast.simulate.paths import local_path
 
-_OF_FILES = (
-    *(
-        ".csv",
-        ".h5",
-        ".hdf5",
-        ".html",
-        ".json",
-        ".mat",
-        ".npz",
-        ".onnx",
-        ".parquet",
-        ".pdf",
-        ".png",
-        ".pt",
-        ".pth",
-    ),
-    *(".txt", ".xlsx", ".yaml"),
-)
+_OF_A_FILE = re.compile(r"\.(csv|h5|hdf5|html|json|mat|npz|onnx|parquet|pdf|png|pth?|txt|xlsx|yaml)")
 
 
 def path_of(config: Mapping[str, Any], key: str) -> Path:
@@ -47,7 +31,7 @@ def datasets_of(config: Mapping[str, Any], key: str = "dataset") -> list[Path]:
 def folder_of(config: Mapping[str, Any], key: str) -> Path:
     """The one path under `key`, at which a folder will be made."""
     path = path_of(config, key)
-    if path.suffix.lower() in _OF_FILES and not path.exists():
+    if _OF_A_FILE.fullmatch(path.suffix.lower()) and not path.exists():
         message = f"{key}={path} will be a folder, and not a {path.suffix} file."
         warnings.warn(message, InputWarning, stacklevel=1)
     return path

@@ -1,5 +1,6 @@
 """What the user has typed, so that a verb can say where that has no effect. Defaults need no such word."""
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,18 +8,20 @@ from typing import Any
 from dielast.simulate.errors import InputWarning
 
 _KEY = "typed"  # of a job's configuration
+_SETS_NO_KEY = re.compile(r"~|\+\w+=")  # a deletion, or a variable of the user's for interpolations
 
 
 def with_typed(config: Mapping[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
     """`config`, with the keys that these `overrides` set."""
     typed: dict[str, str] = {}
-    for key, _, value in (each.partition("=") for each in overrides if not each.startswith("~")):
-        if typed.get(key := key.lstrip("+"), value) != value:
+    for key, _, value in (each.partition("=") for each in overrides if not _SETS_NO_KEY.match(each)):
+        # Scripts replace a path by giving it again, but a second number was probably meant as a sweep.
+        if typed.get(key := key.lstrip("+"), value) != value and "." in key:
             _warn(f"{key}={typed[key]}", f"{key}={value} comes after it; -m {key}=a,b sweeps over several")
         typed[key] = value
     for key in (key for key, value in typed.items() if value == "null"):
         group, _, name = key.partition(".")
-        keys = config[group] if group in ("material", "specimen") and name else {}
+        keys = (group in ("material", "specimen") and name and config.get(group)) or {}
         if file := keys.get("setup") or (keys.get("kind") != "mesh" and keys.get("file")):
             _warn(f"{key}=null", f"null keeps what {file} says; take it out of that file")
     return {**config, _KEY: frozenset(key for key, value in typed.items() if value != "null")}

@@ -15,6 +15,7 @@ from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import OmegaConf
 
 from dielast.simulate.errors import InputError
+from dielast.simulate.paths import local_path
 from dielast.simulate.readers.text_file import decode, read_bytes
 from dielast.simulate.readers.yaml_file import MAX_MEGABYTES, read_yaml
 
@@ -33,9 +34,10 @@ def searching(first: Path | None, others: Sequence[Path]) -> Iterator[None]:
 
 
 def _source(folder: Path, option: str) -> str:
-    if not folder.expanduser().is_dir():
+    path = local_path(folder, option)
+    if not path.is_dir():
         raise InputError(f"{option} {folder}: no such folder")
-    return f"{UserFolder.scheme()}://{folder.expanduser().resolve()}"
+    return f"{UserFolder.scheme()}://{path.resolve()}"
 
 
 class _UserFolders(SearchPathPlugin):

@@ -103,10 +103,8 @@ class Settings(BaseModel):
                 cause = "should be a number, so remove the quotes"
             elif first["type"] == "float_type" and (unit := cls._stated_unit(first["loc"])):
                 cause = f"should be a number of {unit}, written without its unit"
-            if first["loc"][-1:] == ("[key]",):
-                raise InputError(
-                    f"{key.removesuffix(f'.{first["input"]}.[key]')}: {first['input']!r}: {cause}"
-                ) from None
+            if key.endswith(".[key]"):
+                raise InputError(f"{key.removesuffix('.[key]')}: {cause}") from None
             raise InputError(f"{key}={first['input']!r}: {cause}") from None
 
     @classmethod

@@ -16,6 +16,7 @@ from dielast.simulate import Circular, Cone, InputError, Mesh, Table
 from dielast.simulate.cases.files import mesh_settings
 from dielast.simulate.cases.loading import separate_repeats
 from dielast.simulate.cases.specimens import SPECIMENS
+from dielast.simulate.paths import local_path
 from dielast.simulate.readers.columns import Columns
 from dielast.simulate.readers.noise import is_noisy, noise_of, smoothed
 from dielast.simulate.readers.quantities import Quantity, kind_of
@@ -94,7 +95,7 @@ def _specimen(mode: str, keys: dict[str, Any], folder: Path) -> tuple[Any, dict[
         return SPECIMENS[mode].parse(keys), {}
     if keys.get("setup") is None:
         raise InputError("mode: mesh needs `setup`, the YAML file that names the mesh and its conditions")
-    settings = mesh_settings(keys | {"setup": folder / Path(str(keys["setup"])).expanduser()})
+    settings = mesh_settings(keys | {"setup": folder / local_path(str(keys["setup"]), "setup")})
     return Mesh.from_file(**settings), {
         key: Path(settings[key]) for key in ("file", "facet_file") if settings.get(key)
     }

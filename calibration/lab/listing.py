@@ -12,6 +12,7 @@ from dielast.calibration.lab.measurement import LeftOut
 from dielast.calibration.lab.pooling import temperature_of
 from dielast.simulate import InputError
 from dielast.simulate.cases.loading import separate_repeats
+from dielast.simulate.paths import local_path
 from dielast.simulate.readers.columns import Columns
 from dielast.simulate.readers.noise import smoothed
 from dielast.simulate.readers.table_format import TableFormat
@@ -40,7 +41,7 @@ class ListedFile(TableFormat):
 
     def path_in(self, folder: Path) -> Path:
         """Its file, if the list is in `folder`."""
-        path = folder / Path(self.file).expanduser()
+        path = folder / local_path(self.file, "file")
         return path if path.exists() else folder / self.file.replace("\\", "/")  # as typed on Windows
 
 

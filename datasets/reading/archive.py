@@ -34,7 +34,7 @@ class Archive:
             name.removesuffix(landmark)
             for name in names
             for landmark in _LANDMARKS
-            if f"/{name}".endswith(f"/{landmark}")
+            if f"/{name}".endswith(f"/{landmark}") and not name.startswith("__MACOSX/")
         }
         if len(roots) != 1 and METADATA not in names:
             count = f"{len(roots)} datasets" if roots else "no .zarr folder"

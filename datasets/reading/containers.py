@@ -5,6 +5,8 @@ and the chunks that `export` writes are fetched directly.
 """
 
 import math
+import sys
+import threading
 from abc import ABC, abstractmethod
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
@@ -31,7 +33,7 @@ class FlatFile(ABC):
 
     def __init__(self) -> None:
         self._blocks: OrderedDict[tuple[str, int], tuple[NDArray[Any], int]] = OrderedDict()
-        self._sizes, self._kept = dict[str, int](), 0
+        self._sizes, self._kept, self._lock = dict[str, int](), 0, threading.Lock()
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
@@ -45,20 +47,24 @@ class FlatFile(ABC):
     def _cases_in_block(self, name: str) -> int: ...
 
     def of_case(self, name: str, index: int) -> NDArray[Any]:
-        if name not in self._sizes:
-            self._sizes[name] = self._cases_in_block(name)
-        start = index - index % self._sizes[name]
+        with self._lock:
+            if name not in self._sizes:
+                self._sizes[name] = self._cases_in_block(name)
+            place = index % self._sizes[name]
+            return self._block(name, index - place)[place, ...]
+
+    def _block(self, name: str, start: int) -> NDArray[Any]:
         if (name, start) in self._blocks:
             self._blocks.move_to_end((name, start))
-            return self._blocks[name, start][0][index - start, ...]
+            return self._blocks[name, start][0]
         block = self.read(name, start, start + self._sizes[name])
         if len(block) > 1:
-            size = sum(len(text) + 60 for text in block) if block.dtype == object else block.nbytes
+            size = sum(map(sys.getsizeof, block)) if block.dtype == object else block.nbytes
             self._blocks[name, start] = block, size
             self._kept += size
             while self._kept > _KEPT_BYTES:
                 self._kept -= self._blocks.popitem(last=False)[1][1]
-        return block[index - start, ...]
+        return block
 
 
 class NetcdfFile(FlatFile):

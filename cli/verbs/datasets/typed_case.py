@@ -8,7 +8,7 @@ import numpy as np
 
 from dielast.cli.overrides import GROUPS, STORED
 from dielast.cli.paths import datasets_of
-from dielast.cli.typed import warn_of_unused
+from dielast.cli.typed import is_typed, warn_of_unused
 from dielast.datasets.exports.selection import names_of
 from dielast.datasets.reading.dataset import Dataset
 from dielast.datasets.reading.union import open_source
@@ -25,7 +25,7 @@ _NO_DEVICE_BEARS = 500.0  # kV, and in a cube kV/mm
 def typed_case(config: Mapping[str, Any]) -> Case:
     if config["from"] is not None:
         case = _stored_with_changes(config)
-    elif key := next((key for key in ("case", "mesh") if config[key] is not None), None):
+    elif key := next((key for key in ("case", "mesh") if is_typed(config, key)), None):
         hint = "; a mesh of your own is specimen=mesh specimen.file=PATH" * (key == "mesh")
         raise InputError(f"{key}={config[key]} is for solving a stored case again: add from=DATASET{hint}")
     else:
@@ -33,7 +33,8 @@ def typed_case(config: Mapping[str, Any]) -> Case:
     if case.specimen.fe_problem is None:
         reasons = {"solver.frames": "a point has no fields", "material.kappa": "a point is incompressible"}
         warn_of_unused(config, reasons)
-    if (peak := float(np.abs(case.loading.history().voltage).max())) >= _NO_DEVICE_BEARS:
+    peak = float(np.abs(case.loading.history().voltage).max())
+    if peak >= _NO_DEVICE_BEARS and case.loading.kind != "table":  # whose reader has its own doubts
         warnings.warn(f"no rubber bears {peak:g} kV; {in_volts(peak)}.", InputWarning, stacklevel=1)
     return case
 

@@ -18,15 +18,8 @@ KILLED_AT_RENAME = """
 import os, signal, sys
 from dielast.cli.main import main
 
-left = int(sys.argv[1])
-
-def count(event, arguments):
-    global left
-    left -= event == "os.rename"
-    if left < 0 and event == "os.rename":
-        os.kill(os.getpid(), signal.SIGKILL)
-
-sys.addaudithook(count)
+allowed = iter(range(1, 1 + int(sys.argv[1])))
+sys.addaudithook(lambda event, _: event != "os.rename" or next(allowed, 0) or os.kill(os.getpid(), signal.SIGKILL))
 main(sys.argv[2:])
 """
 

@@ -105,7 +105,8 @@ def test_revision_2_is_outdated_only_where_a_correction_reaches(kind, status, re
     record = replace(stored, status=status, reason=reason, config=config, versions={"solver_revision": "2"})
     assert is_outdated(record) == expected
     undecided, cut_short = (
-        replace(record, status="failed", reason=why) for why in ("no_convergence", "time_limit")
+        replace(record, status="failed", reason=why, versions={"solver_revision": str(SOLVER_REVISION)})
+        for why in ("no_convergence", "time_limit")
     )
     assert supersedes(undecided, record) == (expected and status == "unstable")
     assert not supersedes(cut_short, record)

@@ -43,7 +43,7 @@ def test_fields_match_finite_elements(deeponet):
 
 def test_later_loads_do_not_change_earlier_outputs(shipped):
     first = shipped.curves(TIME, STRETCH, VOLTAGE)
-    other = shipped.curves([0, 20, 50, 55, 200], [1, 2, 2, 2.4, 1.6], [1, 3, 0, 0.5, 2])
+    other = shipped.curves([0, 20, 50, 55, 200], np.array([1, 2, 2, 2.4, 1.6]), [1, 3, 0, 0.5, 2])
     for name in first:
         torch.testing.assert_close(other[name][:3], first[name][:3], rtol=1e-6, atol=1e-3)
         assert (other[name][3:] != first[name][3:]).all()
