@@ -20,7 +20,8 @@ CASES = [
     for rate, voltage in ((0.01, 0.0), (0.01, 4.0), (0.05, 0.0))
 ]
 # The peak comes two thirds of the way through, so it is the third of four even frames.
-_SOLVER, _PEAK_FRAME = Adaptive(samples=61, frames=4), 2
+# At the default tolerance, the error of the time steps would hide that of the finer meshes.
+_SOLVER, _PEAK_FRAME = Adaptive(tolerance=1e-5, samples=61, frames=4), 2
 _EDGES = ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3))  # of a tetra10's nodes 4 to 9
 
 

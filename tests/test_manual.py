@@ -152,8 +152,10 @@ def test_the_commands_of_a_page_do_what_it_says(page, tmp_path):
     for folder in ("examples", "tests/simulate/readers", "tests/reference"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    earlier = ""
     for language, text, shown in blocks:
-        (tmp_path / "snippet").write_text(text)
+        (tmp_path / "snippet").write_text(earlier + text)
+        earlier += text * (page.stem == "architecture")  # whose snippets build on each other
         command = [sys.executable, "snippet"] if language == "python" else ["bash", "-e", "snippet"]
         run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert run.returncode == 0, f"{text}\n{run.stderr}"
