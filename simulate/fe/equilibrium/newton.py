@@ -26,7 +26,9 @@ _FACTORISATION_COST = 10  # in iterations
 _USUAL_ITERATIONS = 3  # of a stage with a recent factorisation
 # In tolerances. Secants of earlier stages make a last correction small sooner than they make it accurate.
 _LAST_CORRECTION_AFTER_REUSE = 0.5
-_NEGLIGIBLE = 0.15  # in tolerances; no more is left after a last correction, so such a one need not be made
+# In tolerances. A small problem leaves out such a last correction. On a sheet, that would add to the noise in the
+# voltage's effect, which is the small difference of two solves.
+_NEGLIGIBLE = 0.15
 EXACT = 1e-3  # a looseness at which the error in the stress cannot buckle a slender body
 _SAME_STEP = 1e-3  # within it, a tangent with inertia or a circuit still serves
 _NUDGE = 1e-4  # a change of F
@@ -243,7 +245,9 @@ class Newton(Iteration):
                     change, self._found.tangent_shape, self._found.shape.batches, peaks, looseness
                 )
                 sizes.append(correction.size)
-                is_negligible = len(sizes) > 1 and sizes[-1] <= _NEGLIGIBLE and not is_thorough
+                is_negligible = (
+                    self.is_small and len(sizes) > 1 and sizes[-1] <= _NEGLIGIBLE and not is_thorough
+                )
                 if is_negligible and self.meets_constraint(forces, stage, peaks, looseness):
                     return self._converged(iterate, forces, push, len(sizes) - 1)
                 if not sizes[-1] < _WILD:
