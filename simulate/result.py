@@ -48,6 +48,8 @@ class Fields:
     region_names: tuple[str, ...] = ()
     electrode: NDArray[np.int32] | None = None  # (node,)
     electrode_names: tuple[str, ...] = ()
+    # (frame, node, 3), kV/mm, the true field. Cases that an earlier release stored have none.
+    electric_field: NDArray[np.float32] | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,9 @@ class Result:
     fields: Fields | None = None
     critical_voltage: float | None = None  # kV, where the case is unstable
     statistics: Mapping[str, float] = field(default_factory=dict)  # counts, and times named `seconds…`
+    notes: Mapping[str, str] = field(default_factory=dict)  # what is worth knowing, as sentences by name
+    # Each curve's value of the largest magnitude on the whole path, which may lie between its rows.
+    peaks: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def time(self) -> NDArray[np.float64]:

@@ -30,6 +30,11 @@ def solve(case: Case, *, progress: Callable[[float], None] | None = None) -> Res
     return _with_unpowered(case, result) if case.solver.unpowered and len(result.time) > 1 else result
 
 
+def solve_finer(case: Case, progress: Callable[[float], None] | None = None) -> Result:
+    """Solve `case` on finer cells and in shorter steps than `solve` does, with fields on the same nodes."""
+    return _solve(case.replace(solver=case.solver.replace(tolerance=case.tolerance / 10)), progress)
+
+
 def _with_unpowered(case: Case, result: Result) -> Result:
     """`result` with the mechanical outputs of the same history at zero voltage, if that runs to its end."""
     history, config = case.loading.history(), case.specimen.config(case.material)

@@ -15,8 +15,8 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 # Within each package, a part may import only the parts in earlier groups. `|` separates the groups.
 LAYERS = {
     "": "conf | simulate | datasets | report | surrogates calibration studies | cli",
-    "simulate": "errors parallel result compilation | cache paths | jit settings endings | constitutive integration"
-    " | readers | mesh | cases | point fe | run",
+    "simulate": "errors parallel result compilation | cache paths | jit settings endings differences"
+    " | constitutive integration | readers | mesh | cases | point fe | run",
     "simulate.cases": "loading solvers | files interfaces | specimens | case | config",
     "simulate.fe": "kernels | discretisation | terms | problems linear | equilibrium | stepping"
     " | notes paper watches | run",

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool
 
-from dielast.simulate.settings import Count, Real, Settings, by_kind
+from dielast.simulate.settings import Count, Real, Settings, added, by_kind
 
 
 class _Sampling(Settings):
@@ -20,11 +20,13 @@ class Adaptive(_Sampling):
     `tolerance` is the error allowed in one step, relative to the peak so far; left out, it is 1e-6 for
     a point and 1e-3 for finite elements. Curves come at `samples` evenly spaced times and at the breakpoints
     of the load (for a table, at its times), and fields at `frames` of those times. With `unpowered` the case
-    is solved without its voltage too, which adds the curves `unpowered_force` and so on.
+    is solved without its voltage too, which adds the curves `unpowered_force` and so on. `mesh_tolerance`
+    is the error that the mesh may cause before the case is solved on finer cells; None solves it as it is given.
     """
 
     kind: Literal["adaptive"] = "adaptive"
     tolerance: Annotated[Real, Field(ge=1e-10, le=0.1)] | None = None
+    mesh_tolerance: Annotated[Real, Field(ge=1e-4, le=0.5)] | None = added(0.02)
 
 
 class Paper(_Sampling):

@@ -37,27 +37,36 @@ from dielast.simulate.fe.stepping.watch import Watch
 from dielast.simulate.fe.watches.charge import GatheringCharge
 from dielast.simulate.fe.watches.neglected_inertia import NeglectedInertia
 from dielast.simulate.fe.watches.snaps import Snaps
+from dielast.simulate.mesh.geometry import Geometry
 from dielast.simulate.result import Result
 
+type Observer = Callable[[Newton], Watch]  # makes one more watch for a march
+
 # PETSc and MUMPS keep global state, so the threads of a process take turns.
-_ONE_AT_A_TIME = threading.RLock()
+ONE_AT_A_TIME = threading.RLock()
 _PETSC_OUT_OF_MEMORY = 55
 _SPARE_TIMES = np.geomspace(1e-4, 1, 900)  # shares of the duration, each 1% after the last
 
 
-def build_problem(case: Case) -> Problem:
-    """The problem that the specimen of `case` poses."""
-    return import_module(f"dielast.simulate.fe.problems.{case.specimen.fe_problem}").build(case)
+def build_problem(case: Case, finer: Geometry | None = None) -> Problem:
+    """The problem that the specimen of `case` poses, on its own cells or on `finer` ones."""
+    module = import_module(f"dielast.simulate.fe.problems.{case.specimen.fe_problem}")
+    return module.build(case) if finer is None else module.build(case, finer)
 
 
-def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
-    """Solve `case`, on all ranks under `mpiexec`. Each rank gets the whole result."""
-    with _ONE_AT_A_TIME:
+def solve_fe(
+    case: Case,
+    progress: Callable[[float], None] | None,
+    finer: Geometry | None = None,
+    observer: Observer | None = None,
+) -> Result:
+    """Solve `case` on one mesh, on all ranks under `mpiexec`. Each rank gets the whole result."""
+    with ONE_AT_A_TIME:
         started = working_clock()
         try:
-            problem = build_problem(case)
+            problem = build_problem(case, finer)
             setup = working_clock() - started
-            result = _solve_case(case, problem, progress)
+            result = _solve_case(case, problem, progress, observer)
         except (MemoryError, PETSc.Error) as error:
             if getattr(error, "ierr", _PETSC_OUT_OF_MEMORY) != _PETSC_OUT_OF_MEMORY:
                 raise
@@ -67,7 +76,9 @@ def solve_fe(case: Case, progress: Callable[[float], None] | None) -> Result:
     return replace(result, statistics=statistics, message="; ".join(filter(None, clauses)))
 
 
-def _solve_case(case: Case, problem: Problem, progress: Callable[[float], None] | None) -> Result:
+def _solve_case(
+    case: Case, problem: Problem, progress: Callable[[float], None] | None, observer: Observer | None
+) -> Result:
     """Solve `problem`, and then its remedy, if it has one for that result."""
     steps = case.solver.steps if isinstance(case.solver, Paper) else None
     times = case.output_times()
@@ -77,7 +88,7 @@ def _solve_case(case: Case, problem: Problem, progress: Callable[[float], None] 
     solved = partial(
         solve_problem, times=recorded, frame_times=case.frame_times(), tolerance=case.tolerance, paper_steps=steps,
         progress=progress, adds_rows=case.is_dynamic and not has_own_rows,
-        lacks_density=case.specimen.takes_density and not case.has_density,
+        lacks_density=case.specimen.takes_density and not case.has_density, observer=observer,
     )  # fmt: skip
     if not case.is_electric:  # with no field nothing lags, and the steps need not allow for it
         constants = problem.solid.materials.constants
@@ -111,6 +122,7 @@ def solve_problem(
     progress: Callable[[float], None] | None = None,
     adds_rows: bool = False,
     lacks_density: bool = False,
+    observer: Observer | None = None,
 ) -> Result:
     """Solve by the default method, or by the paper's in `paper_steps` steps.
 
@@ -125,7 +137,7 @@ def solve_problem(
                 newton = Newton(
                     relaxed(problem, linear, tolerance, statistics), linear, tolerance, statistics
                 )
-                _march(newton, recorder, progress, lacks_density)
+                _march(newton, recorder, progress, lacks_density, observer)
         else:
             from dielast.simulate.fe.paper.staggered import Staggered
 
@@ -138,10 +150,15 @@ def solve_problem(
 
 
 def _march(
-    newton: Newton, recorder: Recorder, progress: Callable[[float], None], lacks_density: bool
+    newton: Newton,
+    recorder: Recorder,
+    progress: Callable[[float], None],
+    lacks_density: bool,
+    observer: Observer | None,
 ) -> None:
     problem, control = newton.problem, ErrorControl(newton.tolerance)
     watches: list[Watch] = [NeglectedInertia(newton)] if lacks_density else []
+    watches += [observer(newton)] if observer else []
     if problem.is_dynamic:
         control = DynamicControl(newton.tolerance, problem.response_time, impulse_times(problem))
         watches.append(Snaps(newton))
@@ -152,7 +169,7 @@ def _march(
 
 def compile_fe(case: Case, material: Material) -> None:
     """Compile the kernels for a mild `material` of its kind, and the forms that `case` needs."""
-    with _ONE_AT_A_TIME:
+    with ONE_AT_A_TIME:
         solve_fe(Case(material=material, specimen=Block(), loading=Cycle(peak=1.01)), None)
         film, rise = (
             Diaphragm(prestretch=1.5, pressure=0.1, cells=(3, 1)),

@@ -153,6 +153,10 @@ class Mesh(Specimen, HasLengths):
         """The geometry, with the groups that `groups` chooses."""
         return with_selections(self.geometry, tuple(sorted(self.groups.items())), self.scale)
 
+    def on_cells(self, finer: Geometry | None) -> Self:
+        """The same body on a `finer` version of `grouped`, if there is one."""
+        return self if finer is None else self.model_copy(update={"geometry": finer, "groups": {}})
+
     def setup(self) -> Setup:
         """The conditions on their groups, in the order of their names."""
         placed, geometry = {}, self.grouped

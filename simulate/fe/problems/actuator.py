@@ -10,6 +10,7 @@ from dielast.simulate.cases.specimens.actuators import Actuator
 from dielast.simulate.fe.problems.mesh import problem_on
 from dielast.simulate.fe.problems.problem import Event, Functional, Gauge, Problem
 from dielast.simulate.fe.terms.solid import Solid, SolidAccount
+from dielast.simulate.mesh.geometry import Geometry
 
 _EDGE_ZONE = 3.0  # in mounted thicknesses; closer to an edge, the stress is not that of a membrane
 # Times the shear modulus. A film without pre-stretch has round-off for its tension, and one that buckles under less
@@ -18,17 +19,23 @@ _SLACK, _TAUT = -1e-6, 0.002
 _WRINKLING = Event("loss_of_tension", lambda readings: readings["tension"] - _SLACK, near=_TAUT - _SLACK)
 
 
-def build(case: Case) -> Problem:
+def given_cells(case: Case) -> Geometry:
+    assert isinstance(case.specimen, Actuator)
+    return case.specimen.as_mesh().grouped
+
+
+def build(case: Case, finer: Geometry | None = None) -> Problem:
     actuator = case.specimen
     assert isinstance(actuator, Actuator)
-    problem = problem_on(actuator.as_mesh(), case)
+    problem = problem_on(actuator.as_mesh().on_cells(finer), case)
     space, curve = problem.space, problem.functionals[actuator.mesh_curve]
     if length := actuator.reference_length:
         curve = Functional("departure", curve.weights / length, "1", offset=1.0)
 
     # The cells above each other make one ring of the membrane.
-    order, (along, through) = space.mesh.topology.original_cell_index, actuator.cells
-    rings = order // through
+    inner = space.points[space.cell_nodes, 0].min(axis=1).round(9)
+    starts = np.unique(np.concatenate(space.comm.allgather(inner)))
+    rings, along = np.searchsorted(starts, inner), len(starts)
 
     def by_ring(values: NDArray[np.float64]) -> NDArray[np.float64]:
         return space.total(np.bincount(rings, values * space.cell_volumes, along))

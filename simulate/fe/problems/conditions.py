@@ -14,6 +14,7 @@ from dielast.simulate.fe.discretisation.freedom import joined_with
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.problems.problem import EXTENSION, VOLTAGE, Functional
 from dielast.simulate.fe.terms.circuit import NANOAMPERES, Circuit
+from dielast.simulate.fe.terms.dead_loads import DeadLoads
 from dielast.simulate.fe.terms.followers import OutsideField, Pressure
 from dielast.simulate.fe.terms.motion import KILOGRAMS_PER_GRAM, PartMass
 from dielast.simulate.fe.terms.sliding import Sliding
@@ -115,6 +116,9 @@ class Conditions:
         )
         self.dirichlet_values[factor, unknowns] = value  # of the source, for the curve `charge`
         self._supports.append((_POTENTIAL, f"charge_{name}"))
+
+    def dead_loads(self) -> tuple[DeadLoads, ...]:
+        return DeadLoads.of(self.space, self.loads)
 
     def source_curves(self) -> dict[str, Functional]:
         """`film_voltage` and `current`, if the loading's voltage feeds one circuit. They scale as `charge` does."""

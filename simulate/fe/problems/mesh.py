@@ -28,7 +28,6 @@ from dielast.simulate.fe.problems.problem import (
     Problem,
     Start,
 )
-from dielast.simulate.fe.terms.dead_loads import DeadLoads
 from dielast.simulate.fe.terms.motion import RubberMass
 from dielast.simulate.fe.terms.solid import Solid
 from dielast.simulate.mesh.geometry import Geometry
@@ -98,10 +97,16 @@ def _parts(specimen: Mesh, space: Space) -> Parts:
     return Parts(regions, electrodes)
 
 
-def build(case: Case) -> Problem:
+def given_cells(case: Case) -> Geometry:
     assert isinstance(case.specimen, Mesh)
-    problem = problem_on(case.specimen, case)
-    problem = replace(problem, parts=_parts(case.specimen, problem.space))
+    return case.specimen.grouped
+
+
+def build(case: Case, finer: Geometry | None = None) -> Problem:
+    assert isinstance(case.specimen, Mesh)
+    specimen = case.specimen.on_cells(finer)
+    problem = problem_on(specimen, case)
+    problem = replace(problem, parts=_parts(specimen, problem.space))
     if isinstance(case.solver, Paper):
         return problem
     return problem.with_solid(
@@ -170,7 +175,7 @@ def problem_on(specimen: Mesh, case: Case) -> Problem:
     )
     solid = Solid(space, materials, prestretch=stretches)
     return Problem(
-        terms=(solid, *RubberMass.of(solid), *DeadLoads.of(space, posed.loads), *posed.terms),
+        terms=(solid, *RubberMass.of(solid), *posed.dead_loads(), *posed.terms),
         factors=LoadFactors(time, np.array([np.interp(time, *rows) for rows in histories.values()])),
         dirichlet=Dirichlet(posed.is_dirichlet, posed.dirichlet_values),
         start=start,
