@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.constitutive.lanes import WIDTH
-from dielast.simulate.fe.kernels.cells import PRODUCT, Elements, in_batches
+from dielast.simulate.fe.kernels.cells import AXES, STRAINS, Elements, in_batches
 
 # Degree 4 integrates the constraint on J exactly. Degree 2 needs 4 points of a tetrahedron, not 14.
 FULL_DEGREE, REDUCED_DEGREE = 4, 2
@@ -81,8 +81,12 @@ def tabulate(
         pressure_basis=np.empty((count, linear.dim, WIDTH)),
         hoop=np.empty((count * is_axisymmetric, nodes, WIDTH)),
         prestretch=np.ones((len(dofs), 3)),
-        first_product=np.zeros(count + 1, np.int64),
-        products=np.empty((0, PRODUCT.size + 2 * nodes, WIDTH)),
+        first_vector=np.zeros(count + 1, np.int64),
+        vectors=np.empty((0, AXES + nodes, WIDTH)),
+        first_link=np.zeros(1, np.int64),
+        links=np.empty((0, 2), np.int64),
+        terms=np.empty((0, STRAINS, WIDTH)),
+        term_cells=np.empty(0, np.int64),
     )
     rules = []
     for degree, (positions, weights) in schemes.items():

@@ -22,11 +22,6 @@ RADIAL, HOOP = (
     2,
 )  # axes of an axisymmetric body. A symmetric tensor's normal components have the same indices.
 TRIAL = offsets(F=9, C=6, E=3, p=1, Ee=3)
-# A term M (a · b) of an assumed C: the vectors a and b where u = 0, and the tensor M. The weights of the nodes'
-# displacements in a and b follow, as one `WEIGHTS` for each node.
-PRODUCT = offsets(a=3, b=3, M=6)
-WEIGHTS = offsets(a=1, b=1)
-FACTORS = offsets(a=3, b=3)  # those vectors in the deformed body
 
 
 class Elements(NamedTuple):
@@ -41,8 +36,14 @@ class Elements(NamedTuple):
     pressure_basis: NDArray[np.float64]  # (batch, vertex, WIDTH)
     hoop: NDArray[np.float64]  # (batch, node, WIDTH), the basis over the radius, 1/mm, if axisymmetric
     prestretch: NDArray[np.float64]  # (cell, 3), the diagonal of F where u = 0
-    first_product: NDArray[np.int64]  # (batch + 1,)
-    products: NDArray[np.float64]  # (product, PRODUCT.size + 2 node, WIDTH), which are added to FᵀF
+    # Assumed strains are terms M (a · b) that are added to FᵀF. A vector is its value where u = 0, and then the
+    # weights of the first nodes' displacements in it. A term links a to b, and b to a.
+    first_vector: NDArray[np.int64]  # (batch + 1,)
+    vectors: NDArray[np.float64]  # (vector, AXES + node, WIDTH)
+    first_link: NDArray[np.int64]  # (vector + 1,)
+    links: NDArray[np.int64]  # (link, 2), the other vector and the term
+    terms: NDArray[np.float64]  # (term, 6, WIDTH), the tensors M
+    term_cells: NDArray[np.int64]  # (term,)
 
     def prestretched(self, stretches: NDArray[np.float64]) -> "Elements":
         """These cells, if the isochoric `stretches` (cell, 3) have brought them from rest into the mesh's shape.
@@ -52,9 +53,8 @@ class Elements(NamedTuple):
         at_batches = stretches.repeat(np.diff(self.first_batch), axis=0)[..., None]
         gradients = self.gradients * np.tile(at_batches, (1, self.gradients.shape[1] // AXES, 1))
         hoop = self.hoop * at_batches[: len(self.hoop), HOOP, None]
-        products, at_products = self.products.copy(), at_batches.repeat(np.diff(self.first_product), axis=0)
-        products[:, PRODUCT.M : PRODUCT.size] *= at_products[:, t.ROWS] * at_products[:, t.COLUMNS]
-        return self._replace(gradients=gradients, hoop=hoop, prestretch=stretches, products=products)
+        terms = self.terms * (stretches[:, t.ROWS] * stretches[:, t.COLUMNS])[self.term_cells, :, None]
+        return self._replace(gradients=gradients, hoop=hoop, prestretch=stretches, terms=terms)
 
 
 type Body = tuple[tuple[Any, ...], tuple[Any, ...]]
@@ -101,7 +101,8 @@ def check_elements(elements: Elements) -> None:
     check_shape(elements.gradients, AXES * at.nodes)
     check_shape(elements.pressure_basis, elements.dofs.shape[1] - at.pressure)
     check_shape(elements.hoop, at.nodes)
-    check_shape(elements.products, PRODUCT.size + WEIGHTS.size * at.nodes)
+    check_shape(elements.vectors, min(elements.vectors.shape[1], AXES + at.nodes))
+    check_shape(elements.terms, STRAINS)
 
 
 def isochoric_strains(trial: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,7 +1,6 @@
 """From a cell's unknowns to the strains at a batch of its points, and from the stresses there back to its nodes.
 
-`local` holds the cell's unknowns. `factors` (product, FACTORS.size, WIDTH) holds the vectors a and b of
-`Elements.products`.
+`local` holds the cell's unknowns. `factors` (vector, AXES, WIDTH) holds `Elements.vectors` in the deformed body.
 """
 
 from typing import Any
@@ -12,11 +11,8 @@ from dielast.simulate.constitutive import tensors as t
 from dielast.simulate.constitutive.lanes import joined, load
 from dielast.simulate.fe.kernels.cells import (
     AXES,
-    FACTORS,
     HOOP,
-    PRODUCT,
     RADIAL,
-    WEIGHTS,
     Elements,
     add_to,
     displacement_of,
@@ -57,46 +53,59 @@ def interpolate(elements: Elements, batch: int, local: NDArray) -> Any:
 
 
 @inlined
-def products_of(elements: Elements, batch: int) -> range:
-    return range(elements.first_product[batch], elements.first_product[batch + 1])
+def vectors_of(elements: Elements, batch: int) -> range:
+    return range(elements.first_vector[batch], elements.first_vector[batch + 1])
 
 
 @inlined
-def weights_in(product: NDArray, node: int) -> tuple[Any, Any]:
-    """The weights of a node's displacement in the vectors a and b."""
-    start = PRODUCT.size + WEIGHTS.size * node
-    return load(product, start + WEIGHTS.a), load(product, start + WEIGHTS.b)
+def links_of(elements: Elements, vector: int) -> range:
+    return range(elements.first_link[vector], elements.first_link[vector + 1])
 
 
 @inlined
-def factors_in(factors: NDArray) -> tuple[t.Vector, t.Vector]:
-    """The vectors a and b, from one product's `factors`."""
-    return vector_in(factors, FACTORS.a), vector_in(factors, FACTORS.b)
+def weighted_nodes(elements: Elements) -> int:
+    """How many of a cell's nodes have weights in the vectors."""
+    return elements.vectors.shape[1] - AXES
 
 
 @inlined
-def _moved(product: NDArray, local: NDArray) -> tuple[t.Vector, t.Vector]:
-    """What the displacements add to a and b."""
+def weight_in(elements: Elements, vector: int, node: int) -> Any:
+    return load(elements.vectors[vector], AXES + node)
+
+
+@inlined
+def linked(elements: Elements, link: int, factors: NDArray) -> tuple[t.Vector, t.Symmetric]:
+    """The other vector of a link, and the tensor of its term."""
+    return vector_in(factors[elements.links[link, 0]], 0), term_of(elements, link)
+
+
+@inlined
+def term_of(elements: Elements, link: int) -> t.Symmetric:
+    return symmetric_in(elements.terms[elements.links[link, 1]], 0)
+
+
+@inlined
+def _moved(elements: Elements, vector: int, local: NDArray) -> t.Vector:
+    """What the displacements add to a vector."""
     zero = joined(0.0, 0.0, 0.0, 0.0)
-    a = b = (zero, zero, zero)
-    for n in range((len(product) - PRODUCT.size) // WEIGHTS.size):
-        u, (in_a, in_b) = _displacement_in(local, n), weights_in(product, n)
-        a, b = t.mix_vectors(1.0, a, in_a, u), t.mix_vectors(1.0, b, in_b, u)
-    return a, b
+    moved = (zero, zero, zero)
+    for n in range(weighted_nodes(elements)):
+        moved = t.mix_vectors(1.0, moved, weight_in(elements, vector, n), _displacement_in(local, n))
+    return moved
 
 
 @inlined
 def strain(elements: Elements, batch: int, local: NDArray, F: t.Matrix, factors: NDArray) -> t.Symmetric:
     """The assumed C. Fills the batch's `factors`."""
     C = t.right_cauchy_green(F)
-    for k in products_of(elements, batch):
-        product = elements.products[k]
-        a, b = _moved(product, local)
-        a = t.mix_vectors(1.0, a, 1.0, vector_in(product, PRODUCT.a))
-        b = t.mix_vectors(1.0, b, 1.0, vector_in(product, PRODUCT.b))
-        store_all(factors[k], FACTORS.a, a)
-        store_all(factors[k], FACTORS.b, b)
-        C = t.mix(1.0, C, t.dot(a, b), symmetric_in(product, PRODUCT.M))
+    for v in vectors_of(elements, batch):
+        at_rest = vector_in(elements.vectors[v], 0)
+        store_all(factors[v], 0, t.mix_vectors(1.0, _moved(elements, v, local), 1.0, at_rest))
+    for v in vectors_of(elements, batch):
+        a = vector_in(factors[v], 0)
+        for link in links_of(elements, v):
+            b, M = linked(elements, link, factors)
+            C = t.mix(1.0, C, t.dot(a, b) / 2, M)
     return C
 
 
@@ -106,10 +115,11 @@ def strain_change(
 ) -> t.Symmetric:
     """The linearised change of `strain`, for a change `local` of the unknowns whose Grad u is `H`."""
     change = t.mix(1.0, t.mix(1.0, t.dyads(F[0], H[0]), 1.0, t.dyads(F[1], H[1])), 1.0, t.dyads(F[2], H[2]))
-    for k in products_of(elements, batch):
-        (a, b), (a_change, b_change) = factors_in(factors[k]), _moved(elements.products[k], local)
-        size = t.dot(a_change, b) + t.dot(b_change, a)
-        change = t.mix(1.0, change, size, symmetric_in(elements.products[k], PRODUCT.M))
+    for v in vectors_of(elements, batch):
+        moved = _moved(elements, v, local)
+        for link in links_of(elements, v):
+            b, M = linked(elements, link, factors)
+            change = t.mix(1.0, change, t.dot(moved, b), M)
     return change
 
 
@@ -130,11 +140,12 @@ def add_forces(
         add_to(sums, displacement_of(n, RADIAL), P[HOOP][HOOP] * load(elements.hoop[batch], n))
     for v in range(at.vertices):
         add_to(sums, at.pressure + v, excess * load(basis, v))
-    for k in products_of(elements, batch):
-        product, (a, b) = elements.products[k], factors_in(factors[k])
-        tension = t.contract(stress, symmetric_in(product, PRODUCT.M)) / 2
-        for n in range(at.nodes):
-            in_a, in_b = weights_in(product, n)
-            force = t.mix_vectors(tension * in_a, b, tension * in_b, a)
+    zero = joined(0.0, 0.0, 0.0, 0.0)
+    for v in vectors_of(elements, batch):
+        force = (zero, zero, zero)
+        for link in links_of(elements, v):
+            b, M = linked(elements, link, factors)
+            force = t.mix_vectors(1.0, force, t.contract(stress, M) / 2, b)
+        for n in range(weighted_nodes(elements)):
             for axis in range(AXES):
-                add_to(sums, displacement_of(n, axis), force[axis])
+                add_to(sums, displacement_of(n, axis), weight_in(elements, v, n) * force[axis])

@@ -11,7 +11,7 @@ from dielast.simulate.constitutive.lanes import WIDTH, all_of, check_shape, load
 from dielast.simulate.constitutive.layout import Materials, offsets
 from dielast.simulate.fe.kernels import kinematics, stretch
 from dielast.simulate.fe.kernels.cells import (
-    FACTORS,
+    AXES,
     HOOP,
     STRAINS,
     TRIAL,
@@ -39,19 +39,19 @@ class Shape(NamedTuple):
     """How the last residual found the body deformed. The misfit is the displacement's `stretch` less the law's."""
 
     batches: NDArray[np.float64]  # (batch, SHAPE.size, WIDTH)
-    factors: NDArray[np.float64]  # (product, FACTORS.size, WIDTH); see `kinematics`
+    factors: NDArray[np.float64]  # (vector, AXES, WIDTH); see `kinematics`
 
     @classmethod
     def of(cls, elements: Elements) -> "Shape":
-        batches, products = len(elements.gradients), len(elements.products)
-        return cls(np.zeros((batches, SHAPE.size, WIDTH)), np.zeros((products, FACTORS.size, WIDTH)))
+        batches, vectors = len(elements.gradients), len(elements.vectors)
+        return cls(np.zeros((batches, SHAPE.size, WIDTH)), np.zeros((vectors, AXES, WIDTH)))
 
 
 @inlined
 def check_deformed(shape: Shape) -> None:
     """Raise unless the tables of `shape` are as it states."""
     check_shape(shape.batches, SHAPE.size)
-    check_shape(shape.factors, FACTORS.size)
+    check_shape(shape.factors, AXES)
 
 
 @inlined

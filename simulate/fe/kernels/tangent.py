@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 
 from dielast.simulate.constitutive import law
 from dielast.simulate.constitutive import tensors as t
-from dielast.simulate.constitutive.lanes import WIDTH, check_shape, load, pick, read, store, write
+from dielast.simulate.constitutive.lanes import WIDTH, check_shape, joined, load, pick, read, store, write
 from dielast.simulate.constitutive.layout import Materials, offsets
 from dielast.simulate.fe.kernels.cells import (
     AXES,
     HOOP,
-    PRODUCT,
     RADIAL,
     STRAINS,
     TRIAL,
@@ -32,7 +31,14 @@ from dielast.simulate.fe.kernels.cells import (
     unknowns_of,
     upper_row,
 )
-from dielast.simulate.fe.kernels.kinematics import factors_in, products_of, weights_in
+from dielast.simulate.fe.kernels.kinematics import (
+    linked,
+    links_of,
+    term_of,
+    vectors_of,
+    weight_in,
+    weighted_nodes,
+)
 from dielast.simulate.fe.kernels.residual import SHAPE, Shape, check_deformed
 from dielast.simulate.jit import inlined, kernel, routine
 
@@ -143,15 +149,16 @@ def _fill_strains(elements: Elements, batch: int, shape: Shape, B: NDArray) -> N
         if len(elements.hoop):
             row = _strain_row(displacement_of(n, RADIAL))
             store(B, row + HOOP, 2 * F[HOOP][HOOP] * load(elements.hoop[batch], n))
-    for number in products_of(elements, batch):
-        product, (a, b) = elements.products[number], factors_in(shape.factors[number])
-        M = symmetric_in(product, PRODUCT.M)
-        for n in range(nodes):
-            in_a, in_b = weights_in(product, n)
-            sizes = t.mix_vectors(in_a, b, in_b, a)
-            for axis in range(AXES):
+    zero = joined(0.0, 0.0, 0.0, 0.0)
+    for v in vectors_of(elements, batch):
+        for axis in range(elements.dimension):
+            change = (zero, zero, zero, zero, zero, zero)
+            for link in links_of(elements, v):
+                b, M = linked(elements, link, shape.factors)
+                change = t.mix(1.0, change, b[axis], M)
+            for n in range(weighted_nodes(elements)):
                 row = _strain_row(displacement_of(n, axis))
-                store_all(B, row, t.mix(1.0, symmetric_in(B, row), sizes[axis], M))
+                store_all(B, row, t.mix(1.0, symmetric_in(B, row), weight_in(elements, v, n), change))
 
 
 @routine
@@ -162,15 +169,13 @@ def _add_geometric(elements: Elements, batch: int, stress: t.Symmetric, pairs: N
         pulled = t.apply(stress, gradient_of(gradients, n))
         for other in range(n, nodes):
             add_to(pairs, _pair_row(n, other, nodes), t.dot(pulled, gradient_of(gradients, other)))
-    for number in products_of(elements, batch):
-        product = elements.products[number]
-        tension = t.contract(stress, symmetric_in(product, PRODUCT.M)) / 2
-        for n in range(nodes):
-            in_a, in_b = weights_in(product, n)
-            for other in range(n, nodes):
-                also_in_a, also_in_b = weights_in(product, other)
-                stiffness = (tension * in_a) * also_in_b + (tension * in_b) * also_in_a
-                add_to(pairs, _pair_row(n, other, nodes), stiffness)
+    for v in vectors_of(elements, batch):
+        for link in links_of(elements, v):
+            tension, partner = t.contract(stress, term_of(elements, link)) / 2, elements.links[link, 0]
+            for n in range(weighted_nodes(elements)):
+                pull = tension * weight_in(elements, v, n)
+                for other in range(n, weighted_nodes(elements)):
+                    add_to(pairs, _pair_row(n, other, nodes), pull * weight_in(elements, partner, other))
 
 
 @routine

@@ -4,7 +4,6 @@ A `Controller` plans and judges each step, a `Scheme` takes it, and `Stability` 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from math import inf
 from typing import Any, NamedTuple
@@ -13,16 +12,14 @@ import numpy as np
 
 from dielast.simulate.fe.equilibrium.continuation import initial_equilibrium
 from dielast.simulate.fe.equilibrium.critical import reason_to_stop
-from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, Stop
+from dielast.simulate.fe.equilibrium.outcomes import Stop
 from dielast.simulate.fe.equilibrium.stability import Refused, Stability, checked
 from dielast.simulate.fe.problems.problem import VOLTAGE
-from dielast.simulate.fe.stepping.coarseness import Coarseness
 from dielast.simulate.fe.stepping.controllers import STUCK, Controller, Decision, StepPlan, Trial
 from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.fe.stepping.recorder import Recorder
 from dielast.simulate.fe.stepping.scheme import Scheme
 from dielast.simulate.fe.stepping.watch import Watch
-from dielast.simulate.fe.terms.term import Stage
 from dielast.simulate.integration.breakpoints import find_breakpoints, find_kinks
 
 _LITTLE_LATER = 1e-5  # of the time since the breakpoint
@@ -65,7 +62,6 @@ class March:
         self._breakpoints = find_breakpoints(*self._problem.factors, self._solver.tolerance).tolist()
         self._lengths = np.diff(self._time[self._breakpoints]).tolist()
         self._kinks = find_kinks(*self._problem.factors, self._breakpoints).tolist()
-        self._coarseness = Coarseness.of(self._solver)
 
     def run(self) -> None:
         state = self._start(Stability.unknown(self._solver))
@@ -88,8 +84,6 @@ class March:
         equilibrium, stability = initial_equilibrium(self._solver, stability)
         level = TimeLevel(self._problem, float(self._time[0]), 0.0, equilibrium)
         self._recorder.cover([level])
-        with suppress(Refused):  # the first step will meet it too
-            stability = self._watch_mesh(stability, equilibrium, equilibrium.at_rest)
         self._statistics.raise_peaks(equilibrium)
         watched = tuple(watch.begin(level) for watch in self._watches)
         position = _Position(
@@ -147,19 +141,12 @@ class March:
     ) -> tuple[_Position, Trial, Stability]:
         levels, stage, stability = self._scheme.step(position.levels, self._rows(position), plan, stability)
         scales, error, first_error = self._scheme.errors(levels, position.scales, plan)
-        if plan.is_last and (plan.is_forced or max(error, first_error) <= 1):
-            if stability.is_due_at_breakpoint(is_final=position.segment == len(self._lengths) - 1):
-                stability = checked(self._solver, stability, stage)
-            stability = self._watch_mesh(stability, levels[-1].state, stage)
+        reaches_breakpoint = plan.is_last and (plan.is_forced or max(error, first_error) <= 1)
+        if reaches_breakpoint and stability.is_due_at_breakpoint(position.segment == len(self._lengths) - 1):
+            stability = checked(self._solver, stability, stage)
         first_step = plan.start.elapsed - position.first.elapsed
         trial = Trial(levels[-1], stability.met_negative_permittivity, error, first_error, first_step)
         return position._replace(levels=tuple(levels[-5:]), scales=scales), trial, stability
-
-    def _watch_mesh(self, stability: Stability, state: Equilibrium, stage: Stage) -> Stability:
-        if self._coarseness and self._coarseness.is_due():
-            stability = checked(self._solver, stability, stage)  # the estimate needs this very tangent
-            self._coarseness.estimate(state)
-        return stability
 
     def _accept(self, state: _State, new: _Position, plan: StepPlan) -> _State:
         old, level, time = state.position, new.levels[-1], self._time

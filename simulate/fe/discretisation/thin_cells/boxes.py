@@ -1,7 +1,7 @@
-"""Assumed strains that keep thin quadrilaterals and hexahedra from locking when they bend.
+"""Assumed strains of thin quadrilaterals and hexahedra.
 
-They are terms M (a · b) that are added to C, in which a and b are linear in the deformation gradients on one line of
-three quadrature points. So they are objective, and in a flat cell they vanish under a homogeneous deformation.
+Their vectors are linear in the deformation gradients on one line of three quadrature points. So the terms are
+objective, and in a flat cell they vanish under a homogeneous deformation.
 """
 
 from collections.abc import Iterator
@@ -12,16 +12,11 @@ import basix
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.constitutive.lanes import WIDTH
 from dielast.simulate.constitutive.tensors import COLUMNS, ROWS
 from dielast.simulate.fe.discretisation import quadrature
 from dielast.simulate.fe.discretisation.space import Space
-from dielast.simulate.fe.kernels.cells import Elements, in_batches
+from dielast.simulate.fe.discretisation.thin_cells.terms import Array, Products, Vector, image
 
-type Array = NDArray[np.float64]
-type _Term = tuple[
-    NDArray[np.int64], Array
-]  # cells, and their rows (cell, point, row) of `Elements.products`
 # Lengths over the thickness: up to these, a cell does not lock, and it resolves the effect of a clamp.
 _STOCKY, _RESOLVED = 2.0, 0.5
 _SLENDER = 10.0  # the body over a cell's thickness; below this, what a clamp does is no thin boundary layer
@@ -42,19 +37,10 @@ class _Cells(NamedTuple):
         return _Cells(*parts)
 
 
-class _Vector(NamedTuple):
-    """A vector at each quadrature point that is linear in the displacements of the cell's nodes."""
-
-    weights: Array  # (cell, point, node)
-    at_rest: Array  # (cell, point, 3)
-
-
-def with_assumed_strains(space: Space, is_dirichlet: NDArray[np.bool_]) -> Elements:
-    """The elements of `space`, with assumed strains in the thin ones. Simplices get none."""
+def products_in(space: Space, is_dirichlet: NDArray[np.bool_]) -> Iterator[Products]:
+    """The terms of the thin cells."""
     elements = space.elements
     cell, cells = space.mesh.basix_cell(), np.arange(len(elements.dofs))
-    if cell not in (basix.CellType.quadrilateral, basix.CellType.hexahedron):
-        return elements
     positions = basix.make_quadrature(cell, quadrature.FULL_DEGREE)[0]
     at = quadrature.evaluate(space.mesh, cells, positions, False)
     depths = 1 / np.linalg.norm(at.inverse_jacobians, axis=3).mean(
@@ -69,11 +55,10 @@ def with_assumed_strains(space: Space, is_dirichlet: NDArray[np.bool_]) -> Eleme
     )
     every = _Cells(cells, at.gradients, tangents, at.inverse_jacobians, across, volumes)
 
-    terms: list[_Term] = []
     for axis, along in enumerate(shares.T):
         for other, beside in enumerate(shares.T):
             share = np.minimum(along, beside)
-            terms += _arc(every.take(share > 0), share[share > 0], positions, axis, other)
+            yield from _arc(every.take(share > 0), share[share > 0], positions, axis, other)
     for axis, other in permutations(range(len(shares.T)), 2):
         thinnest = np.delete(depths, axis, axis=1).min(axis=1)
         share = (1 - (_RESOLVED * depths[:, other] / depths[:, axis]) ** 2).clip(min=0)
@@ -83,16 +68,7 @@ def with_assumed_strains(space: Space, is_dirichlet: NDArray[np.bool_]) -> Eleme
         share *= (space.extent / (_SLENDER * depths[:, other]) - 1).clip(0, 1)
         share *= _is_at_clamp(space, is_dirichlet, directions[:, :, other].mean(axis=1))[:, axis]
         turned = every._replace(across=directions[:, :, other])
-        terms += _mean_thickness(turned.take(share > 0), share[share > 0], positions, axis)
-
-    batches = -(-len(positions) // WIDTH)
-    owners = np.concatenate([(batches * chosen[:, None] + np.arange(batches)).ravel() for chosen, _ in terms])
-    products = np.concatenate(
-        [in_batches(term).reshape(-1, *elements.products.shape[1:]) for _, term in terms]
-    )
-    first_product = np.append(0, np.bincount(owners, minlength=len(elements.gradients)).cumsum())
-    products = np.ascontiguousarray(products[np.argsort(owners, kind="stable")])
-    return elements._replace(first_product=first_product, products=products)
+        yield from _mean_thickness(turned.take(share > 0), share[share > 0], positions, axis)
 
 
 def _is_at_clamp(space: Space, is_dirichlet: NDArray[np.bool_], across: Array) -> NDArray[np.bool_]:
@@ -119,19 +95,14 @@ def _lines(positions: Array, axis: int) -> NDArray[np.int64]:
     return np.take_along_axis(lines, positions[lines, axis].argsort(axis=1), axis=1).T
 
 
-def _term(a: _Vector, b: _Vector, size: Array, left: Array, right: Array) -> Array:
-    """The rows (cell, point, row) of `Elements.products`, for M = `size` sym(`left` ⊗ `right`)."""
-    M = size[..., None] * (left[..., ROWS] * right[..., COLUMNS] + left[..., COLUMNS] * right[..., ROWS]) / 2
-    weights = np.stack([a.weights, b.weights], axis=3).reshape(*size.shape, 2 * a.weights.shape[2])
-    return np.concatenate([a.at_rest, b.at_rest, M, weights], axis=2)
+def _tensor(size: Array, left: Array, right: Array) -> Array:
+    """`size` sym(`left` ⊗ `right`), as (cell, point, 6)."""
+    return (
+        size[..., None] * (left[..., ROWS] * right[..., COLUMNS] + left[..., COLUMNS] * right[..., ROWS]) / 2
+    )
 
 
-def _image(gradients: Array, vectors: Array) -> _Vector:
-    """F times `vectors` (cell, point, 3), where the basis has these `gradients`."""
-    return _Vector((gradients @ vectors[..., None])[..., 0], vectors)
-
-
-def _arc(cells: _Cells, share: Array, positions: Array, axis: int, other: int) -> Iterator[_Term]:
+def _arc(cells: _Cells, share: Array, positions: Array, axis: int, other: int) -> Iterator[Products]:
     """The terms that free the strain between two long axes from membrane locking.
 
     A parabola that follows an arc is too long at its ends and too short in its middle, since it lacks the arc's cubic
@@ -142,19 +113,20 @@ def _arc(cells: _Cells, share: Array, positions: Array, axis: int, other: int) -
     span = (positions[last, axis] - positions[first, axis])[:, None, None]
     slopes, bends = ((each[:, last] - each[:, first]) / span for each in (cells.gradients, cells.tangents))
     # The second derivatives of the position: what the displacement adds, and what a curved cell has of its own.
-    a, b = (_image(slopes, cells.tangents[:, :, i])._replace(at_rest=0 * cells.across) for i in (axis, other))
+    a, b = (image(slopes, cells.tangents[:, :, i])._replace(at_rest=0 * cells.across) for i in (axis, other))
     curvatures = (bends @ cells.across[..., None]) * cells.across[:, :, None]
-    own_a, own_b = (_image(cells.gradients, curvatures[:, :, i]) for i in (axis, other))
-    M = (
+    own_a, own_b = (image(cells.gradients, curvatures[:, :, i]) for i in (axis, other))
+    M = _tensor(
         share[:, None] * (1 / 12 - (positions[:, axis] - 0.5) ** 2),
         *cells.normals[:, :, [axis, other]].transpose(2, 0, 1, 3),
     )
-    yield cells.numbers, _term(a, _Vector(b.weights + own_b.weights, own_b.at_rest), *M)
+    yield Products(cells.numbers, [a, Vector(b.weights + own_b.weights, own_b.at_rest)], {(0, 1): M})
     is_curved = np.abs(own_a.at_rest).max(axis=(1, 2)) > 1e-6 * np.abs(cells.tangents).max(axis=(1, 2, 3))
-    yield cells.numbers[is_curved], _term(own_a, b, *M)[is_curved]
+    curved = [Vector(weights[is_curved], at_rest[is_curved]) for weights, at_rest in (own_a, b)]
+    yield Products(cells.numbers[is_curved], curved, {(0, 1): M[is_curved]})
 
 
-def _mean_thickness(cells: _Cells, share: Array, positions: Array, axis: int) -> Iterator[_Term]:
+def _mean_thickness(cells: _Cells, share: Array, positions: Array, axis: int) -> Iterator[Products]:
     """The terms that give a cell at a clamp its mean strain across the thickness, all along an axis.
 
     A clamp keeps a film from thinning for about one thickness, but would keep a long cell from it for much longer.
@@ -163,5 +135,5 @@ def _mean_thickness(cells: _Cells, share: Array, positions: Array, axis: int) ->
     for points in lines:
         weight = cells.volumes[:, points] / cells.volumes[:, lines].sum(axis=1)
         size = share[:, None] * (weight - (points == np.arange(len(points))))
-        a = _image(cells.gradients[:, points], cells.across[:, points])
-        yield cells.numbers, _term(a, a, size, cells.across, cells.across)
+        a = image(cells.gradients[:, points], cells.across[:, points])
+        yield Products(cells.numbers, [a], {(0, 0): _tensor(size, cells.across, cells.across)})
