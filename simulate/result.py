@@ -1,7 +1,7 @@
 """What a solve returns, whatever the specimen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -51,6 +51,13 @@ class Fields:
     # (frame, node, 3), kV/mm, the true field. Cases that an earlier release stored have none.
     electric_field: NDArray[np.float32] | None = None
 
+    def until(self, time: float) -> "Fields | None":
+        """The frames up to and at `time` (s), or None if there are none."""
+        is_kept = self.time <= time
+        by_frame = {name: getattr(self, name) for name in ("time", "electric_field", *FIELD_UNITS)}
+        kept = {name: values[is_kept] for name, values in by_frame.items() if values is not None}
+        return replace(self, **kept) if is_kept.any() else None
+
 
 @dataclass(frozen=True)
 class Result:
@@ -74,6 +81,28 @@ class Result:
     notes: Mapping[str, str] = field(default_factory=dict)  # what is worth knowing, as sentences by name
     # Each curve's value of the largest magnitude on the whole path, which may lie between its rows.
     peaks: Mapping[str, float] = field(default_factory=dict)
+    # What `until` needs for that: by curve, the times in s and the values (n, 2) that were its peak so far.
+    # They are not stored.
+    peaks_so_far: Mapping[str, NDArray[np.float64]] = field(default_factory=dict, repr=False)
+
+    def peak(self, name: str) -> float:
+        """The value of the largest magnitude of a curve, with its sign. It is NaN if there is no history.
+
+        It is that of the whole path where the solver has followed that, and otherwise that of the rows.
+        """
+        return self.peaks[name] if name in self.peaks else _largest(self.curves[name])
+
+    def until(self, time: float) -> "Result":
+        """With the curves, the fields and the peaks up to and at `time` (s). It adds no row and keeps the status."""
+        is_kept = self.time <= time
+        so_far = {name: each[each[:, 0] <= time] for name, each in self.peaks_so_far.items()}
+        return replace(
+            self,
+            curves={name: values[is_kept] for name, values in self.curves.items()},
+            fields=self.fields.until(time) if self.fields else None,
+            peaks={name: float(each[-1, 1]) for name, each in so_far.items() if len(each)},
+            peaks_so_far=so_far,
+        )
 
     @property
     def time(self) -> NDArray[np.float64]:
@@ -99,3 +128,7 @@ class Result:
     def charge(self) -> NDArray[np.float64]:
         """(n,), nC, on the live electrode."""
         return self.curves["charge"]
+
+
+def _largest(values: NDArray[np.float64]) -> float:
+    return float(values[np.abs(values).argmax()]) if len(values) else np.nan
