@@ -1,6 +1,6 @@
-"""The named ways in which a solve stops early."""
+"""The named ways in which a solve stops early, and the notes on a result that holds."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from dielast.simulate.result import Result, Status
@@ -23,12 +23,15 @@ _ENDINGS: dict[str, tuple[Status, str]] = {
         "the iteration does not converge however short the step; "
         "cells may be folding at a sharp corner, so try another mesh or a milder load",
     ),
+    "mesh_too_coarse": ("failed", "the mesh is too coarse"),
     "too_many_steps": (
         "failed",
         "the steps stay too short to reach the next breakpoint of the load; try a larger solver.tolerance",
     ),
 }
 _WITHOUT_VOLTAGE = ": the film pulls in"
+_NEARLY_LOCKED = 0.8  # of jm; from here on, the default kappa lowers the stress by several per cent
+_NOTABLE = 0.01
 # The solver had its say, and no machine or limit cut it short.
 UNDECIDED = ("no_convergence", "too_many_steps")
 OUT_OF_MEMORY = Result(
@@ -65,19 +68,94 @@ def in_volts(peak: float) -> str:
     return f"voltages are in kV: for {peak:g} V give {peak / 1000:g}"
 
 
-def untested_note(result: Result) -> str:
-    """What to say if a learned law was used beyond its tests."""
-    if not is_untested(result.statistics):
-        return ""
-    return (
-        f"{result.statistics['untested_share']:.0%} of the volume is stretched further than in the tests that the "
-        "law was learned from; there it continues as the parametric law times a constant"
-    )
+def notes_of(statistics: Mapping[str, float], status: Status, reason: str) -> dict[str, str]:
+    """The notes that follow from the `statistics` of a result of any release, as sentences by name."""
+    return dict(_notes(statistics, status, reason))
+
+
+def _notes(found: Mapping[str, float], status: Status, reason: str) -> Iterator[tuple[str, str]]:
+    if "snapped_at" in found:
+        yield "snapped", _snap(found, status)
+    if "charge_gathers_at" in found:
+        yield (
+            "charge_gathers",
+            (
+                f"By t = {found['charge_gathers_at']:.4g} s the result holds only if the charge cannot move along its "
+                "electrode. On a conductor it would gather in one place, and the rubber would pull in there."
+            ),
+        )
+    if needs_inertia(found) and reason != "needs_inertia":
+        change = found["neglected_inertia"]
+        yield (
+            "neglected_inertia",
+            (
+                "The rubber's inertia would change its motion "
+                f"{f'by roughly {change:.0%}' if change < 0.5 else 'entirely'}: give material.density."
+            ),
+        )
+    if (share := found.get("buckled_at_share")) is not None:
+        yield (
+            "buckled",
+            (
+                f"The body buckled on its way to t = 0, at {share:.0%} of what acts on it, and took a stable shape "
+                "beside its symmetric one. A real one may take the mirror image."
+            ),
+        )
+    if share := found.get("stiffened_share"):
+        yield (
+            "stiffened",
+            (
+                "The rubber pulls in where the grip meets the free edge, so it was stiffened there, "
+                f"in up to {share:.2%} of the sheet, which raises the force a little."
+            ),
+        )
+    if (change := found.get("volume_change", 0.0)) > _NOTABLE:
+        yield (
+            "volume_change",
+            (
+                f"The volume changes by {change:.1%} under the field, but the electric law holds only for an "
+                "incompressible rubber: charges and electric forces are off by as much or more."
+            ),
+        )
+    if (shortest := found.get("shortest_step")) and reason != "negative_permittivity":
+        yield (
+            "unresolved_lag",
+            (
+                f"The lag of the polarisation is not resolved below {1e6 * shortest:.2g} µs, because the model's "
+                "instantaneous permittivity is negative along a stretched direction."
+            ),
+        )
+    if (locking := found.get("locking", 0.0)) >= _NEARLY_LOCKED:
+        yield (
+            "gent_limit",
+            (
+                f"I1 - 3 reaches {locking:.0%} of Gent's limit jm somewhere. The rubber is then so stiff that it "
+                "changes its volume, so the stress there depends on kappa."
+            ),
+        )
+    if is_untested(found):
+        yield (
+            "untested",
+            (
+                f"{found['untested_share']:.0%} of the volume is stretched further than in the tests that the "
+                "law was learned from. There it continues as the parametric law times a constant."
+            ),
+        )
+
+
+def _snap(found: Mapping[str, float], status: Status) -> str:
+    text = f"The body snapped at t = {found['snapped_at']:.5g} s"
+    text += f" and {found['snapped_voltage']:.4g} kV" if found["snapped_voltage"] else ""
+    if "landed_at" not in found:
+        return text + (", and has not landed by the end." if status == "ok" else ", and did not land.")
+    text += f", and was statically stable again from t = {found['landed_at']:.5g} s."
+    more = int(found["snaps"]) - 1
+    return text + (f" It snapped {'once more' if more == 1 else f'{more} more times'}." if more else "")
 
 
 def is_untested(statistics: Mapping[str, float]) -> bool:
     """Whether more of a specimen went beyond a learned law's tests than a singular corner accounts for."""
-    return statistics.get("untested_share", 0.0) > 0.01
+    return statistics.get("untested_share", 0.0) > _NOTABLE
 
 
 def needs_inertia(statistics: Mapping[str, float]) -> bool:

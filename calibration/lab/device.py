@@ -122,10 +122,10 @@ class Device(LoadedTest):
 
     def remarks(self, material: Material) -> list[str]:
         try:
-            message = solve(self.simplified().case(material)).message
+            result = solve(self.simplified().case(material))
         except InputError as error:
-            message = str(error)
-        return [message] if message else []
+            return [str(error)]
+        return [each for each in (result.message, *result.notes.values()) if each]
 
     def informs(self, material: Material) -> set[str]:
         keys = super().informs(material)

@@ -23,5 +23,6 @@ eps_neq: -2.68  # instantaneous minus relaxed permittivity, in ε0
 n_k: -0.2788  # instantaneous minus relaxed electrostriction coefficient, in ε0
 zeta: 3.69e-6  # polarisation friction, in ε0 s
 kappa: null  # bulk modulus of finite elements, kPa; null is 1e4 (mu1 + mu2 + mu_i2)
-density: null  # kg/m³; null leaves the rubber without inertia
+density: null  # kg/m³; 0 is quasi-static on purpose, and null ends a case that inertia would change
+breakdown: null  # true field that ends a case, kV/mm; null is no limit
 learned: null  # networks that reshape the law, as `calibrate law=learned` writes them

@@ -72,9 +72,21 @@ def error_energy(m: Any, C: Symmetric, error: Vector, step: float) -> float:
 
 
 @inlined
+def true_field(F: t.Matrix, C: Symmetric, E: Vector) -> Vector:
+    """F⁻ᵀ E in kV/mm. It is taken as F C⁻¹ E, since the law's C may be an assumed one."""
+    pulled = t.apply(t.inverse(C), E)
+    return t.dot(F[0], pulled), t.dot(F[1], pulled), t.dot(F[2], pulled)
+
+
+@inlined
+def true_field_squared(C: Symmetric, E: Vector) -> float:
+    return t.dot(E, t.apply(t.inverse(C), E))
+
+
+@inlined
 def is_softening(m: Any, C: Symmetric, E: Vector) -> bool:
     """Whether the Maxwell stress exceeds a quarter of the shear modulus. An instability is then a pull-in."""
-    return m.m_k * t.dot(E, t.apply(t.inverse(C), E)) > m.shear_modulus / 4
+    return m.m_k * true_field_squared(C, E) > m.shear_modulus / 4
 
 
 @inlined

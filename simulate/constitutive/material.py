@@ -18,6 +18,7 @@ from dielast.simulate.constitutive.terms import (
     Maxwell,
     MaxwellBranches,
     Networks,
+    Strength,
     Viscous,
     Volumetric,
 )
@@ -25,13 +26,14 @@ from dielast.simulate.settings import Settings
 
 
 # Pydantic lists the keys of the last base class first.
-class Material(Learned, Inertial, Volumetric, Dielectric, MaxwellBranches, Viscous, Hyperelastic):
+class Material(Learned, Strength, Inertial, Volumetric, Dielectric, MaxwellBranches, Viscous, Hyperelastic):
     """A viscoelastic dielectric (Ghosh and Shrimali, arXiv 2411.07900); docs/model.md has the equations.
 
     Only `mu1` is needed, and each other group of parameters is given whole or left out. `branches` maps names
     to `{"nu": kPa, "tau": s, "beta": 1}`. Moduli are in kPa, viscosities and `k1` in kPa s, and `k2` in 1/kPa².
     Permittivities are multiples of ε0, and `zeta` is a multiple of ε0 s. `learned` holds the networks that
-    `dielast calibrate law=learned` fits. A `density` in kg/m³ gives the rubber inertia.
+    `dielast calibrate law=learned` fits. A `density` in kg/m³ gives the rubber inertia, and a solve ends
+    where the true field reaches `breakdown` in kV/mm.
     """
 
     @model_validator(mode="after")

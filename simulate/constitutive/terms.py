@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
+from math import inf
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -326,6 +327,15 @@ class Volumetric(LawTerm):
 
 
 class Inertial(LawTerm):
-    """The kinetic energy ½ ρ |v|², which only the finite elements have."""
+    """The kinetic energy ½ ρ |v|², which only the finite elements have.
 
-    density: Annotated[Positive | None, Unit("kg m-3")] = added(None)
+    A density of 0 makes a solve quasi-static on purpose. Without any, it ends where a rubber's inertia would matter.
+    """
+
+    density: Annotated[NonNegative | None, Unit("kg m-3")] = added(None)
+
+
+class Strength(LawTerm):
+    """The true electric field at which the rubber breaks down. It adds no energy, and only ends a solve."""
+
+    breakdown: Annotated[Positive | None, Unit("kV mm-1"), Otherwise(inf)] = added(None)

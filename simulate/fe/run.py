@@ -20,7 +20,6 @@ from dielast.simulate.cases.specimens.cube import Block
 from dielast.simulate.compilation import working_clock
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.errors import InputError
-from dielast.simulate.fe import notes
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import Statistics, Stop
 from dielast.simulate.fe.equilibrium.preload import relaxed
@@ -72,8 +71,10 @@ def solve_fe(
                 raise
             return endings.OUT_OF_MEMORY
         statistics = {**result.statistics, "seconds_setup": setup, "seconds": working_clock() - started}
-    clauses = [result.message, *case.specimen.remarks(case.loading.history(), result), *notes.on(result)]
-    return replace(result, statistics=statistics, message="; ".join(filter(None, clauses)))
+    notes = endings.notes_of(statistics, result.status, result.reason)
+    return replace(
+        result, statistics=statistics, notes=notes | case.specimen.notes(case.loading.history(), result)
+    )
 
 
 def _solve_case(

@@ -49,7 +49,7 @@ def solve_point(case: Case, progress: Callable[[float], None] | None = None) -> 
         if not (end.recorded or now.voltage) and support.force_controlled and support.force:
             carried = "force", now.force / support.force
         result = endings.stopped(result, _REASONS[end.ending], time, now.voltage, carried)
-    return replace(result, message="; ".join(filter(None, [result.message, endings.untested_note(result)])))
+    return replace(result, notes=endings.notes_of(result.statistics, result.status, result.reason))
 
 
 def integrate(

@@ -163,7 +163,7 @@ def test_a_law_outside_the_family_is_learned_and_used(fit, material, accuracy, c
     assert material_from_config({"file": fit / "parametric.yaml"}).learned is None
 
     # Beyond its tests a solve says so, and the weights are a part of a case's id.
-    assert "learned from" not in result.message
+    assert "untested" not in result.notes
     keys = "material=file", f"material.file={fit}/material.yaml", f"dataset={fit}/d.zarr"
     assert main(["simulate", "-m", *keys, "loading.peak=3,7", "cluster.workers=1"]) == 0
     assert "Warning: 1 case stretched further" in capsys.readouterr().out

@@ -25,6 +25,6 @@ class Solvable(Settings):
         """A value that is equal for specimens of this kind for which `solver=paper` compiles the same forms."""
         return ()
 
-    def remarks(self, history: History, result: Result) -> list[str]:
-        """What a user should know about `result`, as clauses for its message."""
-        return []
+    def notes(self, history: History, result: Result) -> dict[str, str]:
+        """What is worth knowing of `result` beside what follows from its statistics, as sentences by name."""
+        return {}

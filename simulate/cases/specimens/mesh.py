@@ -248,13 +248,15 @@ class Mesh(Specimen, HasLengths):
     def form_signature(self) -> tuple[Any, ...]:
         return self.geometry.shape, self.geometry.cells.shape[1]
 
-    def remarks(self, history: History, result: Result) -> list[str]:
+    def notes(self, history: History, result: Result) -> dict[str, str]:
         followed = {each.follows for each in self.conditions.values()}
         applied = {"stretch": (history.stretch != 1).any(), "voltage": history.voltage.any()}
         unused = [name for name in applied if applied[name] and name not in followed]
         if result.status != "ok" or not unused:
-            return []
-        return [f"no condition follows the loading's {' or '.join(unused)}, so it has no effect"]
+            return {}
+        return {
+            "unused_load": f"No condition follows the loading's {' or '.join(unused)}, so it has no effect."
+        }
 
     @classmethod
     def outputs(cls, config: Mapping[str, Any], curves: Collection[str]) -> list[str]:

@@ -38,19 +38,14 @@ class Sheet(Specimen, HasBaseline, HasBoundaryValues):
         length = history.stretch / self.prestretch**0.5
         return max(self.prestretch**2 + 2 / self.prestretch, (length**2 + 2 / length).max())
 
-    def remarks(self, history: History, result: Result) -> list[str]:
-        found, area = [], result.curves["compressed_area"]
-        if result.status == "ok" and len(times := result.time[area > 0.01]):
-            found.append(
-                f"up to {area.max():.0%} of the sheet is under compression between t = {times[0]:.4g} and "
-                f"{times[-1]:.4g} s, where a real one may wrinkle"
-            )
-        if share := result.statistics.get("stiffened_share"):
-            found.append(
-                "the rubber pulls in where the grip meets the free edge, so it was stiffened there, "
-                f"in up to {share:.2%} of the sheet, which raises the force a little"
-            )
-        return found
+    def notes(self, history: History, result: Result) -> dict[str, str]:
+        area = result.curves["compressed_area"]
+        if result.status != "ok" or not len(times := result.time[area > 0.01]):
+            return {}
+        return {
+            "compressed": f"Up to {area.max():.0%} of the sheet is under compression between t = {times[0]:.4g} and "
+            f"{times[-1]:.4g} s, where a real one may wrinkle."
+        }
 
     @classmethod
     def baseline(cls, config: Mapping[str, Any]) -> Baseline:

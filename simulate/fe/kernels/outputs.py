@@ -25,9 +25,9 @@ TOTALS = offsets(
 @kernel
 def inspect(
     body: Body, trial: NDArray,
-    internal: NDArray, rates: NDArray, cauchy: NDArray, totals: NDArray,
+    internal: NDArray, rates: NDArray, cauchy: NDArray, field: NDArray, totals: NDArray,
 ) -> tuple[float, float]:  # fmt: skip
-    """Fill the internal variables and their rates (point, component), and the Cauchy stress (point, 6).
+    """Fill the internal variables and their rates (point, component), the Cauchy stress and the true field.
 
     Adds to `totals` (TOTALS.size,), and returns the largest |det Cv - 1| and the largest `hyperelastic.locking`.
     """
@@ -40,6 +40,7 @@ def inspect(
             bulk = law.constraint(m, s, p)
             law.fill_internal(m, s, flows, internal[q])
             t.put(cauchy[q], 0, t.scale(1 / s.J, t.push_forward(F, law.response(m, s, bulk)[0])))
+            t.put(field[q], 0, dielectric.true_field(F, s.C, s.E))
             stored, mechanical, electric = law.energies(m, s, bulk)
             totals[TOTALS.power] += volume * law.fill_rates(m, s, bulk, flows, rates[q])
             totals[TOTALS.stored] += volume * stored

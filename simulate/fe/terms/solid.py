@@ -49,6 +49,7 @@ class SolidAccount(Account):
     """Its `internal` variables are (point, component)."""
 
     stress: Array  # (point, 6), Cauchy, kPa
+    field: Array  # (point, 3), the true electric field, kV/mm
     energy_scales: tuple[float, float]  # mechanical and electric, µJ
     rough: Rough
     softened_share: float  # of the volume, in which `dielectric.is_softening`
@@ -152,13 +153,15 @@ class Solid(Term):
     def account(self, x: Array, stage: Stage, base: Array, reactions: Array) -> SolidAccount:
         space, found, totals = self.space, self.found, np.zeros(TOTALS.size)
         internal, rates, stress = np.zeros(base.shape), np.zeros(base.shape), np.zeros((len(base), 6))
-        drift, locking = outputs.inspect(found.body, found.trial, internal, rates, stress, totals)
+        field = np.zeros((len(base), 3))
+        drift, locking = outputs.inspect(found.body, found.trial, internal, rates, stress, field, totals)
         sums = space.total(totals).tolist()
-        field = sums[TOTALS.electric] + _NO_FIELD * abs(sums[TOTALS.mechanical])
+        electric = sums[TOTALS.electric] + _NO_FIELD * abs(sums[TOTALS.mechanical])
         peaks = {
             "det_cv_error": space.largest(drift),
             "locking": space.largest(locking),  # (I1 - 3)/jm
-            "volume_change": sums[TOTALS.swollen] / (field or 1.0),  # the mean |J - 1| where there is a field
+            "volume_change": sums[TOTALS.swollen]
+            / (electric or 1.0),  # the mean |J - 1| where there is a field
         }
         if sums[TOTALS.untested]:
             peaks["untested_share"] = sums[TOTALS.untested] / space.volume
@@ -169,6 +172,7 @@ class Solid(Term):
             power=sums[TOTALS.power],
             peaks=peaks,
             stress=stress,
+            field=field,
             energy_scales=(sums[TOTALS.mechanical], sums[TOTALS.electric]),
             rough=found.rough,
             softened_share=sums[TOTALS.softened] / space.volume,

@@ -81,7 +81,7 @@ def test_a_block_equals_a_point_and_both_say_when_they_pass_the_tests():
             np.testing.assert_allclose(
                 block.curves[name], point.curves[name], atol=5e-3 * point.curves[name].max()
             )
-        assert ["learned from" in result.message for result in (point, block)] == [is_beyond] * 2
+        assert ["untested" in result.notes for result in (point, block)] == [is_beyond] * 2
 
 
 def test_zero_weights_give_the_parametric_law():

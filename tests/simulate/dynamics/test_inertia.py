@@ -52,7 +52,7 @@ def test_the_references_with_inertia(name, silicone, run, accuracy):
     found = {"film_voltage": result.voltage, **result.curves}
     for curve in ("deflection", "film_voltage", "charge"):
         accuracy("actuators with inertia", (found[curve] - expected[curve]) / np.ptp(expected[curve]), 0.02)
-    assert not result.message
+    assert not result.notes
 
 
 def test_a_taut_disc_rings_at_the_frequency_of_a_drum(run, accuracy):
@@ -82,7 +82,7 @@ def test_a_cantilever_rings_at_its_first_two_frequencies(section, run, accuracy)
     result = run(HEAVY, beam, Pulses(voltage=0, rise=period, on=0, off=20 * period))
     found = [frequency_near(result, "probe_tip_y", each, period) for each in exact]
     accuracy("natural frequencies", found / exact - 1, 0.005)
-    assert not result.message
+    assert not result.notes
 
 
 def test_a_volume_s_own_density_and_a_rigid_mass_give_the_frequency_of_a_loaded_rod(grid, shape, run):

@@ -44,7 +44,7 @@ def test_a_viscous_gent_balloon_lands_on_its_second_branch(section, run, imbalan
         "second branch of a Gent balloon", (1 + result.curves["probe_wall_x"][-1] / 10) / exact - 1, 0.01
     )
     assert result.statistics["snapped_at"] == pytest.approx(rise / 1.1, rel=0.005)
-    assert "snapped at t = " in result.message and "stable again" in result.message
+    assert "snapped at t = " in result.notes["snapped"] and "stable again" in result.notes["snapped"]
     assert imbalance(result) < 0.005
 
 
@@ -52,7 +52,7 @@ def test_a_balloon_with_nothing_to_land_on_is_unstable(section, flat_shape, run)
     material = Material(mu1=100, density=1000)
     specimen = balloon(section, flat_shape, 1.25 * limit_pressure(material), 1.0)
     result = run(material, specimen, Table.from_arrays([0, 1]), "unstable")
-    assert result.reason == "limit_load" and "did not land" in result.message
+    assert result.reason == "limit_load" and "did not land" in result.notes["snapped"]
     assert result.statistics["snapped_at"] == pytest.approx(0.8, rel=0.02)
 
 
@@ -71,7 +71,7 @@ def test_a_column_buckles_in_the_same_way_whatever_the_round_off(section, run):
         results.append(run(material, column, Table.from_arrays(np.linspace(0, 20, 41))))
     first, second = (each.curves["probe_tip_y"] for each in results)
     np.testing.assert_allclose(first, second, atol=0.05)
-    assert abs(first[-1]) == pytest.approx(5.93, rel=0.03) and "snapped" in results[0].message
+    assert abs(first[-1]) == pytest.approx(5.93, rel=0.03) and "snapped" in results[0].notes
 
 
 def test_a_cone_with_inertia_loses_its_tension_where_a_slow_one_does(silicone, run):
@@ -85,4 +85,4 @@ def test_a_cone_with_inertia_loses_its_tension_where_a_slow_one_does(silicone, r
 
 def test_a_slow_sheet_does_not_snap(run):
     result = run(VHB4910.replace(density=960), Sheet(cells=(6, 5, 1)), Cycle(voltage=2, trough=1.5))
-    assert "snap" not in result.message and result.statistics["steps"] < 40
+    assert "snapped" not in result.notes and result.statistics["steps"] < 40

@@ -135,7 +135,7 @@ def test_a_sheet_says_when_it_is_under_compression():
     share = result.curves["compressed_area"]
     assert share[0] == 0
     assert share[result.force.argmin()] > 0.9
-    assert "compression" in result.message
+    assert "compression" in result.notes["compressed"]
 
 
 def test_output_times_force_no_steps():

@@ -120,7 +120,7 @@ def test_an_outside_field_pulls_on_the_surface_and_passes_its_flux(cube, ideal):
 
 
 def test_a_load_that_nothing_follows_is_pointed_out(cube):
-    assert "follows the loading's stretch" in cube(ROLLERS, Cycle()).message
+    assert "follows the loading's stretch" in cube(ROLLERS, Cycle()).notes["unused_load"]
 
 
 def test_the_ufl_solver_agrees_with_the_kernels_on_an_uneven_state(meshes):

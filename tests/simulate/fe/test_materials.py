@@ -92,8 +92,8 @@ def test_a_load_that_prescribes_gents_limit_is_refused(specimen, peak):
 
 
 def test_finite_elements_say_when_the_rubber_has_locked():
-    assert "Gent's limit" in solve(Case(material=GENT, specimen=Block(), loading=Cycle(peak=4.74))).message
-    assert not solve(Case(material=GENT, specimen=Block(), loading=Cycle(peak=3.5))).message
+    assert "gent_limit" in solve(Case(material=GENT, specimen=Block(), loading=Cycle(peak=4.74))).notes
+    assert not solve(Case(material=GENT, specimen=Block(), loading=Cycle(peak=3.5))).notes
 
 
 @pytest.mark.parametrize(

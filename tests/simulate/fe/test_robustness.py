@@ -56,7 +56,7 @@ def silicone_sheet(voltage):
 def test_a_corner_that_pulls_in_is_stiffened_and_the_result_says_so():
     result = solve(silicone_sheet(9))
     assert result.status == "ok"
-    assert "stiffened" in result.message
+    assert "stiffened" in result.notes
     stored, work = result.curves["stored_energy"], result.curves["work"]
     np.testing.assert_allclose(stored - stored[0], work, atol=0.005 * np.abs(work).max())
 
@@ -64,7 +64,7 @@ def test_a_corner_that_pulls_in_is_stiffened_and_the_result_says_so():
 def test_a_corner_that_holds_is_left_alone_and_stiffening_it_changes_what_the_manual_says():
     case = silicone_sheet(7)
     plain, unloaded, problem = solve(case), solve(silicone_sheet(0)), build_problem(case)
-    assert plain.status == "ok" and "stiffened" not in plain.message
+    assert plain.status == "ok" and "stiffened" not in plain.notes
     stiffened = solve_problem(sheet_corner.stiffened(case, problem), plain.time, np.empty(0), 1e-3)
     assert 0 < stiffened.force[-1] - plain.force[-1] < 0.07 * (unloaded.force[-1] - plain.force[-1])
     assert stiffened.charge[-1] == pytest.approx(plain.charge[-1], rel=0.01)
@@ -92,7 +92,7 @@ def test_a_fast_voltage_on_prestretched_vhb_gives_what_no_lag_gives(rise, films)
         for material in (VHB4910, VHB4910.replace(eps_neq=0, n_k=0))
     )
     assert lagging.status == prompt.status == "ok"
-    assert "not resolved below 1.2 µs" in lagging.message and not prompt.message
+    assert "not resolved below 1.2 µs" in lagging.notes["unresolved_lag"] and not prompt.notes
     rim, expected = (result.curves["probe_rim_x"][-2:] - 5 for result in (lagging, prompt))
     np.testing.assert_allclose(rim, expected, rtol=5e-3)
     # The mesh is coarse, and its electrode is a polygon. It moves about 7% less than a membrane, but creeps alike.
