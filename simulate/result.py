@@ -24,6 +24,7 @@ CURVE_UNITS = {
 }
 UNPOWERED = "unpowered_"  # the prefix of a curve of the same case without its voltage
 FIELD_UNITS = {"displacement": "mm", "potential": "kV", "pressure": "kPa", "stress": "kPa"}
+ADDED_FIELD_UNITS = {"electric_field": "kV/mm"}  # every solve gives them, but a stored case may lack them
 STRESS_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
 
 
@@ -54,7 +55,7 @@ class Fields:
     def until(self, time: float) -> "Fields | None":
         """The frames up to and at `time` (s), or None if there are none."""
         is_kept = self.time <= time
-        by_frame = {name: getattr(self, name) for name in ("time", "electric_field", *FIELD_UNITS)}
+        by_frame = {name: getattr(self, name) for name in ("time", *FIELD_UNITS, *ADDED_FIELD_UNITS)}
         kept = {name: values[is_kept] for name, values in by_frame.items() if values is not None}
         return replace(self, **kept) if is_kept.any() else None
 

@@ -13,12 +13,19 @@ _MIRROR = {
     10: [0, 2, 1, 3, 6, 5, 4, 7, 9, 8],
     27: [4, 5, 6, 7, 0, 1, 2, 3, 12, 13, 14, 15, 8, 9, 10, 11, 16, 17, 18, 19, 20, 21, 22, 23, 25, 24, 26],
 }
+_COLUMNS: dict[str, int | slice] = {
+    "displacement": slice(0, 3),
+    "potential": 3,
+    "pressure": 4,
+    "stress": slice(5, 11),
+    "electric_field": slice(11, 14),
+}
 
 
 class StoredMesh:
     """All `points` (node, 3) in mm and `cells` (cell, node) in VTK's order, on any number of ranks alike.
 
-    A node on an interface is duplicated for each side, so that pressure and stress can jump there.
+    A node on an interface is duplicated for each side, so that pressure, stress and field can jump there.
     """
 
     def __init__(self, space: Space) -> None:
@@ -52,22 +59,26 @@ class StoredMesh:
             self._space.total(np.bincount(self._nodes[is_chosen], minlength=len(self.points)))
         )
 
-    def frame(self, x: NDArray[np.float64], stress: NDArray[np.float64]) -> NDArray[np.float32]:
-        """u, φ, -p and stress (node, 11), from the unknowns and the stress (point, 6) at quadrature points.
+    def frame(
+        self, x: NDArray[np.float64], stress: NDArray[np.float64], field: NDArray[np.float64]
+    ) -> dict[str, NDArray[np.float32]]:
+        """One frame of each of the `Fields`, from the unknowns and two quantities at the quadrature points.
 
-        The stress is fitted linearly in each cell, and averaged by volume at each node.
+        The `stress` (point, 6) and the true `field` (point, 3) are fitted linearly in each cell, and averaged by volume
+        at each node.
         """
-        space = self._space
-        values = np.empty((*space.cell_nodes.shape, 11))
+        space, at_points = self._space, np.hstack([stress, field])
+        values = np.empty((*space.cell_nodes.shape, 5 + at_points.shape[1]))
         values[..., :4] = x[space.nodal_dofs][space.cell_nodes]
         values[..., 4] = -x[space.cell_pressure_dofs] @ space.vertices_to_nodes.T
         for rule in space.rules:
-            values[rule.cells, :, 5:] = space.vertices_to_nodes @ rule.to_vertices @ stress[rule.points]
+            values[rule.cells, :, 5:] = space.vertices_to_nodes @ rule.to_vertices @ at_points[rule.points]
         sums = [
             np.bincount(self._nodes, self._shares * part, len(self.points))
-            for part in values.reshape(-1, 11).T
+            for part in values.reshape(-1, values.shape[-1]).T
         ]
-        return space.total(np.column_stack(sums)).astype(np.float32)
+        at_nodes = space.total(np.column_stack(sums)).astype(np.float32)
+        return {name: at_nodes[:, columns] for name, columns in _COLUMNS.items()}
 
 
 @lru_cache(maxsize=1)

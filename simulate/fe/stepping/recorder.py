@@ -14,9 +14,11 @@ from dielast.simulate.fe.discretisation.stored_mesh import stored_mesh
 from dielast.simulate.fe.problems.problem import EXTENSION, VOLTAGE, Problem
 from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.integration.interpolation import lagrange, monotone
-from dielast.simulate.result import CELL_TYPES, CURVE_UNITS, Fields, Result
+from dielast.simulate.result import ADDED_FIELD_UNITS, CELL_TYPES, CURVE_UNITS, FIELD_UNITS, Fields, Result
 
 _FINEST = 1e-7  # of the duration; no row is added at a shorter distance
+
+type _Frame = dict[str, NDArray[np.float32]]  # by the names of `Fields`
 
 
 def _round_times(start: float, end: float, longest: float) -> tuple[list[float], float]:
@@ -47,7 +49,7 @@ class _Rows(NamedTuple):
     times: list[float]
     outputs: NDArray[np.float64]  # (row, output), as in `TimeLevel.outputs`
     rates: NDArray[np.float64]  # (row, output), per s
-    frames: dict[float, NDArray[np.float32]]  # by time
+    frames: dict[float, _Frame]  # by time
 
 
 class Recorder:
@@ -134,19 +136,23 @@ class Recorder:
             _Rows(levels[-1].time, asked, times, outputs, slopes.dot(known - known[0]), found)
         )
 
-    def _frame(self, levels: Sequence[TimeLevel], weights: NDArray[np.float64]) -> NDArray[np.float32]:
+    def _frame(self, levels: Sequence[TimeLevel], weights: NDArray[np.float64]) -> _Frame:
         x = weights @ np.array([level.state.unknowns for level in levels])
         stress = np.tensordot(weights, np.array([level.state.solid.stress for level in levels]), 1)
-        return stored_mesh(self.problem.space).frame(x, stress)
+        field = np.tensordot(weights, np.array([level.state.solid.field for level in levels]), 1)
+        return stored_mesh(self.problem.space).frame(x, stress, field)
 
     def result(self) -> Result:
         """All that is recorded so far, with the status `ok`."""
         fields, frames = None, {time: frame for rows in self._recorded for time, frame in rows.frames.items()}
         if frames:
-            mesh, stacked = stored_mesh(self.problem.space), np.stack([*frames.values()])
-            parts: list[Any] = [stacked[..., part].copy() for part in (slice(0, 3), 3, 4, slice(5, 11))]
+            mesh = stored_mesh(self.problem.space)
+            parts: dict[str, Any] = {
+                name: np.stack([frame[name] for frame in frames.values()])
+                for name in FIELD_UNITS | ADDED_FIELD_UNITS
+            }
             cell_type = CELL_TYPES[mesh.cells.shape[1]]
-            fields = Fields(mesh.points.copy(), mesh.cells.copy(), cell_type, np.array([*frames]), *parts)
+            fields = Fields(mesh.points.copy(), mesh.cells.copy(), cell_type, np.array([*frames]), **parts)
             if named := self.problem.parts:
                 electrodes = {name: mesh.nodes_at(nodes) for name, nodes in named.electrodes.items()}
                 fields = replace(
