@@ -9,6 +9,7 @@ _ENDINGS: dict[str, tuple[Status, str]] = {
     "pull_in": ("unstable", "no stable equilibrium continues{past}"),
     "limit_load": ("unstable", "no stable equilibrium continues: the body buckles, snaps or folds"),
     "loss_of_tension": ("unstable", "the film loses its tension{at}, and would wrinkle"),
+    "breakdown": ("unstable", "the true field reaches material.breakdown{at}"),
     "negative_permittivity": (
         "unstable",
         "the model's instantaneous permittivity is negative along a stretched direction, "

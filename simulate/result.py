@@ -24,7 +24,9 @@ CURVE_UNITS = {
 }
 UNPOWERED = "unpowered_"  # the prefix of a curve of the same case without its voltage
 FIELD_UNITS = {"displacement": "mm", "potential": "kV", "pressure": "kPa", "stress": "kPa"}
-ADDED_FIELD_UNITS = {"electric_field": "kV/mm"}  # every solve gives them, but a stored case may lack them
+TRUE_FIELD_UNIT = "kV/mm"
+# Every solve gives these, but a stored case may lack them.
+ADDED_FIELD_UNITS = {"electric_field": TRUE_FIELD_UNIT}
 STRESS_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
 
 

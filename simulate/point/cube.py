@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from dielast.simulate.constitutive import law
+from dielast.simulate.constitutive import dielectric, law
 from dielast.simulate.constitutive import tensors as t
 from dielast.simulate.constitutive.tensors import Vector
 from dielast.simulate.jit import inlined, routine
@@ -18,7 +18,7 @@ MODES = {
     "simple_shear": SIMPLE_SHEAR,
     "strip": STRIP,
 }
-FOUND, NOT_FOUND, NOT_STABLE = range(3)
+FOUND, NOT_FOUND, NOT_STABLE, BROKEN_DOWN = range(4)
 
 
 class Support(NamedTuple):
@@ -72,6 +72,12 @@ def instant(
 
 
 @inlined
+def true_field(now: Instant) -> float:
+    """Its magnitude in kV/mm."""
+    return sqrt(dielectric.true_field_squared(now.state.C, now.state.E))
+
+
+@inlined
 def has_unknowns(support: Support) -> bool:
     """Whether some stretch follows from equilibrium, and is not prescribed."""
     return support.force_controlled or support.mode == STRIP
@@ -121,5 +127,5 @@ def equilibrium(
     now, verdict = _solve(m, branches, support, load, near, base, step, flows)
     if support.goes_slack and verdict == FOUND and now.force < 0:
         free = Support(support.mode, True, 0.0, support.prestretch, False)
-        return _solve(m, branches, free, load, near, base, step, flows)
-    return now, verdict
+        now, verdict = _solve(m, branches, free, load, near, base, step, flows)
+    return now, BROKEN_DOWN if verdict == FOUND and true_field(now) > m.breakdown else verdict

@@ -16,10 +16,19 @@ from dielast.simulate.integration.breakpoints import load_at
 from dielast.simulate.integration.control import Control
 from dielast.simulate.jit import inlined, kernel, routine
 from dielast.simulate.point import step
-from dielast.simulate.point.cube import FOUND, NOT_STABLE, Instant, Support, has_unknowns, instant
+from dielast.simulate.point.cube import (
+    BROKEN_DOWN,
+    FOUND,
+    NOT_STABLE,
+    Instant,
+    Support,
+    has_unknowns,
+    instant,
+    true_field,
+)
 from dielast.simulate.point.step import END, SPARE, START, Workspace
 
-RUNNING, COMPLETED, DIVERGED, PULL_IN, LIMIT_LOAD, TOO_MANY_STEPS = range(6)
+RUNNING, COMPLETED, DIVERGED, PULL_IN, LIMIT_LOAD, TOO_MANY_STEPS, BREAKDOWN = range(7)
 _STEPS_AT_A_TIME = 20_000  # about a tenth of a second
 _PATIENCE = 100  # times `step_size.most_attempts`, because a point's steps are cheap
 _CUT = 10.0  # of a step that found no equilibrium
@@ -73,6 +82,15 @@ def _instability(m: Any, now: Instant) -> int:
 
 
 @inlined
+def _ending(m: Any, support: Support, now: Instant, verdict: int, runs_away: bool) -> int:
+    """Why no step leads on from `now`, if the shortest one had this `verdict`."""
+    if verdict == BROKEN_DOWN:
+        return BREAKDOWN
+    folds = has_unknowns(support) and (verdict == NOT_STABLE or runs_away)
+    return _instability(m, now) if folds else DIVERGED
+
+
+@inlined
 def _is_untested(m: Any, now: Instant) -> bool:
     return learned.is_untested(m, t.trace(now.state.C), now.state.C, now.state.E)
 
@@ -108,8 +126,7 @@ def _initial_equilibrium(
             increment /= 4
         else:
             runs_away = step_size.is_running_away(speed * done, step.distance(first, now))
-            folds = has_unknowns(support) and (verdict == NOT_STABLE or runs_away)
-            return now, _instability(m, now) if folds else DIVERGED
+            return now, _ending(m, support, now, verdict, runs_away)
     return now, TOO_MANY_STEPS
 
 
@@ -125,6 +142,7 @@ def _write(row: NDArray, m: Any, time: float, now: Instant, dissipated: float, w
         stored,
         dissipated,
         work,
+        true_field(now),
         now.lateral_force,
     )
 
@@ -214,8 +232,7 @@ def advance(
             rejected += 1
             if len(fixed_steps) or step_size.has_collapsed(control.proposed, elapsed, length, tolerance):
                 runs_away = step_size.is_running_away(speed, step.distance(at_breakpoint, now) / elapsed)
-                folds = has_unknowns(support) and (verdict == NOT_STABLE or runs_away)
-                ending = _instability(m, now) if folds else DIVERGED
+                ending = _ending(m, support, now, verdict, runs_away)
         if ending == RUNNING and elapsed >= length:
             segment, elapsed, control, at_breakpoint, speed = (
                 segment + 1,

@@ -18,12 +18,14 @@ from dielast.simulate.integration.breakpoints import even_steps, find_breakpoint
 from dielast.simulate.point import march, step
 from dielast.simulate.point.cube import MODES, Instant, Support
 from dielast.simulate.point.march import Counts, Position
-from dielast.simulate.result import CURVE_UNITS, Result
+from dielast.simulate.result import CURVE_UNITS, TRUE_FIELD_UNIT, Result
 
+_UNITS = CURVE_UNITS | {"true_field": TRUE_FIELD_UNIT}
 _REASONS = {
     march.DIVERGED: "no_convergence",
     march.PULL_IN: "pull_in",
     march.LIMIT_LOAD: "limit_load",
+    march.BREAKDOWN: "breakdown",
     march.TOO_MANY_STEPS: "too_many_steps",
 }
 
@@ -41,7 +43,8 @@ def solve_point(case: Case, progress: Callable[[float], None] | None = None) -> 
     statistics |= {"untested_share": 1.0} if statistics.pop("is_untested") else {}
     result = Result(
         "ok",
-        curves={name: curves[name] for name in CURVE_UNITS},
+        curves={name: curves[name] for name in _UNITS},
+        units=dict(_UNITS),
         statistics=statistics | {"seconds": working_clock() - started},
     )
     if end.ending != march.COMPLETED:
@@ -68,7 +71,7 @@ def integrate(
     time, loads, names = (
         history.time,
         np.stack([history.stretch, history.voltage]),
-        [*CURVE_UNITS, "lateral_force"],
+        [*_UNITS, "lateral_force"],
     )
     breakpoints = find_breakpoints(time, loads, tolerance)
     fixed = breakpoints[:0] if steps is None else even_steps(np.diff(time[breakpoints]), np.ptp(time), steps)

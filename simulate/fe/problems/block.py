@@ -11,6 +11,8 @@ from dielast.simulate.cases.specimens.cube import Block
 from dielast.simulate.constitutive.layout import tabulate
 from dielast.simulate.fe.discretisation import meshes, patches
 from dielast.simulate.fe.discretisation.space import Space
+from dielast.simulate.fe.problems.limits.field import with_true_field
+from dielast.simulate.fe.problems.limits.samples import Samples
 from dielast.simulate.fe.problems.problem import (
     CONSTANT,
     EXTENSION,
@@ -70,10 +72,13 @@ def build(case: Case) -> Problem:
     dirichlet_values[VOLTAGE, potential], charge[potential] = X[:, field_axis], -X[:, field_axis]
 
     solid = Solid(space, tabulate(case.material).take(np.zeros(len(space.cell_volumes), int)))
-    return Problem(
+    problem = Problem(
         terms=(solid, DeadLoads(space, loads)),
         factors=LoadFactors.of(case.loading.history()),
         dirichlet=Dirichlet(is_dirichlet, dirichlet_values),
         start=Start(np.zeros(space.size), loads="force" if block.control == "force" else "stretch"),
         functionals=functionals,
     )
+    volumes = space.elements.volumes
+    mean = Samples(1, np.zeros(len(volumes), int), np.arange(len(volumes)), volumes / space.volume, space)
+    return with_true_field(problem, mean, case.material.constants.breakdown)

@@ -18,6 +18,8 @@ from dielast.simulate.constitutive.reference import energy_in_I2, equilibrium_en
 from dielast.simulate.fe.discretisation import locating, meshes, thin_cells
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.problems.conditions import Conditions
+from dielast.simulate.fe.problems.limits.field import away_from_edges, with_true_field
+from dielast.simulate.fe.problems.limits.outline import Outline
 from dielast.simulate.fe.problems.problem import (
     EXTENSION,
     VOLTAGE,
@@ -107,6 +109,8 @@ def build(case: Case, finer: Geometry | None = None) -> Problem:
     specimen = case.specimen.on_cells(finer)
     problem = problem_on(specimen, case)
     problem = replace(problem, parts=_parts(specimen, problem.space))
+    places, cells = away_from_edges(problem.space, Outline.of(specimen))
+    problem = with_true_field(problem, places, problem.solid.materials.constants["breakdown"][cells])
     if isinstance(case.solver, Paper):
         return problem
     return problem.with_solid(

@@ -1,6 +1,6 @@
 """A boundary value problem: a list of terms, with its loads in time, its start, its outputs and its events."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -75,10 +75,13 @@ class Functional(NamedTuple):
 
 
 class Gauge(NamedTuple):
-    """A dimensionless number that is read in each equilibrium, and need not be smooth in time."""
+    """A number that is read in each equilibrium, and need not be smooth in time."""
 
     read: Callable[[Solid, SolidAccount], float]
     is_curve: bool = True  # if not, its peak is a statistic
+    unit: str = "1"
+    # For the magnitude of what can reverse: its signs (level,) in successive equilibria, so that it passes through 0.
+    signs: Callable[[Sequence[SolidAccount]], Array] | None = None
 
 
 class Event(NamedTuple):

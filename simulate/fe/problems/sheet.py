@@ -12,6 +12,8 @@ from dielast.simulate.constitutive.reference import relaxed_stresses
 from dielast.simulate.fe.discretisation import meshes
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.problems import sheet_corner
+from dielast.simulate.fe.problems.limits.field import with_true_field
+from dielast.simulate.fe.problems.limits.samples import EDGE_ZONE, Samples, beyond_zones
 from dielast.simulate.fe.problems.problem import (
     EXTENSION,
     VOLTAGE,
@@ -54,6 +56,12 @@ def _eighth(size: tuple[float, float, float], cells: tuple[int, int, int], gradi
     return Space(mesh, lambda centres: (centres[:, :2] < 0.9 * np.array(size[:2])).any(axis=1))
 
 
+@lru_cache(maxsize=1)
+def _away_from_grip(space: Space, size: tuple[float, float, float]) -> Samples:
+    zones = np.full(len(space.cell_volumes), min(EDGE_ZONE * 2 * size[2], size[1] / 2))
+    return beyond_zones(space, lambda points: size[1] - points[:, 1], zones)[0]
+
+
 def build(case: Case) -> Problem:
     """One eighth of the sheet, relaxed at its pre-stretch and about to be released."""
     sheet = case.specimen
@@ -93,7 +101,7 @@ def build(case: Case) -> Problem:
     materials = tabulate(material).take(np.zeros(len(volumes), int))
     solid = Solid(space, materials, relaxed_at=(*stretches**2, 0.0, 0.0, 0.0))
     first_share = _RELEASED_AT_ONCE / max(sheet.prestretch - 1, _RELEASED_AT_ONCE)
-    return Problem(
+    problem = Problem(
         terms=(solid, *RubberMass.of(solid)),
         factors=LoadFactors.of(case.loading.history()),
         dirichlet=Dirichlet(is_dirichlet, dirichlet_values),
@@ -106,3 +114,4 @@ def build(case: Case) -> Problem:
         remedy=partial(sheet_corner.remedy, case),
         copies=8,
     )
+    return with_true_field(problem, _away_from_grip(space, size), material.constants.breakdown)

@@ -203,6 +203,8 @@ class March:
         self._report(state.position, has_stopped=True)
         if isinstance(reason, Stop):
             return reason
+        if reason == "fixed_step_diverged":
+            reason = state.stability.passed_event or reason
         if reason == STUCK:
             problem, stage, step = self._problem, last.state.at_rest, _LITTLE_LATER * last.elapsed
             if problem.is_dynamic:  # it is not at rest, and its inertia holds it for so short a time

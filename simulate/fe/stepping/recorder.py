@@ -64,9 +64,9 @@ class Recorder:
     ) -> None:
         self.problem, self._adds_rows = problem, adds_rows
         self._times, self._frame_times = times.tolist(), set(frame_times.tolist())
-        gauges = [name for name, gauge in problem.gauges.items() if gauge.is_curve]
+        gauges = {name: gauge.unit for name, gauge in problem.gauges.items() if gauge.is_curve}
         self._units = CURVE_UNITS | {name: each.unit for name, each in problem.functionals.items()}
-        self._units |= dict.fromkeys(gauges, "1") | ({"kinetic_energy": "uJ"} if problem.mass else {})
+        self._units |= gauges | ({"kinetic_energy": "uJ"} if problem.mass else {})
         self._recorded: list[_Rows] = []
 
     @property
@@ -129,8 +129,12 @@ class Recorder:
         outputs, dissipated = weights.dot(known), np.empty(len(at))
         monotone(elapsed, known[:, 0].copy(), known[:, 1].copy(), at, dissipated)
         outputs[:, 0] = dissipated
-        for gauge in range(2, 2 + len(self.problem.gauges)):
-            outputs[:, gauge] = np.interp(at, elapsed, known[:, gauge])
+        for column, gauge in enumerate(self.problem.gauges.values(), 2):
+            if gauge.signs is None:
+                outputs[:, column] = np.interp(at, elapsed, known[:, column])
+            else:
+                signed = known[:, column] * gauge.signs([level.state.solid for level in levels])
+                outputs[:, column] = np.abs(np.interp(at, elapsed, signed))
         found = {float(times[row]): self._frame(levels, weights[row]) for row in frames}
         self._recorded.append(
             _Rows(levels[-1].time, asked, times, outputs, slopes.dot(known - known[0]), found)
