@@ -9,13 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from dielast.simulate.cases.loading import Chirp, Cycle, Loading, Sine, Table
+from dielast.simulate.cases.loading import Chirp, Cycle, History, Loading, Sine, Table
 from dielast.simulate.cases.solvers import Adaptive, Paper, Solver
 from dielast.simulate.cases.specimens import AnySpecimen, Point
 from dielast.simulate.constitutive.material import VHB4910, Material
 from dielast.simulate.settings import Settings
 
 SAMPLES_PER_PERIOD = 32
+# A ramp has at least a sixth of the even samples' intervals, which is 16 by default. The chords of a curve that goes
+# with V² are then within 0.1% of it. Beyond so many ramps they have fewer, down to half.
+_SAMPLES_PER_RAMP_INTERVAL, _MANY_RAMPS = 6, 256
+_TOO_CLOSE = 0.01  # of the distance between a ramp's own rows
 ELECTRIC_UNITS = ("nC", "kV", "nA")  # of the curves that reverse with the electric field
 
 
@@ -108,13 +112,49 @@ class Case(Settings):
         return output_times(self.loading, self.load_times(), self.solver.samples)
 
     def frame_times(self) -> NDArray[np.float64]:
-        """The times (frame,) of the result's fields, in s: output times, evenly spread by their index."""
-        times = self.output_times()
+        """The times (frame,) of the result's fields, in s: output times, evenly spread by their index.
+
+        Fields are large, so the rows that fill a ramp get none until all others have one.
+        """
+        times = _regular_times(self.loading, self.load_times(), self.solver.samples)
+        if self.solver.frames > len(times):
+            times = self.output_times()
         return times[np.unique(np.linspace(len(times) - 1, 0, self.solver.frames).round().astype(int))]
 
 
 def output_times(loading: Loading, rows: NDArray[np.float64], samples: int) -> NDArray[np.float64]:
     """The times (n,) in s at which curves are reported, if all loads are linear between the times `rows`."""
+    times = _regular_times(loading, rows, samples)
+    return (
+        times
+        if isinstance(loading, Table | Sine | Chirp)
+        else _with_filled_ramps(times, loading.history(), samples)
+    )
+
+
+def _with_filled_ramps(times: NDArray[np.float64], history: History, samples: int) -> NDArray[np.float64]:
+    """`times` (n,) in s, with evenly spaced ones in each ramp that they leave too coarse.
+
+    A ramp up and a ramp down get the same loads, so the chords of an elastic curve show no loop.
+    """
+    (ramps,) = ((np.diff(history.stretch) != 0) | (np.diff(history.voltage) != 0)).nonzero()
+    intervals = (samples - 1) // _SAMPLES_PER_RAMP_INTERVAL
+    if len(ramps) > _MANY_RAMPS:
+        intervals = max(intervals // 2, intervals * _MANY_RAMPS // len(ramps))
+    starts, lengths = history.time[ramps], np.diff(history.time)[ramps]
+    is_coarse = lengths * (samples - 1) < intervals * times[-1]
+    if intervals < 2 or not is_coarse.any():
+        return times
+    spacings = lengths[is_coarse, None] / intervals
+    added = starts[is_coarse, None] + spacings * np.arange(1, intervals)
+    after = np.searchsorted(times, added).clip(1, len(times) - 1)
+    return np.union1d(
+        times, added[np.minimum(added - times[after - 1], times[after] - added) > _TOO_CLOSE * spacings]
+    )
+
+
+def _regular_times(loading: Loading, rows: NDArray[np.float64], samples: int) -> NDArray[np.float64]:
+    """The `output_times` but for those that fill the ramps."""
     if isinstance(loading, Table):
         return loading.history().time
     if isinstance(loading, Sine):
