@@ -84,8 +84,8 @@ class Result:
     notes: Mapping[str, str] = field(default_factory=dict)  # what is worth knowing, as sentences by name
     # Each curve's value of the largest magnitude on the whole path, which may lie between its rows.
     peaks: Mapping[str, float] = field(default_factory=dict)
-    # What `until` needs for that: by curve, the times in s and the values (n, 2) that were its peak so far.
-    # They are not stored.
+    # What `until` needs for that: by curve, the times in s and the values (n, 2) that were its peak so far, beside
+    # those of the rows. They are not stored.
     peaks_so_far: Mapping[str, NDArray[np.float64]] = field(default_factory=dict, repr=False)
 
     def peak(self, name: str) -> float:
@@ -98,14 +98,20 @@ class Result:
     def until(self, time: float) -> "Result":
         """With the curves, the fields and the peaks up to and at `time` (s). It adds no row and keeps the status."""
         is_kept = self.time <= time
-        so_far = {name: each[each[:, 0] <= time] for name, each in self.peaks_so_far.items()}
         return replace(
             self,
             curves={name: values[is_kept] for name, values in self.curves.items()},
             fields=self.fields.until(time) if self.fields else None,
-            peaks={name: float(each[-1, 1]) for name, each in so_far.items() if len(each)},
-            peaks_so_far=so_far,
-        )
+        ).with_peaks({name: each[each[:, 0] <= time] for name, each in self.peaks_so_far.items()})
+
+    def with_peaks(self, so_far: Mapping[str, NDArray[np.float64]]) -> "Result":
+        """With these `peaks_so_far`, and the `peaks` that follow from them and from the rows."""
+        peaks = {
+            name: max([_largest(self.curves[name]), *each[-1:, 1].tolist()], key=abs)
+            for name, each in so_far.items()
+            if len(self.curves[name])
+        }
+        return replace(self, peaks=peaks, peaks_so_far=so_far)
 
     @property
     def time(self) -> NDArray[np.float64]:

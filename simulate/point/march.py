@@ -30,6 +30,7 @@ from dielast.simulate.point.step import END, SPARE, START, Workspace
 
 RUNNING, COMPLETED, DIVERGED, PULL_IN, LIMIT_LOAD, TOO_MANY_STEPS, BREAKDOWN = range(7)
 _STEPS_AT_A_TIME = 20_000  # about a tenth of a second
+MOST_LEVELS = 2 * _STEPS_AT_A_TIME + 1  # that `advance` passes through
 _PATIENCE = 100  # times `step_size.most_attempts`, because a point's steps are cheap
 _CUT = 10.0  # of a step that found no equilibrium
 _NO_STEP_YET = Control()[:]
@@ -176,11 +177,13 @@ def begin(
 @kernel
 def advance(
     constants: NDArray, branches: NDArray, conditions: Any, arrays: Any, time: NDArray, loads: NDArray,
-    table: NDArray, breakpoints: NDArray, fixed_steps: NDArray, tolerance: float, times: NDArray, position: Any,
+    table: NDArray, breakpoints: NDArray, fixed_steps: NDArray, tolerance: float, times: NDArray, path: NDArray,
+    position: Any,
 ) -> Any:  # fmt: skip
     """Go on from a `position` for a while, fill `table` at `times`, and return the next one.
 
     `fixed_steps` holds the number of backward Euler steps in each segment, or is empty for adaptive steps.
+    Unless it is empty, `path` (MOST_LEVELS, column) gets the rows at `position`, and at both new levels of each step.
     """
     m, support, work = constants[0], Support(*conditions), Workspace(*arrays)
     start = Position(*position)
@@ -189,6 +192,9 @@ def advance(
     control, dissipated, done = Control(*start.control), start.dissipated, start.work
     steps, rejected, drift, is_untested = start.counts
     most_attempts = _PATIENCE * step_size.most_attempts(tolerance)
+    if len(path):
+        _write(path[0], m, time[breakpoints[segment]] + elapsed, now, dissipated, done)
+    level = 0
     for _ in range(_STEPS_AT_A_TIME):
         first, last = breakpoints[segment], breakpoints[segment + 1]
         length = time[last] - time[first]
@@ -216,9 +222,17 @@ def advance(
             rules.judged(control, error, error <= 1) if verdict == FOUND else rules.failed(control, _CUT)
         )
         if error <= 1:
-            count = row
+            count, before = row, (dissipated, done)
             dissipated += tr_bdf2.dissipated_until(1.0, h, power)
             done += step.work_until(1.0, support, levels)
+            if len(path):
+                s, level = tr_bdf2.GAMMA, level + 2
+                so_far = (
+                    before[0] + tr_bdf2.dissipated_until(s, h, power),
+                    before[1] + step.work_until(s, support, levels),
+                )
+                _write(path[level - 1], m, time[first] + elapsed + s * h, levels[1], *so_far)
+                _write(path[level], m, time[first] + until, levels[2], dissipated, done)
             speed, now, elapsed, steps = step.distance(now, levels[2]) / h, levels[2], until, steps + 1
             step.copy_row(work.flows, END, START)
             peaks, drift = (

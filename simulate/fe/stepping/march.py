@@ -166,7 +166,7 @@ class March:
         new = new._replace(watched=watched)
         if len(new.levels) > 3 or is_last or plan.is_impulse:
             with self._statistics.timing("record"):
-                new = self._record(new)
+                new = self._record(new, is_smooth=not plan.is_impulse)
         if plan.is_impulse:  # no polynomial leads through it, so the rest is like a segment of its own
             return state._replace(
                 position=new._replace(levels=(level,), first=level, watched_at_first=watched)
@@ -182,9 +182,9 @@ class March:
             position=new._replace(segment=segment, levels=(first,), first=first, watched_at_first=watched)
         )
 
-    def _record(self, position: _Position) -> _Position:
+    def _record(self, position: _Position, is_smooth: bool = True) -> _Position:
         self._recorder.count = position.recorded
-        self._recorder.cover(position.levels)
+        self._recorder.cover(position.levels, is_smooth)
         return position._replace(recorded=self._recorder.count)
 
     def _go_back(self, state: _State) -> _State:

@@ -1,9 +1,9 @@
-"""Curves and fields at the output times, interpolated between the solver's time levels."""
+"""Curves and fields at the output times, and the curves' peaks, interpolated between the solver's time levels."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from math import floor, inf, log10, ulp
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from dielast.simulate.fe.discretisation.stored_mesh import stored_mesh
 from dielast.simulate.fe.problems.problem import EXTENSION, VOLTAGE, Problem
 from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.integration.interpolation import lagrange, monotone
+from dielast.simulate.integration.peaks import NO_RATE, CurvePath, Records, records_of_load, records_on
 from dielast.simulate.result import ADDED_FIELD_UNITS, CELL_TYPES, CURVE_UNITS, FIELD_UNITS, Fields, Result
 
 _FINEST = 1e-7  # of the duration; no row is added at a shorter distance
@@ -42,14 +43,25 @@ def _labels(key: str, count: int, groups: Mapping[str, NDArray[np.integer]]) -> 
 
 
 class _Rows(NamedTuple):
-    """What was recorded at once."""
+    """Some rows of the curves."""
 
-    until: float  # s
-    asked: int  # how many of the times that were asked for are done with it
     times: list[float]
     outputs: NDArray[np.float64]  # (row, output), as in `TimeLevel.outputs`
     rates: NDArray[np.float64]  # (row, output), per s
     frames: dict[float, _Frame]  # by time
+
+
+class _Leg(NamedTuple):
+    """A part of the path, which ends at the level `elapsed` (s) after the breakpoint at `origin` (s)."""
+
+    origin: float
+    elapsed: float
+    corners: range  # of its intervals, those before which the path has a corner
+    spans: list[float]  # s, the intervals that lead to its levels
+    times: list[float]  # s, of those levels
+    outputs: list[list[float]]  # at those, as in `TimeLevel.outputs`
+    asked: int  # how many of the times that were asked for are done with it
+    rows: _Rows | None
 
 
 class Recorder:
@@ -67,7 +79,11 @@ class Recorder:
         gauges = {name: gauge.unit for name, gauge in problem.gauges.items() if gauge.is_curve}
         self._units = CURVE_UNITS | {name: each.unit for name, each in problem.functionals.items()}
         self._units |= gauges | ({"kinetic_energy": "uJ"} if problem.mass else {})
-        self._recorded: list[_Rows] = []
+        self._outputs = (
+            "dissipated_energy", "power", *problem.gauges,
+            "stored_energy", "kinetic_energy", "work", *problem.functionals,
+        )  # fmt: skip
+        self._recorded: list[_Leg] = []
 
     @property
     def count(self) -> int:
@@ -78,19 +94,32 @@ class Recorder:
     def count(self, count: int) -> None:
         del self._recorded[count:]
 
-    def cover(self, levels: Sequence[TimeLevel]) -> None:
-        """Record the outputs up to the last of `levels`, which lie in one segment of the load."""
+    def cover(self, levels: Sequence[TimeLevel], is_smooth: bool = True) -> None:
+        """Record the outputs up to the last of `levels`, which lie in one segment of the load.
+
+        Unless the path through them `is_smooth`, no peak is sought between them.
+        """
         origin, last = levels[-1].origin, levels[-1].elapsed
-        since, asked = self._recorded[-1][:2] if self._recorded else (-inf, 0)
+        if self._recorded:
+            before = self._recorded[-1]
+            since, asked = before.origin + before.elapsed, before.asked
+            done = before.elapsed if before.origin == origin else 0.0
+        else:
+            since, asked, done = -inf, 0, -inf
         stop = bisect_right(self._times, origin + last + 4 * ulp(abs(origin) + last))
         times = [time for time in self._times[asked:stop] if time - origin <= last]
         asked += len(times)
         if self._adds_rows:
             steps = ((a.time, b.time) for a, b in pairwise(levels[::2]) if b.time > since)
             times = sorted([*times, *(time for step in steps for time in self._between(*step))])
-        if times:
-            frames = [row for row, time in enumerate(times) if time in self._frame_times]
-            self._add(levels, asked, times, np.subtract(times, origin), frames)
+        frames = [row for row, time in enumerate(times) if time in self._frame_times]
+        rows = self._rows_at(levels, times, np.subtract(times, origin), frames) if times else None
+        new = [level for level in levels if level.elapsed > done]
+        spans = [b.elapsed - a.elapsed for a, b in pairwise(levels) if b.elapsed > done]
+        starts_afresh = bool(spans) and levels[0].elapsed == done
+        corners = range(int(starts_afresh) if is_smooth else len(spans))
+        path = [level.time for level in new], [level.outputs for level in new]
+        self._recorded.append(_Leg(origin, last, corners, spans, *path, asked, rows))
 
     def _between(self, start: float, end: float) -> Iterator[float]:
         """The times to add within a step. They are round ones, so that they hardly depend on its exact length."""
@@ -105,21 +134,23 @@ class Recorder:
 
     def stop_at(self, levels: Sequence[TimeLevel]) -> None:
         """End the history early, with the last of `levels` as its last row and frame."""
-        last, latest = levels[-1], self._recorded[-1]
-        if last.time > latest.times[-1]:
-            self._add(
-                levels, latest.asked, [last.time], np.array([last.elapsed]), [0] if self._frame_times else []
+        last = levels[-1]
+        if last.time > self._rows[-1].times[-1]:
+            rows = self._rows_at(
+                levels, [last.time], np.array([last.elapsed]), [0] if self._frame_times else []
+            )
+            self._recorded.append(
+                self._recorded[-1]._replace(corners=range(0), spans=[], times=[], outputs=[], rows=rows)
             )
 
-    def _add(
-        self,
-        levels: Sequence[TimeLevel],
-        asked: int,
-        times: list[float],
-        at: NDArray[np.float64],
-        frames: list[int],
-    ) -> None:
-        """Record the rows at `times`, which are `at` after the breakpoint, and `frames` at some of those rows."""
+    @property
+    def _rows(self) -> list[_Rows]:
+        return [leg.rows for leg in self._recorded if leg.rows]
+
+    def _rows_at(
+        self, levels: Sequence[TimeLevel], times: list[float], at: NDArray[np.float64], frames: list[int]
+    ) -> _Rows:
+        """The rows at `times`, which are `at` after the breakpoint, and `frames` at some of those rows."""
         elapsed, known = (
             np.array([level.elapsed for level in levels]),
             np.array([level.outputs for level in levels]),
@@ -136,9 +167,7 @@ class Recorder:
                 signed = known[:, column] * gauge.signs([level.state.solid for level in levels])
                 outputs[:, column] = np.abs(np.interp(at, elapsed, signed))
         found = {float(times[row]): self._frame(levels, weights[row]) for row in frames}
-        self._recorded.append(
-            _Rows(levels[-1].time, asked, times, outputs, slopes.dot(known - known[0]), found)
-        )
+        return _Rows(times, outputs, slopes.dot(known - known[0]), found)
 
     def _frame(self, levels: Sequence[TimeLevel], weights: NDArray[np.float64]) -> _Frame:
         x = weights @ np.array([level.state.unknowns for level in levels])
@@ -148,7 +177,7 @@ class Recorder:
 
     def result(self) -> Result:
         """All that is recorded so far, with the status `ok`."""
-        fields, frames = None, {time: frame for rows in self._recorded for time, frame in rows.frames.items()}
+        fields, frames = None, {time: frame for rows in self._rows for time, frame in rows.frames.items()}
         if frames:
             mesh = stored_mesh(self.problem.space)
             parts: dict[str, Any] = {
@@ -164,20 +193,36 @@ class Recorder:
                     **_labels("region", len(mesh.cells), named.regions),
                     **_labels("electrode", len(mesh.points), electrodes),
                 )
-        return Result("ok", curves=self._curves(), units=self._units, fields=fields)
+        result = Result("ok", curves=self._curves(), units=self._units, fields=fields)
+        return result.with_peaks(self._records(result.time[-1])) if self._recorded else result
+
+    def _records(self, end: float) -> dict[str, Records]:
+        """Those of each curve but the time, on a path that has its `end` at this time in s."""
+        problem, names, legs = self.problem, self._outputs, self._recorded
+        starts = accumulate((len(leg.spans) for leg in legs), initial=0)
+        corners = [start + each for leg, start in zip(legs, starts, strict=False) for each in leg.corners]
+        spans = [span for leg in legs for span in leg.spans]
+        rates = {name: names.index(g.rate_of) for name, g in problem.functionals.items() if g.rate_of}
+        path = CurvePath(
+            times=np.array([time for leg in legs for time in leg.times]),
+            spans=np.array(spans, float),
+            corners=np.array([*corners, len(spans)]),
+            values=np.array([outputs for leg in legs for outputs in leg.outputs]),
+            is_straight=np.array([name in ("dissipated_energy", *problem.gauges) for name in names]),
+            rates_of=np.array([rates.get(name, NO_RATE) for name in names]),
+        )
+        time, factors = problem.factors
+        loads = {"voltage": factors[VOLTAGE], "stretch": 1 + factors[EXTENSION]}
+        records = {name: records_of_load(time, load, end) for name, load in loads.items()}
+        records |= zip(names, records_on(path), strict=True)
+        return {name: records[name] for name in self._units if name in records}
 
     def _curves(self) -> dict[str, NDArray[np.float64]]:
-        problem, times = (
-            self.problem,
-            np.array([time for rows in self._recorded for time in rows.times], float),
-        )
-        names = (
-            "dissipated_energy", "power", *problem.gauges,
-            "stored_energy", "kinetic_energy", "work", *problem.functionals,
-        )  # fmt: skip
+        problem, names, recorded = self.problem, self._outputs, self._rows
+        times = np.array([time for rows in recorded for time in rows.times], float)
         outputs, rates = (
             dict(zip(names, np.vstack([np.empty((0, len(names))), *parts]).T.copy(), strict=True))
-            for parts in ([rows.outputs for rows in self._recorded], [rows.rates for rows in self._recorded])
+            for parts in ([rows.outputs for rows in recorded], [rows.rates for rows in recorded])
         )
         curves = {
             "time": times,
