@@ -5,7 +5,7 @@ split: null  # train, validation, test or a list of them; null is all
 status: null  # ok, unstable, failed or a list of them; null is all
 case: null  # an id, its beginning, or a list of them; null is all
 variables: null  # curves and fields, such as [force,stress]; time, stretch and voltage always stay
-where: {}  # where.loading.rate=[0.01,0.05] keeps a range, where.specimen.kind=sheet one value
+where: {}  # where.loading.rate=[0.01,0.05] keeps a range, where.specimen.kind=sheet one value, where.notes.NAME=false those without a note
 card:
   title: null  # of the data card
   licence: null  # terms of use, such as CC-BY-4.0

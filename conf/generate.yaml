@@ -10,7 +10,7 @@ defaults:
 
 dataset: dataset.zarr  # folder that the cases are added to
 time_limit: 3600.0  # for one case, s; null is none
-retry: false  # solve stored cases that failed again
+retry: false  # solve again the stored cases that a failure cut short
 refresh: false  # solve again what an earlier revision of the solver stored
 fail_fast: false  # stop at the first case that fails
 dry_run: false  # only validate and count the cases

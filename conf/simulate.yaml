@@ -11,7 +11,7 @@ from: null  # a dataset whose case is solved again, with your changes to its key
 case: null  # the id of that case, or its beginning
 mesh: null  # if that case is on a user's mesh: its file, script or setup, which no dataset stores
 time_limit: null  # for one case, s; null is none
-retry: false  # solve stored cases that failed again
+retry: false  # solve again the stored cases that a failure cut short
 refresh: false  # solve again what an earlier revision of the solver stored
 fail_fast: false  # stop at the first case that fails
 dry_run: false  # only validate and count the cases

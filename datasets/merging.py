@@ -38,6 +38,7 @@ class Merged:
             f"{cases - self.added - self.replaced:,} already stored",
             f"{counts['ok']:,} ok, {counts['unstable']:,} unstable, {counts['failed']:,} failed",
         ]
+        lines += self.tally.describe_findings()
         if self.repeats:
             lines.append(f"{count_of(self.repeats, 'case')} found in several datasets, and kept once")
         if self.partial:

@@ -48,10 +48,13 @@ def write_dataset_page(path: Paths, out: Path, selection: CaseSelection, colour:
     if colour is not None and colour not in keys:
         raise InputError(f"colour={colour}: no case has this key; choose from {', '.join(keys)}")
     facts = selected.inventory.facts()
-    page.verdict(
-        "Cases",
-        facts["cases"] + (f". Stopped early: {facts['stopped early']}." if "stopped early" in facts else "."),
-    )
+    page.verdict("Cases", facts["cases"] + ".")
+    for title, text in selected.inventory.tally.findings().items():
+        page.verdict(f"{title}:", text)
+    if "outdated" in facts:
+        page.text(f"It holds {facts['outdated']}.")
+    if "audit" in facts:
+        page.text(facts["audit"])
     records = sorted(map(source.record, selected.names), key=_kind)
     with Progress("Reading", len(records)) as progress:
         for kind, group in groupby(records, _kind):
@@ -100,7 +103,7 @@ def _specimen(
 
 
 def _outputs(results: Sequence[tuple[_Case, Result]]) -> list[str]:
-    """The responses that change the most, then the charge and the curves of a circuit."""
+    """The responses that change the most, then the charge, the curves of a circuit and the true field."""
     record, units = results[0][0].record, _units(results)
     spans = {
         name: max(np.ptp(r.curves[name]) for _, r in results if name in r.curves)
@@ -109,6 +112,7 @@ def _outputs(results: Sequence[tuple[_Case, Result]]) -> list[str]:
     circuit: list[str] = [name for name in ("film_voltage", "current") if name in spans]
     circuit = circuit or [name for name in spans if name.startswith("potential_")][:2]
     shown = [*most_moving(spans, units)[: _MOST_OUTPUTS - 1], *{"charge"} & units.keys(), *circuit]
+    shown += {"true_field"} & units.keys()
     return shown or [name for name in units if name != "time"][-_MOST_OUTPUTS:]  # of a narrow export
 
 
@@ -226,7 +230,7 @@ def _scatter(axes: Axes, cases: Sequence[_Case], key: Parameter) -> None:
     for number, reason in enumerate(["completed", *reasons]):
         own = [case for case in cases if case.record.reason == reason]
         voltages = [abs(c.values[_PEAK.key] if (v := c.record.critical_voltage) is None else v) for c in own]
-        colour = ("0.7", "C3", "C1", "C4", "C5", "C6")[min(number, 5)]
+        colour = ("0.7", "C3", "C1", "C4", "C5", "C6", "C0", "C2", "C8", "C9", "k")[min(number, 10)]
         size = 8 if len(cases) > _MOST_CURVES else 25
         axes.scatter(
             [case.values[key.key] for case in own], voltages, size, colour, label=reason, linewidths=0
@@ -255,13 +259,17 @@ def _shapes(page: Page, dataset: Dataset, results: Sequence[tuple[_Case, Result]
         (points, remark), extents = deformed_points(fields, frame), np.ptp(fields.points, axis=0)
         thinnest, middle = (2 - extents[::-1].argsort(kind="stable"))[:2]
         side = int(middle if extents[thinnest] else thinnest)
-        figure, (row,) = new_figure(1, 3, width=11, height=2.9)
         views = {
             "displacement since the start (mm)": (moves[frame], side),
             "von Mises stress (kPa)": (stress, int(thinnest)),
             "potential (kV)": (fields.potential[frame], side),
         }
-        for axes, (label, (values, depth)) in zip(row, views.items(), strict=True):
+        if fields.electric_field is not None:
+            strength = np.linalg.norm(fields.electric_field[frame], axis=1)
+            views["electric field (kV/mm)"] = (strength, int(thinnest))
+        rows = 2 if len(views) == 4 else 1
+        figure, grid = new_figure(rows, len(views) // rows, width=11, height=2.9 * rows)
+        for axes, (label, (values, depth)) in zip(grid.flat, views.items(), strict=True):
             # A singular corner would otherwise take up the whole scale of colours, and so would round-off.
             low, high = np.percentile(values, [1, 97])
             limits = {"vmin": low, "vmax": max(high, low + 0.01 * abs(low) + 1e-9)}

@@ -41,7 +41,7 @@ def main(config: Mapping[str, Any]) -> int:
         raise InputError(
             "every study applies a voltage, but the material has no permittivity: give material.eps_eq"
         )
-    if material.density is not None:
+    if material.density:
         raise InputError("the paper's studies have no inertia: set material.density=null")
     if kind != "sheet" and not material.eps_neq:
         raise InputError(

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from dielast.datasets.exports.declaration import Format
 from dielast.datasets.exports.selection import Selected
-from dielast.datasets.storage.arrays import format_needed
+from dielast.datasets.storage.audits import MEASURE, audit_table, describe_endings, summarise_audits
+from dielast.datasets.storage.record import FORMAT, Record
 from dielast.datasets.storage.versions import versions
 from dielast.simulate.settings import Settings
 
@@ -21,6 +22,10 @@ _DYNAMICS = (
     "In a case with a circuit, `voltage` is the source's, `film_voltage` is that across the electrodes, and "
     "`current` leaves the source. A case with inertia or a circuit has further rows wherever it changes fast, "
     "so its times are not evenly spaced."
+)
+_TRUE_FIELD = (
+    "`electric_field` is the true field, in the deformed body. The curve `true_field` is its largest magnitude away "
+    "from edges, where it has no bound."
 )
 
 
@@ -40,6 +45,7 @@ def card_file(export: Path) -> Path:
 def write_up(name: str, form: Format, selected: Selected, credits: Credits) -> str:
     """The card, in Markdown, of the export called `name`."""
     inventory, facts = selected.inventory, selected.inventory.facts()
+    facts.pop("audit", None)  # it has a section
     if form.only:
         for absent in ("fields", "regions", "electrodes") if form.only == "curves" else ("curves",):
             facts.pop(absent, None)
@@ -62,11 +68,14 @@ def write_up(name: str, form: Format, selected: Selected, credits: Credits) -> s
         "The fields of an axisymmetric specimen cover its section as mounted, with the radius along x, the axis "
         "along y, and the hoop direction along z.",
         *([_DYNAMICS] if inventory.curves.keys() & {"current", "kinetic_energy"} else []),
+        *([_TRUE_FIELD] if {*inventory.curves, *inventory.arrays} & {"true_field", "electric_field"} else []),
+        "## Accuracy",
+        *_accuracy(inventory.audited),
         "## Parameters",
         _table(("key", "values", "units"), ((each.key, each.values, each.units) for each in parameters)),
         "## How it was made",
         "The numbers are computed, not measured: they are solutions of the two-potential model cited below. "
-        f"dielast {versions()['dielast']} exported them in format {format_needed(inventory.arrays)}. "
+        f"dielast {versions()['dielast']} exported them in format {FORMAT}. "
         "A case's split is a hash of its material, specimen and loading.",
         *(
             f"Drawn by a scrambled Sobol sequence from:\n\n{_code('json', json.dumps(each))}"
@@ -95,6 +104,14 @@ def checksum_section(export: Path, files: Sequence[Path]) -> str:
         )
         return f"\n## Checksums\n\n{method}, with its name for NAME, gives:\n\n{_code('text', listing)}\n"
     return f"\n## Checksums\n\nAs `sha256sum` prints them:\n\n{_code('text', ''.join(lines).rstrip())}\n"
+
+
+def _accuracy(audited: Sequence[Record]) -> list[str]:
+    if (audits := summarise_audits(audited)) is None:
+        return ["The error from mesh and steps was not measured on these cases. `dielast audit` does that."]
+    header, *rows = audit_table(audits)
+    compared = [f"These cases were audited: {', '.join(audits['cases'])}. {MEASURE}", _table(header, rows)]
+    return [*(compared if rows else []), _as_text(" ".join(describe_endings(audits)))]
 
 
 def _code(language: str, text: str) -> str:

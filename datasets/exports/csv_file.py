@@ -10,8 +10,8 @@ import numpy as np
 
 from dielast.datasets.exports.declaration import Format
 from dielast.datasets.exports.selection import Selected
-from dielast.datasets.storage.arrays import CaseArrays
-from dielast.datasets.storage.parameters import parameters_of
+from dielast.datasets.storage.arrays import CaseArrays, unpack
+from dielast.datasets.storage.parameters import NOTES, parameters_of
 from dielast.datasets.storage.record import Record
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\n")
@@ -38,26 +38,44 @@ def _varied(selected: Selected) -> list[str]:
     return [parameter.key for parameter in selected.inventory.parameters() if parameter.varies]
 
 
+def _notes(selected: Selected, record: Record | None = None) -> dict[str, int]:
+    """A column for each note that some case has, with 1 if `record` has it and else 0."""
+    own = record.notes if record else {}
+    return {NOTES + name: int(name in own) for name in sorted(selected.inventory.tally.notes)}
+
+
 def _export(path: Path, selected: Selected, attributes: Mapping[str, str]) -> None:
-    """The curves, followed by the status, the split and the parameters that vary."""
+    """The curves, followed by the status, the split, the parameters that vary and the notes."""
     cases = (
         {**parameters_of(record.config), **numbers.curves, "case": record.id}
         | {"status": record.status, "split": record.split}
+        | _notes(selected, record)
         for record, numbers in selected
     )
-    write_csv(path, ["case", *selected.inventory.curves, "status", "split", *_varied(selected)], cases)
+    write_csv(
+        path,
+        ["case", *selected.inventory.curves, "status", "split", *_varied(selected), *_notes(selected)],
+        cases,
+    )
 
 
 def _export_cases(path: Path, selected: Selected, attributes: Mapping[str, str]) -> None:
-    """How each case ended, the peaks of its curves, and the parameters that vary."""
+    """How each case ended, the peaks of its curves, the parameters that vary and the notes."""
 
     def row_of(record: Record, numbers: CaseArrays) -> dict[str, Any]:
+        result = unpack(record, numbers)
         peaks = {
-            peak_name(name): float(values[-1 if name == "time" else np.abs(values).argmax()])
-            for name, values in numbers.curves.items()
+            peak_name(name): float(result.time[-1]) if name == "time" else result.peak(name)
+            for name in result.curves
             if record.rows
         }
-        return {**parameters_of(record.config), **vars(record), **peaks, "case": record.id}
+        return {
+            **parameters_of(record.config),
+            **vars(record),
+            **peaks,
+            **_notes(selected, record),
+            "case": record.id,
+        }
 
     def peak_name(curve: str) -> str:
         return "end_time" if curve == "time" else f"peak_{curve}"
@@ -66,7 +84,11 @@ def _export_cases(path: Path, selected: Selected, attributes: Mapping[str, str])
         ["status", "reason", "critical_voltage", "split"],
         map(peak_name, selected.inventory.curves),
     )
-    write_csv(path, ["case", *verdict, *peaks, *_varied(selected), "message"], starmap(row_of, selected))
+    write_csv(
+        path,
+        ["case", *verdict, *peaks, *_varied(selected), *_notes(selected), "message"],
+        starmap(row_of, selected),
+    )
 
 
 def _as_text(value: Any) -> Any:
@@ -77,7 +99,10 @@ def _as_text(value: Any) -> Any:
     return value
 
 
-_TEXT = "Text that a spreadsheet would run as a formula begins with an apostrophe."
+_TEXT = (
+    "`notes.NAME` is 1 where a case has that note, and 0 elsewhere. "
+    "Text that a spreadsheet would run as a formula begins with an apostrophe."
+)
 _OPENER = """\
 import pandas as pd
 data = pd.read_csv({name!r}, dtype={{"case": str}})
@@ -104,8 +129,9 @@ for batch, mask in torch.utils.data.DataLoader(cases, batch_size=32, shuffle=Tru
 )
 CASES = Format(
     _export_cases,
-    layout="One row for each case. `peak_NAME` is the value of that curve with the largest magnitude, up to "
-    f"`end_time`. A cell is empty where a case has no such value. {_TEXT}",
+    layout="One row for each case. `peak_NAME` is the value of that curve with the largest magnitude on the whole "
+    "path up to `end_time`, or on the stored rows for a case that a release before format 3 solved. "
+    f"A cell is empty where a case has no such value. {_TEXT}",
     loader=_OPENER
     + """\
 print(data.status.value_counts())

@@ -13,8 +13,10 @@ from dielast.datasets.exports.declaration import Format
 from dielast.datasets.exports.selection import Selected
 from dielast.datasets.exports.shield import Shield, shielded
 from dielast.datasets.storage import flat_layout as layout
-from dielast.datasets.storage.arrays import ARRAYS, format_needed
+from dielast.datasets.storage.arrays import ARRAYS
 from dielast.datasets.storage.inventory import Inventory
+from dielast.datasets.storage.parameters import NOTES
+from dielast.datasets.storage.record import FORMAT
 
 _CASES_PER_CHUNK = 128
 _ROWS_PER_CHUNK = 1024
@@ -25,7 +27,8 @@ _LAYOUT = (
     "cases are padded with NaN (integers with -1); `row_count`, `frame_count`, `node_count` and `cell_count` "
     "give the true sizes. The parameter `loading.rate` is the variable `loading_rate`, NaN or empty where a "
     "case has none. `record` holds each case's configuration and the SHA-256 of each of its variables. "
-    "`split_flag` and `status_flag` repeat `split` and `status` as integers, for readers that lack strings."
+    "`split_flag` and `status_flag` repeat `split` and `status` as integers, for readers that lack strings. "
+    "`notes_NAME` is 1 where a case has that note, and 0 elsewhere."
 )
 _USE = """
 case = data.isel(case={index})
@@ -82,7 +85,7 @@ def _export(
         name: [variable.dimensions, variable.shape, variable.units, variable.long_name]
         for name, variable in variables.items()
     }
-    marked = {"dielast": "export", "format_version": format_needed(selected.inventory.arrays), **attributes}
+    marked = {"dielast": "export", "format_version": FORMAT, **attributes}
     marked["description_sha256"] = layout.description_checksum(marked, described)
     with shielded() as shield, container(path, marked, shield) as create:
         targets = {}
@@ -107,6 +110,8 @@ def _variables(inventory: Inventory, values_per_chunk: int) -> dict[str, Variabl
         name: (layout.TEXT if parameters[key].is_text else "<f8", parameters[key].units, key)
         for name, key in layout.parameter_variables(parameters).items()
     }
+    notes = layout.parameter_variables(NOTES + name for name in sorted(inventory.tally.notes))
+    columns |= {name: ("<i4", "1", key) for name, key in notes.items()}
     columns |= {
         name: kind for name, kind in layout.NAMES.items() if name.removesuffix("_names") in inventory.arrays
     }
@@ -165,8 +170,9 @@ def _write_block(
     width = max(1, *(columns["row_count"] for columns, _ in block))
     for name, variable in variables.items():
         if variable.dimensions == ("case",):
-            key = layout.column_key(name, variable.long_name)
-            cells = [layout.cell_of(columns.get(key), variable.dtype) for columns, _ in block]
+            cells = [
+                layout.cell_of(columns, name, variable.long_name, variable.dtype) for columns, _ in block
+            ]
             targets[name][cases] = np.array(cells, dtype=variable.dtype)
         elif variable.dimensions == ("case", "row"):
             padded = np.full((len(block), width), np.nan)

@@ -10,15 +10,14 @@ from dielast.datasets.exports.formats import FORMATS
 from dielast.datasets.exports.selection import CaseSelection, Selected
 from dielast.datasets.reading.union import Paths, open_source, paths_of
 from dielast.datasets.staging import check_writable, replacing
-from dielast.datasets.storage.arrays import LABELS
+from dielast.datasets.storage.arrays import LABELS, NODAL_FIELDS
 from dielast.datasets.storage.store import read_mark
 from dielast.simulate.errors import InputError
-from dielast.simulate.result import FIELD_UNITS
 
 
 def export(dataset: Paths, out: Path, form: Format, selection: CaseSelection, credits: Credits) -> Selected:
     """Write the selected part of `dataset` to `out`. Raises `DamagedData` rather than hand damage on."""
-    if form.only == "curves" and (fields := {*FIELD_UNITS, *LABELS} & {*(selection.variables or ())}):
+    if form.only == "curves" and (fields := {*NODAL_FIELDS, *LABELS} & {*(selection.variables or ())}):
         raise InputError(
             f"variables: a {out.suffix} holds only curves, so use another format for {min(fields)}"
         )

@@ -1,5 +1,6 @@
 """Which cases and variables go into an export."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,13 +10,13 @@ from pydantic import Field, field_validator
 
 from dielast.datasets.progress import Progress
 from dielast.datasets.reading.source import Source, read_checked
-from dielast.datasets.storage.arrays import LABELS, MESH_AND_FRAMES, CaseArrays
+from dielast.datasets.storage.arrays import LABELS, MESH_AND_FRAMES, NODAL_FIELDS, CaseArrays
 from dielast.datasets.storage.inventory import Inventory
-from dielast.datasets.storage.parameters import parameters_of
+from dielast.datasets.storage.parameters import NOTES, parameters_of
 from dielast.datasets.storage.record import Record, Split
 from dielast.datasets.storage.responses import AT_REST, most_moving, outputs_of
-from dielast.simulate.errors import InputError
-from dielast.simulate.result import FIELD_UNITS, Status
+from dielast.simulate.errors import InputError, InputWarning
+from dielast.simulate.result import Status
 from dielast.simulate.settings import Settings
 
 _ALWAYS = ("time", "stretch", "voltage", "table")
@@ -23,7 +24,10 @@ _EXAMPLES_TRIED = 200
 
 
 class CaseSelection(Settings):
-    """What to keep; None keeps all. `where` maps a dotted key to a value, or to [lowest, highest]."""
+    """What to keep; None keeps all. `where` maps a dotted key to a value, or to [lowest, highest].
+
+    `notes.NAME` is true for the cases with that note, and false for all others.
+    """
 
     case: tuple[str, ...] | None = None
     split: tuple[Split, ...] | None = None
@@ -48,6 +52,9 @@ class CaseSelection(Settings):
         if self.status is not None and record.status not in self.status:
             return False
         values = parameters_of(record.config) if self.where else {}
+        values |= {
+            key: key.removeprefix(NOTES) in record.notes for key in self.where if key.startswith(NOTES)
+        }
         return all(_holds(values.get(key), wanted) for key, wanted in self.where.items())
 
     def narrowed(self, record: Record) -> Record:
@@ -55,12 +62,13 @@ class CaseSelection(Settings):
         if self.variables is None:
             return record
         kept = {*self.variables, *_ALWAYS}
-        if kept & {*FIELD_UNITS, *LABELS}:
+        if kept & {*NODAL_FIELDS, *LABELS}:
             kept.update(MESH_AND_FRAMES, LABELS)
         return replace(
             record,
             curves={name: entry for name, entry in record.curves.items() if name in kept},
             arrays={name: entry for name, entry in record.arrays.items() if name in kept},
+            left_out=sorted({*record.left_out, *({*record.curves, *record.arrays} - kept)}),
         )
 
 
@@ -142,6 +150,8 @@ def _conditions(where: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, An
         if isinstance(wanted, Mapping):
             yield from _conditions(wanted, f"{prefix}{name}.")
             continue
+        if f"{prefix}{name}".startswith(NOTES) and not isinstance(wanted, bool):
+            raise ValueError(f"{prefix}{name}={wanted} must be true or false")
         if isinstance(wanted, list | tuple):
             limits = [limit for limit in wanted if limit is not None]
             if len(wanted) != 2 or any(type(limit) not in (int, float) for limit in limits):
@@ -163,9 +173,16 @@ def _holds(value: Any, wanted: Any) -> bool:
 def _check_names(selection: CaseSelection, available: Inventory) -> None:
     keys = [parameter.key for parameter in available.parameters()]
     for key in selection.where:
-        if key not in keys:
+        if key.startswith(NOTES):
+            # No error, since one script serves datasets with and without a note.
+            if key.removeprefix(NOTES) not in (notes := available.tally.notes):
+                others = f"the notes are {', '.join(sorted(notes))}" if notes else "nor has any case another"
+                warnings.warn(f"where.{key}: no case has this note; {others}.", InputWarning, stacklevel=1)
+        elif key not in keys:
             near = [known for known in keys if known.split(".")[0] == key.split(".")[0]] or keys
-            raise InputError(f"where.{key}: no case has this key; choose from {', '.join(near)}")
+            raise InputError(
+                f"where.{key}: no case has this key; choose from {', '.join([*near, f'{NOTES}NAME'])}"
+            )
     known = [*available.curves, *available.arrays]
     for name in selection.variables or ():
         if name not in known:

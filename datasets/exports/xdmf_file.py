@@ -11,14 +11,14 @@ import h5py
 from dielast.datasets.exports.declaration import Format
 from dielast.datasets.exports.selection import Selected
 from dielast.datasets.exports.shield import ShieldedFile, shielded
-from dielast.datasets.storage.arrays import ARRAYS, LABELS
+from dielast.datasets.storage.arrays import ARRAYS, LABELS, NODAL_FIELDS
 from dielast.datasets.storage.record import Record
-from dielast.simulate.result import FIELD_UNITS, STRESS_COMPONENTS
+from dielast.simulate.result import STRESS_COMPONENTS
 
 _OPENING = '<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n'
 _CLOSING = "</Domain>\n</Xdmf>\n"
 _TOPOLOGIES = {10: "Tetrahedron_10", 27: "Hexahedron_27", 6: "Triangle_6", 9: "Quadrilateral_9"}
-_ATTRIBUTE_TYPES = {"displacement": "Vector", "stress": "Tensor"}
+_ATTRIBUTE_TYPES = {"displacement": "Vector", "stress": "Tensor", "electric_field": "Vector"}
 # All nine components, because XDMF and VTK order the six of a symmetric tensor differently.
 _FULL_TENSOR = [STRESS_COMPONENTS.index("".join(sorted(row + column))) for row in "xyz" for column in "xyz"]
 
@@ -72,7 +72,7 @@ def _series(record: Record, group: h5py.Group, arrays: Any) -> Element:
         shape = {"TopologyType": _TOPOLOGIES[cells.shape[1]], "NumberOfElements": str(len(cells))}
         _refer(SubElement(grid, "Topology", shape), cells)
         _refer(SubElement(grid, "Geometry", GeometryType="XYZ"), points)
-        for field in (field for field in FIELD_UNITS if field in arrays):
+        for field in (field for field in NODAL_FIELDS if field in arrays):
             values = arrays[field][frame][:, _FULL_TENSOR] if field == "stress" else arrays[field][frame]
             stored = group.create_dataset(f"{field}_{frame}", data=values)
             kind = _ATTRIBUTE_TYPES.get(field, "Scalar")

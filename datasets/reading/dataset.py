@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dielast.datasets.reading.source import Source, read_checked
 from dielast.datasets.reading.union import open_source, paths_of
-from dielast.datasets.storage.arrays import FIELD_ARRAYS, LABELS, unpack
+from dielast.datasets.storage.arrays import FIELD_ARRAYS, ON_THE_MESH, unpack
 from dielast.datasets.storage.record import Record
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.config import solved_case
@@ -38,11 +38,12 @@ class Dataset:
     def load(self, id: str, fields: bool = True) -> Result:
         """The result of a case, without padding. Raises `DamagedData` if a checksum does not hold.
 
-        Of an export with only some variables it has those curves, and the fields if all four are there.
+        Of an export with only some variables it has those curves, and the fields if the displacement, the
+        potential, the pressure and the stress are all there.
         """
         record = self._record(id)
         has_fields = fields and all(name in record.arrays for name in FIELD_ARRAYS)
-        arrays = [name for name in (*FIELD_ARRAYS, *LABELS) if has_fields and name in record.arrays]
+        arrays = [name for name in ON_THE_MESH if has_fields and name in record.arrays]
         return unpack(record, read_checked(self._source, record, arrays))
 
     def loading(self, id: str) -> Loading:

@@ -117,9 +117,8 @@ class FlatReader:
             if name in checksummed:
                 continue
             found = self._read(record.id, name)
-            key = layout.column_key(name, long_name)
             if not _equal(
-                found, layout.cell_of(expected.get(key) if len(dimensions) == 1 else None, found.dtype)
+                found, layout.cell_of(expected if len(dimensions) == 1 else {}, name, long_name, found.dtype)
             ):
                 raise DamagedData(f"case {record.id}: {name} is missing or altered")
 

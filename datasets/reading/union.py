@@ -90,8 +90,10 @@ class Union:
 
     @property
     def attributes(self) -> Mapping[str, Any]:
-        """The makers' terms. Those that hold for only some of the datasets say so."""
-        terms = {}
+        """The newest format, and the makers' terms. Those that hold for only some of the datasets say so."""
+        terms = {
+            "format_version": max(each.attributes.get("format_version", 1) for each in self.sources.values())
+        }
         for key in ("licence", "citation"):
             texts = dict.fromkeys(source.attributes.get(key) for source in self.sources.values())
             if any(texts):
@@ -103,6 +105,10 @@ class Union:
 
     def names(self) -> list[str]:
         return sorted(self._holders)
+
+    def holder(self, name: str) -> Source:
+        """The dataset whose copy of a case counts."""
+        return self._holders[name]
 
     def record(self, name: str) -> Record:
         return self._holders[name].record(name)

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -43,6 +43,7 @@ ARRAYS = {
         FIELD_UNITS["stress"],
         f"total Cauchy stress: {', '.join(STRESS_COMPONENTS)}",
     ),
+    "electric_field": ArrayFormat(("frame", "node", "axis"), "<f4", "kV/mm", "true electric field"),
     "region": ArrayFormat(("cell",), "<i4", "1", "group of the cell in `region_names`, from 1; 0 is none"),
     "electrode": ArrayFormat(
         ("node",), "<i4", "1", "electrode at the node in `electrode_names`, from 1; 0 is none"
@@ -50,8 +51,10 @@ ARRAYS = {
     "table": ArrayFormat(("table_row", "table_column"), "<f8", "s, 1, kV", "loading: time, stretch, voltage"),
 }
 MESH_AND_FRAMES = ("points", "cells", "frame_time")
-FIELD_ARRAYS = (*MESH_AND_FRAMES, *FIELD_UNITS)
+FIELD_ARRAYS = (*MESH_AND_FRAMES, *FIELD_UNITS)  # those that `Fields` cannot do without
+NODAL_FIELDS = (*FIELD_UNITS, "electric_field")  # formats 1 and 2 lack the last
 LABELS = ("region", "electrode")  # of a user's mesh
+ON_THE_MESH = (*MESH_AND_FRAMES, *NODAL_FIELDS, *LABELS)
 
 _FOLDERS = re.compile(r"""(?<=['"])~?/[^'"\n]*/|(?<![\w/)])~?/(?:[^\s/'"]+/)+""")
 
@@ -69,11 +72,6 @@ class CaseArrays:
         return [name for name, values in variables if not np.isfinite(values).all()]
 
 
-def format_needed(arrays: Collection[str]) -> int:
-    """The oldest format that has these arrays, so that earlier releases go on reading what they can."""
-    return 2 if any(name in arrays for name in LABELS) else 1
-
-
 def pack(
     case: Case, result: Result, versions: Mapping[str, str], design: Mapping[str, Any] | None = None
 ) -> tuple[Record, CaseArrays]:
@@ -83,7 +81,7 @@ def pack(
         if result.status != "failed":
             message = f"the solver returned values that are not finite in {', '.join(names)}"
             result = Result("failed", "not_finite", message, statistics=result.statistics)
-        result = replace(result, curves={name: np.empty(0) for name in result.curves}, fields=None)
+        result = replace(result, curves={name: np.empty(0) for name in result.curves}, fields=None, peaks={})
         numbers = _arrays_of(case, result)
     arrays = {name: _entry(values, ARRAYS[name].units) for name, values in numbers.arrays.items()}
     for name in arrays.keys() & LABELS:
@@ -98,23 +96,32 @@ def pack(
         message=_FOLDERS.sub("", result.message),  # datasets are handed on, and a path names its owner
         critical_voltage=None if result.critical_voltage is None else float(result.critical_voltage),
         config=case.config(),
-        statistics={name: float(value) for name, value in result.statistics.items() if math.isfinite(value)},
+        statistics=finite(result.statistics),
         versions=dict(versions),
         design=design,
         curves={name: _entry(values, result.units[name]) for name, values in numbers.curves.items()},
         arrays=arrays,
+        notes=dict(result.notes),
+        peaks=finite({name: result.peak(name) for name in result.curves if name != "time"}),
     )
     return record, numbers
+
+
+def finite(numbers: Mapping[str, float]) -> dict[str, float]:
+    """Those of `numbers` that JSON can hold."""
+    return {name: float(value) for name, value in numbers.items() if math.isfinite(value)}
 
 
 def unpack(record: Record, numbers: CaseArrays) -> Result:
     """The result that was packed. It has fields if `numbers` holds all of them."""
     arrays, fields = numbers.arrays, None
     if all(name in arrays for name in FIELD_ARRAYS):
-        parts: dict[str, Any] = {name: arrays[name] for name in FIELD_ARRAYS if name != "frame_time"}
+        parts: dict[str, Any] = {
+            name.removeprefix("frame_"): arrays[name] for name in arrays.keys() & ON_THE_MESH
+        }
         for name in arrays.keys() & LABELS:
-            parts |= {name: arrays[name], f"{name}_names": tuple(record.arrays[name]["names"])}
-        fields = Fields(cell_type=CELL_TYPES[arrays["cells"].shape[1]], time=arrays["frame_time"], **parts)
+            parts[f"{name}_names"] = tuple(record.arrays[name]["names"])
+        fields = Fields(cell_type=CELL_TYPES[arrays["cells"].shape[1]], **parts)
     return Result(
         status=record.status,
         reason=record.reason,
@@ -124,6 +131,8 @@ def unpack(record: Record, numbers: CaseArrays) -> Result:
         fields=fields,
         critical_voltage=record.critical_voltage,
         statistics=record.statistics,
+        notes=record.notes,
+        peaks={name: peak for name, peak in record.peaks.items() if name in numbers.curves},
     )
 
 
@@ -140,8 +149,8 @@ def check(record: Record, numbers: CaseArrays) -> None:
 def _arrays_of(case: Case, result: Result) -> CaseArrays:
     arrays: dict[str, Any] = {}
     if result.fields is not None and len(result.fields.time):
-        arrays = {name: getattr(result.fields, name.removeprefix("frame_")) for name in FIELD_ARRAYS}
-        arrays |= {name: values for name in LABELS if (values := getattr(result.fields, name)) is not None}
+        given = {name: getattr(result.fields, name.removeprefix("frame_")) for name in ON_THE_MESH}
+        arrays = {name: values for name, values in given.items() if values is not None}
     if isinstance(case.loading, Table):
         arrays["table"] = np.frombuffer(case.loading.rows, dtype="<f8").reshape(-1, 3)
     return CaseArrays(

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dielast.datasets.storage.arrays import ARRAYS, LABELS
-from dielast.datasets.storage.parameters import parameters_of
+from dielast.datasets.storage.parameters import NOTES, parameters_of
 from dielast.datasets.storage.record import Record, sealed
 
 TEXT = "O"
@@ -30,7 +30,7 @@ COLUMNS = {
     "frame_count": ("<i4", "1", "frames of the fields; the rest is padding"),
     "node_count": ("<i4", "1", "nodes of the mesh; the rest is padding"),
     "cell_count": ("<i4", "1", "cells of the mesh; the rest is padding"),
-    "record": (TEXT, "1", "JSON: configuration, statistics, versions and checksums"),
+    "record": (TEXT, "1", "JSON: configuration, notes, peaks, statistics, versions and checksums"),
 }
 # These columns are there only beside their arrays.
 NAMES = {f"{name}_names": (TEXT, "1", f"JSON: the names of the values of {name}, from 1") for name in LABELS}
@@ -42,7 +42,7 @@ _RESERVED = {
     "row",
     *(name for layout in ARRAYS.values() for name in layout.dimensions),
 }
-_PLAIN_NAME = re.compile(r"(?!(material|specimen|loading|solver)_)[A-Za-z]\w*", re.ASCII)
+_PLAIN_NAME = re.compile(r"(?!(material|specimen|loading|solver|notes)_)[A-Za-z]\w*", re.ASCII)
 
 
 def padding_of(dtype: Any) -> Any:
@@ -71,6 +71,7 @@ def column_values(record: Record) -> dict[str, Any]:
     sizes = {"frame_count": "frame_time", "node_count": "points", "cell_count": "cells"}
     return {
         **parameters_of(record.config),
+        **{NOTES + name: 1 for name in record.notes},
         **{name: getattr(record, name) for name in ("physics_id", "split", "status", "reason")},
         **{
             name: record.arrays[key]["shape"][0] if key in record.arrays else 0 for name, key in sizes.items()
@@ -91,15 +92,11 @@ def column_values(record: Record) -> dict[str, Any]:
     }
 
 
-def column_key(variable: str, long_name: str) -> str:
-    """Where `column_values` has the value of a variable over `case` alone."""
-    return variable if variable in COLUMNS or variable in NAMES else long_name
-
-
-def cell_of(value: Any, dtype: Any) -> Any:
-    """`value` as a column of this dtype holds it."""
-    if value is None:
-        return padding_of(dtype)
+def cell_of(values: Mapping[str, Any], variable: str, long_name: str, dtype: Any) -> Any:
+    """What a variable over `case` alone holds for the case of these `column_values`."""
+    key = variable if variable in COLUMNS or variable in NAMES else long_name
+    if (value := values.get(key)) is None:
+        return 0 if key.startswith(NOTES) else padding_of(dtype)
     return value if np.dtype(dtype).kind in "fi" else str(value)
 
 

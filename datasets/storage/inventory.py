@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from dielast.datasets.storage.arrays import ARRAYS
+from dielast.datasets.storage.arrays import ARRAYS, NODAL_FIELDS
+from dielast.datasets.storage.audits import describe_audits, summarise_audits
 from dielast.datasets.storage.parameters import flatten, omitted_numbers, shown, units_of
 from dielast.datasets.storage.record import SPLITS, STATUSES, Record
-from dielast.datasets.storage.tally import Tally, describe_outdated, describe_too_fast
-from dielast.simulate.result import FIELD_UNITS
+from dielast.datasets.storage.tally import Tally, describe_outdated
 
 _CHOICES_SHOWN = 6
 
@@ -32,7 +32,6 @@ class Inventory:
         self.cases = 0
         self.tally = Tally()
         self.splits: Counter[str] = Counter()
-        self.reasons: Counter[tuple[str, str]] = Counter()
         self.curves: dict[str, set[str]] = {}  # the units of each
         self.arrays: dict[str, str] = {}
         self.labels: dict[
@@ -43,6 +42,7 @@ class Inventory:
         self.versions: dict[str, set[str]] = {}
         self.designs: list[Any] = []
         self.seconds = 0.0
+        self.audited: list[Record] = []
         self._limits: dict[str, list[float]] = {}
         self._choices: dict[str, dict[str, None]] = {}
         self._having: Counter[str] = Counter()
@@ -52,9 +52,9 @@ class Inventory:
         """Take one more case into account."""
         self.cases += 1
         self.tally.add(record)
+        self.audited += [record] if record.audit else []
         self.splits[record.split] += 1
         self.without_rows += not record.rows
-        self.reasons[record.status, record.reason] += 1
         self.seconds += record.statistics.get("seconds", 0.0)
         self.sizes["row"] = max(self.sizes["row"], record.rows)
         for name, entry in record.curves.items():
@@ -82,19 +82,16 @@ class Inventory:
     def facts(self) -> dict[str, str]:
         """A line for each of the things that a reader wants to know first."""
         counts = self.tally.counts
-        fields = [f"{name} ({units})" for name, units in self.arrays.items() if name in FIELD_UNITS]
+        fields = [f"{name} ({units})" for name, units in self.arrays.items() if name in NODAL_FIELDS]
         extent = f"{self.sizes.get('frame', 0):,} frames of {self.sizes.get('node', 0):,} nodes"
         curves = (f"{name} ({' or '.join(sorted(units))})" for name, units in self.curves.items())
+        audits = summarise_audits(self.audited)
         facts = {
             "cases": f"{self.cases:,}: " + ", ".join(f"{counts[name]:,} {name}" for name in STATUSES),
             "outdated": describe_outdated(self.tally.outdated) if self.tally.outdated else "",
-            "inertia": describe_too_fast(self.tally.too_fast) if self.tally.too_fast else "",
             "splits": ", ".join(f"{self.splits[name]:,} {name}" for name in SPLITS),
-            "stopped early": ", ".join(
-                f"{count:,} {reason} ({status})"
-                for (status, reason), count in self.reasons.most_common()
-                if status != "ok"
-            ),
+            **self.tally.findings(),
+            "audit": describe_audits(audits) if audits else "",
             "curves": f"{', '.join(curves)}; up to {self.sizes['row']:,} rows" if self.curves else "",
             "fields": f"{', '.join(fields)}; up to {extent}" if fields else "",
             **{f"{name}s": _legend(list(found)) for name, found in self.labels.items()},

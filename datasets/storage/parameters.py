@@ -10,6 +10,7 @@ from dielast.simulate.cases.config import KINDS
 from dielast.simulate.cases.specimens import conditions
 from dielast.simulate.constitutive.material import declaration_of
 
+NOTES = "notes."  # before the name of a note, it makes a dotted key
 _UNSTATED = "mm-s-kPa-kV system"
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NotRequired, TypedDict
@@ -11,15 +11,18 @@ from pydantic_core import from_json
 
 from dielast.datasets.errors import DamagedData
 from dielast.simulate.cases.specimens import SPECIMENS
-from dielast.simulate.endings import UNDECIDED
+from dielast.simulate.endings import UNDECIDED, notes_of
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import CURVE_UNITS, FIELD_UNITS, Status
 from dielast.simulate.run import SOLVER_REVISION
 
-FORMAT = 2  # the newest; a dataset states the oldest that has all its arrays
+FORMAT = 3
+# Failures that are the solver's considered answer: the case is outside what it solves, however often it tries.
+REFUSALS = ("mesh_too_coarse", "needs_inertia", "self_contact")
 Split = Literal["train", "validation", "test"]
 SPLITS: tuple[Split, ...] = ("train", "validation", "test")
 STATUSES: tuple[Status, ...] = ("ok", "unstable", "failed")
+_IN_MESSAGES = {"compressed": "of the sheet is under compression", "unused_load": "no condition follows the"}
 _canonical_json = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 
 
@@ -32,12 +35,23 @@ class StoredVariable(TypedDict):
     names: NotRequired[list[str]]  # of the values from 1, in an array of labels
 
 
+class Audit(TypedDict):
+    """How a case ended on finer cells and in shorter steps, and how far the stored result lies from that one."""
+
+    solver_revision: int
+    status: Status
+    reason: str
+    errors: dict[str, float]  # shares, by curve and by field, and of the `critical_voltage`
+
+
 @dataclass(frozen=True)
 class Record:
     """One case: what was solved, how it ended, and which variables are stored.
 
     `config` is `Case.config()`. `design` is `Design.settings()` if a design drew the case, else None.
     `curves` and `arrays` (mesh, fields and loading table) give each variable's shape, units and checksum.
+    `notes` and `peaks` are those of the `Result`. A case of format 1 or 2 has no `peaks`, so ask its result's `peak`.
+    `audit` is what `dielast audit` found, and `left_out` names the variables that an export has dropped.
     """
 
     id: str
@@ -53,6 +67,10 @@ class Record:
     design: Mapping[str, Any] | None = field(repr=False)
     curves: Mapping[str, StoredVariable] = field(repr=False)
     arrays: Mapping[str, StoredVariable] = field(repr=False)
+    notes: Mapping[str, str] = field(repr=False)
+    peaks: Mapping[str, float] = field(default_factory=dict, repr=False)
+    audit: Audit | None = field(default=None, repr=False)
+    left_out: Sequence[str] = field(default_factory=list, repr=False)
 
     def __hash__(self) -> int:
         return hash(self.id)
@@ -74,13 +92,41 @@ def has_mesh(record: Record) -> bool:
     return specimen is None or specimen.fe_problem is not None
 
 
+def is_answer(status: Status, reason: str) -> bool:
+    """Whether a solve that ended so would end so again, and was not cut short by a fault or a limit."""
+    return status != "failed" or reason in REFUSALS
+
+
 def is_outdated(record: Record) -> bool:
     """Whether finite elements solved the case before a correction that can change its values or its verdict."""
-    if record.solver_revision >= SOLVER_REVISION or not has_mesh(record):
-        return False
-    # Revision 3 corrects bending, which only a user's mesh has, and the verdicts that rested on pivots.
+    later = range(record.solver_revision + 1, SOLVER_REVISION + 1)
+    return has_mesh(record) and any(_CAN_CHANGE[revision](record) for revision in later)
+
+
+def _changed_by_revision_3(record: Record) -> bool:
+    """It corrects bending, which only a user's mesh has, and the verdicts that rested on pivots."""
     is_proven = record.status == "ok" or (record.reason == "loss_of_tension" and record.rows > 0)
-    return record.solver_revision < 2 or record.config["specimen"]["kind"] == "mesh" or not is_proven
+    return record.config["specimen"]["kind"] == "mesh" or not is_proven
+
+
+def _changed_by_revision_4(record: Record) -> bool:
+    """It controls the mesh's error, refuses what needs inertia, and follows ringing and currents more closely."""
+    specimen = record.config["specimen"]
+    return bool(
+        specimen["kind"] == "mesh"
+        or record.statistics.get("neglected_inertia", 0.0) > 0.05
+        or record.config["material"].get("density")
+        or any(specimen.get(key) for key in ("mass", "damping", "resistance", "leakage"))
+        or "charge_gathers_at" in record.statistics
+        or (specimen["kind"] in ("sheet", "circular") and record.reason in ("pull_in", "limit_load"))
+    )
+
+
+_CAN_CHANGE: dict[int, Callable[[Record], bool]] = {
+    2: lambda record: True,
+    3: _changed_by_revision_3,
+    4: _changed_by_revision_4,
+}
 
 
 def is_partial(record: Record) -> bool:
@@ -90,25 +136,28 @@ def is_partial(record: Record) -> bool:
     is_finished = record.status == "ok"
     had_fields = is_finished and has_mesh(record) and record.config["solver"]["frames"] > 0
     expected = {*CURVE_UNITS, *(outputs if is_finished else ()), *(FIELD_UNITS if had_fields else ())}
-    return not expected <= {*record.curves, *record.arrays}
+    # Formats 1 and 2 do not say what was left out.
+    return bool(record.left_out) or not expected <= {*record.curves, *record.arrays}
 
 
 def supersedes(new: Record, standing: Record) -> bool:
     """Whether a `new` result of a case takes the place of the `standing` one."""
-    if new.status == standing.status == "failed":
+    has_answered = [is_answer(record.status, record.reason) for record in (new, standing)]
+    if all(has_answered):
+        return _worth(new) > _worth(standing)
+    if not any(has_answered):
         return new.solver_revision >= standing.solver_revision
-    if standing.status == "failed":
+    if has_answered[0]:
         return not supersedes(standing, new)
-    if new.status == "failed":
-        # A verdict that the solver now finds no evidence for must not stay.
-        is_later = is_outdated(standing) and new.solver_revision > standing.solver_revision
-        return is_later and standing.status == "unstable" and new.reason in UNDECIDED
-    return _worth(new) > _worth(standing)
+    # A verdict that the solver now finds no evidence for must not stay.
+    is_later = is_outdated(standing) and new.solver_revision > standing.solver_revision
+    return is_later and standing.status == "unstable" and new.reason in UNDECIDED
 
 
-def _worth(record: Record) -> tuple[bool, bool, int, int]:
-    variables = len(record.curves) + len(record.arrays)
-    return not is_outdated(record), not is_partial(record), record.solver_revision, variables
+def _worth(record: Record) -> tuple[Any, ...]:
+    variables, audit = len(record.curves) + len(record.arrays), record.audit
+    audited = (is_answer(audit["status"], audit["reason"]), audit["solver_revision"]) if audit else ()
+    return not is_outdated(record), not is_partial(record), record.solver_revision, variables, audited
 
 
 def split_of(physics_id: str) -> Split:
@@ -127,10 +176,20 @@ def unsealed(text: str | bytes, name: str, *, within: str | None = None) -> Reco
     try:
         values = from_json(text)[within] if within else from_json(text)  # faster than json.loads
         if values.pop("sha256") == _digest(values):
+            if "notes" not in values:  # formats 1 and 2
+                values["notes"] = _earlier_notes(values)
             return Record(**values)
     except (ValueError, KeyError, TypeError, AttributeError):
         pass
     raise DamagedData(f"case {name}: its description is cut or altered")
+
+
+def _earlier_notes(values: Mapping[str, Any]) -> dict[str, str]:
+    """The notes of a case of format 1 or 2: those of its statistics, and those that only its message has."""
+    notes = notes_of(values["statistics"], values["status"], values["reason"])
+    for clause in values["message"].split("; "):
+        notes |= {name: f"{clause.capitalize()}." for name, words in _IN_MESSAGES.items() if words in clause}
+    return notes
 
 
 def check_format(attributes: Mapping[str, Any], path: Path) -> None:

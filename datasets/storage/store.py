@@ -16,7 +16,7 @@ from typing import Any
 
 from dielast.datasets.errors import DamagedData
 from dielast.datasets.staging import check_writable, remove_abandoned, staging, write_atomically
-from dielast.datasets.storage.arrays import CaseArrays, check, format_needed
+from dielast.datasets.storage.arrays import CaseArrays, check
 from dielast.datasets.storage.case_files import read_numbers, read_record, write_case
 from dielast.datasets.storage.record import FORMAT, Record, check_format, supersedes
 from dielast.datasets.storage.zarr_files import METADATA, ReadFile, files_in, group_metadata
@@ -80,8 +80,12 @@ class Store:
         self.path = path
         self._root = str(path.absolute())
         self._cases = f"{self._root}/cases"
-        self.attributes: Mapping[str, Any] = {}
         self._version = 0  # of the format, once the store is prepared
+
+    @property
+    def attributes(self) -> Mapping[str, Any]:
+        """What the dataset says of itself, such as its `format_version`."""
+        return read_mark(self.path) or {}
 
     @classmethod
     def for_writing(cls, path: str | Path, key: str = "dataset") -> "Store":
@@ -155,7 +159,7 @@ class Store:
 
     def prepare(self) -> None:
         """Make or repair the enclosing groups, and clear away what killed writers left."""
-        version = (read_mark(self.path) or {}).get("format_version", 1)
+        version = self.attributes.get("format_version", FORMAT)
         for name in broken_groups(files_in(self._root)):
             write_atomically(self.path / name, _MARKS[version])
         for name in self._replaced():
@@ -172,10 +176,10 @@ class Store:
         """
         if not self._version:
             self.prepare()
-        if (version := format_needed(record.arrays)) > self._version:
+        if self._version < FORMAT:
             for name in _GROUPS:
-                write_atomically(self.path / name, _MARKS[version])
-            self._version = version
+                write_atomically(self.path / name, _MARKS[FORMAT])
+            self._version = FORMAT
         target, aside = f"{self._cases}/{record.id}", self._aside(record.id)
         with staging(self.path) as stage:
             write_case(stage / "new", record, numbers)

@@ -59,7 +59,7 @@ class Design(Histories):
             if declaration_of(name) is None or (limits and "." in name and name not in material.parameters()):
                 hint = "; design.ranges.KEY samples any other number" * (declaration_of(name) is None)
                 raise ValueError(f"factors.{name} is not a parameter of the material{hint}")
-        if self.factors.get("density") and material.density is None:
+        if self.factors.get("density") and not material.density:
             raise ValueError(
                 "factors.density has no density to multiply: give material.density, or use "
                 "design.ranges.material.density"

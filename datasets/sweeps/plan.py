@@ -8,17 +8,9 @@ from typing import Any
 from dielast.datasets.errors import DamagedData
 from dielast.datasets.progress import Progress
 from dielast.datasets.storage.parameters import parameters_of, shown
-from dielast.datasets.storage.record import Record, is_outdated, is_partial
+from dielast.datasets.storage.record import Record, is_answer, is_outdated, is_partial
 from dielast.datasets.storage.store import Store
-from dielast.datasets.storage.tally import (
-    LISTED,
-    Tally,
-    count_of,
-    describe_ending,
-    describe_outdated,
-    describe_too_fast,
-    describe_untested,
-)
+from dielast.datasets.storage.tally import Tally, count_of, describe_ending, describe_outdated
 from dielast.datasets.sweeps.design import Design
 from dielast.datasets.sweeps.solver_process import kernel_kind
 from dielast.datasets.sweeps.summary import Summary
@@ -79,7 +71,9 @@ class Plan:
         """The cases to solve, less those that another sweep has stored in the meantime."""
         for case in self._those(self._is_pending):
             stored = self.store.intact_record(case.id)
-            is_whole = stored is not None and stored.status != "failed" and not is_partial(stored)
+            is_whole = (
+                stored is not None and is_answer(stored.status, stored.reason) and not is_partial(stored)
+            )
             if stored is None or not is_whole or (self._refresh and is_outdated(stored)):
                 yield case
             else:
@@ -107,11 +101,11 @@ class Plan:
 
     def summary(self) -> Summary:
         """The counts so far."""
-        notes, counts = [], self.tally.counts
+        notes, counts = self.tally.describe_findings(), self.tally.counts
         for status, records in self.tally.examples.items():
             notes += [f"  {self.describe(record)}" for record in records]
-            if counts[status] > LISTED:
-                notes.append(f"  and {counts[status] - LISTED:,} more {status}")
+            if more := counts[status] - len(records):
+                notes.append(f"  and {more:,} more {status}")
         for flaw, count in self._flawed.items():
             notes.append(f"{count_of(count, flaw)} {'to solve again' if self.remaining else 'solved again'}")
         if self._wants_unpowered and self._skipped and not self._has_unpowered:
@@ -122,16 +116,17 @@ class Plan:
             notes.append(f"{count_of(self._repeats, 'repeat')} of the same case left out")
         if self.tally.outdated:
             notes.append(f"Stored: {describe_outdated(self.tally.outdated)}")
-        if self.tally.untested:
-            notes.append(f"Warning: {describe_untested(self.tally.untested)}")
-        if self.tally.too_fast:
-            notes.append(f"Warning: {describe_too_fast(self.tally.too_fast)}")
         if self._not_refreshed:
             notes.append(
                 f"Kept the outdated result of {count_of(self._not_refreshed, 'case')} that now failed"
             )
-        if counts["failed"] > self._not_refreshed:
-            notes.append("To solve the failed cases again, add retry=true")
+        if self.tally.unanswered > self._not_refreshed:
+            which = (
+                "the failed cases"
+                if self.tally.unanswered == counts["failed"]
+                else "the cases that were cut short"
+            )
+            notes.append(f"To solve {which} again, add retry=true")
         return Summary(
             self.store.path,
             solved=self._solved,
@@ -170,4 +165,6 @@ class Plan:
             record = self.store.record(name)
         except DamagedData:
             return False  # `check_stored` will find it
-        return (self._retry and record.status == "failed") or (self._refresh and is_outdated(record))
+        return (self._retry and not is_answer(record.status, record.reason)) or (
+            self._refresh and is_outdated(record)
+        )

@@ -166,7 +166,7 @@ def test_a_law_outside_the_family_is_learned_and_used(fit, material, accuracy, c
     assert "untested" not in result.notes
     keys = "material=file", f"material.file={fit}/material.yaml", f"dataset={fit}/d.zarr"
     assert main(["simulate", "-m", *keys, "loading.peak=3,7", "cluster.workers=1"]) == 0
-    assert "Warning: 1 case stretched further" in capsys.readouterr().out
+    assert "note untested: 1 case" in capsys.readouterr().out
     other = yaml.safe_load((fit / "material.yaml").read_text())
     other["learned"]["modulus"]["weights"][0] += 1e-9
     assert Case(material=material_from_config(other)).id != Case(material=material).id

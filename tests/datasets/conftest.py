@@ -92,6 +92,9 @@ def assert_same_result():
     def check(found, expected):
         assert (found.status, found.reason) == (expected.status, expected.reason)
         assert found.critical_voltage == expected.critical_voltage
+        assert found.notes == expected.notes
+        for name in expected.curves.keys() - {"time"}:
+            np.testing.assert_equal(found.peak(name), expected.peak(name))
         assert found.units == expected.units
         assert list(found.curves) == list(expected.curves)
         for name, values in expected.curves.items():

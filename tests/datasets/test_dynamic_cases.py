@@ -2,7 +2,6 @@
 
 import csv
 from collections import Counter
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ import pytest
 import xarray as xr
 
 from dielast.cli.verbs.datasets import generate
-from dielast.datasets import Design, Summary, open_dataset, sweep
+from dielast.datasets import Design, Summary, open_dataset
 from dielast.datasets.storage.arrays import pack
 from dielast.datasets.storage.parameters import units_of
 from dielast.datasets.storage.store import Store
@@ -77,18 +76,6 @@ def test_a_mass_of_zero_is_a_value_like_any_other(mixed, dielast, tmp_path):
 def test_the_card_of_fields_has_the_keys(mixed, dielast, tmp_path):
     dielast("export", f"dataset={mixed}", f"out={tmp_path}/data.xdmf")
     assert "| specimen.resistance | 0 to 10 | Mohm |" in (tmp_path / "data.xdmf.README.md").read_text()
-
-
-def test_a_sweep_and_info_count_the_cases_that_needed_inertia(mixed, dielast, tmp_path):
-    result, path = open_dataset(mixed).load(PLAIN.id), tmp_path / "fast.zarr"
-    cases = [PLAIN.replace(specimen=CONE.replace(bias=bias)) for bias in (1, 2, 3)]
-    for case, share in zip(cases, (0.001, 0.2, 0.5), strict=True):
-        Store.for_writing(path).add(
-            *pack(case, replace(result, statistics={"neglected_inertia": share}), versions())
-        )
-    line = "2 cases moved too fast for inertia to be left out: give material.density"
-    assert line in str(sweep(cases, path)) and line in dielast("info", f"dataset={path}")[1]
-    assert "inertia" not in str(sweep(cases[:1], path))
 
 
 def voltage_design(specimen, **keys):

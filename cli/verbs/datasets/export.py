@@ -42,6 +42,8 @@ def main(config: Mapping[str, Any]) -> int:
     counts = selected.inventory.tally.counts
     if counts["unstable"] or counts["failed"]:
         print(f"{counts['unstable']} unstable and {counts['failed']} failed end early; status=ok omits them")
+    for line in selected.inventory.tally.describe_findings():
+        print(line)
     if selected.without_fields:
         print(f"{count_of(selected.without_fields, 'case')} without fields left out")
     return 0

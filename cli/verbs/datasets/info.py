@@ -1,4 +1,4 @@
-"""Describe a dataset: its cases, splits, variables, the ranges of its parameters and what stopped early.
+"""Describe a dataset: its cases, splits, notes, variables, the ranges of its parameters and what stopped early.
 
 It reads only the cases' descriptions; `dielast verify` reads the numbers.
 
@@ -19,9 +19,8 @@ from dielast.cli.typed import warn_of_unused
 from dielast.datasets.exports.selection import names_of
 from dielast.datasets.reading.source import readable_records
 from dielast.datasets.reading.union import open_source
-from dielast.datasets.storage.arrays import format_needed
 from dielast.datasets.storage.inventory import Inventory
-from dielast.datasets.storage.parameters import parameters_of, shown
+from dielast.datasets.storage.parameters import NOTES, parameters_of, shown
 from dielast.datasets.storage.record import Record
 from dielast.datasets.storage.tally import describe_ending
 from dielast.simulate.settings import Settings
@@ -52,16 +51,16 @@ def main(config: Mapping[str, Any]) -> int:
         for record in readable_records(source, []):
             print(_one_line(record, varied))
     else:
-        print(
-            f"{' + '.join(map(str, paths))}: format {format_needed(inventory.arrays)}\n{_overview(inventory)}"
-        )
+        print(f"{' + '.join(map(str, paths))}: format {source.attributes.get('format_version', 'unknown')}")
+        print(_overview(inventory))
     for line in damage:
         print(f"damaged: {line}", file=sys.stderr)
     return int(bool(damage))
 
 
 def _overview(inventory: Inventory) -> str:
-    lines = [f"  {name:<14} {text}" for name, text in inventory.facts().items()]
+    facts = inventory.facts()
+    lines = [f"  {name:<{max(14, *map(len, facts))}} {text}" for name, text in facts.items()]
     parameters = inventory.parameters()
     width = max((len(parameter.key) for parameter in parameters), default=0)
     for heading, varies in (("Varied", True), ("Fixed", False)):
@@ -83,4 +82,5 @@ def _one_line(record: Record, varied: list[str]) -> str:
     settings = [f"{key}={shown(values[key])}" for key in varied if key in values]
     if record.critical_voltage is not None:
         settings.insert(0, f"critical_voltage={shown(record.critical_voltage)}")
+    settings += [f"{NOTES}{name}=true" for name in record.notes]
     return f"{record.id} {record.split:<10} {record.status:<8} {record.reason} {' '.join(settings)}".rstrip()

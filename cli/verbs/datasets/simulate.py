@@ -22,7 +22,9 @@ from dielast.cli.verbs.datasets.typed_case import typed_case
 from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.clusters.slurm import job_script
 from dielast.datasets.reading.dataset import open_dataset
+from dielast.datasets.storage.responses import most_moving
 from dielast.datasets.storage.store import Store
+from dielast.datasets.storage.tally import count_of
 from dielast.datasets.sweeps.run import Policy, solve_here, sweep, sweep_each
 from dielast.datasets.sweeps.summary import Summary
 from dielast.simulate.cases.case import Case
@@ -100,9 +102,17 @@ def _destination(config: Mapping[str, Any]) -> tuple[Path, Cluster, Policy]:
 
 
 def _describe_peaks(case: Case, dataset: Path) -> str:
-    result = open_dataset(dataset).load(case.id, fields=False)
-    peaks = []
-    for name in case.specimen.outputs(dict(case.specimen), ()):
-        curve, unit = result.curves[name], result.units[name]
-        peaks.append(f"peak {name} {curve[np.abs(curve).argmax()]:.5g}" + f" {unit}" * (unit != "1"))
+    """The peaks of the specimen's own curves. Those of a user's mesh show no motion, so that is added."""
+    is_users = case.specimen.kind == "mesh"
+    result, specimen = open_dataset(dataset).load(case.id, fields=is_users), dict(case.specimen)
+    outputs = case.specimen.outputs(specimen, result.curves if is_users else ())
+    motions = {name: float(np.ptp(result.curves[name])) for name in outputs if result.units[name] == "mm"}
+    names = dict.fromkeys([*case.specimen.outputs(specimen, ()), *most_moving(motions, result.units)[:1]])
+    peaks = [
+        f"peak {name} {result.peak(name):.5g}" + f" {result.units[name]}" * (result.units[name] != "1")
+        for name in names
+    ]
+    if result.fields is not None:
+        largest = np.linalg.norm(result.fields.displacement, axis=2).max()
+        peaks.append(f"largest displacement {largest:.4g} mm in {count_of(len(result.fields.time), 'frame')}")
     return f"case {case.id}: {result.time[-1] - result.time[0]:.5g} s, {', '.join(peaks)}"

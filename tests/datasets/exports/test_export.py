@@ -185,8 +185,8 @@ def test_verify_finds_an_altered_chunk_in_single_files(exports, ids, dielast, tm
 def test_a_newer_export_is_refused(exports, tmp_path):
     path = copy_of(exports[".nc"], tmp_path)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(InputError, match="format version 3"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(InputError, match="format version 4"):
         open_dataset(path)
 
 

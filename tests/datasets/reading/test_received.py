@@ -226,10 +226,3 @@ def test_a_mesh_has_its_regions_and_electrodes_by_name(bilayer, original, dielas
     np.testing.assert_array_equal(one.region[: len(is_upper)], np.where(is_upper, 1, 2))
     expected = np.isclose(height, height.max() / 2) + 2 * np.isclose(height, height.max())
     np.testing.assert_array_equal(one.electrode[: len(height)], expected)
-    # Earlier releases would stumble over these arrays, and read all else.
-    assert (
-        data.attrs["format_version"] == 2
-        and json.loads((path / "zarr.json").read_text())["attributes"]["format_version"] == 2
-    )
-    assert dielast("export", "dataset=d.nc", "out=curves.nc", "variables=[charge]")[0] == 0
-    assert "format 1" in dielast("info", "dataset=curves.nc")[1]

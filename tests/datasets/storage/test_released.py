@@ -1,11 +1,14 @@
 """Datasets that releases have written, which every later one must open. Never make these files again."""
 
 import csv
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from dielast.datasets import open_dataset, sweep
+from dielast.datasets.storage.record import is_partial
 from dielast.simulate.cases.config import case_from_config
 
 FOLDER = Path(__file__).parents[2] / "format1"
@@ -57,3 +60,53 @@ def test_a_sweep_recognises_the_cases_of_format_1():
     path = FOLDER / "dataset.zarr"
     cases = [case_from_config(record.config) for record in open_dataset(path).records]
     assert sweep(cases, path, dry_run=True).skipped == 2
+
+
+def test_cases_from_before_format_3_have_notes_and_peaks(dielast, tmp_path):
+    path = FOLDER / "revision3.zip"
+    dataset = open_dataset(path)
+    assert {record.id[:4]: list(record.notes) for record in dataset.records if record.notes} == {
+        "6a48": ["neglected_inertia"],
+        "d20f": ["gent_limit"],
+        "ded0": ["compressed"],
+        "fb2e": ["compressed"],
+    }
+    assert not any(map(is_partial, dataset.records))
+    result = dataset.load("1219c24edcc4a09a")
+    assert result.peak("deflection") == np.abs(result.curves["deflection"]).max()
+    assert result.fields.electric_field is None
+    printed = dielast("info", f"dataset={path}")[1]
+    assert "format 1" in printed and "2 cases, such as ded0873f77c2d19e. Up to 100% of the sheet" in printed
+    keys = "where.notes.compressed=false", "where.notes.neglected_inertia=false"
+    assert dielast("export", f"dataset={path}", f"out={tmp_path}/sound.nc", *keys)[0] == 0
+    assert len(open_dataset(tmp_path / "sound.nc").records) == len(dataset.records) - 3
+
+
+@pytest.mark.parametrize(
+    ("name", "inner"), [("format1/revision3.zip", "."), ("format2/store.zip", "f2.zarr")]
+)
+def test_an_earlier_store_takes_new_cases_and_keeps_its_own(
+    name, inner, dielast, tmp_path, assert_same_result
+):
+    released = open_dataset(FOLDER.parent / name)
+    shutil.unpack_archive(released.path, tmp_path / "old")
+    store = tmp_path / "old" / inner
+    assert (
+        dielast("simulate", "specimen=block", "loading.voltage=4", "solver.frames=2", f"dataset={store}")[0]
+        == 0
+    )
+    assert ": format 3" in dielast("info", f"dataset={store}")[1]
+    assert dielast("export", f"dataset={store}", f"out={tmp_path}/all.nc")[0] == 0
+    assert (
+        dielast("merge", f"dataset=[{released.path},{tmp_path}/all.nc]", f"out={tmp_path}/merged.zarr")[0]
+        == 0
+    )
+    for path in (store, tmp_path / "all.nc", tmp_path / "merged.zarr"):
+        assert dielast("verify", f"dataset={path}")[0] == 0
+        mixed = open_dataset(path)
+        assert len(mixed.records) == len(released.records) + 1
+        for record in released.records:
+            assert record in mixed.records
+            assert_same_result(mixed.load(record.id), released.load(record.id))
+    for verb, out in (("show", "page.html"), ("export", "all.xdmf"), ("export", "all.csv")):
+        assert dielast(verb, f"dataset={store}", f"out={tmp_path / out}")[0] == 0

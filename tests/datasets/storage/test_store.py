@@ -21,7 +21,7 @@ from dielast.simulate import Adaptive, InputError, Result
 @pytest.mark.filterwarnings("error")
 def test_plain_xarray_opens_the_store(original, solved):
     tree = xr.open_datatree(original, engine="zarr", consolidated=False)
-    assert tree.attrs["format_version"] == 1
+    assert tree.attrs["format_version"] == 3
     for case, result in solved.values():
         group = tree["cases"][case.id]
         assert group.attrs["config"] == case.config()
@@ -128,10 +128,10 @@ def test_solving_again_mends(store, solved, dielast, assert_same_result, file):
 
 @pytest.mark.parametrize("verb", ["info", "verify", "simulate"])
 def test_a_newer_format_is_refused(store, dielast, verb):
-    zarr.open_group(store).attrs["format_version"] = 3
+    zarr.open_group(store).attrs["format_version"] = 4
     status, printed = dielast(verb, f"dataset={store}")
-    assert status == 2 and "format version 3" in printed and "upgrade" in printed
-    assert json.loads((store / "zarr.json").read_text())["attributes"]["format_version"] == 3
+    assert status == 2 and "format version 4" in printed and "upgrade" in printed
+    assert json.loads((store / "zarr.json").read_text())["attributes"]["format_version"] == 4
 
 
 def test_only_a_failed_case_gives_way(store, solved, ids):

@@ -77,7 +77,8 @@ def test_a_refresh_that_fails_keeps_the_stored_case(old, assert_same_result):
     assert revisions(old) == {"point": 1, "sheet": SOLVER_REVISION}
 
 
-@pytest.mark.parametrize(("renames", "revision"), [(0, 1), (1, 1), (2, 1), (3, SOLVER_REVISION)])
+# The first two renames raise the store's format.
+@pytest.mark.parametrize(("renames", "revision"), [(1, 1), (2, 1), (3, 1), (4, 1), (5, SOLVER_REVISION)])
 def test_a_kill_at_any_moment_of_a_replacement_loses_nothing(old, start, dielast, renames, revision):
     assert start("-P", "-c", KILLED_AT_RENAME, old, SHEET, renames).finish()[0] == -signal.SIGKILL
     assert dielast("verify", f"dataset={old}")[1].endswith("2 cases, no damage\n")
