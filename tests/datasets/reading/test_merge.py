@@ -12,7 +12,7 @@ from dielast.datasets.storage.arrays import pack
 from dielast.datasets.storage.record import is_partial
 from dielast.datasets.storage.store import Store
 from dielast.datasets.storage.versions import versions
-from dielast.simulate import Result
+from dielast.simulate import ELASTIC, Adaptive, Case, Cone, Pulses, Result, solve
 
 KILLED_AT_RENAME = """
 import os, signal, sys
@@ -117,7 +117,7 @@ def test_a_result_beats_a_crash_but_not_a_retraction(solved):
     ("name", "change", "how"),
     [
         ("point", lambda result: scaled(result, 1 + 1e-9), None),
-        ("point", lambda result: scaled(result, 1.001), "its force differs by 0.1% of the peak"),
+        ("point", lambda result: scaled(result, 1.001), "its force differs by 0.1%"),
         (
             "point",
             lambda result: replace(result, status="unstable"),
@@ -145,6 +145,26 @@ def test_a_disagreement_is_reported_and_round_off_is_not(solved, dielast, name, 
     assert open_dataset("c").records == open_dataset("a").records
 
 
+@pytest.mark.parametrize(("factor", "status"), [(1.001, 0), (1.1, 1)])
+def test_a_small_motion_is_not_hidden_by_the_deflection_under_the_bias(dielast, factor, status):
+    case = Case(
+        material=ELASTIC,
+        specimen=Cone(thickness=0.1, prestretch=1.3, bias=1200, cells=(4, 1)),
+        loading=Pulses(voltage=1),
+        solver=Adaptive(samples=9, frames=0, mesh_tolerance=None),
+    )
+    result = solve(case)
+    start, motion = (
+        result.curves["deflection"][0],
+        result.curves["deflection"] - result.curves["deflection"][0],
+    )
+    assert 0.1 * motion.max() < 5 * case.tolerance * start
+    put("a", case, result)
+    put("b", case, replace(result, curves={**result.curves, "deflection": start + factor * motion}))
+    found, printed = dielast("merge", "dataset=[a,b]", "out=c")
+    assert found == status and ("its deflection differs by 9.1%" in printed) == bool(status)
+
+
 def test_a_damaged_copy_gives_way_to_an_intact_one(store, original, ids, dielast):
     shutil.copytree(store, "copy.zarr")
     (store / "cases" / ids["sheet"] / "stress/c.0.0.0").write_bytes(b"cut")
@@ -168,6 +188,21 @@ def test_an_export_of_some_variables_never_costs_the_others(store, original, sol
         in dielast("simulate", "loading.voltage=4", "dataset=thin.zarr")[1]
     )
     assert open_dataset("thin.zarr").load(ids["point"]).force == pytest.approx(solved["point"][1].force)
+
+
+def test_a_case_without_its_electric_field_or_one_curve_is_partial(store, ids, dielast):
+    whole = next(record for record in open_dataset(store).records if record.id == ids["sheet"])
+    for name in {"electric_field", "compressed_area"} & {*whole.curves, *whole.arrays}:
+        others = ",".join({*whole.curves, *whole.arrays} - {name})
+        assert (
+            dielast("export", "dataset=mixed.zarr", "out=a.nc", f"case={whole.id}", f"variables=[{others}]")[
+                0
+            ]
+            == 0
+        )
+        assert dielast("export", "dataset=a.nc", "out=b.nc")[0] == 0
+        (record,) = open_dataset("b.nc").records
+        assert is_partial(record) and record.left_out == [name]
 
 
 @pytest.mark.parametrize("renames", [1, 2, 3])
