@@ -27,7 +27,7 @@ _ADDED = {
     "export": ("rows",),
     "generate": ("near", "band"),
     "predict": ("mesh",),
-    "run": ("dry_run",),
+    "run": ("dry_run", "audit"),
     "simulate": ("from", "case", "mesh"),
     "train": ("start",),
 }

@@ -16,6 +16,7 @@ VERBS = {
     "info": "describe a dataset",
     "show": "draw a dataset, or a part of it, as one web page",
     "verify": "check every byte of a dataset",
+    "audit": "measure a dataset's error from mesh and steps",
     "export": "write a dataset as .csv, .zarr, .zarr.zip, .nc or .xdmf",
     "merge": "write several datasets as one store",
     "train": "train a surrogate on a dataset",

@@ -6,13 +6,16 @@ from dielast.simulate.cases.case import Case
 from dielast.simulate.endings import OUT_OF_MEMORY
 from dielast.simulate.errors import InputError, MachineError
 from dielast.simulate.result import Result
-from dielast.simulate.run import solve
+from dielast.simulate.run import solve, solve_finer
 
 
-def attempt(case: Case, progress: Callable[[float], None] | None = None) -> Result:
-    """The result of `case`, `failed` if the solver raises. Raises `InputError` and `MachineError`."""
+def attempt(case: Case, progress: Callable[[float], None] | None = None, *, finer: bool = False) -> Result:
+    """The result of `case`, or its `finer` one. It has `failed` if the solver raises.
+
+    Raises `InputError` and `MachineError`.
+    """
     try:
-        result = solve(case, progress=progress)
+        result = (solve_finer if finer else solve)(case, progress=progress)
     except (InputError, MachineError):
         raise
     except (ImportError, MemoryError, OSError) as error:

@@ -4,18 +4,21 @@ import pickle
 import queue
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import closing, contextmanager, suppress
 from itertools import islice
 from typing import Any
 
 from distributed import Future, KilledWorker
 
 from dielast.datasets.clusters.census import CONNECTION_LOST, INTERVAL, Census
+from dielast.datasets.clusters.connection import connect
+from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.errors import SweepStopped
+from dielast.datasets.progress import Progress
 from dielast.datasets.storage.versions import versions
-from dielast.datasets.sweeps.solver_process import LOST, MACHINE_FAULT, end_sweep, run_on_worker
+from dielast.datasets.sweeps.solver_process import LOST, MACHINE_FAULT, Task, end_sweep, run_on_worker
 from dielast.simulate.cases.case import Case
 from dielast.simulate.result import Result
 
@@ -43,7 +46,7 @@ class Pool[Owner]:
             time.sleep(0.1)
         first, *others = {address.rpartition(":")[0]: address for address in threads}.values()
         for workers in ([first], others):
-            futures = {self._submit(case, None, only_compile=True, workers=[each]): each for each in workers}
+            futures = {self._submit(case, None, "compile", workers=[each]): each for each in workers}
             while self._running:
                 self._collect()
                 # dask would keep the task of a dead worker waiting for ever. Its successor compiles by itself.
@@ -52,11 +55,11 @@ class Pool[Owner]:
                         del self._running[future]
                         future.cancel()
 
-    def solve(self, cases: Iterable[tuple[Case, Owner]]) -> Iterator[_Finished[Owner]]:
+    def solve(self, cases: Iterable[tuple[Case, Owner]], task: Task = "solve") -> Iterator[_Finished[Owner]]:
         """Each case with its result and the versions that made it, in the order in which they finish."""
         suspects, lost = [], []
         for case, owner, result, made_by in self._stream(
-            cases, lambda: _CASES_PER_THREAD * self._count_threads()
+            cases, task, lambda: _CASES_PER_THREAD * self._count_threads()
         ):
             # dask also blames the cases that only queued on a dead worker, and the others may have taken
             # the memory, so each gets a turn alone.
@@ -64,7 +67,7 @@ class Pool[Owner]:
                 suspects.append((case, owner))
             else:
                 yield case, owner, result, made_by
-        for case, owner, result, made_by in self._stream(suspects, lambda: 1):
+        for case, owner, result, made_by in self._stream(suspects, task, lambda: 1):
             if result.reason == LOST:
                 lost.append(f"case {case.id} was lost twice: {result.message}")
             else:
@@ -80,20 +83,20 @@ class Pool[Owner]:
                 self._client.run(end_sweep, self._name, on_error="ignore", callback_timeout=10)
 
     def _stream(
-        self, cases: Iterable[tuple[Case, Owner]], in_flight: Callable[[], int]
+        self, cases: Iterable[tuple[Case, Owner]], task: Task, in_flight: Callable[[], int]
     ) -> Iterator[_Finished[Owner]]:
         waiting = enumerate(cases)
         while True:
             for number, (case, owner) in islice(waiting, max(0, max(1, in_flight()) - len(self._running))):
-                self._submit(case, owner, only_compile=False, priority=-number)
+                self._submit(case, owner, task, priority=-number)
             if not self._running:
                 return
             if finished := self._collect():
                 yield finished
 
-    def _submit(self, case: Case, owner: Owner | None, *, only_compile: bool, **placement: Any) -> Future:
+    def _submit(self, case: Case, owner: Owner | None, task: Task, **placement: Any) -> Future:
         # Pickled here, so that dask neither searches nor hashes a table or a mesh.
-        arguments = (self._name, pickle.dumps(case), self._time_limit, only_compile)
+        arguments = (self._name, pickle.dumps(case), self._time_limit, task)
         self._census.check_connection()
         future = self._client.submit(run_on_worker, *arguments, pure=False, **placement)
         self._running[future] = case, owner
@@ -138,3 +141,25 @@ class Pool[Owner]:
         threads = self._census.threads()
         self._on_wait()
         return sum(threads.values())
+
+
+@contextmanager
+def working(
+    title: str,
+    count: int,
+    cluster: Cluster,
+    time_limit: float | None,
+    to_compile: Collection[Case],
+    remark: Callable[[], str] = str,
+) -> Iterator[tuple[Pool[Any], Progress]]:
+    """A pool that is ready for `count` cases like those `to_compile`, and their progress, which shows a `remark`."""
+
+    def show_workers() -> None:
+        progress.update(note=census.note + remark())
+
+    with connect(cluster, count) as census, closing(Pool[Any](census, time_limit, show_workers)) as pool:
+        with Progress("Loading the solver, or compiling it once", len(to_compile)) as progress:
+            for case in to_compile:
+                pool.compile(case)
+        with Progress(title, count) as progress:
+            yield pool, progress

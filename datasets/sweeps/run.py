@@ -1,13 +1,12 @@
 """Solve cases and add them to a dataset, skipping those that it already holds."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field, StrictBool
 
-from dielast.datasets.clusters.connection import connect
 from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.errors import DamagedData, SweepStopped
 from dielast.datasets.progress import Progress
@@ -58,8 +57,8 @@ def sweep(
 ) -> Summary:
     """Solve `cases` on `cluster` (by default this machine's cores) and add them to `dataset`.
 
-    Stored cases are skipped, unless they are damaged, or failed and `retry` is set, or come from an earlier
-    revision of the solver and `refresh` is set. A case that diverges, crashes or takes more than
+    Stored cases are skipped, unless they are damaged, or were cut short by a failure and `retry` is set, or come
+    from an earlier revision of the solver and `refresh` is set. A case that diverges, crashes or takes more than
     `time_limit` (s) is stored as failed, and the others go on unless `fail_fast` is set. `dry_run` only
     validates and counts. Workers are spawned, so a script must make this call under
     `if __name__ == "__main__":`. Raises `SweepStopped` if the disk fills, the cluster is lost, or a
@@ -122,34 +121,28 @@ def _fan_out(plans: Sequence[Plan], cluster: Cluster, policy: Policy) -> bool:
     to_solve = sum(plan.to_solve for plan in plans)
     if not to_solve:
         return True
-    from dielast.datasets.sweeps.pool import Pool  # dask is slow to load, and a single solve does without it
+    from dielast.datasets.sweeps.pool import working  # dask is slow to load, and one solve does without it
 
-    def show_workers() -> None:
-        progress.update(note=census.note + (f", {failed:,} failed" if failed else ""))
+    def failures() -> str:
+        return f", {failed:,} failed" if failed else ""
 
     to_compile = {kind: case for plan in plans for kind, case in plan.to_compile.items()}
     pending = ((case, plan) for plan in plans for case in plan.pending())
     remaining, done = {plan: plan.remaining for plan in plans}, 0
     failed = sum(plan.tally.counts["failed"] for plan in plans)
     try:
-        with (
-            connect(cluster, to_solve) as census,
-            closing(Pool[Plan](census, policy.time_limit, show_workers)) as pool,
-        ):
-            with Progress("Loading the solver, or compiling it once", len(to_compile)) as progress:
-                for case in to_compile.values():
-                    pool.compile(case)
-            with Progress("Solving", to_solve) as progress:
-                for case, plan, result, made_by in pool.solve(pending):
-                    record = plan.finish(*_add(plan.store, case, result, made_by, plan.design))
-                    # The difference includes the cases that another sweep has stored meanwhile.
-                    done, remaining[plan] = done + remaining[plan] - plan.remaining, plan.remaining
-                    progress.update(done)
-                    if record.status == "failed":
-                        failed += 1
-                        progress.say(plan.describe(record))
-                        if policy.fail_fast:
-                            return False
+        work = working("Solving", to_solve, cluster, policy.time_limit, to_compile.values(), failures)
+        with work as (pool, progress):
+            for case, plan, result, made_by in pool.solve(pending):
+                record = plan.finish(*_add(plan.store, case, result, made_by, plan.design))
+                # The difference includes the cases that another sweep has stored meanwhile.
+                done, remaining[plan] = done + remaining[plan] - plan.remaining, plan.remaining
+                progress.update(done)
+                if record.status == "failed":
+                    failed += 1
+                    progress.say(plan.describe(record))
+                    if policy.fail_fast:
+                        return False
     except SweepStopped as error:
         raise SweepStopped(f"{error}; {_RESUME}") from None
     except KeyboardInterrupt:

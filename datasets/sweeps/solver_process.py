@@ -17,7 +17,7 @@ import threading
 import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from typing import Any
+from typing import Any, Literal
 
 from dielast.datasets.storage.versions import versions
 from dielast.datasets.sweeps.attempt import attempt, describe_fault
@@ -28,6 +28,7 @@ from dielast.simulate.run import warm_up
 
 # Reasons that are never stored: the first stops the sweep, and the second earns the case another turn.
 MACHINE_FAULT, LOST = "machine_fault", "lost"
+type Task = Literal["compile", "solve", "solve_finer"]
 
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 # A worker's own MPI launch must not be joined, and dask's eager trimming of the heap slows assembly.
@@ -50,7 +51,7 @@ def kernel_kind(case: Case) -> tuple[Any, ...]:
     )
 
 
-def run_on_worker(sweep: str, pickled_case: bytes, time_limit: float | None, only_compile: bool) -> bytes:
+def run_on_worker(sweep: str, pickled_case: bytes, time_limit: float | None, task: Task) -> bytes:
     """The pickled pair of the case's result and the versions that made it. Runs as a dask task."""
     thread = threading.get_ident()
     with _lock:
@@ -61,7 +62,7 @@ def run_on_worker(sweep: str, pickled_case: bytes, time_limit: float | None, onl
             if child is not None:
                 child.kill()
             child = _children[thread] = _Child(sweep)
-    return child.ask(pickled_case, time_limit, only_compile)
+    return child.ask(pickled_case, time_limit, task)
 
 
 def end_sweep(sweep: str) -> None:
@@ -90,10 +91,10 @@ class _Child:
             )
         self.connection = Connection(ours.detach())
 
-    def ask(self, pickled_case: bytes, time_limit: float | None, only_compile: bool) -> bytes:
+    def ask(self, pickled_case: bytes, time_limit: float | None, task: Task) -> bytes:
         is_solving = False  # imports and compilation are not the case's time, nor its fault
         try:
-            self.connection.send((pickled_case, only_compile))
+            self.connection.send((pickled_case, task))
             for limit in (_COMPILE_LIMIT, time_limit):
                 if not self.connection.poll(limit):
                     self.kill()
@@ -123,7 +124,7 @@ def serve(descriptor: int) -> None:
     """Solve the cases that arrive on a socket, for as long as the worker at its other end lives."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the end of a batch job is not this case's failure
     connection = Connection(descriptor)
-    requests: queue.SimpleQueue[tuple[bytes, bool]] = queue.SimpleQueue()
+    requests: queue.SimpleQueue[tuple[bytes, Task]] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
@@ -135,7 +136,7 @@ def serve(descriptor: int) -> None:
     threading.Thread(target=listen, daemon=True).start()
     compiled = set()
     while True:
-        pickled_case, only_compile = requests.get()
+        pickled_case, task = requests.get()
         try:
             case = pickle.loads(pickled_case)
             if kernel_kind(case) not in compiled:
@@ -143,15 +144,15 @@ def serve(descriptor: int) -> None:
                 compiled.add(kernel_kind(case))
                 gc.freeze()  # searching all that was loaded for cycles would take as long as a small case
             connection.send_bytes(b"")
-            result = Result("ok") if only_compile else _result_of(case)
+            result = Result("ok") if task == "compile" else _result_of(case, task)
         except Exception as error:
             result = Result("failed", MACHINE_FAULT, describe_fault(error))
         connection.send_bytes(_reply(result))
 
 
-def _result_of(case: Case) -> Result:
+def _result_of(case: Case, task: Task) -> Result:
     try:
-        return attempt(case)
+        return attempt(case, finer=task == "solve_finer")
     except InputError as error:
         return Result("failed", "bad_input", str(error))
 

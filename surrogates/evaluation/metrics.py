@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from dielast.datasets.storage.audits import describe_audits
 from dielast.datasets.storage.record import Record
-from dielast.datasets.storage.tally import count_of
+from dielast.datasets.storage.tally import Tally, count_of
 from dielast.surrogates.data.examples import EFFECT
 from dielast.surrogates.data.inputs import HISTORY_UNITS
 from dielast.surrogates.evaluation import scoring
@@ -43,6 +44,7 @@ def metrics_of(
             "unfinished": len(unseen) - len(cases) - twins,
             "twins": twins,
         },
+        "notes": dict(sorted(Tally(case.example.record for case in cases).notes.items())),
         "errors": scoring.statistics(inside),
         "baseline_wins": {name: scoring.baseline_wins(inside or cases, name) for name in models},
         "coverage": scoring.coverage(inside),
@@ -77,10 +79,24 @@ def headline(metrics: Mapping[str, Any]) -> str:
             lines.append(
                 f"  {model:<10}" + ", ".join(f"{name} {errors[model][name]['median']:.2%}" for name in shown)
             )
+    lines += describe_data(metrics)
     for model in metrics["models"]:
         lines += [f"{model}: {sentence}" for sentence in shortcomings(metrics, model)]
         lines += [f"{model}: {sentence}" for sentence in describe_stability(metrics["stability"].get(model))]
     return "\n".join(lines)
+
+
+def describe_data(metrics: Mapping[str, Any]) -> list[str]:
+    """Sentences on the finite elements that the models are scored against: their own error, and their notes."""
+    quantities = (metrics["lead"], "charge", *FIELDS, "critical_voltage")
+    sentences = [
+        f"The data itself: {describe_audits(metrics['audit'], quantities)}"
+        if metrics["audit"]
+        else "The data's own error from mesh and steps is not measured: `dielast audit` does that."
+    ]
+    if notes := ", ".join(f"{count:,} {name}" for name, count in metrics["notes"].items()):
+        sentences.append(f"Notes on the scored cases: {notes}.")
+    return sentences
 
 
 def shortcomings(metrics: Mapping[str, Any], model: str) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dielast.datasets.storage.audits import MEASURE, audit_table
 from dielast.report import Page, axis_label, deformed_points, new_figure, plot_surface
 from dielast.simulate.result import Fields
 from dielast.surrogates.data.examples import Example
@@ -80,6 +81,10 @@ def _tables(page: Page, metrics: Mapping[str, Any]) -> None:
             for kind, group in metrics["by_history"].items():
                 own = {model: group[model] for model in metrics["models"]}
                 _error_table(page, own, f"{kind}: median / 95th percentile, in per cent.")
+    if metrics["audit"] and metrics["audit"]["errors"]:
+        with page.folded("The data's own error"):
+            header, *rows = audit_table(metrics["audit"])
+            page.table(header, rows, MEASURE)
     wrong = [
         [model, label, case, "none" if case in scores["unwarned"] else "given"]
         for model, scores in metrics["stability"].items()

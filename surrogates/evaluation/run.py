@@ -11,6 +11,7 @@ from dielast.datasets.progress import Progress
 from dielast.datasets.reading.dataset import Dataset, open_dataset
 from dielast.datasets.reading.union import Paths
 from dielast.datasets.staging import write_atomically
+from dielast.datasets.storage.audits import summarise_audits
 from dielast.datasets.storage.record import is_outdated
 from dielast.datasets.storage.tally import describe_outdated
 from dielast.datasets.sweeps.design import Design
@@ -123,6 +124,7 @@ def evaluate(
 
     metrics = metrics_of(surrogates, cases, candidates, unseen, len(twins))
     metrics["stability"] = {name: stability_metrics(each) for name, each in calls.items()}
+    metrics["audit"] = summarise_audits([*source.records, *origin.records])
     write_atomically(folder / "metrics.json", json.dumps(metrics, indent=1) + "\n")
 
     def fields_of(name: str, example: Example) -> tuple[Fields | None, Answer]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from dielast.report import Page, axis_label, new_figure
 from dielast.surrogates.data.examples import EFFECT
-from dielast.surrogates.evaluation.metrics import describe_stability, shortcomings
+from dielast.surrogates.evaluation.metrics import describe_data, describe_stability, shortcomings
 from dielast.surrogates.evaluation.scoring import ScoredCase
 from dielast.surrogates.evaluation.stability import Call
 
@@ -34,6 +34,7 @@ def write_verdict(
     errors = {predictor: values for predictor, values in errors.items() if len(values)}
     for model in (model for model in models if model in errors):
         page.verdict(f"{model}:", " ".join(_sentences(model, name, errors, metrics)))
+    page.text(" ".join(describe_data(metrics)))
     if caveats := list(_caveats(name, metrics, len(cases), not errors.keys() <= set(models))):
         page.text(" ".join(caveats))
 

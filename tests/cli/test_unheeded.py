@@ -58,6 +58,7 @@ def dielast(capsys):
         ("study out=s3://127.0.0.1/study", "is a URL"),
         ("run out=s3://127.0.0.1/run", "is a URL"),
         ("run design=cone design.cases=8", "0 validation, 0 test"),
+        ("run audit=true", "should be a number of cases"),
         ("run node.steps=0", "node.steps=0"),
         ("simulate -m loading.voltage=range(0,1000000000)", "1,000,000,000 jobs, and the limit is 100,000"),
         ("simulate -m loading.voltage=range(0,1,0.001) loading.peak=shuffle(range(2,992))", "990,000 jobs"),
@@ -150,7 +151,7 @@ def test_run_names_the_fewest_cases_that_fill_its_splits(dielast):
 
 def test_run_reports_when_its_only_test_case_is_unstable(dielast):
     status, printed = dielast(
-        "run design=cone design.cases=11 node.steps=2 deeponet.steps=2 solver.frames=0 cluster.workers=1"
+        "run design=cone design.cases=11 node.steps=2 deeponet.steps=2 solver.frames=0 cluster.workers=1 audit=0"
     )
     assert status == 0 and "split=test is unstable" in printed and Path("out/run/report.html").exists()
 

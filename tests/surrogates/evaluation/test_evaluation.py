@@ -145,6 +145,7 @@ def test_the_whole_pipeline_and_fresh_cases_from_another_folder(tmp_path, monkey
         "solver.frames=4",
         "node.steps=3",
         "deeponet.steps=3",
+        "audit=1",
         "out=here",
     ]
     run = subprocess.run(
@@ -155,6 +156,15 @@ def test_the_whole_pipeline_and_fresh_cases_from_another_folder(tmp_path, monkey
     )
     assert run.returncode == 0, run.stderr
     assert "deeponet  force" in run.stdout and run.stdout.endswith("Report: here/report.html\n")
+    audit = json.loads((tmp_path / "here/metrics.json").read_text())["audit"]
+    assert len(audit["cases"]) == 1 and audit["errors"].keys() >= {
+        "force",
+        "charge",
+        "displacement",
+        "stress",
+    }
+    for text in (run.stdout, (tmp_path / "here/report.html").read_text()):
+        assert f"in 1 audited case: force {100 * audit['errors']['force']['worst']:.2g}%" in text
     monkeypatch.chdir(tmp_path)
     assert main(["evaluate", "model=here/deeponet", "fresh=3", "dataset=here/dataset.zarr", "out=fresh"]) == 0
     scored = json.loads((tmp_path / "fresh/metrics.json").read_text())["scored"]
