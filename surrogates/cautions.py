@@ -1,7 +1,7 @@
 """The warnings that a surrogate gives."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import torch
@@ -32,10 +32,12 @@ def warn_outside(outside: Sequence[Mapping[str, str]]) -> None:
         warnings.warn(sentence + cases, ExtrapolationWarning, skip_file_prefixes=_INNER_FOLDERS)
 
 
-def warn_unstable(verdicts: Sequence[Verdict]) -> None:
-    """Of the cases that lose their stability, and of those that may."""
+def warn_unstable(verdicts: Sequence[Verdict], keys: Iterable[str]) -> None:
+    """Of the cases that lose their stability, and of those that may. `keys` name the numbers of the trained cases."""
+    # The criticality was taught to reach 1 at either ending, so it cannot tell which of them it foresees.
+    limit = "a loss of stability" + " or a breakdown" * any(key.endswith(".breakdown") for key in keys)
     lost = [
-        "the model foresees a loss of stability at t = {:.4g} s and {:.4g} kV".format(*each.point)
+        f"the model foresees {limit} at t = {each.point.time:.4g} s and {each.point.voltage:.4g} kV"
         for each in verdicts
         if each.point is not None
     ]

@@ -199,7 +199,7 @@ class Surrogate:
         found = self._verdicts((judged_history(case.loading) for case in cases), parameters)
         predictions = self._predict(histories, parameters, times, [each.point for each in found])
         warn_outside([prediction.outside for prediction in predictions])
-        warn_unstable(found)
+        warn_unstable(found, self._domain.ranges)
         return list(map(_with_verdict, predictions, found))
 
     def _verdicts(
@@ -324,7 +324,7 @@ class Surrogate:
         cases = arguments.cases_of(self._domain, keys, *numbers) or [{}] * len(rows)
         found = self._verdicts(rows, cases, None if peaks.isnan().any() else peaks.numpy())
         warn_outside(self._domain.all_outside(cases, [*map(_reached, rows, (each.point for each in found))]))
-        warn_unstable(found)
+        warn_unstable(found, self._domain.ranges)
 
 
 def load_model(model: str | Path) -> Surrogate:

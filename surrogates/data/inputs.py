@@ -61,6 +61,7 @@ def split_config(config: Mapping[str, Any]) -> tuple[dict[str, float], dict[str,
     # By default the bulk modulus follows the shear modulus, and is then no input of its own.
     ratio = material.pop("kappa") / Material.parse(material).shear_modulus
     material["kappa_ratio"] = float(f"{ratio:.9g}")
+    material["density"] = material.get("density") or None  # with 0 or none, the same equations are solved
     groups = {"material": material, "specimen": {**config["specimen"], "mesh_sha256": None}}
     groups["solver"] = {key: solver.get(key) for key in ("kind", "steps")}
     numbers, labels = {}, {}

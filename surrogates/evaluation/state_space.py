@@ -25,7 +25,7 @@ _EVEN_ROWS = 65  # beside a case's own, since the square of a ramp is not linear
 
 
 def is_dynamic(domain: Domain) -> bool:
-    return any(key.endswith(_DYNAMIC_KEYS) for key in domain.ranges)
+    return any(key.endswith(_DYNAMIC_KEYS) and highest for key, (_, highest) in domain.ranges.items())
 
 
 class StateSpace:

@@ -10,7 +10,7 @@ from itertools import chain
 from dielast.datasets.reading.dataset import Dataset
 from dielast.datasets.storage.arrays import FIELD_ARRAYS
 from dielast.datasets.storage.record import SPLITS, Record, has_mesh, is_outdated, split_of
-from dielast.datasets.storage.tally import describe_outdated
+from dielast.datasets.storage.tally import Tally, count_of, describe_outdated
 from dielast.datasets.sweeps.design import Design
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import UNPOWERED
@@ -44,9 +44,20 @@ def assign_roles(dataset: Dataset) -> Roles:
             f"{dataset} has {len(roles['train'])} finished cases in its train split and {len(roles['tuning'])} "
             f"in its validation split; training needs at least {MIN_CASES} and 1, so solve more cases"
         )
-    if unfinished := len(dataset.records) - len(finished):
+    if unfinished := Counter(record.reason for record in dataset.records if not is_learnable(record)):
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in unfinished.most_common())
         print(
-            f"Leaving out {unfinished:,} cases that failed, or were unstable from the start", file=sys.stderr
+            f"Leaving out {unfinished.total():,} cases that failed, or were unstable from the start: {reasons}",
+            file=sys.stderr,
+        )
+    learned = list(chain.from_iterable(roles.values()))
+    if findings := Tally(learned).describe_findings():
+        print(f"Among the {len(learned):,} cases to learn from:", *findings, sep="\n  ", file=sys.stderr)
+    if broken := sum(record.reason == "breakdown" for record in learned):
+        print(
+            f"With {count_of(broken, 'case')} of breakdown, any limit that the model learns is the first of an "
+            "instability and a breakdown, and holds only for the trained material.breakdown",
+            file=sys.stderr,
         )
     if outdated := sum(map(is_outdated, dataset.records)):
         print(f"{dataset} has {describe_outdated(outdated)}", file=sys.stderr)
