@@ -61,7 +61,7 @@ def test_a_note_is_counted_wherever_cases_are(blocks, dielast, tmp_path):
     assert dielast("info", "dataset=a.nc", "list=true")[1].count("notes.gent_limit=true") == 2
     printed = dielast("simulate", *GENT.split(), "loading.peak=2.4", "dataset=one.zarr")[1]
     assert re.search(r"note gent_limit: I1 - 3 reaches 9\d%", printed)
-    assert "note" not in str(sweep(cases[:1], path))
+    assert "Gent" not in str(sweep(cases[:1], path))
 
 
 def test_exports_have_a_column_for_each_note(blocks, dielast, tmp_path):
@@ -107,6 +107,37 @@ def test_a_note_stays_text(blocks, dielast, tmp_path):
     for name in ("dataset.html", "a.nc.README.md"):
         text = (tmp_path / name).read_text()
         assert "&lt;script&gt;" in text and "<script>" not in text and "<i>" not in text
+
+
+def test_every_summary_has_the_peak_of_the_true_field(dielast, tmp_path):
+    # Equal stretches of 1.5 thin the 1 mm cube by 2.25.
+    keys = "specimen=block specimen.mode=equibiaxial loading=relaxation loading.peak=1.5 solver.frames=3 dataset=a.zarr"
+    assert dielast("simulate", *keys.split(), "loading.voltage=2")[0] == 0
+    texts = [dielast("simulate", *keys.split(), "loading.voltage=4")[1]]
+    texts += [
+        dielast(*command.split(), "dataset=a.zarr")[1]
+        for command in ("info", "export out=a.nc", "merge out=b")
+    ]
+    assert dielast("show", "dataset=a.zarr")[0] == 0
+    texts += [(tmp_path / name).read_text() for name in ("dataset.html", "a.nc.README.md")]
+    for text in texts:
+        assert float(re.search(r"peak true_field\D*([\d.]+) kV/mm", text)[1]) == pytest.approx(9, rel=2e-3)
+    with xr.open_dataset("a.nc", engine="h5netcdf") as data:
+        assert data.electric_field.units == "kV/mm"
+        assert float(abs(data.electric_field).max()) == pytest.approx(9, rel=2e-3)
+
+
+def test_peaks_are_those_of_the_whole_path(blocks, dielast, tmp_path):
+    path, cases = blocks
+    result = open_dataset(path).load(cases[0].id)
+    put("a.zarr", cases[0], replace(result, peaks={"force": -12345.0}))
+    assert dielast("export", "dataset=a.zarr", "out=a.nc")[0] == 0
+    assert dielast("export", "dataset=a.nc", "out=a.csv", "rows=cases")[0] == 0
+    (row,) = rows_of(tmp_path / "a.csv")
+    assert (float(row["peak_force"]), float(row["peak_stretch"])) == (-12345, 1.5)
+    assert (
+        "peak force -12345 mN" in dielast("simulate", *GENT.split(), "loading.peak=1.5", "dataset=a.zarr")[1]
+    )
 
 
 @pytest.mark.parametrize("reason", REFUSALS)
