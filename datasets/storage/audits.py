@@ -7,6 +7,7 @@ from typing import Any
 from dielast.datasets.storage.record import Audit, Record, is_answer
 from dielast.datasets.storage.tally import count_of
 
+_LARGEST_SHOWN = 6
 MEASURE = (
     "An error is the largest difference from a solve on finer cells and in shorter steps, as a share of the largest "
     "motion or of the peak; for the pressure, the stress and the electric field it is the root mean square."
@@ -46,13 +47,17 @@ def summarise_audits(records: Iterable[Record]) -> dict[str, Any] | None:
 
 
 def describe_audits(summary: Mapping[str, Any], quantities: Iterable[str] | None = None) -> str:
-    """A `summarise_audits` in sentences, with the errors of these `quantities` or of all."""
-    errors = summary["errors"]
+    """A `summarise_audits` in sentences, with the errors of these `quantities`, or else with the largest."""
+    errors, more = summary["errors"], 0
+    if quantities is None:
+        quantities = sorted(errors, key=lambda name: -errors[name]["worst"])[:_LARGEST_SHOWN]
+        more = len(errors) - len(quantities)
     shown = [
         f"{name} {percent(errors[name]['median'])} / {percent(errors[name]['worst'])}"
-        for name in dict.fromkeys(errors if quantities is None else quantities)
+        for name in dict.fromkeys(quantities)
         if name in errors
     ]
+    shown += [f"and less in {more} more"] * (more > 0)
     scope = f"Median / worst error from mesh and steps in {count_of(len(summary['cases']), 'audited case')}"
     return " ".join([*[f"{scope}: {', '.join(shown)}."] * bool(shown), *describe_endings(summary)])
 

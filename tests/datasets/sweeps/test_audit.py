@@ -14,7 +14,7 @@ from dielast.datasets.storage.audits import describe_audits, summarise_audits
 from dielast.datasets.storage.store import Store
 from dielast.datasets.storage.versions import versions
 from dielast.datasets.sweeps.auditing import compared
-from dielast.simulate import VHB4910, Adaptive, Block, Case, Cycle, Result, Table, solve
+from dielast.simulate import VHB4910, Adaptive, Block, Case, Cycle, Paper, Result, Table, solve
 
 TESTS = Path(__file__).parents[2]
 REFERENCE = np.genfromtxt(TESTS / "reference/point_uniaxial_rate_0.05.csv", delimiter=",", names=True)
@@ -26,6 +26,7 @@ LOOSE = Case(
 SPOILED = Case(
     specimen=Block(), loading=Cycle(voltage=4), solver=Adaptive(tolerance=1e-5, samples=9, frames=3)
 )
+FIXED = LOOSE.replace(solver=Paper(steps=40))
 FAILED = Case(loading=Cycle(voltage=1))
 
 
@@ -40,7 +41,7 @@ def put(path, case, result):
 
 @pytest.fixture(scope="module")
 def audited(tmp_path_factory):
-    """A store after its audit. One case has loose steps, and one a charge and a stress that are known to be off."""
+    """A store after its audit. Two cases have long steps, and one a charge and a stress that are known to be off."""
     path, result = tmp_path_factory.mktemp("audit") / "a.zarr", solve(SPOILED)
     curves = {**result.curves, "charge": 0.9 * result.charge}
     put(
@@ -48,7 +49,8 @@ def audited(tmp_path_factory):
         SPOILED,
         replace(result, curves=curves, fields=replace(result.fields, stress=1.2 * result.fields.stress)),
     )
-    put(path, LOOSE, solve(LOOSE))
+    for case in (LOOSE, FIXED):
+        put(path, case, solve(case))
     put(path, FAILED, Result("failed", "crashed"))
     assert main(["audit", f"dataset={path}", "cluster.workers=1"]) == 0
     return path
@@ -58,12 +60,13 @@ def audits_of(path):
     return {record.id: record.audit for record in open_dataset(path).records}
 
 
-def test_an_audit_finds_the_true_error_of_the_steps(audited):
-    force = open_dataset(audited).load(LOOSE.id).force
+# With a loose tolerance, the finer solve has a notable error of its own.
+@pytest.mark.parametrize(("case", "within"), [(LOOSE, 0.35), (FIXED, 0.01)], ids=["adaptive", "paper"])
+def test_an_audit_finds_the_true_error_of_the_steps(audited, case, within):
+    force = open_dataset(audited).load(case.id).force
     true = np.abs(force - REFERENCE["force"]).max() / np.abs(force).max()
     assert true > 1e-4
-    # The finer solve has an error of its own.
-    assert audits_of(audited)[LOOSE.id]["errors"]["force"] == pytest.approx(true, rel=0.35)
+    assert audits_of(audited)[case.id]["errors"]["force"] == pytest.approx(true, rel=within)
 
 
 def test_an_audit_measures_each_curve_and_field(audited):
@@ -79,7 +82,7 @@ def test_an_audit_measures_each_curve_and_field(audited):
 
 def test_an_audit_resumes_and_travels_with_the_cases(audited, dielast, tmp_path):
     status, printed = dielast("audit", f"dataset={audited}")
-    assert status == 0 and "a sample of 2 cases: 0 solved finer, 2 already audited" in printed
+    assert status == 0 and "a sample of 3 cases: 0 solved finer, 3 already audited" in printed
     assert ["stress", "1", "20%", "20%", SPOILED.id] in [line.split() for line in printed.splitlines()]
     assert (
         dielast("verify", f"dataset={audited}")[0]
@@ -91,7 +94,7 @@ def test_an_audit_resumes_and_travels_with_the_cases(audited, dielast, tmp_path)
     assert dielast("merge", "dataset=a.nc", "out=b.zarr")[0] == dielast("show", "dataset=b.zarr")[0] == 0
     assert audits_of("b.zarr") == audits_of(audited)
     for text in (dielast("info", "dataset=b.zarr")[1], (tmp_path / "dataset.html").read_text()):
-        assert "in 2 audited cases" in text and "stress 20% / 20%" in text
+        assert "in 3 audited cases" in text and "stress 20% / 20%" in text
     assert dielast("export", "dataset=a.nc", "out=other.nc", "status=failed")[0] == 0
     assert "was not measured on these cases" in (tmp_path / "other.nc.README.md").read_text()
 
