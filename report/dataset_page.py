@@ -276,6 +276,7 @@ def _shapes(page: Page, dataset: Dataset, results: Sequence[tuple[_Case, Result]
             colours = plot_surface(axes, points, fields.cells, values, depth, **limits)
             axes.set_adjustable("datalim")
             figure.colorbar(colours, ax=axes, label=label, location="top", extend="both")
+        figure.draw_without_rendering()  # equal scales change the ticks, for which the next layout makes room
         title = title if len(results) > 1 else "The shape"
         page.figure(
             figure, f"{title}: case {record.id}, deformed, at t = {fields.time[frame]:.4g} s. {remark}"
