@@ -1,6 +1,8 @@
 """How far two results of one case lie apart."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +12,7 @@ from dielast.simulate.result import Result
 type Array = NDArray[np.float64]
 _BEFORE_AN_EARLY_END = 0.9  # of the time up to it; near an instability, curves are too steep to compare
 _SHAPES = ("mm", "1")  # the units of curves that count against their change, and not against their peak
-_LEAST_MOTION = 0.01  # of the peak; a smaller change is within the noise of a solve
+LEAST_MOTION = 0.01  # of the peak; a smaller change is within the noise of a solve
 _GIVEN = ("time", "voltage")
 
 
@@ -23,12 +25,43 @@ def _compared(one: Array, other: Array, is_whole: bool) -> list[NDArray[np.intp]
     return [each[times <= until] for each in rows]
 
 
-def _share(ours: Array, theirs: Array, peak: float, motion: float | None) -> float:
-    """The largest difference over the `peak`, and that of the change since the first row over the `motion`."""
+class Scale(NamedTuple):
+    """What a difference counts against."""
+
+    peak: float
+    motion: float | None  # for the change since t = 0, if the quantity is a displacement or a stretch
+
+
+def scales_of(results: Sequence[Result], displacement: float = 0.0) -> dict[str, Scale]:
+    """Of each curve that all `results` have, unless it is zero. Their largest `displacement` in mm may be known.
+
+    A curve that symmetry keeps at zero holds only noise, so the curves of one unit share their scale. All forces may
+    vanish, so they count against no less than a share of one that would store the body's energy.
+    """
+    units = {name: unit for name, unit in results[0].units.items() if name not in _GIVEN}
+    units = {name: unit for name, unit in units.items() if all(name in each.curves for each in results)}
+    peaks, motions, energy = defaultdict(float, mm=displacement), defaultdict[str, float](float), 0.0
+    for result in (each for each in results if len(each.time)):
+        for name, unit in units.items():
+            curve = result.curves[name]
+            peaks[unit] = max(peaks[unit], np.abs(curve).max())
+            motions[unit] = max(motions[unit], np.abs(curve - curve[0]).max())
+        peaks["kV"] = max(peaks["kV"], np.abs(result.curves.get("voltage", 0.0)).max())
+        energy = max(energy, np.ptp(result.curves.get("stored_energy", 0.0)))
+    peaks["mN"] = max(peaks["mN"], LEAST_MOTION * energy / (peaks["mm"] or np.inf))
+    return {
+        name: Scale(peak, max(motions[unit], LEAST_MOTION * peak) if unit in _SHAPES else None)
+        for name, unit in units.items()
+        if (peak := float(peaks[unit])) > 0
+    }
+
+
+def _share(ours: Array, theirs: Array, scale: Scale) -> float:
+    """The largest difference over the peak, and that of the change since the first row over the motion."""
     difference = ours - theirs
-    share = np.abs(difference).max() / peak
-    if motion is not None:
-        share = max(share, np.abs(difference - difference[0]).max() / max(motion, _LEAST_MOTION * peak))
+    share = np.abs(difference).max() / scale.peak
+    if scale.motion is not None:
+        share = max(share, np.abs(difference - difference[0]).max() / scale.motion)
     return float(share)
 
 
@@ -36,26 +69,29 @@ def curve_differences(one: Result, other: Result) -> dict[str, float]:
     """The largest difference in each curve that both have, at the times that both have, as a share.
 
     A displacement or a stretch counts against the largest motion since t = 0, and any other curve against its peak.
-    A curve that symmetry keeps at zero holds only round-off, so the curves of one unit share their scale.
     """
     ours, theirs = _compared(one.time, other.time, one.status == other.status == "ok")
-    names = [name for name in one.curves if name in other.curves and name not in _GIVEN and len(ours)]
-    peaks, motions = dict[str, float](), dict[str, float]()
-    for name in names:
-        unit = one.units[name]
-        for curve in (one.curves[name], other.curves[name]):
-            peaks[unit] = max(peaks.get(unit, 0.0), np.abs(curve).max())
-            motions[unit] = max(motions.get(unit, 0.0), np.abs(curve - curve[0]).max())
+    displacement = 0.0 if other.fields is None else float(np.abs(other.fields.displacement).max())
+    scales = scales_of([one, other], displacement) if len(ours) else {}
     return {
-        name: _share(
-            one.curves[name][ours],
-            other.curves[name][theirs],
-            peak,
-            motions[unit] if unit in _SHAPES else None,
-        )
-        for name in names
-        if (peak := peaks[unit := one.units[name]]) > 0
+        name: _share(one.curves[name][ours], other.curves[name][theirs], scale)
+        for name, scale in scales.items()
     }
+
+
+def critical_difference(one: Result, other: Result) -> float:
+    """The difference of the loads at which both have stopped early, as a share of the larger."""
+
+    def loads(result: Result) -> Array:
+        extension = result.stretch[-1] - 1 if len(result.time) else 0.0
+        return np.array(
+            [result.critical_voltage or 0.0, extension, result.statistics.get("carried_share", 1.0)]
+        )
+
+    if "ok" in (one.status, other.status):
+        return 0.0
+    ours, theirs = loads(one), loads(other)
+    return float((np.abs(ours - theirs) / np.abs([ours, theirs]).max(axis=0).clip(min=1e-12)).max())
 
 
 def field_differences(one: Result, other: Result) -> Mapping[str, float]:
@@ -73,8 +109,10 @@ def field_differences(one: Result, other: Result) -> Mapping[str, float]:
         if a is None or b is None or not (peak := float(np.abs(b).max())):
             continue
         if name in ("displacement", "potential"):
-            motion = float(np.abs(b - b[0]).max()) if name == "displacement" else None
-            shares[name] = _share(a[ours], b[theirs], peak, motion)
+            motion = (
+                max(float(np.abs(b - b[0]).max()), LEAST_MOTION * peak) if name == "displacement" else None
+            )
+            shares[name] = _share(a[ours], b[theirs], Scale(peak, motion))
         else:
             sizes = (
                 np.square(each.reshape(len(each), -1), dtype=float).mean(axis=1).max()

@@ -7,12 +7,14 @@ import numpy as np
 
 from dielast.simulate.cases.case import ELECTRIC_UNITS, Case
 from dielast.simulate.cases.loading import Table
+from dielast.simulate.cases.solvers import FINEST_TOLERANCE, Adaptive
 from dielast.simulate.constitutive.material import VHB4910
 from dielast.simulate.endings import OUT_OF_MEMORY, in_volts
+from dielast.simulate.mesh.geometry import Geometry
 from dielast.simulate.result import UNPOWERED, Result
 
 # Raise it with any change that corrects finite element results, and say in `datasets` which stored ones it outdates.
-SOLVER_REVISION = 3
+SOLVER_REVISION = 4
 _FAR_BEYOND = 100  # times the critical voltage
 
 
@@ -21,22 +23,27 @@ def solve(case: Case, *, progress: Callable[[float], None] | None = None) -> Res
 
     `progress` is called with the fraction of the load history that is done.
     """
-    result = _solve(case, progress)
+    result, finer = _solve(case, progress)
     if result.critical_voltage:
         peak = float(np.abs(case.loading.history().voltage).max())
         if peak > _FAR_BEYOND * abs(result.critical_voltage):
             verdict, *clauses = result.message.split("; ")
             result = replace(result, message="; ".join([verdict, in_volts(peak), *clauses]))
-    return _with_unpowered(case, result) if case.solver.unpowered and len(result.time) > 1 else result
+    return _with_unpowered(case, result, finer) if case.solver.unpowered and len(result.time) > 1 else result
 
 
 def solve_finer(case: Case, progress: Callable[[float], None] | None = None) -> Result:
     """Solve `case` on finer cells and in shorter steps than `solve` does, with fields on the same nodes."""
-    return _solve(case.replace(solver=case.solver.replace(tolerance=case.tolerance / 10)), progress)
+    kept = {key: value for key, value in case.solver if key in Adaptive.model_fields and key != "kind"}
+    solver = Adaptive(**kept | {"tolerance": max(case.tolerance / 10, FINEST_TOLERANCE)})
+    return _solve(case.replace(solver=solver), progress, goes_further=True)[0]
 
 
-def _with_unpowered(case: Case, result: Result) -> Result:
-    """`result` with the mechanical outputs of the same history at zero voltage, if that runs to its end."""
+def _with_unpowered(case: Case, result: Result, finer: Geometry | None) -> Result:
+    """`result` with the mechanical outputs of the same history at zero voltage, if that runs to its end.
+
+    The voltage's effect is a small difference, so both are solved on the same cells, which may be `finer` ones.
+    """
     history, config = case.loading.history(), case.specimen.config(case.material)
     if (
         case.specimen.symmetries(config).is_settled
@@ -47,11 +54,12 @@ def _with_unpowered(case: Case, result: Result) -> Result:
     else:
         time = np.union1d(history.time[history.time < result.time[-1]], result.time)
         loading = Table.from_arrays(time, np.interp(time, history.time, history.stretch))
-        twin = _solve(case.replace(loading=loading, solver=case.solver.replace(frames=0)), None)
+        twin = _solve_as_posed(case.replace(loading=loading, solver=case.solver.replace(frames=0)), finer)
         if twin.reason == OUT_OF_MEMORY.reason:
             return twin
         if twin.status != "ok":
-            return result
+            note = f"It has no curves without its voltage, since that solve ended early: {twin.message}."
+            return replace(result, notes={**result.notes, "unpowered_failed": note})
         curves = {name: values[np.searchsorted(time, result.time)] for name, values in twin.curves.items()}
     names = [
         name
@@ -65,15 +73,25 @@ def _with_unpowered(case: Case, result: Result) -> Result:
     )
 
 
-def _solve(case: Case, progress: Callable[[float], None] | None) -> Result:
-    # Imported late: numba and DOLFINx are slow to load, and a training node has no DOLFINx.
+# The engines are imported late: numba and DOLFINx are slow to load, and a training node has no DOLFINx.
+def _solve(
+    case: Case, progress: Callable[[float], None] | None, goes_further: bool = False
+) -> tuple[Result, Geometry | None]:
     if case.specimen.fe_problem is None:
         from dielast.simulate.point.run import solve_point
 
-        return solve_point(case, progress)
+        return solve_point(case, progress), None
+    from dielast.simulate.fe.refinement.run import solve_truly
+
+    return solve_truly(case, progress, goes_further)
+
+
+def _solve_as_posed(case: Case, finer: Geometry | None) -> Result:
+    if case.specimen.fe_problem is None:
+        return _solve(case, None)[0]
     from dielast.simulate.fe.run import solve_fe
 
-    return solve_fe(case, progress)
+    return solve_fe(case, None, finer)
 
 
 def warm_up(case: Case) -> None:

@@ -19,7 +19,7 @@ LAYERS = {
     " | constitutive integration | readers | mesh | cases | point fe | run",
     "simulate.cases": "loading solvers | files interfaces | specimens | case | config",
     "simulate.fe": "kernels | discretisation | terms | problems linear | equilibrium | stepping"
-    " | notes paper watches | run",
+    " | notes paper watches | run | refinement",
     "datasets": "errors progress staging | storage | reading clusters | sweeps exports merging",
     "surrogates": "libraries data | networks intervals | cautions storage | model"
     " | boundary deployment training evaluation control",

@@ -6,6 +6,8 @@ from pydantic import Field, StrictBool
 
 from dielast.simulate.settings import Count, Real, Settings, added, by_kind
 
+FINEST_TOLERANCE = 1e-10
+
 
 class _Sampling(Settings):
     samples: Annotated[Count, Field(ge=2, le=1_000_000)] = 101
@@ -25,7 +27,7 @@ class Adaptive(_Sampling):
     """
 
     kind: Literal["adaptive"] = "adaptive"
-    tolerance: Annotated[Real, Field(ge=1e-10, le=0.1)] | None = None
+    tolerance: Annotated[Real, Field(ge=FINEST_TOLERANCE, le=0.1)] | None = None
     mesh_tolerance: Annotated[Real, Field(ge=1e-4, le=0.5)] | None = added(0.02)
 
 

@@ -53,6 +53,12 @@ def build_problem(case: Case, finer: Geometry | None = None) -> Problem:
     return module.build(case) if finer is None else module.build(case, finer)
 
 
+def is_out_of_memory(error: Exception) -> bool:
+    return isinstance(error, MemoryError) or (
+        isinstance(error, PETSc.Error) and error.ierr == _PETSC_OUT_OF_MEMORY
+    )
+
+
 def solve_fe(
     case: Case,
     progress: Callable[[float], None] | None,
@@ -66,8 +72,8 @@ def solve_fe(
             problem = build_problem(case, finer)
             setup = working_clock() - started
             result = _solve_case(case, problem, progress, observer)
-        except (MemoryError, PETSc.Error) as error:
-            if getattr(error, "ierr", _PETSC_OUT_OF_MEMORY) != _PETSC_OUT_OF_MEMORY:
+        except Exception as error:
+            if not is_out_of_memory(error):
                 raise
             return endings.OUT_OF_MEMORY
         statistics = {**result.statistics, "seconds_setup": setup, "seconds": working_clock() - started}

@@ -39,7 +39,6 @@ _EDGES_OF_FACES = [
     [8, 9, 10, 11],
     [12, 13, 14, 15],
 ]
-# The nodes of each quadratic cell, by their coordinates on a reference cell whose edges have the length 2.
 _REFERENCE_NODES = {
     "triangle": "00 20 02 10 11 01",
     "quadrilateral": "00 20 22 02 10 21 12 01 11",
@@ -65,29 +64,45 @@ class CellBlock(NamedTuple):
         return SHAPES[self.shape].dimension
 
 
-def _reference_nodes(shape: str) -> NDArray[np.int64]:
+def reference_nodes(shape: str) -> NDArray[np.int64]:
+    """The coordinates (node, axis) of a quadratic cell's nodes, on a reference cell whose edges have the length 2."""
     return np.array([[*map(int, node)] for node in _REFERENCE_NODES[shape].split()])
 
 
 def edges_of(shape: str) -> NDArray[np.int64]:
     """The vertices (edge, 2) of a cell's edges, in the order of the nodes in their middles."""
-    nodes, count = _reference_nodes(shape), SHAPES[shape].vertices
+    nodes, count = reference_nodes(shape), SHAPES[shape].vertices
     pairs = np.transpose(np.triu_indices(count, 1))
     halving = (pairs[(nodes[pairs].sum(axis=1) == 2 * node).all(axis=1)] for node in nodes[count:])
     # The centre of a face or of the cell halves several diagonals.
     return np.vstack([found for found in halving if len(found) == 1])
 
 
-def curved_jacobians(shape: str, nodes: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The Jacobian determinants (cell, sample) of quadratic cells `nodes` (cell, node, dimension), just inside them."""
+def shape_functions(
+    shape: str, count: int, at: NDArray[np.float64], slope: int | None = None
+) -> NDArray[np.float64]:
+    """The basis (…, node) of a cell with `count` nodes `at` (…, axis) reference points, or its `slope` along an axis."""
     # The coordinates of the reference nodes are also the exponents of the monomials that span the basis.
-    powers = _reference_nodes(shape)
-    samples = 0.8 * powers + 0.2 * powers.mean(axis=0)
-    to_monomials = np.linalg.inv((powers[:, None] ** powers).prod(axis=2))
-    slopes = [
-        powers[:, axis] * (samples[:, None] ** (powers - unit)).prod(axis=2) @ to_monomials
-        for axis, unit in enumerate(np.eye(powers.shape[1]))
-    ]
+    nodes = reference_nodes(shape)[:count]
+    powers = nodes // 2 if count == SHAPES[shape].vertices else nodes
+    to_monomials = np.linalg.inv((nodes[:, None] ** powers).prod(axis=2))
+    if slope is None:
+        return (at[..., None, :] ** powers).prod(axis=-1) @ to_monomials
+    return (
+        powers[:, slope]
+        * (at[..., None, :] ** (powers - np.eye(at.shape[-1])[slope])).prod(axis=-1)
+        @ to_monomials
+    )
+
+
+def curved_jacobians(shape: str, nodes: NDArray[np.float64], outwards: float = 0.8) -> NDArray[np.float64]:
+    """The Jacobian determinants (cell, sample) of quadratic cells `nodes` (cell, node, dimension).
+
+    The samples lie this share of the way `outwards` from the centre to each node.
+    """
+    places = reference_nodes(shape)
+    samples = outwards * places + (1 - outwards) * places.mean(axis=0)
+    slopes = [shape_functions(shape, len(places), samples, axis) for axis in range(places.shape[1])]
     return np.column_stack([np.linalg.det(each @ nodes) for each in np.stack(slopes, axis=1)])
 
 

@@ -26,7 +26,7 @@ from dielast.simulate.constitutive.material import Material
 from dielast.simulate.constitutive.terms import MaxwellBranches
 from dielast.simulate.errors import InputError
 from dielast.simulate.mesh.files import read_geometry
-from dielast.simulate.mesh.geo import Script
+from dielast.simulate.mesh.scripts.geo import Script
 from dielast.simulate.mesh.geometry import Geometry, Group
 from dielast.simulate.mesh.selection import Place, Selection, in_space, with_selections
 from dielast.simulate.result import Result
@@ -150,12 +150,17 @@ class Mesh(Specimen, HasLengths):
 
     @property
     def grouped(self) -> Geometry:
-        """The geometry, with the groups that `groups` chooses."""
-        return with_selections(self.geometry, tuple(sorted(self.groups.items())), self.scale)
+        """The geometry, with the groups that `groups` chooses, and on the curves of its script."""
+        straight = with_selections(self.geometry, tuple(sorted(self.groups.items())), self.scale)
+        return self.script.curved.with_groups_of(straight) if self.script and self.script.curved else straight
 
     def on_cells(self, finer: Geometry | None) -> Self:
         """The same body on a `finer` version of `grouped`, if there is one."""
-        return self if finer is None else self.model_copy(update={"geometry": finer, "groups": {}})
+        return (
+            self
+            if finer is None
+            else self.model_copy(update={"geometry": finer, "groups": {}, "script": None})
+        )
 
     def setup(self) -> Setup:
         """The conditions on their groups, in the order of their names."""
@@ -246,7 +251,7 @@ class Mesh(Specimen, HasLengths):
         return np.concatenate([np.empty(0), *(each.own_history()[0] for each in self.conditions.values())])
 
     def form_signature(self) -> tuple[Any, ...]:
-        return self.geometry.shape, self.geometry.cells.shape[1]
+        return self.geometry.shape, self.grouped.cells.shape[1]
 
     def notes(self, history: History, result: Result) -> dict[str, str]:
         followed = {each.follows for each in self.conditions.values()}

@@ -6,7 +6,7 @@ import basix
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.fe.discretisation.quadrature import FULL_DEGREE, evaluate
+from dielast.simulate.fe.discretisation.quadrature import FULL_DEGREE
 from dielast.simulate.fe.discretisation.space import Space
 
 
@@ -61,5 +61,5 @@ def add_on_each_axis(space: Space, upper: NDArray[np.float64], matrices: NDArray
 def overlaps(space: Space) -> NDArray[np.float64]:
     """The integrals (cell, node, node) of the products of the basis functions, in mm³."""
     positions, weights = basix.make_quadrature(space.mesh.basix_cell(), FULL_DEGREE + space.is_axisymmetric)
-    at = evaluate(space.mesh, np.arange(len(space.cell_nodes)), positions, space.is_axisymmetric)
-    return np.tensordot(at.measures * weights, at.values[:, :, None] * at.values[:, None], 1)
+    at = space.basis_at(np.arange(len(space.cell_nodes)), positions)
+    return at.values.mT * (at.measures * weights)[:, None] @ at.values

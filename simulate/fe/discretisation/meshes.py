@@ -33,9 +33,15 @@ def graded(length: float, count: int, grading: float) -> NDArray[np.float64]:
     return length * s * (2 * grading - (grading - 1) * s) / (grading + 1)
 
 
-def box(x: NDArray[np.float64], y: NDArray[np.float64], z: NDArray[np.float64]) -> Any:
-    """The grid of these coordinates, each box cut into six tetrahedra around one diagonal."""
+def tetrahedra(*axes: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """The points and the cells of the grid of three `axes`, each box cut into six around one diagonal."""
+    x, y, z = axes
     points = np.stack(np.meshgrid(x, y, z, indexing="ij"), axis=-1).reshape(-1, 3)
     origins = np.arange(len(points)).reshape(len(x), len(y), len(z))[:-1, :-1, :-1].ravel()
     paths = np.array([np.cumsum([0, *order]) for order in permutations((len(y) * len(z), len(z), 1))])
-    return from_arrays(points, (origins[:, None, None] + paths).reshape(-1, 4), "tetrahedron")
+    return points, (origins[:, None, None] + paths).reshape(-1, 4)
+
+
+def box(*axes: NDArray[np.float64]) -> Any:
+    """The mesh of those `tetrahedra`."""
+    return from_arrays(*tetrahedra(*axes), "tetrahedron")

@@ -37,13 +37,8 @@ def sides(nodes: NDArray[np.int64], joined: NDArray[np.int64]) -> NDArray[np.int
     return connected_components(graph, directed=False)[1].astype(np.int64).reshape(nodes.shape)
 
 
-def torn(mixed: Any, part: int, joined: NDArray[np.int64]) -> Any:
-    """The function space `mixed`, with its `part` continuous only between the `joined` (pair, 2) cells."""
-    mesh, comm, labels = mixed.mesh, mixed.mesh.comm, global_dofs(mixed)
-    columns = np.isin(mixed.dofmap.list, mixed.sub(part).dofmap.list).any(axis=0)
-    labels[:, columns] = labels.max() + 1 + sides(labels[:, columns], joined)
-    labels = labels[mesh.topology.original_cell_index]
-
+def distributed(comm: Any, labels: NDArray[np.int64]) -> tuple[NDArray[np.int32], Any]:
+    """This rank's numbers for the unknowns that all ranks know by these `labels`, and DOLFINx's map of them."""
     # An unknown belongs to the last rank that has it. Ranks number their own ones in turn.
     used = np.unique(labels)
     owners = np.full(max(comm.allgather(used.max(initial=0))) + 1, comm.size, np.int32)
@@ -53,9 +48,18 @@ def torn(mixed: Any, part: int, joined: NDArray[np.int64]) -> Any:
     own, ghosts = used[owners[used] == comm.rank], used[owners[used] != comm.rank]
     local = np.empty(len(owners), np.int32)
     local[np.concatenate([own, ghosts])] = np.arange(len(used))
+    return local[labels], dolfinx.common.IndexMap(
+        comm, len(own), numbers[ghosts], owners[ghosts], _MESSAGE_TAG
+    )
 
-    index_map = dolfinx.common.IndexMap(comm, len(own), numbers[ghosts], owners[ghosts], _MESSAGE_TAG)
-    cells = dolfinx.cpp.graph.AdjacencyList_int32(local[labels])
+
+def torn(mixed: Any, part: int, joined: NDArray[np.int64]) -> Any:
+    """The function space `mixed`, with its `part` continuous only between the `joined` (pair, 2) cells."""
+    mesh, labels = mixed.mesh, global_dofs(mixed)
+    columns = np.isin(mixed.dofmap.list, mixed.sub(part).dofmap.list).any(axis=0)
+    labels[:, columns] = labels.max() + 1 + sides(labels[:, columns], joined)
+    local, index_map = distributed(mesh.comm, labels[mesh.topology.original_cell_index])
+    cells = dolfinx.cpp.graph.AdjacencyList_int32(local)
     dofmap = dolfinx.cpp.fem.DofMap(mixed.dofmap.dof_layout, index_map, 1, cells, 1)
     space = dolfinx.cpp.fem.FunctionSpace_float64(mesh._cpp_object, mixed.element._cpp_object, dofmap)
     return dolfinx.fem.FunctionSpace(mesh, mixed.ufl_element(), space)

@@ -6,13 +6,14 @@ import basix
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.fe.discretisation.quadrature import FULL_DEGREE, evaluate
+from dielast.simulate.fe.discretisation.quadrature import FULL_DEGREE
 from dielast.simulate.fe.discretisation.space import Space
 
 
 class Surface(NamedTuple):
     """This rank's facets of a surface, each seen from one of its cells."""
 
+    numbers: NDArray[np.int32]  # (facet,), in the mesh
     cells: NDArray[np.int32]  # (facet,)
     nodes: NDArray[np.int64]  # (facet, node of a facet), as indices into the nodes of the cell
     values: NDArray[np.float64]  # (facet, point, node), of the cell's quadratic basis
@@ -39,18 +40,18 @@ def surface(space: Space, facets: NDArray[np.int32]) -> Surface:
     sides = (cell_facets.array.reshape(cell_facets.num_nodes, -1)[cells] == owned[:, None]).argmax(axis=1)
 
     positions, weights = basix.make_quadrature(basix.cell.subentity_types(shape)[top - 1][0], FULL_DEGREE)
-    on_side = space.nodal.ufl_element().basix_element.entity_closure_dofs[top - 1]
     parts = []
     for side, vertices in enumerate(basix.topology(shape)[top - 1]):
         origin, *others = basix.geometry(shape)[vertices[:top]]
         tangents, those = np.array(others) - origin, cells[sides == side]
-        at = evaluate(space.mesh, those, origin + positions @ tangents, space.is_axisymmetric)
+        at = space.basis_at(those, origin + positions @ tangents)
         # Nanson's formula, from the reference cell to the mesh.
         normals = basix.cell.facet_outward_normals(shape)[side] @ at.inverse_jacobians
         lengths = np.linalg.norm(normals, axis=2)
         areas = lengths * at.measures * weights * np.sqrt(np.linalg.det(tangents @ tangents.T))
-        nodes, values = (np.repeat([each], len(those), axis=0) for each in (on_side[side], at.values))
-        parts.append((those, nodes, values, at.gradients, at.hoop, normals / lengths[..., None], areas))
+        nodes = np.repeat([space.facet_nodes[side]], len(those), axis=0)
+        values, normals = np.broadcast_to(at.values, at.hoop.shape), normals / lengths[..., None]
+        parts.append((owned[sides == side], those, nodes, values, at.gradients, at.hoop, normals, areas))
     return Surface(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -75,5 +76,5 @@ def surface_load(space: Space, facets: Surface, density: NDArray[np.float64]) ->
 def volume_load(space: Space, cells: NDArray[np.int32], density: NDArray[np.float64]) -> NDArray[np.float64]:
     """The nodal loads (unknown,) of a uniform `density` (3 or 4,) for each unit of volume in `cells`."""
     positions, weights = basix.make_quadrature(space.mesh.basix_cell(), FULL_DEGREE)
-    at = evaluate(space.mesh, cells, positions, space.is_axisymmetric)
-    return on_nodes(space, cells, ((at.measures * weights) @ at.values)[..., None] * density)
+    at = space.basis_at(cells, positions)
+    return on_nodes(space, cells, ((at.measures * weights)[:, None] @ at.values).mT * density)

@@ -27,7 +27,7 @@ class Rule(NamedTuple):
 class Basis(NamedTuple):
     """The quadratic basis at the same reference points of some cells."""
 
-    values: NDArray[np.float64]  # (point, node)
+    values: NDArray[np.float64]  # (point, node), or (cell, point, node) if the cells differ
     gradients: NDArray[np.float64]  # (cell, point, node, 3), 1/mm
     hoop: NDArray[np.float64]  # (cell, point, node), the values over the radius; zero unless axisymmetric
     inverse_jacobians: NDArray[np.float64]  # (cell, point, reference axis, 3)

@@ -39,12 +39,29 @@ class Space:
         self.joined, self.is_axisymmetric = joined, is_axisymmetric
         if joined is not None:
             self.mixed = numbering.torn(self.mixed, 1, joined)
-        self._vector = dolfinx.la.vector(self.mixed.dofmap.index_map)
-        self.owned, self.size = self.mixed.dofmap.index_map.size_local, len(self._vector.array)
-
         self.cell_nodes = self.nodal.dofmap.list
         self.points = self.nodal.tabulate_dof_coordinates()
+        # Of each facet of the reference cell, as indices into a cell's nodes.
+        self.facet_nodes = quadratic.basix_element.entity_closure_dofs[mesh.topology.dim - 1]
         u, p, potential = np.split(self.mixed.dofmap.list, np.cumsum([vector.dim, linear.dim]), axis=1)
+        self._number(self.mixed.dofmap.index_map, u, potential, p)
+
+        reduced = (
+            np.zeros(len(u), bool) if is_mild is None else is_mild(self.points[self.cell_nodes].mean(axis=1))
+        )
+        self.rules, self.elements = quadrature.tabulate(
+            mesh, np.hstack([u, potential, p]), reduced, is_axisymmetric
+        )
+        self.cell_volumes = np.add.reduceat(self.elements.volumes, self.elements.first_point[:-1])
+        self.volume = self.total(self.cell_volumes.sum())
+        self.vertices_to_nodes = linear.tabulate(0, quadratic.basix_element.points)[0]
+
+    def _number(
+        self, index_map: Any, u: NDArray[np.int32], potential: NDArray[np.int32], p: NDArray[np.int32]
+    ) -> None:
+        """Lay out the unknowns, from those (cell, k) of each field."""
+        self._vector = dolfinx.la.vector(index_map)
+        self.owned, self.size = index_map.size_local, len(self._vector.array)
         self.displacement_dofs = np.empty((len(self.points), 3), np.int32)
         self.displacement_dofs[self.cell_nodes] = u.reshape(*self.cell_nodes.shape, 3)
         self.potential_dofs = np.empty(len(self.points), np.int32)
@@ -57,15 +74,9 @@ class Space:
         self.own_kinds = self.is_displacement[: self.owned], self.is_potential[: self.owned]
         self.cell_pressure_dofs, self.pressure_dofs = p.copy(), np.unique(p)
 
-        reduced = (
-            np.zeros(len(u), bool) if is_mild is None else is_mild(self.points[self.cell_nodes].mean(axis=1))
-        )
-        self.rules, self.elements = quadrature.tabulate(
-            mesh, np.hstack([u, potential, p]), reduced, is_axisymmetric
-        )
-        self.cell_volumes = np.add.reduceat(self.elements.volumes, self.elements.first_point[:-1])
-        self.volume = self.total(self.cell_volumes.sum())
-        self.vertices_to_nodes = linear.tabulate(0, quadratic.basix_element.points)[0]
+    def basis_at(self, cells: NDArray[Any], positions: NDArray[np.float64]) -> quadrature.Basis:
+        """The basis of the displacement and the potential in `cells` (cell,), at reference `positions` (point, axis)."""
+        return quadrature.evaluate(self.mesh, cells, positions, self.is_axisymmetric)
 
     @cached_property
     def places(self) -> tuple[NDArray[np.int32], NDArray[np.int64]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from dielast.simulate.constitutive.lanes import WIDTH
 from dielast.simulate.constitutive.tensors import COLUMNS
+from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.newton import EXACT, Converged, Hold, Newton
 from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, StepFailure
@@ -116,16 +117,20 @@ def _held_along(
         yield held
 
 
+def uneven_forces(space: Space) -> Array:
+    """Forces (unknown,) with no symmetry, which depend neither on the numbering of the nodes nor on chance."""
+    forces, size = np.zeros(space.size), space.largest(np.abs(space.points).max(initial=0.0))
+    forces[space.displacement_dofs] = np.cos(space.points @ _WAVES / size)
+    return forces
+
+
 def unstable_mode(solver: Newton, motion: Array) -> Array:
     """An unstable mode (unknown,) of the latest tangent. It points along the `motion` so far, if that has enough of it.
 
     Stable modes may be softer, so it is the Ritz vector with the most negative compliance.
     """
     space, is_moving = solver.space, solver.linear.is_moving
-    # Forces with no symmetry, which depend neither on the numbering of the nodes nor on chance.
-    bias, size = np.zeros(space.size), space.largest(np.abs(space.points).max(initial=0.0))
-    bias[space.displacement_dofs] = np.cos(space.points @ _WAVES / size)
-    motion, bias = motion[: space.size] * is_moving, bias * is_moving
+    motion, bias = motion[: space.size] * is_moving, uneven_forces(space) * is_moving
     loads, responses = np.zeros((2, _KRYLOV, space.size))
     for i in range(_KRYLOV):
         load = responses[i - 1] * is_moving if i else bias.copy()

@@ -14,10 +14,10 @@ from dielast.simulate.fe.discretisation.freedom import joined_with
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.problems.problem import EXTENSION, VOLTAGE, Functional
 from dielast.simulate.fe.terms.circuit import NANOAMPERES, Circuit
-from dielast.simulate.fe.terms.dead_loads import DeadLoads
+from dielast.simulate.fe.terms.dead_loads import DeadLoads, SpreadLoad
 from dielast.simulate.fe.terms.followers import OutsideField, Pressure
 from dielast.simulate.fe.terms.motion import KILOGRAMS_PER_GRAM, PartMass
-from dielast.simulate.fe.terms.sliding import Sliding
+from dielast.simulate.fe.terms.sliding import Sliding, nodal_normals
 from dielast.simulate.fe.terms.term import Term
 from dielast.simulate.fe.terms.tied import ChargedConductor, Conductor, RigidPart, Spring
 
@@ -42,6 +42,7 @@ class Conditions:
         self._supports: list[tuple[int, str]] = []
         self.is_dirichlet = np.zeros(space.size, bool)
         self.dirichlet_values, self.loads = np.zeros((2, factors, space.size))
+        self._spread: list[SpreadLoad] = []
         self.terms: list[Term] = []
         self.functionals: dict[str, Functional] = {}
         self.pulled = np.zeros(space.size)  # the normal displacements for a unit of extension
@@ -56,7 +57,7 @@ class Conditions:
         (condition, group, _), space = placed, self.space
         density = np.array([condition.components.get(i, 0.0) for i in range(4)]) * [1, 1, 1, -1]
         if condition.kind in VOLUME_KINDS:
-            self.loads[factor] += patches.volume_load(space, locating.entities_of(space, group), density)
+            self._spread.append(SpreadLoad(factor, locating.entities_of(space, group), True, density))
             return
         if condition.has_unknown_potential:
             self._add_conductor(name, placed, factor)
@@ -67,7 +68,9 @@ class Conditions:
                 return
         facets = patches.surface(space, locating.entities_of(space, group))
         if condition.normal is not None:
-            sliding = Sliding(space, facets, self._shear_moduli, factor, condition.normal)
+            sliding = Sliding(
+                space, facets, self._shear_moduli, factor, condition.normal, nodal_normals(space, facets)
+            )
             self.terms.append(sliding)
             self.functionals[f"force_{name}_normal"] = Functional("reactions", sliding.normals, "mN")
             self.pulled += (factor == EXTENSION) * condition.normal * sliding.normals
@@ -78,7 +81,7 @@ class Conditions:
         elif condition.kind == "outside_field":
             self.terms.append(OutsideField(space, facets, factor, density[:3]))
         else:
-            self.loads[factor] += patches.surface_load(space, facets, density)
+            self._spread.append(SpreadLoad(factor, facets.numbers, False, density))
 
     def _add_rigid(self, name: str, placed: Placed, factor: int, facets: patches.Surface) -> None:
         (condition, _, axis), space = placed, self.space
@@ -118,7 +121,12 @@ class Conditions:
         self._supports.append((_POTENTIAL, f"charge_{name}"))
 
     def dead_loads(self) -> tuple[DeadLoads, ...]:
-        return DeadLoads.of(self.space, self.loads)
+        """The term, or none if there are no such loads."""
+        patterns = self.loads.copy()
+        for load in self._spread:
+            patterns[load.factor] += load.on(self.space)
+        term = DeadLoads(self.space, patterns, tuple(self._spread))
+        return (term,) if self.space.total(int(patterns.any())) else ()
 
     def source_curves(self) -> dict[str, Functional]:
         """`film_voltage` and `current`, if the loading's voltage feeds one circuit. They scale as `charge` does."""

@@ -26,6 +26,7 @@ from dielast.simulate.fe.problems.problem import (
 )
 from dielast.simulate.fe.terms.motion import RubberMass
 from dielast.simulate.fe.terms.solid import Solid, SolidAccount
+from dielast.simulate.mesh.geometry import Geometry
 
 COMPRESSION_THRESHOLD = (
     0.01  # times the shear modulus; the stress at a free edge is zero only up to the mesh error
@@ -48,10 +49,26 @@ def _rows(length: float, count: int, grading: float, thickness: float) -> NDArra
     return meshes.graded(length, count, grading)
 
 
+def _size(sheet: Sheet) -> tuple[float, float, float]:
+    return sheet.width / 2, sheet.length / 2, sheet.thickness / 2
+
+
+def _axes(
+    size: tuple[float, float, float], cells: tuple[int, int, int], grading: float
+) -> list[NDArray[np.float64]]:
+    x, z = meshes.graded(size[0], cells[0], grading), meshes.graded(size[2], cells[2], 1.0)
+    return [x, _rows(size[1], cells[1], grading, 2 * size[2]), z]
+
+
+def given_cells(case: Case) -> Geometry:
+    sheet = case.specimen
+    assert isinstance(sheet, Sheet)
+    return Geometry(*meshes.tetrahedra(*_axes(_size(sheet), sheet.cells, sheet.grading)), (), "tetrahedron")
+
+
 @lru_cache(maxsize=1)
 def _eighth(size: tuple[float, float, float], cells: tuple[int, int, int], grading: float) -> Space:
-    x, z = meshes.graded(size[0], cells[0], grading), meshes.graded(size[2], cells[2], 1.0)
-    mesh = meshes.box(x, _rows(size[1], cells[1], grading, 2 * size[2]), z)
+    mesh = meshes.box(*_axes(size, cells, grading))
     # Where the grip meets the free edge the strain is singular, and cells fold unless fully integrated.
     return Space(mesh, lambda centres: (centres[:, :2] < 0.9 * np.array(size[:2])).any(axis=1))
 
@@ -62,12 +79,15 @@ def _away_from_grip(space: Space, size: tuple[float, float, float]) -> Samples:
     return beyond_zones(space, lambda points: size[1] - points[:, 1], zones)[0]
 
 
-def build(case: Case) -> Problem:
+def build(case: Case, finer: Geometry | None = None) -> Problem:
     """One eighth of the sheet, relaxed at its pre-stretch and about to be released."""
     sheet = case.specimen
     assert isinstance(sheet, Sheet)
-    size = (sheet.width / 2, sheet.length / 2, sheet.thickness / 2)
-    space = _eighth(size, sheet.cells, sheet.grading)
+    size = _size(sheet)
+    if finer is None:
+        space = _eighth(size, sheet.cells, sheet.grading)
+    else:
+        space = Space(meshes.from_arrays(finer.points, finer.cells, finer.shape))
     u, potential, material = space.displacement_dofs, space.potential_dofs, case.material
     grip, top, middle = (
         space.on_plane(1, size[1], size[1]),

@@ -24,7 +24,7 @@ class _Follower(Term):
     @cached_property
     def _surface(self) -> tuple[NDArray, ...]:
         """As the kernels take it."""
-        cells, nodes, values, gradients, hoop, normals, areas = self.facets
+        _, cells, nodes, values, gradients, hoop, normals, areas = self.facets
         parts = self.space.elements.dofs[cells], nodes, values, gradients, hoop, normals * areas[..., None]
         return tuple(map(np.ascontiguousarray, parts))
 

@@ -7,9 +7,20 @@ import numpy as np
 
 from dielast.simulate.fe.discretisation import cell_matrices
 from dielast.simulate.fe.discretisation.patches import Surface, on_nodes
+from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.terms.term import Array, Role, Stage, Term
 
 _PENALTY = 1e8  # times the stiffness in shear of a cell of the facet's size
+
+
+def nodal_normals(space: Space, facets: Surface) -> Array:
+    """Unit normals (unknown,) at the nodes of `facets`. A node's is the mean of its facets' normals."""
+    picks = facets.picks.transpose(0, 2, 1)
+    # The normals at a facet's quadrature points are fitted by its basis, which extends them to its nodes.
+    normals = on_nodes(space, facets.cells, picks @ np.linalg.pinv(facets.values @ picks) @ facets.normals)
+    lengths = np.linalg.norm(normals[space.displacement_dofs], axis=1, keepdims=True)
+    normals[space.displacement_dofs] /= np.where(lengths > 0, lengths, 1.0)
+    return normals
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,19 +33,7 @@ class Sliding(Term):
     shear_moduli: Array  # (cell,), kPa
     factor: int
     distance: float
-
-    @cached_property
-    def normals(self) -> Array:
-        """(unknown,). A node's is the mean of its facets' normals."""
-        space, facets = self.space, self.facets
-        picks = facets.picks.transpose(0, 2, 1)
-        # The normals at a facet's quadrature points are fitted by its basis, which extends them to its nodes.
-        normals = on_nodes(
-            space, facets.cells, picks @ np.linalg.pinv(facets.values @ picks) @ facets.normals
-        )
-        lengths = np.linalg.norm(normals[space.displacement_dofs], axis=1, keepdims=True)
-        normals[space.displacement_dofs] /= np.where(lengths > 0, lengths, 1.0)
-        return normals
+    normals: Array  # (unknown,), as `nodal_normals` gives them
 
     @cached_property
     def _springs(self) -> tuple[Array, Array]:

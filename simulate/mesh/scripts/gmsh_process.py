@@ -1,6 +1,6 @@
-"""Mesh a `.geo` script: python gmsh_process.py SCRIPT OUT LISTING PARAMETERS.
+"""Mesh a `.geo` script: python gmsh_process.py SCRIPT OUT LISTING ARCS PARAMETERS.
 
-LISTING receives the names of the files that Gmsh has read. A fault is the last line of the errors.
+LISTING receives the names of the files that Gmsh has read, and ARCS the edges that lie on curves. A fault is the last line of the errors.
 It runs in a process of its own, because Gmsh keeps global state and a script can end the program.
 """
 
@@ -50,7 +50,32 @@ def _write(gmsh: Any, out: str) -> None:
     gmsh.write(out)
 
 
-def mesh(script: str, out: str, listing: str, parameters: dict[str, float]) -> None:
+def _arcs(model: Any) -> NDArray[np.float64]:
+    """The ends and the middles (arc, 3, 3) of the edges of a first-order mesh that stand for curves."""
+    mesh, kinds = model.mesh, model.mesh.getElementTypes(model.getDimension())
+    if any(mesh.getElementProperties(kind)[2] > 1 for kind in kinds):
+        return np.empty((0, 3, 3))
+    mesh.setOrder(2)
+    lines = [np.empty((0, 3), np.uint64)]
+    for kind in mesh.getElementTypes():
+        lines.append(
+            mesh.getElementEdgeNodes(kind).reshape(-1, 3) if mesh.getElementProperties(kind)[1] else lines[0]
+        )
+        if mesh.getElementProperties(kind)[0] == "Quadrilateral 9":  # it may be cut into triangles
+            lines.append(mesh.getElementsByType(kind)[1].reshape(-1, 9)[:, [0, 2, 8, 1, 3, 8]].reshape(-1, 3))
+    tags, places, _ = mesh.getNodes()
+    order = tags.argsort()
+    arcs = places.reshape(-1, 3)[
+        order[np.searchsorted(tags, np.unique(np.vstack(lines), axis=0), sorter=order)]
+    ]
+    sags, chords = (
+        np.linalg.norm(each, axis=1)
+        for each in (arcs[:, 2] - arcs[:, :2].mean(axis=1), arcs[:, 0] - arcs[:, 1])
+    )
+    return arcs[sags > 1e-6 * chords]
+
+
+def mesh(script: str, out: str, listing: str, arcs: str, parameters: dict[str, float]) -> None:
     import gmsh
 
     def load(values: dict[str, float]) -> None:
@@ -83,11 +108,16 @@ def mesh(script: str, out: str, listing: str, parameters: dict[str, float]) -> N
     gmsh.model.mesh.generate(gmsh.model.getDimension())
     if not own or _coincide(own, _centres(gmsh.model)):
         _write(gmsh, out)
+    else:
+        gmsh.logger.stop()
+        gmsh.finalize()
+        load(parameters)
+    np.save(arcs, _arcs(gmsh.model))
 
 
 if __name__ == "__main__":
     try:
-        mesh(sys.argv[1], sys.argv[2], sys.argv[3], json.loads(sys.argv[4]))
+        mesh(sys.argv[1], sys.argv[2], sys.argv[3], sys.argv[4], json.loads(sys.argv[5]))
     except ImportError:
         sys.exit("a .geo file needs Gmsh: pip install gmsh")
     except OSError as error:

@@ -15,9 +15,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from dielast.simulate.errors import InputError
 from dielast.simulate.mesh.geometry import Geometry
 from dielast.simulate.mesh.msh import read_msh
+from dielast.simulate.mesh.scripts.curves import Curved, curved
 
 # Comments and strings are matched too, so that a command within them is passed over.
 _NAMED_FILE = re.compile(
@@ -30,15 +33,15 @@ class Script(NamedTuple):
     """The `.geo` file from which a mesh was made."""
 
     path: Path
-    sha256: (
-        str  # of its text and of the files that it reads, which is the same for all values of its parameters
-    )
+    sha256: str  # of its text and of the files that it reads; it is the same for all parameters
+    curved: Curved | None  # the mesh on its curves, if it makes straight cells where it has some
 
 
 class _Meshing(NamedTuple):
     geometry: Geometry
     opened: list[Path]  # as Gmsh reports them
     sha256: str
+    curved: Curved | None
 
 
 def read_geo(path: Path, parameters: Mapping[str, float]) -> tuple[Geometry, Script]:
@@ -52,7 +55,7 @@ def read_geo(path: Path, parameters: Mapping[str, float]) -> tuple[Geometry, Scr
     if run.sha256 != _checksum(path, run.opened):
         _meshed.cache_clear()
         run = _meshed(path, values, neighbours)
-    return run.geometry, Script(path, run.sha256)
+    return run.geometry, Script(path, run.sha256, run.curved)
 
 
 def _checksum(script: Path, opened: Iterable[Path]) -> str:
@@ -82,8 +85,16 @@ def _checksum(script: Path, opened: Iterable[Path]) -> str:
 @lru_cache(maxsize=16)
 def _meshed(script: Path, parameters: str, neighbours: object) -> _Meshing:
     with tempfile.TemporaryDirectory() as folder:
-        out, listing = Path(folder, "mesh.msh"), Path(folder, "opened.json")
-        command = [sys.executable, "-P", Path(__file__).with_name("gmsh_process.py"), script, out, listing]
+        out, listing, arcs = (Path(folder, name) for name in ("mesh.msh", "opened.json", "arcs.npy"))
+        command = [
+            sys.executable,
+            "-P",
+            Path(__file__).with_name("gmsh_process.py"),
+            script,
+            out,
+            listing,
+            arcs,
+        ]
         run = subprocess.run(
             [*map(str, command), parameters],
             capture_output=True,
@@ -95,4 +106,5 @@ def _meshed(script: Path, parameters: str, neighbours: object) -> _Meshing:
             fault = (run.stderr.strip() or "Gmsh ended without writing a mesh").splitlines()[-1]
             raise InputError(fault.removeprefix(f"'{script}', "))
         opened = [Path(name) for name in json.loads(listing.read_text())]
-        return _Meshing(read_msh(out.read_bytes()), opened, _checksum(script, opened))
+        geometry = read_msh(out.read_bytes())
+        return _Meshing(geometry, opened, _checksum(script, opened), curved(geometry, np.load(arcs)))

@@ -1,0 +1,168 @@
+"""What a richer space would add to an equilibrium, to first order. It takes one factorisation of that space's tangent."""
+
+from dataclasses import fields, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from dielast.simulate.fe.discretisation import patches
+from dielast.simulate.fe.equilibrium.critical import unstable_mode
+from dielast.simulate.fe.equilibrium.newton import Newton
+from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, Statistics, StepFailure
+from dielast.simulate.fe.kernels.tangent import multiply
+from dielast.simulate.fe.linear.factorisation import Factorisation
+from dielast.simulate.fe.problems.problem import Dirichlet, Problem
+from dielast.simulate.fe.refinement.bubbles import RicherSpace
+from dielast.simulate.fe.terms.dead_loads import DeadLoads
+from dielast.simulate.fe.terms.motion import RubberMass
+from dielast.simulate.fe.terms.sliding import Sliding
+from dielast.simulate.fe.terms.solid import Solid
+from dielast.simulate.fe.terms.term import Array, Role, Stage, Term
+
+_BRIEF = (
+    1e-3  # of the step of the tangent; in so short a stage a state is solved as it is, with its accelerations
+)
+_NUDGE = 1e-4  # a change of F
+
+_richer_space = lru_cache(maxsize=1)(RicherSpace)
+
+
+def _carried(value: Any, space: RicherSpace) -> Any:
+    """A term or one of its fields, in the richer `space`."""
+    if isinstance(value, Term):
+        return replace(
+            value, **{each.name: _carried(getattr(value, each.name), space) for each in fields(value)}
+        )
+    if isinstance(value, patches.Surface):
+        return patches.surface(space, value.numbers)
+    if isinstance(value, np.ndarray) and value.shape[-1] == space.given.size:
+        return space.embedded(value)
+    return space if value is space.given else value
+
+
+def _richer_term(term: Term, solid: Solid, space: RicherSpace) -> Term:
+    if isinstance(term, RubberMass):
+        return RubberMass.of(solid)[0]
+    richer = _carried(term, space)
+    if isinstance(richer, DeadLoads):
+        for load in richer.spread:
+            richer.patterns[load.factor] += load.on(space) * space.is_bubble
+    if isinstance(richer, Sliding):  # its nodes are in place, and the bubbles must stay in the surface
+        normals = richer.normals[space.displacement_dofs[space.spans]].mean(axis=1)
+        richer.normals[space.displacement_dofs[len(space.given.points) :]] = normals
+        return replace(richer, distance=0.0)
+    return richer
+
+
+def _richer_problem(problem: Problem, space: RicherSpace) -> Problem:
+    thin = problem.solid.thin_elements
+    tables = {name: getattr(space.elements, name) for name in ("dofs", "gradients", "pressure_basis", "hoop")}
+    solid = replace(problem.solid, space=space, thin_elements=thin and thin._replace(**tables))
+    is_held, patterns = map(space.embedded, problem.dirichlet)
+    for chosen in (problem.dirichlet.is_held, *(term.tied_unknowns() for term in problem.terms)):
+        is_held |= chosen is not None and space.spanned_by(chosen)
+    terms = solid, *(_richer_term(term, solid, space) for term in problem.terms[1:])
+    return replace(problem, terms=terms, dirichlet=Dirichlet(is_held, patterns))
+
+
+class Surplus:
+    """Call `linearise` first. A surplus is a vector (unknown of the richer space,)."""
+
+    def __init__(self, given: Newton) -> None:
+        self.given, self.space = given, _richer_space(given.space)
+        problem = _richer_problem(given.problem, self.space)
+        self._richer = Newton(problem, Factorisation(problem.freedom()), given.tolerance, Statistics())
+
+    def _embedded(self, stage: Stage) -> Stage:
+        return stage._replace(
+            bases=(stage.bases[0], *(_carried(base, self.space) for base in stage.bases[1:]))
+        )
+
+    def linearise(self, state: Equilibrium, stage: Stage) -> bool:
+        """Take the tangent of a `stage` at `state`, and find `of_state`. Returns whether the richer tangent is stable.
+
+        Raises `StepFailure` if it has none.
+        """
+        richer, size = self._richer, self.given.space.size
+        self._iterate = np.append(self.space.embedded(state.unknowns), state.iterate[size:])
+        brief = state.reached_in(
+            _BRIEF * min(stage.step, richer.problem.factors.duration), self.given.problem
+        )
+        brief, self._stage = self._embedded(brief), self._embedded(stage)
+        residual = richer.imbalance(self._iterate, brief, richer.forces(self._iterate, brief)[0])
+        if not richer.forces(self._iterate, self._stage)[1].is_admissible:
+            raise StepFailure
+        modes = richer.factorise(self._stage)
+        self.of_state = self._cancelling(residual)
+        return modes <= 0
+
+    def _cancelling(self, residual: Array) -> Array:
+        # What the iteration has left on the nodes is no error of the mesh.
+        return self._richer.linear.solve(residual * self.space.is_bubble)
+
+    def _forces_of(self, change: Array) -> Array:
+        forces = np.zeros(self.space.size)
+        multiply(self.space.elements.dofs, self._richer.linear.upper, change, forces)
+        return self.space.accumulate(forces)
+
+    def of_response(self, response: Array) -> tuple[Array, float]:
+        """That of the given space's `response` to a further load, and the work that the load would do on it."""
+        residual = self._forces_of(self.space.embedded(response)) * self.space.is_bubble
+        surplus = self._cancelling(residual)
+        return surplus, -float(self.space.dot(residual, surplus))
+
+    def of_unstable_mode(self) -> Array:
+        """The bubbles' part of a mode in which the richer tangent is unstable."""
+        return unstable_mode(self._richer, self.of_state) * self.space.is_bubble
+
+    def strains(self, surplus: Array) -> Array:
+        """The change of the stretches at the quadrature points, as an iterate has them."""
+        return self._richer.with_linear_strains(surplus)[self.space.size :]
+
+    def sources(self, surplus: Array) -> dict[str, Array]:
+        """The changes (unknown of the given space,) of the vectors that a `Functional` may read."""
+        richer, forces = self._richer, np.zeros((2, self.space.size))
+        size = min(1.0, _NUDGE / (richer.steepest(surplus) or 1.0))
+        change = size * richer.with_linear_strains(surplus)
+        for sign in (1, -1):
+            iterate = self._iterate + sign * change
+            body = richer.forces(iterate, self._stage)[0]
+            forces += (
+                sign
+                / (2 * size)
+                * np.array([body, richer.problem.residual(iterate, self._stage, Role.LOAD, onto=body)])
+            )
+        names = "unknowns", "departure", "forces", "reactions"
+        return {
+            name: each[self.space.of_given]
+            for name, each in zip(names, (surplus, surplus, *forces), strict=True)
+        }
+
+    def _unturned(self, surplus: Array) -> Array:
+        """A `surplus` (cell, unknown of the cell) less each cell's rigid turn, which errors elsewhere have caused."""
+        space, local = self.space, surplus[self.space.elements.dofs]
+        nodes = space.given.cell_nodes
+        arms = space.points[nodes] + self._iterate[space.displacement_dofs[nodes]]
+        turns = np.cross(np.eye(3), (arms - arms.mean(axis=1, keepdims=True))[:, :, None]).mT.reshape(
+            len(nodes), -1, 3
+        )
+        moved = local[:, : turns.shape[1], None]
+        moved -= turns @ np.linalg.solve(turns.mT @ turns, turns.mT @ moved)
+        return local
+
+    def energies(self, surplus: Array, dual: Array) -> Array:
+        """The size of each cell's part (cell,) in the error of an output, from a `surplus` and that of its `dual`."""
+        dofs = self.space.elements.dofs
+        forces, apart = np.zeros(dofs.shape), np.arange(dofs.size, dtype=dofs.dtype).reshape(dofs.shape)
+        multiply(apart, self._richer.linear.upper, self._unturned(surplus).ravel(), forces.ravel())
+        return np.abs((forces * self._unturned(dual)).sum(axis=1))
+
+    def blame(self, surplus: Array, dual: Array) -> Array:
+        """Those `energies` as shares (cell, bubble), each cell's among the bubbles that do the work."""
+        space, energies = self.space, self.energies(surplus, dual)
+        works = (self._forces_of(surplus) * dual)[space.nodal_dofs].sum(axis=1)
+        works = np.abs(works[space.cell_nodes[:, -len(space.bubbles.nodes) :]]) + np.finfo(float).tiny
+        return (energies / (space.total(energies.sum()) or 1.0))[:, None] * (
+            works / works.sum(axis=1, keepdims=True)
+        )
