@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from dielast.datasets import open_dataset, sweep
-from dielast.datasets.storage.record import is_partial
+from dielast.datasets.storage.record import is_outdated, is_partial
 from dielast.simulate.cases.config import case_from_config
 
 FOLDER = Path(__file__).parents[2] / "format1"
@@ -71,6 +71,8 @@ def test_cases_from_before_format_3_have_notes_and_peaks(dielast, tmp_path):
         "ded0": ["compressed"],
         "fb2e": ["compressed"],
     }
+    # The fast cone, and the one behind a resistor.
+    assert [record.id[:4] for record in dataset.records if is_outdated(record)] == ["537b", "6a48"]
     assert not any(map(is_partial, dataset.records))
     result = dataset.load("1219c24edcc4a09a")
     assert result.peak("deflection") == np.abs(result.curves["deflection"]).max()

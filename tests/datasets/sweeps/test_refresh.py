@@ -111,3 +111,32 @@ def test_revision_2_is_outdated_only_where_a_correction_reaches(kind, status, re
     )
     assert supersedes(undecided, record) == (expected and status == "unstable")
     assert not supersedes(cut_short, record)
+
+
+@pytest.mark.parametrize(
+    ("specimen", "changes", "expected"),
+    [
+        ({"kind": "sheet"}, {}, False),
+        ({"kind": "cone"}, {"statistics": {"neglected_inertia": 0.04}}, False),
+        ({"kind": "cone"}, {"status": "unstable", "reason": "pull_in"}, False),
+        ({"kind": "circular"}, {"status": "unstable", "reason": "loss_of_tension"}, False),
+        ({"kind": "point"}, {"status": "unstable", "reason": "pull_in"}, False),
+        ({"kind": "mesh"}, {}, True),
+        ({"kind": "cone"}, {"statistics": {"neglected_inertia": 0.06}}, True),
+        ({"kind": "block"}, {"statistics": {"charge_gathers_at": 1.0}}, True),
+        ({"kind": "cone", "mass": 20.0}, {}, True),
+        ({"kind": "diaphragm", "resistance": 1.0}, {}, True),
+        ({"kind": "diaphragm"}, {"density": 1050.0}, True),
+        ({"kind": "sheet"}, {"status": "unstable", "reason": "pull_in"}, True),
+        ({"kind": "circular"}, {"status": "unstable", "reason": "limit_load"}, True),
+    ],
+)
+def test_revision_3_is_outdated_only_where_a_correction_reaches(specimen, changes, expected):
+    stored, changes = (
+        next(record for record in open_dataset(RELEASED).records if record.id == SHEET),
+        dict(changes),
+    )
+    material = {**stored.config["material"], "density": changes.pop("density", None)}
+    record = replace(stored, config={**stored.config, "specimen": specimen, "material": material}, **changes)
+    assert is_outdated(replace(record, versions={"solver_revision": "3"})) == expected
+    assert not is_outdated(replace(record, versions={"solver_revision": str(SOLVER_REVISION)}))

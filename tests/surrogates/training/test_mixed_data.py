@@ -51,6 +51,7 @@ def test_old_and_new_cases_train_one_model_and_a_refused_one_does_not(mixed, set
     sound = [
         record for record in open_dataset(paths).records if record.split == "train" and record.status == "ok"
     ]
+    assert {record.solver_revision for record in sound} > {3}
     assert set(description["data"]["train"]) == {record.physics_id for record in sound}
     assert refused.physics_id not in json.dumps(description["data"])
     assert description["has_fields"] == (settings.kind == "deeponet")
