@@ -27,7 +27,6 @@ from dielast.datasets.storage.tally import count_of
 from dielast.datasets.sweeps.run import Policy
 from dielast.datasets.sweeps.solver_process import kernel_kind
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.solvers import Adaptive, Paper
 from dielast.simulate.differences import curve_differences, field_differences
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import Fields, Result
@@ -122,13 +121,6 @@ def compared(record: Record, stored: Result, finer: Result) -> Audit:
     )
 
 
-def _adaptive(case: Case) -> Case:
-    """`case` for the solver that controls its errors, which alone can be a reference."""
-    solver = case.solver
-    is_paper = isinstance(solver, Paper)
-    return case.replace(solver=Adaptive(samples=solver.samples, frames=solver.frames)) if is_paper else case
-
-
 def _have_one_mesh(one: Fields | None, other: Fields | None) -> bool:
     """An earlier revision of the solver, or of Gmsh, may have placed or numbered the nodes otherwise."""
     if one is None or other is None or one.points.shape != other.points.shape:
@@ -161,7 +153,6 @@ def _audit(
     if to_solve:
         from dielast.datasets.sweeps.pool import working  # dask is slow to load, and a resume does without it
 
-        to_solve = [(_adaptive(case), record) for case, record in to_solve]
         to_compile = {kernel_kind(case): case for case, _ in to_solve}.values()
         try:
             with working("Auditing", len(to_solve), cluster, policy.time_limit, to_compile) as (
