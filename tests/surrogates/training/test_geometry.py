@@ -122,8 +122,12 @@ def test_the_unpowered_curves_are_those_of_the_case_without_its_voltage(specimen
     zeros = {key: 0 for key in dict(loading) if key.startswith("voltage")}
     result, idle = solve(both), solve(case.replace(loading=loading.replace(**zeros)))
     name = specimen.outputs(dict(specimen), ())[0]
-    effect = np.abs(result.curves[name] - idle.curves[name]).max()
-    np.testing.assert_allclose(result.curves[f"unpowered_{name}"], idle.curves[name], atol=0.01 * effect)
+    times, ours, theirs = np.intersect1d(result.time, idle.time, return_indices=True)  # a ramp has more rows
+    effect = np.abs(result.curves[name][ours] - idle.curves[name][theirs]).max()
+    assert len(times) > 100
+    np.testing.assert_allclose(
+        result.curves[f"unpowered_{name}"][ours], idle.curves[name][theirs], atol=0.01 * effect
+    )
     assert both.id == case.id and "unpowered_charge" not in result.curves
 
 
