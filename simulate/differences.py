@@ -94,11 +94,11 @@ def critical_difference(one: Result, other: Result) -> float:
     return float((np.abs(ours - theirs) / np.abs([ours, theirs]).max(axis=0).clip(min=1e-12)).max())
 
 
-def field_differences(one: Result, other: Result) -> Mapping[str, float]:
+def field_differences(one: Result, other: Result, weights: Array | None = None) -> Mapping[str, float]:
     """The same for the fields, on the same nodes.
 
     The stress, the pressure and the electric field have no bound at a corner, so they are compared in the root mean
-    square over the nodes.
+    square over the nodes, which may have `weights` (node,).
     """
     if one.fields is None or other.fields is None:
         return {}
@@ -115,7 +115,7 @@ def field_differences(one: Result, other: Result) -> Mapping[str, float]:
             shares[name] = _share(a[ours], b[theirs], Scale(peak, motion))
         else:
             sizes = (
-                np.square(each.reshape(len(each), -1), dtype=float).mean(axis=1).max()
+                np.average(np.square(np.atleast_3d(each), dtype=float).sum(axis=2), 1, weights).max()
                 for each in (a[ours] - b[theirs], b)
             )
             shares[name] = float(np.sqrt(np.divide(*sizes)))
