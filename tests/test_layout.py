@@ -20,7 +20,7 @@ LAYERS = {
     "simulate.cases": "loading solvers | files interfaces | specimens | case | config",
     "simulate.fe": "kernels | discretisation | terms | problems linear | equilibrium | stepping"
     " | notes paper watches | run | refinement",
-    "datasets": "errors progress staging | storage | reading clusters | sweeps exports merging",
+    "datasets": "errors progress staging volumes | storage | reading clusters | sweeps exports merging",
     "surrogates": "libraries data | networks intervals | cautions storage | model"
     " | boundary deployment training evaluation control",
 }

@@ -10,7 +10,9 @@ from dielast.datasets.storage.tally import count_of
 _LARGEST_SHOWN = 6
 MEASURE = (
     "An error is the largest difference from a solve on finer cells and in shorter steps, as a share of the largest "
-    "motion or of the peak; for the pressure, the stress and the electric field it is the root mean square."
+    "motion or of the peak; for the pressure, the stress and the electric field it is the root mean square "
+    "over the volume. That solve has an error of its own, so the true one is larger, and about twice as large "
+    "where a sharp corner causes it."
 )
 
 

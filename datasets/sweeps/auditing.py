@@ -21,11 +21,12 @@ from dielast.datasets.reading.union import Paths, Union, open_source, paths_of
 from dielast.datasets.storage.arrays import finite, unpack
 from dielast.datasets.storage.audits import MEASURE, audit_table, describe_endings, summarise_audits
 from dielast.datasets.storage.record import Audit, Record, is_answer
-from dielast.datasets.storage.responses import outputs_of
+from dielast.datasets.storage.responses import AT_REST, outputs_of
 from dielast.datasets.storage.store import Store
 from dielast.datasets.storage.tally import count_of
 from dielast.datasets.sweeps.run import Policy
 from dielast.datasets.sweeps.solver_process import kernel_kind
+from dielast.datasets.volumes import volume_weights
 from dielast.simulate.cases.case import Case
 from dielast.simulate.differences import curve_differences, field_differences
 from dielast.simulate.errors import InputError
@@ -112,8 +113,7 @@ def compared(record: Record, stored: Result, finer: Result) -> Audit:
         errors = curve_differences(stored, finer)
         if "stretch" not in outputs_of(record, stored.units):  # it is given, and no result
             errors.pop("stretch", None)
-        if _have_one_mesh(stored.fields, finer.fields):
-            errors |= field_differences(stored, finer)
+        errors |= _field_errors(stored, finer)
         if stored.critical_voltage is not None and finer.critical_voltage:
             errors["critical_voltage"] = abs(stored.critical_voltage / finer.critical_voltage - 1)
     return Audit(
@@ -121,11 +121,24 @@ def compared(record: Record, stored: Result, finer: Result) -> Audit:
     )
 
 
-def _have_one_mesh(one: Fields | None, other: Fields | None) -> bool:
+def _field_errors(stored: Result, finer: Result) -> dict[str, float]:
+    """Over the volume, as a surrogate's are. A field that is at rest in every frame has only round-off to compare."""
+    one, other = stored.fields, finer.fields
+    if one is None or other is None or not _have_one_mesh(one, other):
+        return {}
+    return {
+        name: share
+        for name, share in field_differences(stored, finer, volume_weights(other)).items()
+        if max(np.abs(getattr(each, name)).max() for each in (one, other)) > AT_REST
+    }
+
+
+def _have_one_mesh(one: Fields, other: Fields) -> bool:
     """An earlier revision of the solver, or of Gmsh, may have placed or numbered the nodes otherwise."""
-    if one is None or other is None or one.points.shape != other.points.shape:
-        return False
-    return np.allclose(one.points, other.points, rtol=0, atol=1e-9 * np.ptp(one.points))
+    reach = 1e-9 * np.ptp(one.points)
+    return one.points.shape == other.points.shape and np.allclose(
+        one.points, other.points, rtol=0, atol=reach
+    )
 
 
 def _first_results(source: Source, names: Iterable[str], count: int) -> list[Record]:

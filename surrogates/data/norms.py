@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from dielast.datasets.volumes import volume_weights
 from dielast.simulate.result import Fields
 
 SHEAR_WEIGHTS = np.array([1, 1, 1, 2, 2, 2.0])  # each shear stress occurs twice in the tensor
@@ -20,17 +21,6 @@ def time_weights(time: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.ones(1)
     spans = np.diff(time) / (time[-1] - time[0])
     return (np.append(spans, 0) + np.append(0, spans)) / 2
-
-
-def volume_weights(fields: Fields) -> NDArray[np.float64]:
-    """Each node's share (node,) of the volume, so that a graded mesh does not count its corners many times."""
-    edges = {"tetra10": [1, 2, 3], "hexahedron27": [1, 3, 4], "triangle6": [1, 2], "quad9": [1, 3]}[
-        fields.cell_type
-    ]
-    points = fields.points[:, : len(edges)]
-    volumes = np.abs(np.linalg.det(points[fields.cells[:, edges]] - points[fields.cells[:, :1]]))
-    shares = np.bincount(fields.cells.ravel(), volumes.repeat(fields.cells.shape[1]), len(fields.points))
-    return shares / shares.sum()
 
 
 def curve_norm(time: NDArray[np.float64], values: NDArray[np.floating]) -> float:

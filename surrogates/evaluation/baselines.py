@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from dielast.datasets.progress import Progress
 from dielast.datasets.reading.dataset import Dataset
+from dielast.datasets.volumes import volume_weights
 from dielast.simulate.cases.interfaces.baseline import HasBaseline
 from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.result import Fields
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.examples import EFFECT, Example
-from dielast.surrogates.data.norms import volume_weights
 from dielast.surrogates.networks.fields import FIELDS
 
 Answer = dict[str, NDArray[np.floating]]  # curves (n,) and fields (frame, node, …) by name

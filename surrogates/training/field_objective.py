@@ -8,10 +8,11 @@ from torch import Tensor
 
 from dielast.datasets.progress import Progress
 from dielast.datasets.reading.dataset import Dataset
+from dielast.datasets.volumes import volume_weights
 from dielast.simulate.cases.interfaces.networks import HasBoundaryValues
 from dielast.surrogates.data.examples import Example
 from dielast.surrogates.data.loads import Loads, padded, take
-from dielast.surrogates.data.norms import SHEAR_WEIGHTS, is_round_off, volume_weights
+from dielast.surrogates.data.norms import SHEAR_WEIGHTS, is_round_off
 from dielast.surrogates.networks.fields import FIELDS, Encoded, FieldNetwork
 from dielast.surrogates.training.objectives import SMALLEST_NORM, evenly, pick, relative, scaled
 

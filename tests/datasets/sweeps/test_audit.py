@@ -14,7 +14,8 @@ from dielast.datasets.storage.audits import describe_audits, summarise_audits
 from dielast.datasets.storage.store import Store
 from dielast.datasets.storage.versions import versions
 from dielast.datasets.sweeps.auditing import compared
-from dielast.simulate import VHB4910, Adaptive, Block, Case, Cycle, Paper, Result, Table, solve
+from dielast.simulate import VHB4910, Adaptive, Block, Case, Cycle, Paper, Result, Sheet, Table, solve
+from dielast.simulate.run import solve_finer
 
 TESTS = Path(__file__).parents[2]
 REFERENCE = np.genfromtxt(TESTS / "reference/point_uniaxial_rate_0.05.csv", delimiter=",", names=True)
@@ -78,6 +79,52 @@ def test_an_audit_measures_each_curve_and_field(audited):
         and max(errors.values()) < 1e-3
     )
     assert audits[FAILED.id] is None
+
+
+def audit_of(case, stored, finer):
+    return compared(pack(case, stored, versions())[0], stored, finer)["errors"]
+
+
+def test_an_audit_finds_half_the_error_of_cells_at_a_singular_corner():
+    true = np.genfromtxt(TESTS / "reference/sheet_prestretch_2_rate_0.01_4kV.csv", delimiter=",", names=True)
+    case = Case(
+        specimen=Sheet(cells=(2, 2, 1)),
+        loading=Table.from_arrays(true["time"], true["stretch"], true["voltage"]),
+        solver=Adaptive(mesh_tolerance=None, frames=0),
+    )
+    coarse = solve(case)
+    errors = audit_of(case, coarse, solve_finer(case))
+    for name in ("force", "charge"):
+        assert (
+            0.4
+            < errors[name] / (np.abs(coarse.curves[name] - true[name]).max() / np.abs(true[name]).max())
+            < 1
+        )
+
+
+def test_a_field_that_is_zero_in_every_frame_has_no_error():
+    case = Case(specimen=Block(), loading=Cycle(), solver=Adaptive(samples=3, frames=3))
+    result = solve(case)
+    stored, finer = (
+        replace(result, fields=replace(result.fields, potential=result.fields.potential + noise))
+        for noise in (1e-20, 1e-23)
+    )
+    assert audit_of(case, stored, finer).keys() & {"stress", "potential"} == {"stress"}
+
+
+def test_the_stress_counts_by_volume_and_not_by_node():
+    case = Case(
+        specimen=Sheet(cells=(4, 4, 1)), loading=Cycle(peak=1.01), solver=Adaptive(samples=3, frames=3)
+    )
+    result = solve(case)
+    is_near_grip = result.fields.points[:, 1] > 0.75 * result.fields.points[:, 1].max()
+    assert is_near_grip.mean() > 0.4
+    even = np.ones_like(result.fields.stress)
+    stored, finer = (
+        replace(result, fields=replace(result.fields, stress=stress))
+        for stress in (even + is_near_grip[:, None], even)
+    )
+    assert audit_of(case, stored, finer)["stress"] ** 2 == pytest.approx(0.25, abs=0.06)
 
 
 def test_an_audit_resumes_and_travels_with_the_cases(audited, dielast, tmp_path):
