@@ -43,6 +43,7 @@ class _State(NamedTuple):
     position: _Position
     control: Any
     stability: Stability
+    recent: tuple[_Position, ...] = ()  # the last few that steps started from; a watch may stop at one
     last_stable: _Position | None = None  # None stands for the state before t = 0
     # Stages are traced until a step has passed this time in s. After a second suspicion that is for good.
     traced_until: float | None = None
@@ -155,6 +156,7 @@ class March:
             state = state._replace(last_stable=old)
         if state.traced_until is not None and level.time > state.traced_until:
             state = state._replace(stability=state.stability.tracing(False), traced_until=inf)
+        state = state._replace(recent=(*state.recent[-2:], old))
         self._statistics["steps"] += 1
         self._statistics.raise_peaks(level.state)
         self._progress((level.time - time[0]) / (time[-1] - time[0]))
@@ -193,10 +195,13 @@ class March:
         if position is None:
             return self._start(stability)
         remaining = self._lengths[position.segment] - position.levels[-1].elapsed
-        return _State(position, self._controller.begin(None, remaining), stability, position)
+        return _State(position, self._controller.begin(None, remaining), stability, last_stable=position)
 
     def _stop(self, state: _State, reason: str | Stop) -> Stop:
-        """End the record at the position of `state`."""
+        """End the record at the position of `state`, or at the last one up to the time of a watch's `Stop`."""
+        if isinstance(reason, Stop) and reason.args[1] < state.position.levels[-1].time:
+            earlier = [each for each in state.recent if each.levels[-1].time <= reason.args[1]]
+            state = state._replace(position=earlier[-1] if earlier else state.position)
         last = state.position.levels[-1]
         self._record(state.position)
         self._recorder.stop_at(state.position.levels)
