@@ -90,7 +90,7 @@ def shape_functions(
         return (at[..., None, :] ** powers).prod(axis=-1) @ to_monomials
     return (
         powers[:, slope]
-        * (at[..., None, :] ** (powers - np.eye(at.shape[-1])[slope])).prod(axis=-1)
+        * (at[..., None, :] ** (powers - np.eye(at.shape[-1])[slope]).clip(min=0)).prod(axis=-1)
         @ to_monomials
     )
 

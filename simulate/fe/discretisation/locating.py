@@ -47,9 +47,8 @@ def probe(space: Space, point: NDArray[np.float64]) -> NDArray[np.float64]:
     weights = np.zeros((4, space.size))
     if np.argmin(space.comm.allgather(min(distances, default=np.inf))) == space.comm.rank:
         cell = np.argmin(distances)
-        basis = space.nodal.ufl_element().tabulate(
-            0, geometry.cmaps[0].pull_back(point[None, :top].copy(), corners[cell, :, :top].copy())
-        )[0, 0]
+        position = geometry.cmaps[0].pull_back(point[None, :top].copy(), corners[cell, :, :top].copy())
+        basis = space.basis_at(np.array([cell]), position).values.ravel()
         for component, row in enumerate(weights):
             row[space.nodal_dofs[space.cell_nodes[cell], component]] = basis
     return np.array([space.accumulate(row) for row in weights])

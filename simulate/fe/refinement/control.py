@@ -21,8 +21,8 @@ from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.refinement import verdict
 from dielast.simulate.fe.refinement.bubbles import axes_of_bubbles
 from dielast.simulate.fe.refinement.estimate import SAFETY, Estimator, Finding
+from dielast.simulate.fe.refinement.knees import Knees
 from dielast.simulate.fe.refinement.marking import Array, Cells
-from dielast.simulate.fe.refinement.snapshots import Knee, Snapshots
 from dielast.simulate.fe.refinement.transfer import on_given_nodes
 from dielast.simulate.fe.run import ONE_AT_A_TIME, build_problem, is_out_of_memory, solve_fe
 from dielast.simulate.mesh.geometry import Geometry
@@ -46,7 +46,6 @@ class _Level(NamedTuple):
     findings: list[Finding]  # empty if it has no history from which to estimate
     blame: Array  # (cell, axis)
     accumulation: float = 1.0
-    knee: Knee | None = None  # where it should have ended
 
     @property
     def estimate(self) -> float:
@@ -84,11 +83,11 @@ class Refiner:
         if goes_further:
             is_small = level.unknowns <= _SPLIT_ALL_UP_TO or not level.blame.any()
             finer = level.cells.refined(np.ones_like(level.blame) if is_small else level.blame, 0.0)
-            return self._ended(self._level(finer)) if level.knee else self._solve(finer)[0]
+            return self._solve(finer)[0]
         assert self._tolerance
         script = self._case.specimen.script if isinstance(self._case.specimen, Mesh) else None
         straightened = SAFETY * script.curved.straightened if script and script.curved else 0.0
-        result, error = self._ended(level), max(error, straightened)
+        result, error = level.result, max(error, straightened)
         statistics = {"refinements": float(refinements)} | ({"mesh_error": error} if error < inf else {})
         result = replace(result, statistics={**result.statistics, **statistics})
         if straightened > self._tolerance:
@@ -120,12 +119,12 @@ class Refiner:
     def _stored(self) -> StoredMesh:
         return StoredMesh(build_problem(self._case).space)
 
-    def _solve(self, cells: Cells, knee: Knee | None = None) -> tuple[Result, Snapshots | None]:
+    def _solve(self, cells: Cells) -> tuple[Result, Knees | None]:
         """The result, and the watch on its history if it has one."""
-        watches: list[Snapshots] = []
+        watches: list[Knees] = []
 
-        def observer(newton: Newton) -> Snapshots:
-            watches.append(Snapshots(newton, knee))
+        def observer(newton: Newton) -> Knees:
+            watches.append(Knees(newton))
             return watches[-1]
 
         # A sheet is posed anew, since bubbles need more quadrature points than its own cells have.
@@ -141,30 +140,27 @@ class Refiner:
             (each for each in watches if each.first), key=lambda each: each.last.level.time, default=None
         )
 
-    def _ended(self, level: _Level) -> Result:
-        return self._solve(level.cells, level.knee)[0] if level.knee else level.result
-
     def _level(self, cells: Cells) -> _Level:
         result, watch = self._solve(cells)
         if watch is None:
             return _Level(cells, result, [], np.ones((len(cells.roots), cells.geometry.dimension)))
         space = watch.newton.space
         points = space.points if cells is self._given else self._stored.points
-        estimator = Estimator(watch, result, points, self._tolerance or 0.0)
+        specimen = self._case.specimen
+        probes = [*specimen.probe_points().values()] if isinstance(specimen, Mesh) else []
+        estimator = Estimator(watch, result, points, probes, self._tolerance or 0.0)
         findings, axes = list(estimator.findings()), axes_of_bubbles(space.mesh.basix_cell())
         own = sum(
             (each.share * each.blame for each in findings), np.zeros((len(space.cell_nodes), len(axes)))
         )
         if DEBUG:
             print(
-                f"   {len(cells.roots)} cells {result.statistics['unknowns']:.0f} unknowns {result.statistics['seconds']:.2f}s {result.reason} {result.critical_voltage} {estimator.knee} acc {watch.accumulation:.1f}",
+                f"   {len(cells.roots)} cells {result.statistics['unknowns']:.0f} unknowns {result.statistics['seconds']:.2f}s {result.reason} {result.critical_voltage} {bool(watch.knee)} acc {watch.accumulation:.1f}",
                 [f"{f.of[4:]} {f.share:.2%}" for f in findings],
                 flush=True,
             )
-        if knee := estimator.knee:
-            result = endings.stopped(result.until(knee.time), "limit_load", knee.time, knee.voltage)
         return _Level(
-            cells, result, findings, numbering.of_all_cells(space.mesh, own @ axes), watch.accumulation, knee
+            cells, result, findings, numbering.of_all_cells(space.mesh, own @ axes), watch.accumulation
         )
 
 

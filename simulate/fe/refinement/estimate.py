@@ -5,25 +5,24 @@ from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.sparse import csr_array, eye_array, vstack
 from scipy.spatial import KDTree
 
 from dielast.simulate.constitutive.dielectric import SETTLED
 from dielast.simulate.differences import LEAST_MOTION, Scale, scales_of
-from dielast.simulate.fe.equilibrium.critical import uneven_forces
-from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, StepFailure
+from dielast.simulate.fe.discretisation import locating
+from dielast.simulate.fe.equilibrium.outcomes import Equilibrium
 from dielast.simulate.fe.problems.problem import Functional
-from dielast.simulate.fe.refinement.snapshots import Snapshot, Snapshots
+from dielast.simulate.fe.refinement.knees import Knees
+from dielast.simulate.fe.refinement.snapshots import Snapshot
 from dielast.simulate.fe.refinement.surplus import Surplus
-from dielast.simulate.fe.terms.term import Array, Stage
+from dielast.simulate.fe.terms.term import Array
 from dielast.simulate.result import Result
 
 # Bubbles remove nearly all of a smooth error, but only about half of that at a clamp or in a corner.
 SAFETY = 2.0
 _BLAMED = 0.3  # of the tolerance; smaller errors have no say in where cells are split
-_INVERSE_ITERATIONS = 6
-_DOUBTFUL = 0.3  # of a mode's amplitude; if the cells' errors could add up to as much, it may be theirs alone
-_BUCKLE = 0.3  # the height of a wave over its length and over the root of the strain that it takes up
+_BUCKLE = 0.3  # the height of a wave, over its length and over the root of the strain that it takes up
 CRITICAL_LOAD = "the critical load"
 
 
@@ -36,230 +35,151 @@ class Finding(NamedTuple):
     blame: Array | float = 0.0  # as `Surplus.blame` gives it
 
 
-class _Error(NamedTuple):
-    """The first-order error of a state."""
-
-    surplus: Array
-    displacements: Array  # (watched node, 3), mm
-    curves: dict[str, float]
-
-    def plus(self, other: "_Error", sign: float = 1.0) -> "_Error":
-        curves = {name: value + sign * other.curves[name] for name, value in self.curves.items()}
-        return _Error(
-            self.surplus + sign * other.surplus, self.displacements + sign * other.displacements, curves
-        )
-
-
 class Estimator:
-    """For a march that `snapshots` has watched to its `result`. Displacements count at these `points` (point, 3), mm."""
+    """For a march that has been watched to its `result`. Displacements count at `nodes` and `probes` (point, 3), mm."""
 
-    def __init__(self, snapshots: Snapshots, result: Result, points: Array, tolerance: float) -> None:
-        assert snapshots.first is not None
-        self._snapshots, self._first, self._tolerance = snapshots, snapshots.first, tolerance
-        self._newton = newton = snapshots.newton
-        self._problem, self._space, self.surplus = newton.problem, newton.space, Surplus(newton)
-        distances = KDTree(points).query(self._space.points)[0]
-        self._watched = self._space.displacement_dofs[distances < 1e-9 * self._space.extent]
-        self.knee = snapshots.end_at_knee() if self._has_rounded_a_bifurcation() else None
-        self._peaks, self._buckles = snapshots.peaks(), bool(self.knee) or result.reason == "limit_load"
-        self._has_ended = bool(self.knee) or (result.status == "unstable" and snapshots.last.count > 0)
-        if self._has_ended and all(each is not snapshots.last_to_count for each in self._peaks):
-            self._peaks.append(snapshots.last_to_count)
-        self._displacements = self._scale_of_displacements()
+    def __init__(self, watch: Knees, result: Result, nodes: Array, probes: list[Array], tolerance: float) -> None:
+        assert watch.first is not None
+        self._watch, self._first, self._tolerance, self._surplus = watch, watch.first, tolerance, Surplus(watch.newton)
+        self._problem, self._space, self._peaks = watch.newton.problem, watch.newton.space, watch.peaks()
+        self._has_ended = result.status == "unstable" and watch.last.count > 0
+        if self._has_ended and all(each is not watch.last_to_count for each in self._peaks):
+            self._peaks.append(watch.last_to_count)
+        self._watched = self._weights_at(nodes, probes)
+        self._displacements = self._scale_of_displacements(result.reason == "limit_load")
         self._scales = scales_of([result], self._displacements.peak)
 
-    def _has_rounded_a_bifurcation(self) -> bool:
-        """Whether the path bends sharply into a mode that only the asymmetry of the cells has started.
+    def _weights_at(self, nodes: Array, probes: list[Array]) -> csr_array:
+        """The weights (3 × place, unknown of the richer space) of the displacements that count on this rank.
 
-        An imperfect path is steepest at the perfect body's critical load.
+        Those on an electrode do not. Its edge bears a concentrated force, under which the displacement has no bound.
         """
-        if not (bend := self._snapshots.sharp_bend()):
-            return False
-        steepest, before = bend
-        mode = (
-            steepest.level.state.unknowns - steepest.before.state.unknowns
-        ) * self._newton.linear.is_moving
-        surplus = self._linearise(before.level.state, self._snapshots.time_scale(before))[0].surplus
-        dual = self.surplus.of_response(self._response(mode))[0]
-        doubt = self._space.total(self.surplus.energies(surplus, dual).sum())
-        from dielast.simulate.fe.refinement import control
+        space, richer, problem = self._space, self._surplus.space, self._problem
+        is_tied = [tie for term in problem.terms if (tie := term.tied_unknowns()) is not None]
+        is_off = ~np.any([problem.dirichlet.is_held, *is_tied], axis=0)
+        is_off |= not any(each.level.state.solid.rough.field for each in (self._first, *self._peaks))
+        is_counted = is_off[space.potential_dofs] & (KDTree(nodes).query(space.points)[0] < 1e-9 * space.extent)
+        rows = [eye_array(richer.size, format="csr")[richer.of_given[space.displacement_dofs[is_counted]].ravel()]]
+        self._nodes = int(is_counted.sum())
+        for point in probes:
+            weights = locating.probe(richer, point)
+            if space.dot(np.abs(weights[3, richer.of_given]), is_off) > 1e-6:
+                rows.append(csr_array(weights[:3] * (np.arange(richer.size) < richer.owned)))
+        return vstack(rows, format="csr")
 
-        if control.DEBUG:
-            print("      knee?", doubt / abs(self._space.dot(mode, before.level.state.unknowns)))
-        return bool(doubt > _DOUBTFUL * abs(self._space.dot(mode, before.level.state.unknowns)))
+    def _at_places(self, values: Array) -> Array:
+        """The displacements (place, 3) in mm, of `values` (unknown of the richer space,)."""
+        moved = (self._watched @ values).reshape(-1, 3)
+        return np.vstack([moved[: self._nodes], self._space.total(moved[self._nodes :])])
 
     def _largest(self, vectors: Array) -> float:
         return self._space.largest(np.linalg.norm(vectors, axis=1).max(initial=0.0))
 
-    def _scale_of_displacements(self) -> Scale:
-        space, start = self._space, self._first.level.state.unknowns
-        states = [each.level.state for each in (self._first, *self._peaks)]
-        # A confined body hardly moves, so its displacements count against those that its stresses could cause.
-        strain = sqrt(max(each.solid.rough.strain for each in states) / self._newton.unit_energy)
-        # Before it buckles, they count against a deflection that would relieve those.
-        least = space.extent * max(LEAST_MOTION * strain, _BUCKLE * sqrt(strain) * self._buckles)
-        peak = max(
-            least, 1e-12 * space.extent, *(self._largest(each.unknowns[self._watched]) for each in states)
-        )
-        motion = max(self._largest((each.unknowns - start)[self._watched]) for each in states)
-        return Scale(peak, max(motion, least, LEAST_MOTION * peak))
+    def _scale_of_displacements(self, buckles: bool) -> Scale:
+        space, states = self._space, [each.level.state for each in (self._first, *self._peaks)]
+        # A confined body hardly moves, so its displacements count against a share of those that its stresses could
+        # cause. Before it buckles, they count against a deflection that would relieve those.
+        strain = sqrt(max(each.solid.rough.strain for each in states) / self._watch.newton.unit_energy)
+        least = space.extent * max(LEAST_MOTION * strain, _BUCKLE * sqrt(strain) * buckles, 1e-12)
+        moved = [each.unknowns[space.displacement_dofs] for each in states]
+        peak = max(least, *map(self._largest, moved))
+        return Scale(peak, max(least, LEAST_MOTION * peak, *(self._largest(each - moved[0]) for each in moved)))
 
-    def _linearise(self, state: Equilibrium, step: float) -> tuple[_Error, bool]:
-        """The error of `state` if its loads had come about in this `step` (s), and whether it stays stable."""
-        while True:
-            self._stage = (
-                state.at_rest._replace(step=step)
-                if step in (0, SETTLED)
-                else state.reached_in(step, self._problem)
-            )
-            try:
-                is_stable = self.surplus.linearise(state, self._stage)
-                break
-            except StepFailure:
-                if not step:
-                    raise
-                step = (
-                    step / 4 if 1e-6 < step / self._problem.factors.duration <= 1 else 0.0
-                )  # its rates cannot last so long
-        self._state, self._is_factorised, surplus = state, False, self.surplus.of_state
-        sources = self.surplus.sources(surplus)
-        curves = {
-            name: self._space.dot(each.weights, sources[each.source])
-            for name, each in self._problem.functionals.items()
-            if not each.rate_of
-        }
-        return _Error(surplus, sources["unknowns"][self._watched], curves), is_stable
-
-    def _factorise(self, state: Equilibrium, stage: Stage) -> None:
-        self._newton.forces(state.iterate, stage)
-        self._newton.factorise(stage)
-
-    def _response(self, load: Array) -> Array:
-        """That of the given space, with the tangent of the last state."""
-        if not self._is_factorised:
-            self._factorise(self._state, self._stage)
-            self._is_factorised = True
-        return self._newton.linear.solve(-load)
+    def _error_of(self, state: Equilibrium, step: float) -> tuple[Array, Array]:
+        """Its surplus, and the error (functional,) of each functional."""
+        self._surplus.linearise(state, step)
+        sources, functionals = self._surplus.sources(self._surplus.of_state), self._problem.functionals.values()
+        return self._surplus.of_state, np.array([self._space.dot(each.weights, sources[each.source]) for each in functionals])
 
     def findings(self) -> Iterator[Finding]:
-        first, surplus = self._first, self.surplus
-        start, is_relaxed = first.level.state, self._problem.solid.origin is not None
-        is_loaded = (
-            is_relaxed or start.solid.rough.whole + start.solid.rough.field > 1e-20 * self._newton.unit_energy
-        )
-        is_viscous = self._problem.solid.materials.branches.size > 0
-        at_start = None
-        if is_loaded:
-            at_start, is_stable = self._linearise(start, SETTLED if is_relaxed and is_viscous else 0.0)
-            yield from self._of_outputs(at_start, None, first)
-            yield from self._of_stability(first, is_stable)
+        watch, first, solid = self._watch, self._first, self._problem.solid
+        start, has_relaxed = first.level.state, solid.origin is not None and solid.materials.branches.size > 0
+        at_start = np.zeros(self._surplus.space.size), np.zeros(len(self._problem.functionals))
+        if start.solid.rough.whole + start.solid.rough.field > 1e-20 * watch.newton.unit_energy:
+            at_start = self._error_of(start, SETTLED if has_relaxed else 0.0)
+            yield from self._at(first, *at_start, 0 * at_start[0])
         for snapshot in self._peaks:
-            step, before = self._snapshots.time_scale(snapshot), at_start
-            if (
-                is_relaxed and is_viscous and snapshot.count
-            ):  # the start's error has relaxed, and only its change is stiffer
-                before = self._linearise(start, step)[0]
-            error, is_stable = self._linearise(snapshot.level.state, step)
-            change = error if before is None else error.plus(before, -1.0)
-            yield from self._of_outputs(
-                change if at_start is None else change.plus(at_start), change, snapshot
-            )
-            yield from self._of_stability(snapshot, is_stable)
-            if (
-                self._has_ended
-                and not self.knee
-                and snapshot is self._snapshots.last_to_count
-                and snapshot.count
-            ):
-                share = SAFETY * self._lead(snapshot, surplus.strains(change.surplus))
-                yield self._finding(share, CRITICAL_LOAD, snapshot, change.surplus, change.surplus)
+            step = watch.time_scale(snapshot)
+            # The error of a relaxed start has relaxed too, and only its change meets the viscous stiffness.
+            before = self._error_of(start, step) if has_relaxed else at_start
+            change, curves = (now - then for now, then in zip(self._error_of(snapshot.level.state, step), before, strict=True))
+            yield from self._at(snapshot, at_start[0] + change, at_start[1] + curves, change)
+
+    def _at(self, at: Snapshot, surplus: Array, curves: Array, change: Array) -> Iterator[Finding]:
+        """Of the state that was linearised last, whose error has seen this `change` since t = 0."""
+        yield self._of_displacements(at, surplus, change)
+        yield from self._of_curves(at, surplus, curves)
+        is_last = self._has_ended and at is self._watch.last_to_count
+        yield from self._of_stability(at, is_last)
+        if is_last and at.count and not self._watch.knee:
+            yield self._finding(SAFETY * self._lead(at, change), CRITICAL_LOAD, at, change, change)
 
     def _finding(self, share: float, of: str, at: Snapshot, surplus: Array, dual: Array) -> Finding:
-        blame = self.surplus.blame(surplus, dual) if share > _BLAMED * self._tolerance else 0.0
+        blame = self._surplus.blame(surplus, dual) if share > _BLAMED * self._tolerance else 0.0
         return Finding(share, of, at.level.time, blame)
 
-    def _of_outputs(self, error: _Error, change: _Error | None, at: Snapshot) -> Iterator[Finding]:
-        """The worst error among the displacements, and the worst among the curves."""
-        safety = SAFETY * (self._snapshots.accumulation if change else 1.0)
-        pairs = [(error, SAFETY, "peak"), *([(change, safety, "motion")] if change else [])]
-        share, worst = max(
-            (
-                (factor * self._largest(each.displacements) / getattr(self._displacements, scale), each)
-                for each, factor, scale in pairs
-            ),
-            key=lambda pair: pair[0],
-        )
-        dual = worst.surplus
-        if share > _BLAMED * self._tolerance:
-            load, lengths = (
-                np.zeros(self._space.size),
-                np.linalg.norm(worst.displacements, axis=1, keepdims=True),
-            )
-            load[self._watched] = worst.displacements * (lengths / self._largest(lengths)) ** 6
-            dual = self.surplus.of_response(self._response(load))[0]
-        yield self._finding(share, "the displacements", at, worst.surplus, dual)
+    def _of_displacements(self, at: Snapshot, surplus: Array, change: Array) -> Finding:
+        peak, motion = self._displacements
+        assert motion is not None
+        candidates = surplus / peak, change * self._watch.accumulation / motion
+        worst = dual = max(candidates, key=lambda each: self._largest(self._at_places(each)))
+        errors = self._at_places(worst)
+        if (share := SAFETY * self._largest(errors)) > _BLAMED * self._tolerance:
+            pulls = errors * (SAFETY * np.linalg.norm(errors, axis=1, keepdims=True) / share) ** 6
+            load = self._space.update_ghosts((self._watched.T @ pulls.ravel())[self._surplus.space.of_given])
+            dual = self._surplus.of_response(self._surplus.response(load))[0]
+        return self._finding(share, "the displacements", at, worst, dual)
 
-        # Displacements at probes and hubs are among those above.
+    def _of_curves(self, at: Snapshot, surplus: Array, errors: Array) -> Iterator[Finding]:
+        """The worst among the forces, the charges and the conductors' potentials."""
         shares = {
-            name: SAFETY * abs(value) / self._scales[name].peak
-            for name, value in error.curves.items()
-            if name in self._scales and self._scales[name].motion is None
+            name: SAFETY * abs(error) / self._scales[name].peak
+            for (name, functional), error in zip(self._problem.functionals.items(), errors, strict=True)
+            if name in self._scales and functional.unit in ("mN", "nC", "kV") and not name.startswith("probe_")
         }
         if shares:
-            name, dual = max(shares, key=lambda name: shares[name]), error.surplus
+            name, dual = max(shares, key=lambda name: shares[name]), surplus
             if shares[name] > _BLAMED * self._tolerance:
-                dual = self._dual(self._problem.functionals[name], error.surplus)
-            yield self._finding(shares[name], f"the curve {name}", at, error.surplus, dual)
+                dual = self._dual(self._problem.functionals[name], surplus)
+            yield self._finding(shares[name], f"the curve {name}", at, surplus, dual)
 
     def _dual(self, functional: Functional, surplus: Array) -> Array:
         """The surplus of the solution that tells how a load anywhere changes a `functional`."""
-        response, moved = (
-            self._response(functional.weights),
-            functional.weights * self._problem.dirichlet.is_held,
-        )
+        response = self._surplus.response(functional.weights)
         if functional.source in ("forces", "reactions"):
+            moved = functional.weights * self._problem.dirichlet.is_held
             if not self._space.dot(moved, moved):
                 return surplus
-            response = self._newton.linear.follow(moved)
-        return self.surplus.of_response(response)[0]
+            response = self._watch.newton.linear.follow(moved)
+        return self._surplus.of_response(response)[0]
 
-    def _remaining(self, snapshot: Snapshot, until: Equilibrium) -> float:
-        """The change of the loads from `snapshot` on, over their peaks up to the end."""
-        factors, last = self._problem.factors, self._snapshots.last.level
+    def _loads_between(self, one: Equilibrium, other: Equilibrium) -> float:
+        """The largest change of a load, over its peak up to the end."""
+        factors, last = self._problem.factors, self._watch.last.level
         peaks = np.abs([*factors.values.T[factors.time <= last.time], last.state.load_factors]).max(axis=0)
-        return float(
-            (
-                np.abs(until.load_factors - snapshot.level.state.load_factors)[peaks > 0] / peaks[peaks > 0]
-            ).max()
-        )
+        return float((np.abs(one.load_factors - other.load_factors)[peaks > 0] / peaks[peaks > 0]).max())
 
-    def _lead(self, snapshot: Snapshot, strains: Array) -> float:
-        """By what share of the load these further `strains` run ahead, where the strain grows most before the end."""
-        size, state = self._space.size, snapshot.level.state
-        onwards = (self._snapshots.last.level.state.iterate - state.iterate)[size:] ** 3
-        lately = (state.iterate - snapshot.before.state.iterate)[size:]
-        ahead, rate = (abs(self._space.total(onwards @ each)) for each in (strains, lately))
-        return min(1.0, self._remaining(snapshot, snapshot.before.state) * ahead / rate) if rate else 0.0
+    def _lead(self, at: Snapshot, surplus: Array) -> float:
+        """By what share of the load a `surplus` runs ahead, where the strain grows most before the end."""
+        size, state = self._space.size, at.level.state
+        onwards = (self._watch.last.level.state.iterate - state.iterate)[size:] ** 3
+        strains = self._surplus.strains(surplus), (state.iterate - at.before.state.iterate)[size:]
+        ahead, lately = (abs(self._space.total(onwards @ each)) for each in strains)
+        return min(1.0, self._loads_between(state, at.before.state) * ahead / lately) if lately else 0.0
 
-    def _of_stability(self, at: Snapshot, is_stable: bool) -> Iterator[Finding]:
+    def _of_stability(self, at: Snapshot, is_last: bool) -> Iterator[Finding]:
         """Whether the mesh delays an instability, by the stiffness that it adds to the softest mode."""
-        is_last = self._has_ended and at is self._snapshots.last_to_count
-        remaining = self._remaining(at, self._snapshots.last.level.state) if is_last else 1.0
-        if not is_stable:
-            mode = self.surplus.of_unstable_mode()
+        last, surplus = self._watch.last.level.state, self._surplus
+        remaining = self._loads_between(at.level.state, last) if is_last else 1.0
+        if self._watch.knee and is_last:
+            time, level = self._watch.knee.args[1], self._watch.last.level
+            remaining *= (time - at.level.time) / (level.time - at.level.time or np.inf)
+        if (mode := surplus.of_unstable_mode()) is not None:
             yield self._finding(min(1.0, SAFETY * remaining), CRITICAL_LOAD, at, mode, mode)
             return
-        if is_last:
-            last = self._snapshots.last.level.state
-            self._factorise(last, last.reached_in(self._stage.step, self._problem))
-            self._is_factorised = True
-        load, is_moving = uneven_forces(self._space), self._newton.linear.is_moving
-        for _ in range(_INVERSE_ITERATIONS):
-            load = self._response(load) * is_moving
-            load /= sqrt(self._space.dot(load, load)) or 1.0
-        self._is_factorised &= not is_last
-        response = self._response(load)
-        surplus, gain = self.surplus.of_response(response)
+        load = surplus.softest_mode(last if is_last else None)
+        response = surplus.response(load)
+        added, gain = surplus.of_response(response)
         softening = SAFETY * abs(gain / (self._space.dot(load, response) + gain or 1.0))
         if is_last or softening > 1:
-            yield self._finding(min(1.0, remaining * softening), CRITICAL_LOAD, at, surplus, surplus)
+            yield self._finding(min(1.0, remaining * softening), CRITICAL_LOAD, at, added, added)

@@ -1,13 +1,15 @@
 """What a richer space would add to an equilibrium, to first order. It takes one factorisation of that space's tangent."""
 
+from contextlib import suppress
 from dataclasses import fields, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from dielast.simulate.constitutive.dielectric import SETTLED
 from dielast.simulate.fe.discretisation import patches
-from dielast.simulate.fe.equilibrium.critical import unstable_mode
+from dielast.simulate.fe.equilibrium.critical import uneven_forces, unstable_mode
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, Statistics, StepFailure
 from dielast.simulate.fe.kernels.tangent import multiply
@@ -24,6 +26,7 @@ _BRIEF = (
     1e-3  # of the step of the tangent; in so short a stage a state is solved as it is, with its accelerations
 )
 _NUDGE = 1e-4  # a change of F
+_INVERSE_ITERATIONS = 6
 
 _richer_space = lru_cache(maxsize=1)(RicherSpace)
 
@@ -79,23 +82,41 @@ class Surplus:
             bases=(stage.bases[0], *(_carried(base, self.space) for base in stage.bases[1:]))
         )
 
-    def linearise(self, state: Equilibrium, stage: Stage) -> bool:
-        """Take the tangent of a `stage` at `state`, and find `of_state`. Returns whether the richer tangent is stable.
-
-        Raises `StepFailure` if it has none.
-        """
-        richer, size = self._richer, self.given.space.size
-        self._iterate = np.append(self.space.embedded(state.unknowns), state.iterate[size:])
-        brief = state.reached_in(
-            _BRIEF * min(stage.step, richer.problem.factors.duration), self.given.problem
-        )
-        brief, self._stage = self._embedded(brief), self._embedded(stage)
+    def linearise(self, state: Equilibrium, step: float) -> None:
+        """Find `of_state`, with the tangent of loads that have come about in this `step` (s), which may be SETTLED."""
+        richer, problem, duration = self._richer, self.given.problem, self.given.problem.factors.duration
+        self._iterate = np.append(self.space.embedded(state.unknowns), state.iterate[self.given.space.size :])
+        brief = self._embedded(state.reached_in(_BRIEF * min(step, duration), problem))
         residual = richer.imbalance(self._iterate, brief, richer.forces(self._iterate, brief)[0])
-        if not richer.forces(self._iterate, self._stage)[1].is_admissible:
-            raise StepFailure
-        modes = richer.factorise(self._stage)
+        stage = state.at_rest._replace(step=step) if step == SETTLED else state.reached_in(step, problem)
+        # The state's rates of flow cannot have lasted for any time whatever.
+        while not richer.forces(self._iterate, self._embedded(stage))[1].is_admissible and stage.step:
+            stage = state.reached_in(min(stage.step, duration) / 4 * (stage.step > 1e-9 * duration), problem)
+        self._state, self.stage, self._stage = state, stage, self._embedded(stage)
+        self._is_stable, self._is_factorised = richer.factorise(self._stage) <= 0, False
         self.of_state = self._cancelling(residual)
-        return modes <= 0
+
+    def response(self, load: Array) -> Array:
+        """That of the given space to a `load` (unknown of that space,)."""
+        if not self._is_factorised:
+            self.given.forces(self._state.iterate, self.stage)
+            self.given.factorise(self.stage)
+            self._is_factorised = True
+        return self.given.linear.solve(-load)
+
+    def softest_mode(self, later: Equilibrium | None = None) -> Array:
+        """That of the given space (unknown of that space,), here or in a `later` state."""
+        given, load = self.given, uneven_forces(self.given.space)
+        if later:
+            stage = later.reached_in(self.stage.step, given.problem)
+            given.forces(later.iterate, stage)
+            given.factorise(stage)
+            self._is_factorised = True
+        for _ in range(_INVERSE_ITERATIONS):
+            load = self.response(load) * given.linear.is_moving
+            load /= np.sqrt(given.space.dot(load, load)) or 1.0
+        self._is_factorised = not later
+        return load
 
     def _cancelling(self, residual: Array) -> Array:
         # What the iteration has left on the nodes is no error of the mesh.
@@ -112,9 +133,14 @@ class Surplus:
         surplus = self._cancelling(residual)
         return surplus, -float(self.space.dot(residual, surplus))
 
-    def of_unstable_mode(self) -> Array:
-        """The bubbles' part of a mode in which the richer tangent is unstable."""
-        return unstable_mode(self._richer, self.of_state) * self.space.is_bubble
+    def of_unstable_mode(self) -> Array | None:
+        """The bubbles' part of a soft mode in which the richer tangent is unstable, if it has one.
+
+        A stiff one belongs to a singular point, at which any rubber that does not stiffen gives way on some scale.
+        """
+        with suppress(StepFailure):
+            return None if self._is_stable else unstable_mode(self._richer, self.of_state) * self.space.is_bubble
+        return None
 
     def strains(self, surplus: Array) -> Array:
         """The change of the stretches at the quadrature points, as an iterate has them."""

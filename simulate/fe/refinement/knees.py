@@ -1,0 +1,74 @@
+"""A bifurcation that the asymmetry of the cells has rounded off.
+
+Unsymmetric cells make a straight column imperfect, so that its path bends smoothly into a buckled shape. Such a path
+is steepest at the critical load of the perfect body.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dielast.simulate.fe.equilibrium.newton import Newton
+from dielast.simulate.fe.equilibrium.outcomes import Statistics, Stop
+from dielast.simulate.fe.linear.factorisation import Factorisation
+from dielast.simulate.fe.problems.problem import VOLTAGE
+from dielast.simulate.fe.refinement.snapshots import Snapshot, Snapshots, SoFar
+from dielast.simulate.fe.refinement.surplus import Surplus
+from dielast.simulate.fe.stepping.level import TimeLevel
+
+_SHARP = 3.0  # the slope at a knee, over the mean slope up to a state somewhat before it
+_DOUBTFUL = 0.3  # of a mode's amplitude; if the cells' errors could add up to as much, it may be theirs alone
+_LEAST_LOAD = 1e-9
+
+
+class _Step(NamedTuple):
+    middle: float  # s
+    load: float  # the length of the loads' path so far, as a share of their peaks
+    slope: float  # mm for a unit of that
+    steepest: float  # of the slopes so far
+
+
+class Knees(Snapshots):
+    """Also ends a solve as `limit_load` where it turns into a mode that only the cells can have started."""
+
+    def __init__(self, newton: Newton) -> None:
+        super().__init__(newton)
+        self._load_peaks = np.abs(newton.problem.factors.values).max(axis=1).clip(min=1e-300)
+        self._steps = [_Step(0.0, 0.0, 0.0, 0.0)]
+        self.knee: Stop | None = None
+
+    def after(self, state: SoFar, step: Sequence[TimeLevel], is_final: bool) -> SoFar:
+        reached, (start, *_, end) = super().after(state, step, is_final), step
+        last = self._steps[state.latest.count]
+        added = np.abs((end.state.load_factors - start.state.load_factors) / self._load_peaks).max()
+        slope = self.size(end.state.unknowns - start.state.unknowns) / added if added > _LEAST_LOAD else 0.0
+        new = _Step((start.time + end.time) / 2, last.load + added, slope, max(slope, last.steepest))
+        self._steps[reached.latest.count :] = [new]
+        # A body with inertia goes on through its bifurcations.
+        if 0 < slope < last.slope == last.steepest and self._steps[-3].slope and not self.newton.problem.mass:
+            before = state.earlier[0].latest
+            is_sharp = self._steps[before.count].load * last.slope > _SHARP * before.motion
+            if is_sharp and self._is_the_cells_own(state.latest, before):
+                self.knee = self._at_steepest()
+        return reached
+
+    def stop(self, state: SoFar) -> Stop | None:
+        return self.knee
+
+    def _is_the_cells_own(self, steepest: Snapshot, before: Snapshot) -> bool:
+        """Whether the error of the mesh may be all that there is of the `steepest` step's mode, in a state `before`."""
+        marching, state, space = self.newton, before.level.state, self.newton.space
+        surplus = Surplus(Newton(marching.problem, Factorisation(marching.linear.freedom), marching.tolerance, Statistics()))
+        mode = (steepest.level.state.unknowns - steepest.before.state.unknowns) * marching.linear.is_moving
+        surplus.linearise(state, self.time_scale(before))
+        dual = surplus.of_response(surplus.response(mode))[0]
+        doubt = space.total(surplus.energies(surplus.of_state, dual).sum())
+        return bool(doubt > _DOUBTFUL * abs(space.dot(mode, state.unknowns)))
+
+    def _at_steepest(self) -> Stop:
+        """A parabola through the last three steps locates it."""
+        times, _, slopes, _ = np.array(self._steps[-3:]).T
+        a, b, _ = np.polyfit(times - times[1], 1 / slopes, 2)
+        time, factors = float(times[1] - b / (2 * a)), self.newton.problem.factors
+        return Stop("limit_load", time, float(np.interp(time, factors.time, factors.values[VOLTAGE])))
