@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from dielast.simulate.result import Result, Status
 
@@ -24,6 +25,10 @@ _ENDINGS: dict[str, tuple[Status, str]] = {
         "the iteration does not converge however short the step; "
         "cells may be folding at a sharp corner, so try another mesh or a milder load",
     ),
+    "self_contact": (
+        "failed",
+        "the body would pass through itself, its axis or a plane of symmetry, and contact is not modelled",
+    ),
     "mesh_too_coarse": ("failed", "the mesh is too coarse"),
     "too_many_steps": (
         "failed",
@@ -33,6 +38,7 @@ _ENDINGS: dict[str, tuple[Status, str]] = {
 _WITHOUT_VOLTAGE = ": the film pulls in"
 _NEARLY_LOCKED = 0.8  # of jm; from here on, the default kappa lowers the stress by several per cent
 _NOTABLE = 0.01
+MOST_NEGLECTED = 0.05  # of the motion, by which inertia may change a case that has no density
 # The solver had its say, and no machine or limit cut it short.
 UNDECIDED = ("no_convergence", "too_many_steps")
 OUT_OF_MEMORY = Result(
@@ -42,12 +48,19 @@ OUT_OF_MEMORY = Result(
 )
 
 
+class Load(NamedTuple):
+    """What acts on a body before t = 0."""
+
+    words: str
+    rate: float | None = None  # mN/mm, if it is one spring of negative rate
+
+
 def stopped(
-    result: Result, reason: str, time: float, voltage: float, carried: tuple[str, float] | None = None
+    result: Result, reason: str, time: float, voltage: float, carried: tuple[Load, float] | None = None
 ) -> Result:
     """`result`, marked as having stopped for `reason` at `time` (s) and `voltage` (kV).
 
-    If it stopped under what acts before any voltage does, `carried` is that load in words, and its share so far.
+    If it stopped under what acts before any voltage does, `carried` is that load, and its share so far.
     """
     status, explanation = _ENDINGS[reason]
     if carried is None:
@@ -59,9 +72,34 @@ def stopped(
         verdict = "cannot carry" if status == "unstable" else "could not be brought to carry"
         percentage = f"{min(100 * share, 99.9):.3g}%"
         ending = explanation.format(at="", past=_WITHOUT_VOLTAGE)
-        message = f"the body {verdict} its {load}: it carried {percentage}, and then {ending}"
+        message = f"the body {verdict} its {load.words}: it carried {percentage}, and then {ending}"
+        if load.rate and reason == "limit_load":
+            held = float(f"{-share * load.rate:.2g}")
+            message = (
+                f"the body cannot carry its spring of {load.rate:g} mN/mm, which is stiffer than the film's "
+                f"{held:g} mN/mm: give it a smaller negative rate, or stiffen the film"
+            )
     critical_voltage = float(voltage) if status == "unstable" and carried is None else None
     return replace(result, status=status, reason=reason, message=message, critical_voltage=critical_voltage)
+
+
+def for_inertia(result: Result) -> Result:
+    """`result`, which ends where the inertia that it has neglected would have changed it, if it would."""
+    if not needs_inertia(result.statistics):
+        return result
+    time = result.statistics["quasi_static_until"]
+    message = (
+        f"from t = {time:.6g} s, the rubber's inertia would change its motion {_by(result.statistics)}: give "
+        "material.density, such as 1000 (kg/m³), or material.density=0 to solve it quasi-statically on purpose"
+    )
+    return replace(
+        result.until(time), status="failed", reason="needs_inertia", message=message, critical_voltage=None
+    )
+
+
+def _by(statistics: Mapping[str, float]) -> str:
+    change = statistics["neglected_inertia"]
+    return f"by roughly {change:.0%}" if change < 0.5 else "entirely"
 
 
 def in_volts(peak: float) -> str:
@@ -77,6 +115,7 @@ def notes_of(statistics: Mapping[str, float], status: Status, reason: str) -> di
 def _notes(found: Mapping[str, float], status: Status, reason: str) -> Iterator[tuple[str, str]]:
     if "snapped_at" in found:
         yield "snapped", _snap(found, status)
+    # Earlier releases went on where these two now end a case.
     if "charge_gathers_at" in found:
         yield (
             "charge_gathers",
@@ -86,13 +125,14 @@ def _notes(found: Mapping[str, float], status: Status, reason: str) -> Iterator[
             ),
         )
     if needs_inertia(found) and reason != "needs_inertia":
-        change = found["neglected_inertia"]
         yield (
             "neglected_inertia",
-            (
-                "The rubber's inertia would change its motion "
-                f"{f'by roughly {change:.0%}' if change < 0.5 else 'entirely'}: give material.density."
-            ),
+            f"The rubber's inertia would change its motion {_by(found)}: give material.density.",
+        )
+    if found.get("slackness"):
+        yield (
+            "wrinkled",
+            "A film has lost its tension, and was solved as if it stayed smooth. A real one would wrinkle.",
         )
     if (share := found.get("buckled_at_share")) is not None:
         yield (
@@ -160,5 +200,5 @@ def is_untested(statistics: Mapping[str, float]) -> bool:
 
 
 def needs_inertia(statistics: Mapping[str, float]) -> bool:
-    """Whether a case without a density moved so fast that a rubber's inertia would change it by over 3%."""
-    return statistics.get("neglected_inertia", 0.0) > 0.03
+    """Whether a case without a density moved so fast that a rubber's inertia would change it by over 5%."""
+    return statistics.get("neglected_inertia", 0.0) > MOST_NEGLECTED

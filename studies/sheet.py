@@ -21,7 +21,8 @@ CASES = [
 ]
 # The peak comes two thirds of the way through, so it is the third of four even frames.
 # At the default tolerance, the error of the time steps would hide that of the finer meshes.
-_SOLVER, _PEAK_FRAME = Adaptive(tolerance=1e-5, samples=61, frames=4), 2
+# The study compares meshes, so each is solved as it is given.
+_SOLVER, _PEAK_FRAME = Adaptive(tolerance=1e-5, samples=61, frames=4, mesh_tolerance=None), 2
 _EDGES = ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3))  # of a tetra10's nodes 4 to 9
 
 
@@ -63,7 +64,8 @@ def _label(loading: Cycle) -> str:
 def _solve(material: Material, sheet: Sheet, loading: Cycle) -> Result:
     with Progress(f"{_label(loading)}, cells {list(sheet.cells)}", 1, counted=False) as progress:
         return solved(
-            Case(material=material, specimen=sheet, loading=loading, solver=_SOLVER), progress.update
+            Case(material=material.replace(density=0), specimen=sheet, loading=loading, solver=_SOLVER),
+            progress.update,
         )
 
 

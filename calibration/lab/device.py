@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.calibration.lab import timing
-from dielast.calibration.lab.measurement import FE_TOLERANCE, Axes, LoadedTest, padded
+from dielast.calibration.lab.measurement import FE_TOLERANCE, Axes, LoadedTest, padded, unbroken
 from dielast.simulate import Adaptive, Case, InputError, Material, Result, Table, solve
 from dielast.simulate.cases.files import merged
 from dielast.simulate.readers.quantities import UNITS, kind_of
@@ -45,7 +45,8 @@ class Device(LoadedTest):
 
     def predict(self, material: Material) -> Vector:
         try:
-            case = self.case(material)
+            # A trial that is too soft or too weak must still have a misfit. `remarks` judges the one that is found.
+            case = self.case(unbroken(material).replace(density=material.density or 0))
         except InputError:  # a trial that locks at its pre-stretch
             return np.full(len(self.measured), np.nan)
         is_driven = any(curve.name != "capacitance" for curve in self.curves)

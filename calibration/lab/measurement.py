@@ -209,9 +209,14 @@ class LoadedTest(Measurement):
         return keys | {"eps_eq" if material.m_k is None else "m_k"} if self.is_electric else keys
 
 
+def unbroken(material: Material) -> Material:
+    """The specimen of a test did not break down, so a trial that would is no worse for that."""
+    return material.replace(breakdown=None) if material.breakdown else material
+
+
 def point_curve(material: Material, support: Support, history: History, name: str) -> NDArray[np.float64]:
     """A curve (n,) of a material point at the rows of `history`, with NaN where the solve did not get."""
-    curves, end, _ = integrate(material, support, history, history.time, Point.default_tolerance)
+    curves, end, _ = integrate(unbroken(material), support, history, history.time, Point.default_tolerance)
     return padded(curves[name], len(history.time), end.ending == COMPLETED)
 
 

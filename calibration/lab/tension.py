@@ -63,8 +63,8 @@ class Tension(LoadedTest):
         if material.jm is not None and self.specimen.prescribed_I1(history) - 3 >= material.jm:
             return np.full(len(history.time), np.nan)
         solver = Adaptive(frames=0, tolerance=FE_TOLERANCE)
-        # Like the homogeneous tests, a sheet is fitted without inertia.
-        massless = material.replace(density=None)
+        # Like the homogeneous tests, a sheet is fitted without inertia, and the measured one did not break down.
+        massless = material.replace(density=0, breakdown=None)
         result = solve(Case(material=massless, specimen=self.specimen, loading=self.loading, solver=solver))
         return padded(result.force, len(history.time), result.status == "ok") / (film.width * film.thickness)
 

@@ -6,3 +6,4 @@ cells: [28, 1]  # quadrilaterals along the radius and through the thickness
 electrode: 12.5  # radius of the electrodes as mounted, mm
 resistance: 0.0  # in series between the source and the electrodes, MΩ
 leakage: null  # resistance across the electrodes; null is no leakage, MΩ
+wrinkling: stop  # stop where the film loses its tension, or ignore to go on as if it stayed smooth

@@ -10,3 +10,4 @@ mass: 0.0  # of the hub; it adds no weight, g
 damping: 0.0  # of the hub, mN s/mm
 resistance: 0.0  # in series between the source and the electrodes, MΩ
 leakage: null  # resistance across the electrodes; null is no leakage, MΩ
+wrinkling: stop  # stop where the film loses its tension, or ignore to go on as if it stayed smooth

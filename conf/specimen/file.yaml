@@ -7,3 +7,4 @@ bias: null  # force on a cone's hub, mN
 mass: null  # of a cone's hub, g
 damping: null  # of a cone's hub, mN s/mm
 resistance: null  # in series between the source and the electrodes, MΩ
+wrinkling: null  # stop where a film loses its tension, or ignore to go on as if it stayed smooth; null is stop

@@ -10,3 +10,4 @@ groups: {}  # name: {x, y, z or radius, each one value or a range; or nearest}, 
 prestretch: {}  # volume group: equibiaxial stretch, or [x, y, z], under which it has relaxed into the mesh's shape
 kinematics: null  # of a 2-D mesh: axisymmetric (x is the radius) or plane_strain
 parameters: {}  # name: value of a constant of the .geo script
+wrinkling: null  # stop where a film loses its tension, or ignore to go on as if it stayed smooth; null is stop

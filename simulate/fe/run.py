@@ -33,7 +33,6 @@ from dielast.simulate.fe.stepping.march import March
 from dielast.simulate.fe.stepping.recorder import Recorder
 from dielast.simulate.fe.stepping.two_stages import TrBdf2
 from dielast.simulate.fe.stepping.watch import Watch
-from dielast.simulate.fe.watches.charge import GatheringCharge
 from dielast.simulate.fe.watches.neglected_inertia import NeglectedInertia
 from dielast.simulate.fe.watches.snaps import Snaps
 from dielast.simulate.mesh.geometry import Geometry
@@ -95,7 +94,7 @@ def _solve_case(
     solved = partial(
         solve_problem, times=recorded, frame_times=case.frame_times(), tolerance=case.tolerance, paper_steps=steps,
         progress=progress, adds_rows=case.is_dynamic and not has_own_rows,
-        lacks_density=case.specimen.takes_density and not case.has_density, observer=observer,
+        lacks_density=_lacks_density(case), observer=observer,
     )  # fmt: skip
     if not case.is_electric:  # with no field nothing lags, and the steps need not allow for it
         constants = problem.solid.materials.constants
@@ -103,7 +102,15 @@ def _solve_case(
     result = solved(problem)
     if mended := problem.remedy(problem, result):
         result = max(result, solved(mended), key=_reach)
+    result = endings.for_inertia(result)
     return _resampled(result, times, case.solver.samples) if is_resampled else result
+
+
+def _lacks_density(case: Case) -> bool:
+    """Whether it has no inertia, and nobody has said that it should have none."""
+    if not case.specimen.takes_density or case.has_density or case.material.density is not None:
+        return False
+    return any(material.density is None for material in case.specimen.materials_in(case.material))
 
 
 def _resampled(result: Result, times: NDArray[np.float64], samples: int) -> Result:
@@ -169,8 +176,6 @@ def _march(
     if problem.is_dynamic:
         control = DynamicControl(newton.tolerance, problem.response_time, impulse_times(problem))
         watches.append(Snaps(newton))
-    if problem.has_given_charges:
-        watches.append(GatheringCharge(newton))
     March(TrBdf2(newton), Floor.under(control, problem), watches, recorder, progress).run()
 
 

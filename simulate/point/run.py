@@ -81,7 +81,7 @@ def solve_point(case: Case, progress: Callable[[float], None] | None = None) -> 
     if end.ending != march.COMPLETED:
         now, carried = Instant(*end.now), None
         if not (end.recorded or now.voltage) and support.force_controlled and support.force:
-            carried = "force", now.force / support.force
+            carried = endings.Load("force"), now.force / support.force
         result = endings.stopped(result, _REASONS[end.ending], time, now.voltage, carried)
     return replace(result, notes=endings.notes_of(result.statistics, result.status, result.reason))
 

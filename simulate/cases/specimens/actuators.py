@@ -14,7 +14,7 @@ from dielast.simulate.cases.interfaces.networks import HasFieldLength, HasUnitCo
 from dielast.simulate.cases.interfaces.sweeps import HasVoltageScale
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens.mesh import Mesh
-from dielast.simulate.cases.specimens.specimen import Specimen
+from dielast.simulate.cases.specimens.specimen import Specimen, Wrinkling
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.constitutive.reference import equilibrium_modulus, modulus_in_I2
 from dielast.simulate.constitutive.terms import EPSILON_0
@@ -47,7 +47,8 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
 
     Radii are as mounted. Before t = 0 the film has relaxed under its pre-stretch and its bias. Its section is meshed
     with `cells` quadrilaterals along the radius and through the thickness. The source drives it through a
-    `resistance`, and it may have a `leakage` across its electrodes, both in MΩ.
+    `resistance`, and it may have a `leakage` across its electrodes, both in MΩ. With `wrinkling="ignore"` a
+    solve goes on when the film has lost its tension.
     """
 
     fe_problem = "actuator"
@@ -64,6 +65,7 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
     cells: _Cells = (18, 1)
     resistance: Annotated[NonNegative, Unit("Mohm")] = added(0.0)
     leakage: Annotated[Positive | None, Unit("Mohm")] = added(None)
+    wrinkling: Wrinkling = added("stop")
 
     def describe_load(self) -> str:
         """`held_by`, with the key that sets it."""

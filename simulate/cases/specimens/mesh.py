@@ -20,14 +20,14 @@ from dielast.simulate.cases.specimens.conditions import (
     Condition,
 )
 from dielast.simulate.cases.specimens.field_reach import cells_with_field
-from dielast.simulate.cases.specimens.specimen import Specimen
+from dielast.simulate.cases.specimens.specimen import Specimen, Wrinkling
 from dielast.simulate.cases.specimens.well_posed import Placed, Setup
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.constitutive.terms import MaxwellBranches
 from dielast.simulate.errors import InputError
 from dielast.simulate.mesh.files import read_geometry
-from dielast.simulate.mesh.scripts.geo import Script
 from dielast.simulate.mesh.geometry import Geometry, Group
+from dielast.simulate.mesh.scripts.geo import Script
 from dielast.simulate.mesh.selection import Place, Selection, in_space, with_selections
 from dielast.simulate.result import Result
 from dielast.simulate.settings import Positive, Real, Settings, Unit, added, spelled
@@ -53,6 +53,7 @@ class Mesh(Specimen, HasLengths):
     differ from the case's material, and `prestretch` the stretch under which they have relaxed into the shape of
     the mesh. `probes` are points of the mesh in mm, or names of groups of one point. `groups` chooses further
     groups by coordinates. A 2-D mesh needs `kinematics`, and a `.geo` script takes `parameters`.
+    With `wrinkling="ignore"` a solve goes on when a film has lost its tension.
     """
 
     fe_problem = "mesh"
@@ -69,6 +70,7 @@ class Mesh(Specimen, HasLengths):
     prestretch: dict[str, Positive | tuple[Positive, Positive, Positive]] = added({})
     kinematics: Literal["axisymmetric", "plane_strain"] | None = added(None)
     parameters: dict[_Name, Real] = added({})
+    wrinkling: Wrinkling = added("stop")
 
     @computed_field  # type: ignore[prop-decorator]
     @property

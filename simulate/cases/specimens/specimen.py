@@ -1,7 +1,7 @@
 """What a specimen declares to the case that holds it. `interfaces` has what it declares to others."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,8 @@ def _within_limit(cells: tuple[int, int, int]) -> tuple[int, int, int]:
 
 # The number of boxes along each axis of a structured mesh. Each box is cut into six tetrahedra.
 Boxes = Annotated[tuple[Count, Count, Count], AfterValidator(_within_limit)]
+# Whether a solve ends where a film loses its tension, or goes on as if the film stayed smooth.
+Wrinkling = Literal["stop", "ignore"]
 
 
 class Specimen(Solvable, Responsive):

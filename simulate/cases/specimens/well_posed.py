@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.cases.specimens.conditions import CONDUCTOR_KINDS, Condition
+from dielast.simulate.cases.specimens.unjoined import meeting_point
 from dielast.simulate.errors import InputError
 from dielast.simulate.mesh.geometry import Geometry, Group
 from dielast.simulate.mesh.shapes import SHAPES
@@ -31,14 +32,20 @@ class Setup(NamedTuple):
 
     def check(self) -> None:
         """Raise `InputError` unless every condition fits its group, none conflict, and every body is supported."""
+        if (point := meeting_point(self.geometry)) is not None:
+            where = ", ".join(f"{x:.5g}" for x in self.scale * point)
+            raise InputError(
+                f"two bodies of the mesh lie face to face or overlap at ({where}) mm, but share no nodes there, so "
+                "nothing holds them together. Join them: in a Gmsh script, add Coherence; or BooleanFragments "
+                "after the shapes. If they are meant to be apart, leave a gap"
+            )
         for name, placed in self.conditions.items():
             try:
                 self._check_group(placed)
             except InputError as error:
                 raise InputError(f"conditions.{name}: {error}") from None
         self._check_conflicts()
-        for body in self.geometry.bodies:
-            self._check_support(body)
+        self._check_supports()
 
     def check_earthing(self) -> None:
         """Refuse a body whose potential nothing fixes."""
@@ -86,8 +93,6 @@ class Setup(NamedTuple):
             raise InputError("nothing acts along z in a 2-D mesh")
         if self.is_axisymmetric and condition.axis not in (None, "y"):
             raise InputError("the axis of an axisymmetric mesh is y")
-        if condition.kind == "rigid" and not _is_connected(group.members):
-            raise InputError(f"{group} is in several pieces, and a rigid part must be one")
 
     def _check_conflicts(self) -> None:
         self._check_held_parts()
@@ -154,37 +159,36 @@ class Setup(NamedTuple):
                 pairs.append(np.stack(np.broadcast_arrays(those, axes[axis]), axis=1))
         return np.vstack(pairs)
 
-    def _check_support(self, body: NDArray[np.int64]) -> None:
-        points, (places, directions) = self.geometry.points[body], self._restraints(body).transpose(1, 0, 2)
-        # How each restraint is strained by three translations and three rotations.
-        arms = (places - points.mean(axis=0)) / np.ptp(points, axis=0).max()
-        restraint = np.hstack([directions, np.cross(arms, directions)])
-        stiffness, motions = np.linalg.eigh(restraint.T @ restraint)
-        if stiffness[0] <= 1e-13 * max(stiffness[-1], 1.0):
-            loose = [
-                axis
-                for axis, reach in zip("xyz", np.abs(directions).T, strict=True)
-                if not (reach > 1e-6).any()
-            ]
-            motion = (
-                f"move along {', '.join(loose)}"
-                if loose
-                else f"rotate about {'xyz'[abs(motions[3:, 0]).argmax()]}"
-            )
-            if not loose and np.abs(motions[3:, 0]).max() < 1e-6:
-                motion = "slide"
-            raise InputError(
-                f"{self._describe(body)} can {motion} as a rigid body: hold it with a displacement"
-            )
+    def _check_supports(self) -> None:
+        """No motion of the bodies as rigid ones may be free. A rigid part that lies on several holds them together."""
+        from scipy.linalg import block_diag
 
+        points, bodies = self.geometry.points, self.geometry.bodies
 
-def _is_connected(facets: NDArray[np.int64]) -> bool:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
+        def strains(body: NDArray[np.int64], restraints: NDArray[np.float64]) -> NDArray[np.float64]:
+            """How each restraint is strained (restraint, 6) by three translations and three rotations."""
+            places, directions = restraints.transpose(1, 0, 2)
+            arms = (places - points[body].mean(axis=0)) / np.ptp(points[body], axis=0).max()
+            return np.hstack([directions, np.cross(arms, directions)])
 
-    used, local = np.unique(facets, return_inverse=True)
-    local = local.reshape(facets.shape)
-    graph = coo_array(
-        (np.ones(local.size), (local[:, 0].repeat(facets.shape[1]), local.ravel())), shape=(len(used),) * 2
-    )
-    return connected_components(graph, directed=False)[0] == 1
+        own = [strains(body, self._restraints(body)) for body in bodies]
+        matrix = block_diag(*(each.T @ each for each in own))
+        for condition, group, axis in self.conditions.values():
+            if condition.kind == "rigid":
+                shared = (points[np.intersect1d(body, group.members)] for body in bodies)
+                pairs = (np.stack(np.broadcast_arrays(those, np.eye(3)[axis]), axis=1) for those in shared)
+                travels = block_diag(*map(strains, bodies, pairs))
+                lags = travels - travels.mean(axis=0)
+                matrix += lags.T @ lags
+        stiffness, motions = np.linalg.eigh(matrix)
+        if stiffness[0] > 1e-13 * max(stiffness[-1], 1.0):
+            return
+        number = np.linalg.norm(motions[:, 0].reshape(-1, 6), axis=1).round(6).argmax()
+        turn = np.abs(motions[6 * number + 3 : 6 * number + 6, 0])
+        loose = [axis for i, axis in enumerate("xyz") if matrix[i::6, i::6][number, number] < 1e-12]
+        loose = loose or [axis for i, axis in enumerate("xyz") if abs(matrix[i::6, i::6].sum()) < 1e-9]
+        motion = "slide" if turn.max() < 1e-6 else f"rotate about {'xyz'[turn.argmax()]}"
+        raise InputError(
+            f"{self._describe(bodies[number])} can {f'move along {", ".join(loose)}' if loose else motion} "
+            "as a rigid body: hold it with a displacement"
+        )

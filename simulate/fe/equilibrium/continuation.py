@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dielast.simulate.constitutive.dielectric import SETTLED
+from dielast.simulate.endings import Load
 from dielast.simulate.fe.equilibrium import critical
 from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.newton import EXACT, Newton
@@ -22,6 +23,7 @@ _LOOSE = 30.0  # tolerances; a stage on the way only predicts the next one
 _SHORT, _AT_BIFURCATION, _PAST_BIFURCATION = 0.05, 0.01, 0.03
 # Until a path shows its bend it is taken to stiffen, since a guess that goes too far may fold cells.
 _FIRST_BEND = 0.15
+_RUNAWAY = 20.0  # the growth of the displacement over that of the load, both relative
 _BALANCED = 1e-5  # of the largest force on a node
 
 
@@ -29,7 +31,7 @@ class _Leg(NamedTuple):
     """A part of the way, on which some loads grow from a share of 0 to 1."""
 
     stage: Callable[[float], Stage]
-    load: str | None  # what grows, in words, unless it is the voltage
+    load: Load | None  # what grows, unless it is the voltage
     first_share: float
 
 
@@ -80,7 +82,9 @@ def initial_equilibrium(
 
     iterate, imbalance, stability = _start(solver, stability, stage(0.0), may_buckle)
     leg = _Leg(
-        lambda share: stage(share)._replace(imbalance=(1 - share) * imbalance), start.loads, start.first_share
+        lambda share: stage(share)._replace(imbalance=(1 - share) * imbalance),
+        Load(start.loads),
+        start.first_share,
     )
     state, stability = _follow(solver, stability, leg, iterate, may_buckle)
     for factor, name in names.items():
@@ -112,7 +116,7 @@ def _start(
         return solid.iterate_of(x), imbalance, stability
 
     # Forces that held the mesh's shape would not turn with the body, and could buckle it. So the pre-stretch grows.
-    leg = _Leg(lambda share: unloaded._replace(prestretch=share), "pre-stretch", 1.0)
+    leg = _Leg(lambda share: unloaded._replace(prestretch=share), Load("pre-stretch"), 1.0)
     solver.forces(0 * x, leg.stage(0.0))
     state, stability = _follow(solver, stability, leg, solid.iterate_of(0 * x), may_buckle)
     return state.iterate, 0 * x, stability
@@ -128,6 +132,8 @@ def _follow(
         if step_size.has_collapsed(step, point.share, 1.0, 1e-3):
             stages = leg.stage(point.share), leg.stage(point.share + step)
             reason = critical.reason_to_stop(solver, stability, point.iterate, *stages)
+            if reason == "no_convergence" and _is_running_away(solver, leg, point, start):
+                reason = "limit_load"
             break
         share = min(1.0, point.share + step)
         try:
@@ -160,6 +166,16 @@ def _follow(
     raise Stop(reason, solver.problem.factors.time[0], voltage, (leg.load, point.share) if leg.load else None)
 
 
+def _is_running_away(solver: Iteration, leg: _Leg, point: _Point, start: Array) -> bool:
+    """Whether a spring has taken away the body's stiffness. Its path has then no limit point, but no bound either."""
+    space = solver.space
+    moved, speed = (
+        each[: space.size] * space.is_displacement for each in (point.iterate - start, point.slope)
+    )
+    is_spring = leg.load is not None and leg.load.rate is not None
+    return is_spring and point.share**2 * space.dot(speed, speed) > _RUNAWAY**2 * space.dot(moved, moved)
+
+
 def _step(
     solver: Iteration, stability: Stability, leg: _Leg, point: _Point, share: float, is_short: bool
 ) -> tuple[Equilibrium, Stability]:
@@ -167,8 +183,10 @@ def _step(
     if point.share:  # the first step of a leg can use the last leg's tangent
         solver.discard_tangent()
     if is_short:  # a limit point may be near, and its place is a result
-        return solve_stably(solver, stability, stage, guess, 0.01)
-    state, stability = solve_stably(solver, stability.afresh(), stage, guess, _LOOSE if share < 1 else 1.0)
+        return solve_stably(solver, stability, stage, point.iterate, guess, 0.01)
+    state, stability = solve_stably(
+        solver, stability.afresh(), stage, point.iterate, guess, _LOOSE if share < 1 else 1.0
+    )
     # Beyond an unstable iterate may lie another branch, such as that of a hub which is pushed the other way.
     if stability.met_unstable_iterate:
         space = solver.space
@@ -186,7 +204,7 @@ def _buckle(
     stage = leg.stage(share)
     with suppress(StepFailure, Refused):
         beside = critical.buckled(solver, stage, point.predict(share), start)
-        state, stability = solve_stably(solver, stability, stage, beside, EXACT)
+        state, stability = solve_stably(solver, stability, stage, point.iterate, beside, EXACT)
         stability = checked(solver, stability, stage).afresh()
         solver.statistics.setdefault("buckled_at_share", point.share)
         return state, stability

@@ -62,8 +62,6 @@ class Newton(Iteration):
         # Iterations that a newer factorisation would have saved, or None if there is no usable one.
         self._wasted: int | None = None
         self._failures = 0  # in a row
-        # Whether the last tangent is stable only with the given charges held in place.
-        self.gathers_charge = False
         self._step = 0.0  # s, of the stage of the last tangent
         self._found = self.solid.found
 
@@ -84,7 +82,6 @@ class Newton(Iteration):
         wasted, self._wasted = self._wasted, None
         beside._admissible(state.iterate, stage)
         modes = beside._count_modes(stage, False) and beside._count_modes(stage, True)
-        self.gathers_charge = beside.gathers_charge
         if modes:
             return modes
         self.modes_of_tangents.append(0)  # a shorter stage is only stiffer
@@ -112,17 +109,7 @@ class Newton(Iteration):
         self.statistics["split_factorisations"] += self.linear.is_split
         if modes is None:
             raise StepFailure
-        self.gathers_charge = False
-        if modes > 0 and self.problem.has_given_charges:
-            held = self._with_charges_held.factorise(products, False)
-            modes, self.gathers_charge = (0, True) if held == 0 else (modes, False)
         return modes
-
-    @cached_property
-    def _with_charges_held(self) -> Factorisation:
-        factors = Factorisation(self.problem.freedom(holds_charges=True))
-        factors.upper = self.linear.upper
-        return factors
 
     def _admissible(self, iterate: Array, stage: Stage) -> tuple[Array, Rough]:
         """`forces`, or `StepFailure`."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from dielast.simulate.compilation import working_clock
 from dielast.simulate.constitutive.dielectric import SETTLED
+from dielast.simulate.endings import Load
 from dielast.simulate.fe.problems.problem import Problem
 from dielast.simulate.fe.terms.solid import SolidAccount
 from dielast.simulate.fe.terms.term import Account, Array, Role, Stage
@@ -65,7 +66,7 @@ class Stop(Exception):
     """The solve cannot go on, for a reason of `endings`. The arguments are those of `endings.stopped`."""
 
     def __init__(
-        self, reason: str, time: float, voltage: float, carried: tuple[str, float] | None = None
+        self, reason: str, time: float, voltage: float, carried: tuple[Load, float] | None = None
     ) -> None:
         super().__init__(reason, time, voltage, carried)
         self.voltage = voltage

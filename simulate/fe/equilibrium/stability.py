@@ -90,11 +90,12 @@ def solve_stably(
     solver: Iteration,
     stability: Stability,
     stage: Stage,
+    before: Array,
     guess: Array,
     looseness: float = 1.0,
     leeway: int = 0,
 ) -> tuple[Equilibrium, Stability]:
-    """`solver.solve` with the checks that are due, or `Refused`.
+    """`solver.solve` with the checks that are due, or `Refused`. The body comes from the iterate `before`.
 
     `leeway` is the number of stages in a row, up to this one, that a small problem may leave unchecked.
     """
@@ -109,11 +110,17 @@ def solve_stably(
     else:
         stability = stability._replace(stages_unchecked=unchecked, has_gap=stability.has_gap or leeway > 1)
     solver.raise_peaks(state)
-    near = None
-    for event in solver.problem.events:
+    problem, passed, near = solver.problem, None, None
+    for event in problem.events:
         if (margin := event.margin(state.readings)) < 0:
-            raise Refused(stability._replace(passed_event=event.reason))
+            passed = passed or event.reason
         near = event.reason if margin < event.near else near
+    if not passed and problem.touches_itself and problem.touches_itself(before, state.unknowns):
+        passed = "self_contact"
+    if passed:
+        if not (stability.is_complete or problem.is_dynamic):  # it may have buckled unseen on its way here
+            stability = checked(solver, stability, stage)
+        raise Refused(stability._replace(passed_event=passed))
     return state, stability if near == stability.near_event else stability._replace(near_event=near)
 
 

@@ -22,7 +22,9 @@ class BackwardEuler:
         problem, start = self.solver.problem, past[-1]
         h = plan.until - start.elapsed
         stage = Stage(problem.factors.at(rows, plan.until), start.state.at_rest.bases, h, h)
-        state, stability = solve_stably(self.solver, stability, stage, start.state.unknowns)
+        state, stability = solve_stably(
+            self.solver, stability, stage, start.state.unknowns, start.state.unknowns
+        )
         before, after, _ = work_products_of([start.state, state, state], problem.space)[0]
         work = start.work + (before + after) / 2
         end = TimeLevel(problem, start.origin, plan.until, state, start.dissipated + h * state.power, work)

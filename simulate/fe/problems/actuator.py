@@ -6,7 +6,7 @@ from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.specimens.actuators import Actuator
 from dielast.simulate.fe.problems.limits.field import with_true_field
 from dielast.simulate.fe.problems.limits.samples import rings
-from dielast.simulate.fe.problems.limits.tension import least_in_section, with_tension
+from dielast.simulate.fe.problems.limits.tension import with_ring_tension
 from dielast.simulate.fe.problems.mesh import problem_on
 from dielast.simulate.fe.problems.problem import Functional, Problem
 from dielast.simulate.mesh.geometry import Geometry
@@ -26,15 +26,12 @@ def build(case: Case, finer: Geometry | None = None) -> Problem:
         curve = Functional("departure", curve.weights / length, "1", offset=1.0)
 
     places = rings(space, actuator.edges, actuator.mounted_thickness)
-    modulus = case.material.shear_modulus
 
     functionals = {name: problem.functionals[name] for name in ("force", "charge")} | {actuator.curve: curve}
     functionals |= {
         name: problem.functionals[name] for name in ("film_voltage", "current") if name in problem.functionals
     }
     start = problem.start._replace(loads=actuator.describe_load(), first_share=actuator.first_share)
-    problem = with_tension(
-        replace(problem, functionals=functionals, start=start),
-        lambda _, account: least_in_section(places.of(account.stress)) / modulus,
-    )
+    problem = replace(problem, functionals=functionals, start=start)
+    problem = with_ring_tension(problem, places, case.material.shear_modulus, actuator.wrinkling)
     return with_true_field(problem, places, case.material.constants.breakdown)

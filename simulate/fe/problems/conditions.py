@@ -19,7 +19,7 @@ from dielast.simulate.fe.terms.followers import OutsideField, Pressure
 from dielast.simulate.fe.terms.motion import KILOGRAMS_PER_GRAM, PartMass
 from dielast.simulate.fe.terms.sliding import Sliding, nodal_normals
 from dielast.simulate.fe.terms.term import Term
-from dielast.simulate.fe.terms.tied import ChargedConductor, Conductor, RigidPart, Spring
+from dielast.simulate.fe.terms.tied import Conductor, RigidPart, Spring
 
 _POTENTIAL = 3  # its component, after those of the displacement
 
@@ -102,9 +102,7 @@ class Conditions:
             condition.components[_POTENTIAL],
             unknowns / space.total(unknowns[: space.owned].sum()),
         )
-        conductor = (ChargedConductor if condition.kind == "charge" and value else Conductor)(
-            space, unknowns, shares
-        )
+        conductor = Conductor(space, unknowns, shares)
         self.terms.append(conductor)
         self.functionals[f"potential_{name}"] = Functional("unknowns", shares, "kV")
         if condition.kind == "charge":

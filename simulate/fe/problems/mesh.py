@@ -15,11 +15,15 @@ from dielast.simulate.constitutive.law import AUGMENTATION
 from dielast.simulate.constitutive.layout import tabulate
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.constitutive.reference import energy_in_I2, equilibrium_energy, relaxed_stresses
+from dielast.simulate.endings import Load
 from dielast.simulate.fe.discretisation import locating, meshes, thin_cells
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.problems.conditions import Conditions
+from dielast.simulate.fe.problems.limits.contact import contact_of
 from dielast.simulate.fe.problems.limits.field import away_from_edges, with_true_field
+from dielast.simulate.fe.problems.limits.films import films_of
 from dielast.simulate.fe.problems.limits.outline import Outline
+from dielast.simulate.fe.problems.limits.tension import with_film_tension
 from dielast.simulate.fe.problems.problem import (
     EXTENSION,
     VOLTAGE,
@@ -99,6 +103,16 @@ def _parts(specimen: Mesh, space: Space) -> Parts:
     return Parts(regions, electrodes)
 
 
+def _with_limits(problem: Problem, specimen: Mesh, material: Material) -> Problem:
+    space, outline, (used, index) = problem.space, Outline.of(specimen), specimen.volume_materials(material)
+    moduli = np.array([each.shear_modulus for each in used])[index]
+    films = films_of(space, outline, moduli, specimen.prestretches())
+    problem = with_film_tension(problem, films, specimen.wrinkling)
+    places, cells = away_from_edges(space, outline)
+    problem = with_true_field(problem, places, problem.solid.materials.constants["breakdown"][cells])
+    return replace(problem, touches_itself=contact_of(space, outline).occurs)
+
+
 def given_cells(case: Case) -> Geometry:
     assert isinstance(case.specimen, Mesh)
     return case.specimen.grouped
@@ -108,9 +122,7 @@ def build(case: Case, finer: Geometry | None = None) -> Problem:
     assert isinstance(case.specimen, Mesh)
     specimen = case.specimen.on_cells(finer)
     problem = problem_on(specimen, case)
-    problem = replace(problem, parts=_parts(specimen, problem.space))
-    places, cells = away_from_edges(problem.space, Outline.of(specimen))
-    problem = with_true_field(problem, places, problem.solid.materials.constants["breakdown"][cells])
+    problem = _with_limits(replace(problem, parts=_parts(specimen, problem.space)), specimen, case.material)
     if isinstance(case.solver, Paper):
         return problem
     return problem.with_solid(
@@ -130,7 +142,8 @@ def problem_on(specimen: Mesh, case: Case) -> Problem:
     histories |= {c.follows: c.own_history() for c in conditions if c.follows not in DRIVERS}
     is_preloaded = bool(specimen.prestretch) or any(each.relaxed for each in conditions)
     histories |= {_RELAXED: histories["constant"]} if is_preloaded else {}
-    histories |= {_SPRING: histories["constant"]} if any((c.spring or 0) < 0 for c in conditions) else {}
+    rates = [c.spring for c in conditions if c.spring and c.spring < 0]
+    histories |= {_SPRING: histories["constant"]} if rates else {}
     spring_factor = list(histories).index(_SPRING) if _SPRING in histories else None
     used, index = specimen.volume_materials(case.material)
     materials = tabulate(*used).take(index[own_cells])
@@ -172,7 +185,9 @@ def problem_on(specimen: Mesh, case: Case) -> Problem:
         np.zeros(space.size) if stretches is None else _start(space, used, index[own_cells], stretches),
         loads=_first_loads(specimen),
         # Only a body that is already deflected may be stiff enough for a spring of negative rate.
-        late=() if spring_factor is None else ((spring_factor, "spring"),),
+        late=()
+        if spring_factor is None
+        else ((spring_factor, Load("spring", rates[0] if len(rates) == 1 else None)),),
         preload=np.array([float(name in (_RELAXED, _SPRING)) for name in histories])
         if is_preloaded
         else None,

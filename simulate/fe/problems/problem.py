@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.cases.loading import History
+from dielast.simulate.endings import Load
 from dielast.simulate.fe.discretisation.freedom import Freedom
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.terms.motion import Motion
 from dielast.simulate.fe.terms.solid import Solid, SolidAccount
 from dielast.simulate.fe.terms.term import Array, Role, Stage, Term
-from dielast.simulate.fe.terms.tied import ChargedConductor
 from dielast.simulate.integration.breakpoints import loads_at
 from dielast.simulate.result import Result
 
@@ -58,7 +58,7 @@ class Start(NamedTuple):
     factors: Array | float = 0.0  # (factor,), under which it has those
     loads: str = "loads"  # what acts up to t = 0, in words, besides the voltage
     first_share: float = 1.0  # of those loads, which the first stage tries
-    late: tuple[tuple[int, str], ...] = ()  # the factors that wait for the others, with their loads in words
+    late: tuple[tuple[int, Load], ...] = ()  # the factors that wait for the others, with their loads
     # (factor,): if given, the body first relaxes under these, and starts from there.
     preload: Array | None = None
 
@@ -110,6 +110,8 @@ class Problem:
     functionals: Mapping[str, Functional]
     gauges: Mapping[str, Gauge] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
+    # Whether the body passes through itself between two iterates. Steps close in on that as on an event.
+    touches_itself: Callable[[Array, Array], bool] | None = None
     # Given this problem and its result, another one to try. The result that gets further is kept.
     remedy: Callable[["Problem", Result], "Problem | None"] = field(default=lambda problem, result: None)
     copies: int = 1  # how many mirror images make the whole specimen
@@ -130,10 +132,6 @@ class Problem:
         return any(type(term).account is not Term.account for term in self.terms[1:])
 
     @cached_property
-    def has_given_charges(self) -> bool:
-        return any(isinstance(term, ChargedConductor) for term in self.terms)
-
-    @cached_property
     def mass(self) -> float:
         """In kg."""
         return sum(term.mass for term in self.terms if isinstance(term, Motion))
@@ -151,10 +149,8 @@ class Problem:
     def with_solid(self, **changes: Any) -> "Problem":
         return replace(self, terms=(replace(self.solid, **changes), *self.terms[1:]))
 
-    def freedom(self, holds_charges: bool = False) -> Freedom:
-        """If it `holds_charges`, none can move along a `ChargedConductor`."""
-        terms = [term for term in self.terms if not (holds_charges and isinstance(term, ChargedConductor))]
-        ties = [tie for term in terms if (tie := term.tied_unknowns()) is not None]
+    def freedom(self) -> Freedom:
+        ties = [tie for term in self.terms if (tie := term.tied_unknowns()) is not None]
         is_negative = np.zeros(self.space.size, bool)
         for term in self.terms:
             is_negative |= term.negative_pivots()

@@ -66,8 +66,8 @@ class March:
 
     def run(self) -> None:
         state = self._start(Stability.unknown(self._solver))
-        # A watch checks the static stability of a dynamic body, but does not time the gathering of a charge.
-        if self._problem.is_dynamic and not self._problem.has_given_charges:
+        # A watch checks the static stability of a dynamic body.
+        if self._problem.is_dynamic:
             state = state._replace(stability=state.stability._replace(checks_often=False))
         while state.position.segment < len(self._lengths):
             state = self._attempt(state)
@@ -121,7 +121,7 @@ class March:
             case Decision.REDO_FIRST:
                 position = position._replace(levels=(position.first,), watched=position.watched_at_first)
                 state = state._replace(position=position)
-            case Decision.RETRY:
+            case Decision.RETRY if not ending:
                 state = state._replace(stability=stability.afresh())
             case Decision.REJECT if calls_for_tracing:
                 until = plan.start.origin + plan.until if state.traced_until is None else inf

@@ -49,7 +49,13 @@ class TrBdf2:
                 )
             stage = Stage(loads, tuple(bases), *steps, plan.push)
             state, stability = solve_stably(
-                self.solver, stability, stage, _predict(levels, elapsed), plan.looseness, leeway
+                self.solver,
+                stability,
+                stage,
+                levels[-1].state.unknowns,
+                _predict(levels, elapsed),
+                plan.looseness,
+                leeway,
             )
             levels.append(TimeLevel(problem, start.origin, elapsed, state))
         return [*past, *_with_integrals(levels[-3:])], stage, stability

@@ -43,10 +43,6 @@ class Conductor(Tie):
     """A group whose potentials are one unknown."""
 
 
-class ChargedConductor(Conductor):
-    """One whose charge is given. Stability is judged with that charge held where it is, as charge control means."""
-
-
 @dataclass(frozen=True, eq=False)
 class Spring(Term):
     """A linear spring between a rigid `part` and the ground."""

@@ -57,26 +57,27 @@ def test_the_current_under_a_sine_is_that_of_the_impedance(grid, resistance, run
 
 
 @pytest.mark.parametrize(("width", "cells"), [(1, 1), (100, 2)], ids=["cube", "thin"])
-def test_a_free_film_under_a_given_charge_does_not_pull_in(grid, shape, width, cells, run, accuracy):
-    """λ⁶ = 1 + D²/(εμ). A part of a thin one can pull in at the expense of the rest from λ⁶ = 4, as under a voltage."""
+def test_a_given_charge_gathers_where_a_voltage_would_pull_the_film_in(
+    grid, shape, width, cells, run, accuracy
+):
+    """λ⁶ = 1 + D²/(εμ). A part of a thin film pulls in at the expense of the rest from λ⁶ = 4, and a cube later."""
     charge, x = np.sqrt(63 * EPS * SOFT.mu1) * width**2, np.linspace(0, width, cells + 1)
-    live = {"kind": "charge", "group": "zmax", "value": charge, "follows": [[0, 0], [1, 1]]}
+    live = {"kind": "charge", "group": "zmax", "value": charge, "follows": [[0, 0], [100, 1]]}
     film = grid(
         x, x, [0, 1], shape, conditions=MIRRORS | EARTH | {"live": live}, probes={"edge": (width, 0, 0)}
     )
-    result = run(SOFT, film, Table.from_arrays(np.linspace(0, 1, 21)))
-    stretch = (1 + 63 * result.time**2) ** (1 / 6)
+    result = run(SOFT, film, Table.from_arrays(np.linspace(0, 100, 41)), "unstable", mesh_tolerance=None)
+    charges = charge * result.time / 100
+    stretch = (1 + 63 * (charges / charge) ** 2) ** (1 / 6)
     accuracy(
         "free film under a given charge", (1 + result.curves["probe_edge_x"] / width) / stretch - 1, 0.005
     )
-    np.testing.assert_allclose(result.curves["charge_live"], charge * result.time, atol=1e-3 * charge)
-    voltage = charge * result.time / (EPS * width**2 * stretch**4)
+    np.testing.assert_allclose(result.curves["charge_live"], charges, atol=1e-3 * charges[-1])
+    voltage = charges / (EPS * width**2 * stretch**4)
     np.testing.assert_allclose(result.curves["potential_live"], voltage, atol=0.005 * voltage.max())
-    assert "charge would gather" in result.message
-    assert result.statistics["evenly_charged_until"] < np.sqrt(3 / 63) * 1.15
-    assert result.statistics["charge_gathers_at"] > np.sqrt(3 / 63)
-    mild = run(SOFT, film, Table.from_arrays([0, 0.2]))
-    assert not mild.message
+    assert result.reason == "pull_in" and stretch[-1] > 0.999 * 4 ** (1 / 6)
+    assert width == 1 or stretch[-1] == pytest.approx(4 ** (1 / 6), rel=0.002)
+    assert not run(SOFT, film, Table.from_arrays([0, 20])).notes
 
 
 def test_an_open_circuit_generator_raises_its_voltage_as_it_is_let_go(grid, shape, run):

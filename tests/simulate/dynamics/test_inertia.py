@@ -208,19 +208,52 @@ def test_what_has_no_inertia_refuses_a_density(keys):
         Case(material=HEAVY, **keys)
 
 
-@pytest.mark.parametrize(("frequency", "is_noted"), [(5, False), (100, True), (1000, True)])
-def test_a_neglected_density_is_named_where_it_would_matter(frequency, is_noted, silicone, run):
-    cone = Cone(**silicone.film, bias=1200, cells=(8, 1))
-    loading = Sine(frequency=frequency, voltage=2, cycles=1)
-    light, heavy = (run(silicone.material.replace(density=each), cone, loading) for each in (None, 1000))
-    curve = light.curves["deflection"]
-    change = np.abs(np.interp(light.time, heavy.time, heavy.curves["deflection"]) - curve).max()
-    change /= np.abs(curve - curve[0]).max()
-    assert ("material.density" in light.message) == is_noted == (change > 0.03)
-    assert 0.5 < light.statistics["neglected_inertia"] / change < 2 and not heavy.message
+@pytest.mark.parametrize(
+    ("hub", "loading", "is_refused"),
+    [
+        ({}, Sine(frequency=5, voltage=2, cycles=1), False),
+        ({}, Sine(frequency=100, voltage=2, cycles=1), True),
+        ({}, Sine(frequency=1000, voltage=2, cycles=1), True),
+        ({}, Table.from_arrays(np.linspace(0, 0.04, 41), 1, np.r_[np.linspace(0, 0.5, 31), [2] * 10]), True),
+        ({"mass": 0.05, "damping": 0.01}, Pulses(voltage=2, rise=0.002, on=0.012, off=0), True),
+        ({"mass": 5, "damping": 0.1}, Pulses(voltage=2, rise=0.004, on=0.04, off=0), False),
+    ],
+    ids=["5 Hz", "100 Hz", "1 kHz", "a late step", "a light hub", "a heavy hub"],
+)
+def test_a_case_that_needs_its_inertia_ends_there(hub, loading, is_refused, silicone, run):
+    cone, material = Cone(**silicone.film, bias=1200, cells=(8, 1), **hub), silicone.material
+    still, heavy = (
+        run(material.replace(density=each), cone, loading, mesh_tolerance=None) for each in (0, 1000)
+    )
+    status = "failed" if is_refused else "ok"
+    light = run(material.replace(density=None), cone, loading, status, mesh_tolerance=None, frames=5)
+    curve = still.curves["deflection"]
+    changes = np.abs(np.interp(still.time, heavy.time, heavy.curves["deflection"]) - curve)
+    changes /= np.abs(curve - curve[0]).max()
+    assert is_refused == (changes.max() > 0.05) == (light.reason == "needs_inertia")
+    assert is_refused == ("material.density" in light.message)
+    assert 0.5 < light.statistics["neglected_inertia"] / changes.max() < 2
+    assert not (light.notes or still.notes or heavy.notes)
+
+    kept = len(light.time)
+    assert changes[:kept].max() < 0.05 and light.fields.time[-1] <= light.time[-1]
+    np.testing.assert_allclose(light.curves["deflection"], curve[:kept], rtol=1e-3)
+    assert not isinstance(loading, Table) or light.time[-1] == pytest.approx(0.03)
 
 
-def test_slow_cases_get_no_note_even_as_they_pull_in(silicone, run):
+def test_a_density_of_zero_holds_for_volumes_that_give_none(section, run):
+    conditions = {"clamp": {"kind": "displacement", "group": "x0", "x": 0, "y": 0}}
+    conditions["end"] = {"kind": "traction", "group": "xmax", "y": 0.01, "follows": "stretch"}
+    beam = section(
+        np.linspace(0, 20, 6), [0, 1], "quadrilateral", kinematics="plane_strain", conditions=conditions,
+        materials={"all": {"density": None}},
+    )  # fmt: skip
+    blow = Table.from_arrays([0, 1e-3], [1, 2])
+    assert run(ELASTIC, beam, blow, "failed", mesh_tolerance=None).reason == "needs_inertia"
+    run(ELASTIC.replace(density=0), beam, blow, mesh_tolerance=None)
+
+
+def test_slow_cases_need_no_inertia_even_as_they_pull_in(silicone, run):
     ramp = Table.from_arrays([0, 10], 1, [0, 9])
     burst = run(ELASTIC, Diaphragm(**silicone.film, pressure=1.2), ramp, "unstable")
     pulled = run(VHB4910, Sheet(cells=(3, 2, 1)), Cycle(rate=0.1, voltage=2, trough=1.5))

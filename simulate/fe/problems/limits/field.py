@@ -34,7 +34,7 @@ def _longest(vectors: NDArray, weights: NDArray) -> float:
 
 def with_true_field(problem: Problem, samples: Samples, strengths: Array | float) -> Problem:
     """`problem` with the curve `true_field`. It ends where that reaches the `strengths` (place,) in kV/mm."""
-    space, ones = problem.space, np.ones(samples.count)
+    space, ones = problem.space, np.ones(samples.size)
     weights = ones / strengths
 
     def signs(accounts: Sequence[SolidAccount]) -> Array:

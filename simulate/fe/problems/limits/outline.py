@@ -177,6 +177,16 @@ class Outline:
         sides = SHAPES[self.geometry.shape].facets
         return self.vertices[:, sides].reshape(-1, len(sides[0]))
 
+    def areas(self, faces: Indices) -> Array:
+        """The outward normals (face, 3) of some `faces`, times their areas in mm², or their lengths in a section."""
+        corners, cells = self.points[self.faces[faces]], faces // (len(self.faces) // len(self.vertices))
+        if self.geometry.dimension == 2:
+            areas = np.cross(corners[:, 1] - corners[:, 0], [0.0, 0.0, 1.0])
+        else:
+            areas = np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1]) / 2
+        outwards = corners.mean(axis=1) - self.points[self.vertices[cells]].mean(axis=1)
+        return areas * np.sign((areas * outwards).sum(axis=1, keepdims=True))
+
     @cached_property
     def twins(self) -> Indices:
         """For each of the `faces` the one that coincides with it, or -1."""
@@ -203,14 +213,9 @@ class Outline:
                 is_kept |= column
         first, cells, is_marked = first[is_kept], cells[is_kept], is_marked[is_kept]
 
-        corners = self.points[self.faces[first]]
-        if top == 2:
-            normals = np.cross(corners[:, 1] - corners[:, 0], [0.0, 0.0, 1.0])
-        else:
-            normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1]) / 2
+        normals = self.areas(first)
         areas = np.linalg.norm(normals, axis=1)
-        outwards = corners.mean(axis=1) - self.points[self.vertices[cells[:, 0]]].mean(axis=1)
-        normals *= (np.sign((normals * outwards).sum(axis=1)) / areas)[:, None]
+        normals /= areas[:, None]
 
         def marked(chosen: list[bool]) -> Mask:
             return is_marked[:, np.array(chosen, bool)]
@@ -219,7 +224,7 @@ class Outline:
         is_held = held.any(axis=1) | marked([m.slides for m in self.marks]).any(axis=1)
         is_roller = is_held & (cells[:, 1] < 0) & (~held | (np.abs(normals) > 1 - 1e-9)).all(axis=1)
         if self.is_axisymmetric:
-            is_roller |= corners[..., 0].max(axis=1) < 1e-9 * self.extent
+            is_roller |= self.points[self.faces[first], 0].max(axis=1) < 1e-9 * self.extent
         labels = np.unique(np.column_stack([is_marked, cells[:, 1] < 0]), axis=0, return_inverse=True)[1]
         return Facets(
             self.faces[first], cells, first % count, normals, areas, labels,

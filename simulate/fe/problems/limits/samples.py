@@ -25,19 +25,19 @@ def _add_weighted(places: NDArray, points: NDArray, weights: NDArray, values: ND
 
 
 class Samples(NamedTuple):
-    """`count` places, and the entries (entry,) of the matrix that gives their values.
+    """`size` places, and the entries (entry,) of the matrix that gives their values.
 
     If they are `shared`, all ranks have all places, and add up their parts. Otherwise each has its own.
     """
 
-    count: int
+    size: int
     places: Indices
     points: Indices
     weights: Array
     shared: Space | None = None
 
     @classmethod
-    def in_cells(cls, space: Space, count: int, places: Indices, cells: Indices, shares: Array) -> "Samples":
+    def in_cells(cls, space: Space, size: int, places: Indices, cells: Indices, shares: Array) -> "Samples":
         """Sums of the linear fits in `cells` (term,), whose vertices have these `shares` (term, vertex)."""
         parts = []
         for rule in space.rules:
@@ -45,11 +45,12 @@ class Samples(NamedTuple):
             points = rule.points[np.searchsorted(rule.cells, cells[is_in])]
             weights = shares[is_in] @ rule.to_vertices
             parts.append((places[is_in].repeat(points.shape[1]), points.ravel(), weights.ravel()))
-        return cls(count, *map(np.concatenate, zip(*parts, strict=True)))
+        places, points, weights = map(np.concatenate, zip(*parts, strict=True))
+        return cls(size, places, points, weights)
 
     def of(self, values: Array) -> Array:
         """(place, component), from `values` (point, component)."""
-        sums = np.zeros((self.count, values.shape[1]))
+        sums = np.zeros((self.size, values.shape[1]))
         _add_weighted(self.places, self.points, self.weights, values, sums)
         return sums if self.shared is None else self.shared.total(sums)
 
