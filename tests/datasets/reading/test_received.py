@@ -97,7 +97,7 @@ def test_a_table_of_cases_leaves_none_out(original, solved, dielast):
             case.loading.kind,
         )
         assert row["critical_voltage"] == str(result.critical_voltage or "")
-        assert row["peak_force"] == str(max(result.force.tolist(), key=abs, default=""))
+        assert row["peak_force"] == (str(result.peak("force")) if len(result.time) else "")
         assert row["end_time"] == str(max(result.time.tolist(), default=""))
     exec(re.search(r"```python\n(.*?)```", Path("cases.csv.README.md").read_text(), re.DOTALL)[1], {})
     assert dielast("export", f"dataset={original}", "out=cases.nc", "rows=cases")[0] == 2

@@ -140,3 +140,16 @@ def test_revision_3_is_outdated_only_where_a_correction_reaches(specimen, change
     record = replace(stored, config={**stored.config, "specimen": specimen, "material": material}, **changes)
     assert is_outdated(replace(record, versions={"solver_revision": "3"})) == expected
     assert not is_outdated(replace(record, versions={"solver_revision": str(SOLVER_REVISION)}))
+
+
+def test_a_refresh_replaces_a_false_result_by_a_refusal(tmp_path, dielast):
+    shutil.unpack_archive(RELEASED.with_name("revision3.zip"), tmp_path / "old")
+    fast = open_dataset(tmp_path / "old").case("6a48c92891c2144c")
+    command = "simulate", f"from={tmp_path}/old", f"case={fast.id}", f"dataset={tmp_path}/old"
+    status, printed = dielast(*command)
+    assert status == 0 and "1 ok" in printed and "note neglected_inertia" in printed and WARNING in printed
+    for solved in (1, 0):
+        status, printed = dielast(*command, "refresh=true", "retry=true")
+        assert status == 1 and f"{solved} solved" in printed and "1 needs_inertia (failed)" in printed
+        assert "material.density" in printed and "retry=" not in printed and "outdated" not in printed
+    assert open_dataset(tmp_path / "old").load(fast.id).reason == "needs_inertia"

@@ -24,6 +24,7 @@ def mixed(tmp_path_factory):
     assert main(["export", f"dataset={RELEASED}", f"out={folder}/old.nc", "where.loading.kind=pulses"]) == 0
     base = released.case("1219c24edcc4a09a")
     base = base.replace(solver=base.solver.replace(mesh_tolerance=None))
+    base = base.replace(material=base.material.replace(density=0))  # which solves what no density does
     drawn = [base.replace(loading=base.loading.replace(voltage=1 + step / 64)) for step in range(1, 60)]
     in_share = {"train": range(70), "validation": range(70, 85)}
     (noted, refused, *_), (tuning, *_) = (
