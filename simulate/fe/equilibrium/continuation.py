@@ -25,6 +25,7 @@ _SHORT, _AT_BIFURCATION, _PAST_BIFURCATION = 0.05, 0.01, 0.03
 _FIRST_BEND = 0.15
 _RUNAWAY = 20.0  # the growth of the displacement over that of the load, both relative
 _BALANCED = 1e-5  # of the largest force on a node
+_SETTLING_STEPS = 2  # of Newton's method, each with a new tangent
 
 
 class _Leg(NamedTuple):
@@ -96,7 +97,16 @@ def initial_equilibrium(
             if stop.voltage != before[VOLTAGE] or given.is_complete:
                 raise
             return initial_equilibrium(solver, given.informed(solver).afresh().tracing(), may_buckle)
-    return state, stability
+    return _settled(solver, state, bases) if problem.mass else state, stability
+
+
+def _settled(solver: Iteration, state: Equilibrium, bases: tuple[Array, ...]) -> Equilibrium:
+    """`state` to round-off. What the iteration leaves would set a mass ringing, and could outweigh a small motion."""
+    for _ in range(_SETTLING_STEPS):
+        solver.discard_tangent()
+        with suppress(StepFailure):
+            state = solver.solve(Stage(state.load_factors, bases, 0.0, SETTLED), state.iterate)
+    return state
 
 
 def _start(
