@@ -38,3 +38,6 @@ class BackwardEuler:
 
     def after_rejection(self, scales: None, tried: None) -> None:
         return None
+
+    def closer(self, scales: None) -> None:
+        return None

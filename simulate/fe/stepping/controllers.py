@@ -37,6 +37,7 @@ class StepPlan(NamedTuple):
     shortest: float = 0.0  # the least time that it gives the polarisation to relax
     is_impulse: bool = False  # whether it starts with a blow from a support, and is to pass over that
     push: Array | None = None  # (unknown,), forces beside the loads
+    first_row: float = inf  # of the curves in the segment, if it is the first step of that
 
     @property
     def is_last(self) -> bool:

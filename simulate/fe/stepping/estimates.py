@@ -1,23 +1,22 @@
 """Estimates of the errors of a step: in the internal variables, and in the interpolated outputs."""
 
 from collections.abc import Sequence
-from functools import reduce
-from math import prod, sqrt
-from operator import add
-from typing import Any, NamedTuple
+from math import inf, prod, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from dielast.simulate.fe.equilibrium.iteration import Iteration
-from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.kernels.levels import output_squares
+from dielast.simulate.fe.stepping.extrapolation import errors_in
 from dielast.simulate.fe.stepping.level import TimeLevel
-from dielast.simulate.fe.terms.term import StepError
+from dielast.simulate.fe.terms.motion import Motion
 from dielast.simulate.integration import step_size
 from dielast.simulate.integration.tr_bdf2 import DIAGONAL, ERROR, GAMMA
 
 # The peak of s (s - γ) (s - 1) bounds the error of a parabola; outputs use a cubic, which halves it at least.
 _INTERPOLATION_CONSTANT = 0.056 * 0.5
+_NOISE = 1e-9  # of a state; its rate counts as no less than this change in a stage
 
 type Numbers = tuple[float, ...]
 
@@ -29,6 +28,7 @@ class Scales(NamedTuple):
     outputs: Numbers  # the peaks of `output_norms`
     units: Numbers  # the norms of the outputs at a strain of 1
     sizes: Numbers  # the peaks of each `Term.size`
+    rates: Numbers  # those of each `Term.rate_size`
     first: TimeLevel  # at t = 0; after a relaxed start, the mechanical ones count from it
 
     @classmethod
@@ -38,9 +38,20 @@ class Scales(NamedTuple):
         arms = points - space.total(points.sum(axis=0)) / space.total(len(points))
         units = np.sqrt(space.total(np.array([space.cell_volumes @ moduli**2, np.square(arms).sum(), 0])))
         sizes = (0.0,) * len(level.problem.terms)
-        return cls((solver.resting_energy, 0.0), (0.0,) * 3, tuple(units.tolist()), sizes, level).raised(
-            solver, level
-        )
+        return cls(
+            (solver.resting_energy, 0.0), (0.0,) * 3, tuple(units.tolist()), sizes, sizes, level
+        ).raised(solver, level)
+
+    @property
+    def motion(self) -> float:
+        """The largest of a mass or a damper, in mm. It is infinite if there is none."""
+        sizes = zip(self.first.problem.terms, self.sizes, strict=True)
+        return max((size for term, size in sizes if isinstance(term, Motion)), default=inf)
+
+    def sizes_from(self, least_motion: float) -> Numbers:
+        """The `sizes`, with no motion under this one in mm."""
+        sizes = zip(self.first.problem.terms, self.sizes, strict=True)
+        return tuple(max(size, least_motion) if isinstance(term, Motion) else size for term, size in sizes)
 
     def raised(self, solver: Iteration, level: TimeLevel) -> "Scales":
         """With those of `level`, which `solver` has just found."""
@@ -51,12 +62,15 @@ class Scales(NamedTuple):
             norms = *output_norms([level, self.first], [1.0, -1.0])[:2], norms[2]
         # A free actuator has no stress, so the outputs count as no less than the strain implies.
         least = [sqrt(rough / solver.unit_energy) * unit for unit in self.units]
-        accounts = zip(level.problem.terms, level.state.accounts, self.first.state.accounts, strict=True)
+        accounts = list(
+            zip(level.problem.terms, level.state.accounts, self.first.state.accounts, strict=True)
+        )
         return Scales(
             tuple(map(max, self.energies, energies)),
             tuple(map(max, self.outputs, norms, least)),
             self.units,
             tuple(map(max, self.sizes, [term.size(now, first) for term, now, first in accounts])),
+            tuple(map(max, self.rates, [term.rate_size(now) for term, now, _ in accounts])),
             self.first,
         )
 
@@ -64,34 +78,32 @@ class Scales(NamedTuple):
 def integration_error(step: Sequence[TimeLevel], energy_peaks: Numbers) -> float:
     """The relative error in the solid's internal variables, of the three levels that were just found."""
     h = step[-1].elapsed - step[0].elapsed
-    energies = step[0].problem.solid.error_energies(_errors_in(0, step), DIAGONAL * h)
+    energies = step[0].problem.solid.error_energies(errors_in(0, step), DIAGONAL * h)
     dissipation = h * sum(weight * level.state.power for weight, level in zip(ERROR, step, strict=True))
     return step_size.relative_error(dissipation, *energies, energy_peaks)
 
 
-def dynamic_error(newton: Newton, step: Sequence[TimeLevel], sizes: Numbers) -> float:
-    """The same for the other terms. The tangent filters out what stiff modes shed by themselves.
-
-    That is the filter of Hosea and Shampine (Applied Numerical Mathematics 20, 1996).
-    """
-    terms, stage = newton.problem.terms, DIAGONAL * (step[-1].elapsed - step[0].elapsed)
-    errors = {i: _errors_in(i, step) for i, size in enumerate(sizes) if size}
-    if not errors:
-        return 0.0
-    response = newton.linear.solve(
-        reduce(add, [terms[i].error_load(each, stage) for i, each in errors.items()])
-    )
+def dynamic_error(end: TimeLevel, sizes: Numbers) -> float:
+    """The same for the other terms, at the `end` of a step."""
+    terms, accounts = end.problem.terms, end.state.accounts
     return max(
-        terms[i].error_size(StepError(each, response, stage, newton.problem.mass), step[-1].state.accounts[i])
-        / sizes[i]
-        for i, each in errors.items()
+        (terms[i].error_size(each, accounts[i]) / sizes[i] for i, each in end.errors.items() if sizes[i]),
+        default=0.0,
     )
 
 
-def _errors_in(term: int, step: Sequence[TimeLevel]) -> Any:
-    h = step[-1].elapsed - step[0].elapsed
-    start, middle, end = (level.state.accounts[term].rates for level in step)
-    return h * ERROR[0] * start + h * ERROR[1] * middle + h * ERROR[2] * end
+def rate_error(end: TimeLevel, rates: Numbers, first_row: float) -> float:
+    """The same in the rates that are curves. Each is a slope, so its noise grows as the steps shrink."""
+    terms, accounts = end.problem.terms, end.state.accounts
+    return max(
+        (
+            terms[i].rate_error(each, first_row)
+            / max(rates[i], _NOISE * np.abs(accounts[i].internal).max() / each.step)
+            for i, each in end.errors.items()
+            if rates[i]
+        ),
+        default=0.0,
+    )
 
 
 def output_norms(levels: Sequence[TimeLevel], weights: Sequence[float]) -> Numbers:

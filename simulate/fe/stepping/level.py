@@ -1,7 +1,7 @@
 """A time level: an accepted equilibrium, with the work and the dissipation up to it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.equilibrium.outcomes import Equilibrium
 from dielast.simulate.fe.kernels.levels import work_products
 from dielast.simulate.fe.problems.problem import Problem
+from dielast.simulate.fe.terms.term import Account, StepError
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,14 @@ class TimeLevel:
     state: Equilibrium
     dissipated: float = 0.0
     work: float = 0.0
+    # At the end of a step: its errors by the term's number, and the accounts less those, if they would last.
+    errors: Mapping[int, StepError] = field(default_factory=dict)
+    corrected: tuple[Account, ...] | None = None
+
+    @property
+    def onward(self) -> tuple[Account, ...]:
+        """The accounts from which the next step starts."""
+        return self.corrected or self.state.accounts
 
     @property
     def time(self) -> float:

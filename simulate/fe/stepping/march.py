@@ -12,6 +12,7 @@ import numpy as np
 
 from dielast.simulate.fe.equilibrium.continuation import initial_equilibrium
 from dielast.simulate.fe.equilibrium.critical import reason_to_stop
+from dielast.simulate.fe.equilibrium.newton import EXACT
 from dielast.simulate.fe.equilibrium.outcomes import Stop
 from dielast.simulate.fe.equilibrium.stability import Refused, Stability, checked
 from dielast.simulate.fe.problems.problem import VOLTAGE
@@ -23,6 +24,7 @@ from dielast.simulate.fe.stepping.watch import Watch
 from dielast.simulate.integration.breakpoints import find_breakpoints, find_kinks
 
 _LITTLE_LATER = 1e-5  # of the time since the breakpoint
+_CLOSELY = 1e-3  # of a step
 
 
 class _Position(NamedTuple):
@@ -47,6 +49,7 @@ class _State(NamedTuple):
     last_stable: _Position | None = None  # None stands for the state before t = 0
     # Stages are traced until a step has passed this time in s. After a second suspicion that is for good.
     traced_until: float | None = None
+    ending: str | Stop | None = None  # why it cannot go on
 
 
 class March:
@@ -65,13 +68,23 @@ class March:
         self._kinks = find_kinks(*self._problem.factors, self._breakpoints).tolist()
 
     def run(self) -> None:
+        state = self._march()
+        while state.ending != "too_many_steps" and (closer := self._scheme.closer(state.position.scales)):
+            self._scheme = closer
+            state = self._march()
+        if state.ending:
+            raise self._stop(state, state.ending)
+        self._report(state.position, has_stopped=False)
+
+    def _march(self) -> _State:
+        """From t = 0 as far as it gets."""
         state = self._start(Stability.unknown(self._solver))
         # A watch checks the static stability of a dynamic body.
         if self._problem.is_dynamic:
             state = state._replace(stability=state.stability._replace(checks_often=False))
-        while state.position.segment < len(self._lengths):
+        while state.position.segment < len(self._lengths) and not state.ending:
             state = self._attempt(state)
-        self._report(state.position, has_stopped=False)
+        return state
 
     def _each_watch(self, position: _Position) -> Iterator[tuple[Watch, Any]]:
         return zip(self._watches, position.watched, strict=True)
@@ -100,6 +113,7 @@ class March:
         control, plan = self._controller.plan(
             state.control, position.levels[-1], self._lengths[position.segment]
         )
+        plan = self._with_rows(plan, position) if self._problem.is_dynamic else plan
         for watch, watched in self._each_watch(position):
             if (push := watch.push(watched)) is not None:
                 plan = plan._replace(push=push if plan.push is None else plan.push + push)
@@ -130,8 +144,20 @@ class March:
                 state = state._replace(position=position)
         stops = (watch.stop(watched) for watch, watched in self._each_watch(state.position))
         if reason := ending or next(filter(None, stops), None):
-            raise self._stop(state, reason)
+            return state._replace(ending=reason)
         return state
+
+    def _with_rows(self, plan: StepPlan, position: _Position) -> StepPlan:
+        """`plan`, mindful of a row that follows a breakpoint closely, at which a current may still be turning."""
+        start, end = (self._time[row] for row in self._rows(position))
+        if not plan.start.elapsed:
+            plan = plan._replace(first_row=self._recorder.time_to_next_row(start))
+        if plan.is_last and self._recorder.time_to_next_row(end) < _CLOSELY * (
+            plan.until - plan.start.elapsed
+        ):
+            # What the iteration leaves of the charge would flow in that short time.
+            plan = plan._replace(looseness=min(plan.looseness, 2 * EXACT))
+        return plan
 
     def _rows(self, position: _Position) -> tuple[int, int]:
         """The rows of the load between which the segment of `position` lies."""

@@ -94,6 +94,11 @@ class Recorder:
     def count(self, count: int) -> None:
         del self._recorded[count:]
 
+    def time_to_next_row(self, time: float) -> float:
+        """From `time` to the next one that was asked for, in s."""
+        row = bisect_right(self._times, time)
+        return self._times[row] - time if row < len(self._times) else inf
+
     def cover(self, levels: Sequence[TimeLevel], is_smooth: bool = True) -> None:
         """Record the outputs up to the last of `levels`, which lie in one segment of the load.
 

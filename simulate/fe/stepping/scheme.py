@@ -29,3 +29,6 @@ class Scheme(Protocol):
 
     def after_rejection(self, scales: Any, tried: Any) -> Any:
         """The `scales` to go on with, once a step that had those `tried` is rejected."""
+
+    def closer(self, scales: Any) -> "Scheme | None":
+        """The scheme for another march, if one has ended with `scales` that are too small for this one to resolve."""

@@ -8,6 +8,7 @@ from dielast.simulate.fe.equilibrium.stability import Stability, solve_stably
 from dielast.simulate.fe.stepping import estimates
 from dielast.simulate.fe.stepping.controllers import StepPlan
 from dielast.simulate.fe.stepping.estimates import Scales
+from dielast.simulate.fe.stepping.extrapolation import with_errors
 from dielast.simulate.fe.stepping.level import TimeLevel, work_products_of
 from dielast.simulate.fe.terms.term import Array, Role, Stage
 from dielast.simulate.integration import tr_bdf2
@@ -15,6 +16,8 @@ from dielast.simulate.integration.tr_bdf2 import DIAGONAL, FROM_MIDDLE, GAMMA
 
 # Stages. A stability that creep or relaxation has taken away does not come back under the same loads so soon.
 _UNCHECKED_IN_A_HOLD = 7
+_ROUND_OFF = 1e-13  # of the body's size; no error in a motion is asked to be smaller
+_CLOSER = 0.1  # of the motion that a march has found; the next one measures errors against no less
 
 
 @dataclass(frozen=True)
@@ -22,14 +25,33 @@ class TrBdf2:
     """A `Scheme`. Each step adds two levels."""
 
     solver: Newton
+    # Of the body's size. Errors are not measured against a smaller motion, or each start from rest would be followed
+    # in its least vibrations.
+    least_motion: float = 1e-4
+
+    @property
+    def _least_in_mm(self) -> float:
+        return self.least_motion * self.solver.space.extent
+
+    def closer(self, scales: Scales) -> "TrBdf2 | None":
+        share, lowest = scales.motion / self.solver.space.extent, _ROUND_OFF / self.solver.tolerance
+        if share >= self.least_motion or self.least_motion <= lowest:
+            return None
+        return replace(self, least_motion=max(_CLOSER * share, lowest))
 
     def step(
         self, past: Sequence[TimeLevel], rows: tuple[int, int], plan: StepPlan, stability: Stability
     ) -> tuple[list[TimeLevel], Stage, Stability]:
         if plan.is_impulse:
             return self._over_impulse(past[-1], rows, plan, stability)
+        levels, stage, stability = self._stages(past, rows, plan, stability)
+        return [*levels[:-1], with_errors(self.solver, levels[-3:])], stage, stability
+
+    def _stages(
+        self, past: Sequence[TimeLevel], rows: tuple[int, int], plan: StepPlan, stability: Stability
+    ) -> tuple[list[TimeLevel], Stage, Stability]:
         problem, start, levels = self.solver.problem, past[-1], list(past)
-        h, before = plan.until - start.elapsed, start.state.accounts
+        h, before = plan.until - start.elapsed, start.onward
         steps = DIAGONAL * h, DIAGONAL * max(h, plan.shortest)
         times = start.elapsed + GAMMA * h, plan.until
         middle_loads, end_loads = (problem.factors.at(rows, elapsed) for elapsed in times)
@@ -69,8 +91,8 @@ class TrBdf2:
         """
         levels, ends = [start], []
         for share in (0.15, 0.3, 0.45, GAMMA, 1.0):
-            part = plan._replace(until=share * plan.until, is_impulse=False)
-            levels, stage, stability = self.step(levels[-1:], rows, part, stability)
+            part = plan._replace(until=share * plan.until)
+            levels, stage, stability = self._stages(levels[-1:], rows, part, stability)
             ends.append(replace(levels[-1], work=start.work + levels[-1].energy - start.energy))
         return [start, *ends[-2:]], stage, stability
 
@@ -84,7 +106,8 @@ class TrBdf2:
         if plan.is_impulse:
             return scales, 0.0, 0.0
         error, first_error = estimates.integration_error(levels[-3:], scales.energies), 0.0
-        error = max(error, estimates.dynamic_error(self.solver, levels[-3:], scales.sizes))
+        error = max(error, estimates.dynamic_error(levels[-1], scales.sizes_from(self._least_in_mm)))
+        error = max(error, estimates.rate_error(levels[-1], scales.rates, plan.first_row))
         if len(levels) > 3:
             h = plan.until - plan.start.elapsed
             error = max(error, estimates.interpolation_error(levels[-4:], h, scales.outputs))

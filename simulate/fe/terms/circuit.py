@@ -1,6 +1,7 @@
 """A source behind a resistor, and a leakage to earth, on one conductor."""
 
 from dataclasses import dataclass
+from math import exp
 
 import numpy as np
 
@@ -77,5 +78,24 @@ class Circuit(Term):
         return errors[0] * self.conductor.shares
 
     def error_size(self, error: StepError, now: Account) -> float:
-        drained = self._admittance(error.step) * self.conductor.value(error.response)
-        return _ACCUMULATION * abs(error.internal[0] - drained)
+        return _ACCUMULATION * abs(error.internal[0] - self._drained(error))
+
+    def _drained(self, error: StepError) -> float:
+        """What the stage lets out of an error in the charge, in nC."""
+        return self._admittance(error.step) * self.conductor.value(error.response)
+
+    def rate_size(self, now: Account) -> float:
+        return abs(now.rates[0])
+
+    def rate_error(self, error: StepError, first_row: float) -> float:
+        """After a corner of the load, the current turns within the time RC, while the charge hardly changes.
+
+        A step that passes over that leaves a small error in the charge, but a large one in its slope. A far longer
+        one drains all of it, and is wrong only at a row that lies within the turn.
+        """
+        drained = self._drained(error)
+        drained, left = abs(drained), abs(error.internal[0] - drained)
+        if not (drained and left):
+            return 0.0
+        rc_time = error.step * left / drained
+        return drained / error.step * max(left / (left + drained), exp(-first_row / rc_time))

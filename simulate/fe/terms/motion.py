@@ -16,11 +16,10 @@ from dielast.simulate.fe.terms.tied import RigidPart
 from dielast.simulate.integration.tr_bdf2 import DIAGONAL, ERROR_CONSTANT
 
 KILOGRAMS_PER_GRAM, CUBIC_METRES_PER_MM3 = 1e-3, 1e-9  # a kg times mm/s² is a mN
-# Errors in a vibration add up over its periods. With this weight a period takes 40 steps or more at the default
-# tolerance, and loses under 2e-4 of its energy.
+# With this weight a period takes 40 steps or more at the default tolerance. What `extrapolation` leaves of their
+# errors then adds up to no more than the tolerance in hundreds of periods.
 _ACCUMULATION = 16.0
 _LEAST_WEIGHT = 2.0  # for a light part of a heavy body, whose own vibrations hold little of the energy
-_LEAST_MOTION = 1e-4  # of the body's size; errors are not measured against less
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +74,22 @@ class Motion(Term, ABC):
 
     def size(self, now: Account, first: Account) -> float:
         moved = now.internal[0] - first.internal[0]
-        return max(sqrt(self._product(moved, moved)), _LEAST_MOTION * self.space.extent)
+        return sqrt(self._product(moved, moved))
 
     def error_load(self, errors: Array, step: float) -> Array:
         return self._forces(np.zeros(self.space.size), errors, step)
+
+    def left_of(self, error: StepError) -> Array:
+        """The errors in u and v (2, unknown) at the end of a stage that has this `error` in its base."""
+        left, rates = np.zeros(error.internal.shape), np.empty(error.internal.shape)
+        fill_motion(self._matrix[0], error.response, error.internal, error.step, left, rates)
+        return left
+
+    def square(self, errors: Array, step: float) -> float:
+        """Of `errors` in u and v, by its mass, in kg mm². The second counts as its way in a `step` (s)."""
+        return self.mass * (
+            self._product(errors[0], errors[0]) + step**2 * self._product(errors[1], errors[1])
+        )
 
     def error_size(self, error: StepError, now: Account) -> float:
         in_u, in_v, (_, response, step, whole_mass) = error.internal[0], error.internal[1], error

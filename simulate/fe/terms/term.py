@@ -106,3 +106,13 @@ class Term:
     def size(self, now: Account, first: Account) -> float:
         """The same norm of its change since t = 0."""
         return 0.0
+
+    def rate_error(self, error: StepError, first_row: float) -> float:
+        """If a rate of its state is a curve, the error of that within a step, which counts against `rate_size`.
+
+        The step is first read at `first_row` (s) after a breakpoint of the load, if it starts at one.
+        """
+        return 0.0
+
+    def rate_size(self, now: Account) -> float:
+        return 0.0

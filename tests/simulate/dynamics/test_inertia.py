@@ -179,7 +179,7 @@ def test_order_in_time(silicone, in_equal_steps, accuracy):
     cone = silicone.cone.replace(resistance=40, leakage=300, cells=(4, 1))
     loading = Table.from_arrays([0, 0.04], 1, [0, 4])
     problem = build_problem(Case(material=silicone.material, specimen=cone, loading=loading))
-    coarse, fine, finest = (np.array(in_equal_steps(problem, count).outputs) for count in (20, 40, 80))
+    coarse, fine, finest = (np.array(in_equal_steps(problem, count).outputs) for count in (120, 240, 480))
     curves = [
         list(problem.functionals).index(name) - len(problem.functionals)
         for name in ("deflection", "film_voltage")

@@ -22,6 +22,7 @@ from dielast.simulate.integration.peaks import NO_RATE, CurvePath, records_on
 
 CONE = Cone(thickness=0.1, prestretch=1.3, bias=1200, mass=20, damping=0.1)
 GIVEN_CELLS = Adaptive(frames=0, mesh_tolerance=None)
+WEIGHTLESS = ELASTIC.replace(density=0)
 
 
 def solved(material, specimen, loading, solver=GIVEN_CELLS):
@@ -67,9 +68,9 @@ def test_the_overshoot_after_a_step_is_that_of_a_damped_oscillator():
     step = Table.from_arrays([0, 0.001, 0.3], 1, [0, 2, 2])
     assert solved(ELASTIC, CONE, step).peak("deflection") == pytest.approx(6.486, abs=0.002)
     small = Table.from_arrays([0, 1e-5, 0.3], 1, [0, 0.5, 0.5])
-    static = np.ptp(solved(ELASTIC, CONE.replace(mass=0, damping=0), small).curves["deflection"])
+    static = np.ptp(solved(WEIGHTLESS, CONE.replace(mass=0, damping=0), small).curves["deflection"])
     first, more = (
-        solved(ELASTIC, CONE.replace(mass=0, damping=0, bias=bias), small).curves["deflection"][-1]
+        solved(WEIGHTLESS, CONE.replace(mass=0, damping=0, bias=bias), small).curves["deflection"][-1]
         for bias in (1200, 1201)
     )
     ratio = CONE.damping / (2 * np.sqrt(1e-3 * CONE.mass / (more - first)))
@@ -126,7 +127,7 @@ def test_the_crest_of_a_sine_is_found_between_the_rows(ideal, specimen):
 
 
 def test_an_unstable_case_has_no_peak_from_beyond_its_end():
-    result = solved(ELASTIC, CONE.replace(mass=0, damping=0), Table.from_arrays([0, 1], 1, [0, 20]))
+    result = solved(WEIGHTLESS, CONE.replace(mass=0, damping=0), Table.from_arrays([0, 1], 1, [0, 20]))
     assert result.status == "unstable"
     for name in ("voltage", "deflection", "charge"):
         assert result.peak(name) == pytest.approx(result.curves[name][-1], rel=1e-4)
