@@ -47,6 +47,20 @@ def reference():
     return lambda name: Reference(REFERENCE / f"{name}.csv")
 
 
+@pytest.fixture(scope="module")
+def on_given_cells():
+    """Sets `solver.mesh_tolerance=None` in every solve. Finer cells would hide what a test says of its own."""
+    from dielast.simulate.fe.refinement import run
+
+    def solve_as_given(case, *arguments, controlled=run.solve_truly):
+        solver = case.solver.replace(mesh_tolerance=None) if case.solver.kind == "adaptive" else case.solver
+        return controlled(case.replace(solver=solver), *arguments)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(run, "solve_truly", solve_as_given)
+        yield
+
+
 @pytest.fixture(scope="session")
 def ideal():
     """An elastic, neo-Hookean, ideal dielectric."""

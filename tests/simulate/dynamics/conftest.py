@@ -20,7 +20,7 @@ def silicone():
 @pytest.fixture(scope="session")
 def run():
     def solved(material, specimen, loading, status="ok", **solver):
-        solver = Adaptive(**{"frames": 0, **solver})
+        solver = Adaptive(**{"frames": 0, "mesh_tolerance": None, **solver})
         result = solve(Case(material=material, specimen=specimen, loading=loading, solver=solver))
         assert result.status == status, result.message
         assert (np.diff(result.time) > 0).all()

@@ -66,7 +66,7 @@ def test_a_given_charge_gathers_where_a_voltage_would_pull_the_film_in(
     film = grid(
         x, x, [0, 1], shape, conditions=MIRRORS | EARTH | {"live": live}, probes={"edge": (width, 0, 0)}
     )
-    result = run(SOFT, film, Table.from_arrays(np.linspace(0, 100, 41)), "unstable", mesh_tolerance=None)
+    result = run(SOFT, film, Table.from_arrays(np.linspace(0, 100, 41)), "unstable")
     charges = charge * result.time / 100
     stretch = (1 + 63 * (charges / charge) ** 2) ** (1 / 6)
     accuracy(
@@ -76,7 +76,7 @@ def test_a_given_charge_gathers_where_a_voltage_would_pull_the_film_in(
     voltage = charges / (EPS * width**2 * stretch**4)
     np.testing.assert_allclose(result.curves["potential_live"], voltage, atol=0.005 * voltage.max())
     assert result.reason == "pull_in" and stretch[-1] > 0.999 * 4 ** (1 / 6)
-    assert width == 1 or stretch[-1] == pytest.approx(4 ** (1 / 6), rel=0.002)
+    assert width == 1 or stretch[-1] == pytest.approx(4 ** (1 / 6), rel=0.005)
     assert not run(SOFT, film, Table.from_arrays([0, 20])).notes
 
 

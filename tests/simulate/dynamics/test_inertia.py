@@ -222,11 +222,9 @@ def test_what_has_no_inertia_refuses_a_density(keys):
 )
 def test_a_case_that_needs_its_inertia_ends_there(hub, loading, is_refused, silicone, run):
     cone, material = Cone(**silicone.film, bias=1200, cells=(8, 1), **hub), silicone.material
-    still, heavy = (
-        run(material.replace(density=each), cone, loading, mesh_tolerance=None) for each in (0, 1000)
-    )
+    still, heavy = (run(material.replace(density=each), cone, loading) for each in (0, 1000))
     status = "failed" if is_refused else "ok"
-    light = run(material.replace(density=None), cone, loading, status, mesh_tolerance=None, frames=5)
+    light = run(material.replace(density=None), cone, loading, status, frames=5)
     curve = still.curves["deflection"]
     changes = np.abs(np.interp(still.time, heavy.time, heavy.curves["deflection"]) - curve)
     changes /= np.abs(curve - curve[0]).max()
@@ -249,8 +247,8 @@ def test_a_density_of_zero_holds_for_volumes_that_give_none(section, run):
         materials={"all": {"density": None}},
     )  # fmt: skip
     blow = Table.from_arrays([0, 1e-3], [1, 2])
-    assert run(ELASTIC, beam, blow, "failed", mesh_tolerance=None).reason == "needs_inertia"
-    run(ELASTIC.replace(density=0), beam, blow, mesh_tolerance=None)
+    assert run(ELASTIC, beam, blow, "failed").reason == "needs_inertia"
+    run(ELASTIC.replace(density=0), beam, blow)
 
 
 def test_slow_cases_need_no_inertia_even_as_they_pull_in(silicone, run):
