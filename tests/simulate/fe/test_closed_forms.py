@@ -173,7 +173,9 @@ def test_a_constant_load_on_a_thin_film_equals_a_ramped_one(ideal, grid, shape, 
         side = np.linspace(0, 15, 4)
         film = grid(side, side, [0, thickness], shape, conditions=conditions, probes={"centre": (0, 0, 0)})
         result = solve(
-            Case(material=ideal.replace(mu1=400), specimen=film, loading=ramp(0), solver=CURVES_ONLY)
+            Case(
+                material=ideal.replace(mu1=400, density=0), specimen=film, loading=ramp(0), solver=CURVES_ONLY
+            )
         )
         assert result.status == "ok", result.message
         return result.curves["probe_centre_z"][-1]

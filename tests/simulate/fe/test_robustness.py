@@ -88,7 +88,7 @@ def test_a_fast_voltage_on_prestretched_vhb_gives_what_no_lag_gives(rise, films)
     )
     loading = Table.from_arrays([0, 100, 1000, 1000 + rise, 1000.01, 1900], [1, *[3] * 5], [0, 0, 0, 3, 3, 3])
     lagging, prompt = (
-        solve(Case(material=material, specimen=film, loading=loading, solver=CURVES_ONLY))
+        solve(Case(material=material.replace(density=0), specimen=film, loading=loading, solver=CURVES_ONLY))
         for material in (VHB4910, VHB4910.replace(eps_neq=0, n_k=0))
     )
     assert lagging.status == prompt.status == "ok"
