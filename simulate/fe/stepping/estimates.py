@@ -92,12 +92,12 @@ def dynamic_error(end: TimeLevel, sizes: Numbers) -> float:
     )
 
 
-def rate_error(end: TimeLevel, rates: Numbers, first_row: float) -> float:
+def rate_error(end: TimeLevel, rates: Numbers, since: float, first_row: float) -> float:
     """The same in the rates that are curves. Each is a slope, so its noise grows as the steps shrink."""
     terms, accounts = end.problem.terms, end.state.accounts
     return max(
         (
-            terms[i].rate_error(each, first_row)
+            terms[i].rate_error(each, since, first_row)
             / max(rates[i], _NOISE * np.abs(accounts[i].internal).max() / each.step)
             for i, each in end.errors.items()
             if rates[i]

@@ -107,7 +107,7 @@ class TrBdf2:
             return scales, 0.0, 0.0
         error, first_error = estimates.integration_error(levels[-3:], scales.energies), 0.0
         error = max(error, estimates.dynamic_error(levels[-1], scales.sizes_from(self._least_in_mm)))
-        error = max(error, estimates.rate_error(levels[-1], scales.rates, plan.first_row))
+        error = max(error, estimates.rate_error(levels[-1], scales.rates, plan.start.elapsed, plan.first_row))
         if len(levels) > 3:
             h = plan.until - plan.start.elapsed
             error = max(error, estimates.interpolation_error(levels[-4:], h, scales.outputs))

@@ -13,6 +13,7 @@ _LEAST_RESISTANCE = 1e-15  # MΩ; it stands for none
 _SETTLING = 1e20  # nC/kV, far more than any capacitance
 _LEAST_CHANGE = 1e-3  # of the charge; errors are not measured against less
 _ACCUMULATION = 3.0  # the errors of so many steps add up in one time constant
+_TURNED = 10.0  # time constants after a corner; what then seems to turn is the noise of the iteration
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,7 @@ class Circuit(Term):
     def rate_size(self, now: Account) -> float:
         return abs(now.rates[0])
 
-    def rate_error(self, error: StepError, first_row: float) -> float:
+    def rate_error(self, error: StepError, since: float, first_row: float) -> float:
         """After a corner of the load, the current turns within the time RC, while the charge hardly changes.
 
         A step that passes over that leaves a small error in the charge, but a large one in its slope. A far longer
@@ -98,4 +99,6 @@ class Circuit(Term):
         if not (drained and left):
             return 0.0
         rc_time = error.step * left / drained
+        if since > _TURNED * rc_time:
+            return 0.0
         return drained / error.step * max(left / (left + drained), exp(-first_row / rc_time))

@@ -107,10 +107,10 @@ class Term:
         """The same norm of its change since t = 0."""
         return 0.0
 
-    def rate_error(self, error: StepError, first_row: float) -> float:
+    def rate_error(self, error: StepError, since: float, first_row: float) -> float:
         """If a rate of its state is a curve, the error of that within a step, which counts against `rate_size`.
 
-        The step is first read at `first_row` (s) after a breakpoint of the load, if it starts at one.
+        The step starts so long `since` a breakpoint of the load, and is first read at `first_row` after that, in s.
         """
         return 0.0
 
