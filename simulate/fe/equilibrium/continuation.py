@@ -25,7 +25,8 @@ _SHORT, _AT_BIFURCATION, _PAST_BIFURCATION = 0.05, 0.01, 0.03
 _FIRST_BEND = 0.15
 _RUNAWAY = 20.0  # the growth of the displacement over that of the load, both relative
 _BALANCED = 1e-5  # of the largest force on a node
-_SETTLING_STEPS = 2  # of Newton's method, each with a new tangent
+_MOST_SETTLING_STEPS = 10
+_SETTLED = 1e-9  # of the body's size; after so small a step of Newton's method, only round-off is left
 
 
 class _Leg(NamedTuple):
@@ -102,11 +103,24 @@ def initial_equilibrium(
 
 def _settled(solver: Iteration, state: Equilibrium, bases: tuple[Array, ...]) -> Equilibrium:
     """`state` to round-off. What the iteration leaves would set a mass ringing, and could outweigh a small motion."""
-    for _ in range(_SETTLING_STEPS):
-        solver.discard_tangent()
-        with suppress(StepFailure):
-            state = solver.solve(Stage(state.load_factors, bases, 0.0, SETTLED), state.iterate)
+    stage, last = Stage(state.load_factors, bases, 0.0, SETTLED), np.inf
+    for _ in range(_MOST_SETTLING_STEPS):
+        state, change = refined(solver, stage, state)
+        if not _SETTLED * solver.space.extent < change < last:
+            break
+        last = change
     return state
+
+
+def refined(solver: Iteration, stage: Stage, state: Equilibrium) -> tuple[Equilibrium, float]:
+    """The `state` that solves `stage`, after a step with a new tangent, and how far a node has moved in mm."""
+    solver.discard_tangent()
+    try:
+        new = solver.solve(stage, state.iterate)
+    except StepFailure:
+        return state, 0.0
+    moved = np.abs(new.unknowns - state.unknowns)[solver.space.is_displacement]
+    return new, solver.space.largest(moved.max(initial=0.0))
 
 
 def _start(

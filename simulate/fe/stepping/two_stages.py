@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from dielast.simulate.fe.equilibrium.continuation import refined
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.stability import Stability, solve_stably
 from dielast.simulate.fe.stepping import estimates
@@ -17,6 +18,7 @@ from dielast.simulate.integration.tr_bdf2 import DIAGONAL, FROM_MIDDLE, GAMMA
 # Stages. A stability that creep or relaxation has taken away does not come back under the same loads so soon.
 _UNCHECKED_IN_A_HOLD = 7
 _ROUND_OFF = 1e-13  # of the body's size; no error in a motion is asked to be smaller
+_ABOVE_NOISE = 100.0  # nor smaller than so many times the round-off in the equilibrium at t = 0
 _CLOSER = 0.1  # of the motion that a march has found; the next one measures errors against no less
 
 
@@ -34,10 +36,15 @@ class TrBdf2:
         return self.least_motion * self.solver.space.extent
 
     def closer(self, scales: Scales) -> "TrBdf2 | None":
-        share, lowest = scales.motion / self.solver.space.extent, _ROUND_OFF / self.solver.tolerance
-        if share >= self.least_motion or self.least_motion <= lowest:
+        extent, first = self.solver.space.extent, scales.first.state
+        if scales.motion >= self._least_in_mm:
             return None
-        return replace(self, least_motion=max(_CLOSER * share, lowest))
+        noise = refined(self.solver, first.at_rest, first)[
+            1
+        ]  # a slender body under load has far more than another
+        lowest = max(_ROUND_OFF, _ABOVE_NOISE * noise / extent) / self.solver.tolerance
+        least = max(_CLOSER * scales.motion / extent, lowest)
+        return replace(self, least_motion=least) if least <= _CLOSER * self.least_motion else None
 
     def step(
         self, past: Sequence[TimeLevel], rows: tuple[int, int], plan: StepPlan, stability: Stability

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
-from dielast.simulate import ELASTIC, Adaptive, Case, Cone, Material, Pulses, Table, solve
+from dielast.simulate import ELASTIC, Adaptive, Case, Cone, Material, Pulses, Relaxation, Table, solve
 from dielast.simulate.constitutive.terms import EPSILON_0
 
 CONE = Cone(thickness=0.1, prestretch=1.3, bias=1200, cells=(6, 1))
@@ -75,3 +75,15 @@ def test_nor_does_that_of_a_charged_capacitor_under_a_small_ripple(grid, shape, 
     since = (result.time[:, None] - ripple.time[:3]).clip(min=0)
     exact = capacitance * -np.expm1(-since / rc_time) @ [0.3, -0.6, 0.3]
     np.testing.assert_allclose(result.curves["current_live"], exact, atol=0.015 * 0.3 * capacitance)
+
+
+def test_the_small_current_of_a_creeping_film_is_not_taken_for_a_turn():
+    material = ELASTIC.replace(branches={"b1": {"nu": 60, "tau": 0.004}}, density=1050)
+    result, without_resistor = (
+        solved(CONE.replace(mass=20, damping=1, **circuit), Relaxation(peak=1, voltage=2), material)
+        for circuit in ({"resistance": 1e-3}, {})
+    )
+    assert result.statistics["steps"] < 2 * without_resistor.statistics["steps"]
+    assert np.trapezoid(
+        result.curves["current"][result.time < 1], result.time[result.time < 1]
+    ) == pytest.approx(without_resistor.charge[-1] - without_resistor.charge[0], rel=0.02)

@@ -140,3 +140,18 @@ def test_an_elastic_body_with_mass_gains_an_order_in_time(in_equal_steps):
     curve = list(problem.functionals).index("deflection") - len(problem.functionals)
     coarse, fine, finest = (in_equal_steps(problem, count).outputs[curve] for count in (20, 40, 80))
     assert np.log2((coarse - fine) / (fine - finest)) == pytest.approx(3, abs=0.1)
+
+
+@pytest.mark.parametrize("thickness", [0.02, 0.002])
+@pytest.mark.parametrize("is_relaxed", [False, True])
+def test_nor_is_a_slender_beam_that_rests_under_a_load(section, thickness, is_relaxed):
+    conditions = {
+        "root": {"kind": "displacement", "group": "x0", "x": 0, "y": 0},
+        "tip": {"kind": "traction", "group": "xmax", "y": thickness**2 / 2, "relaxed": is_relaxed},
+    }
+    keys = {"kinematics": "plane_strain", "conditions": conditions, "probes": {"tip": (20, 0)}}
+    result = solved(
+        HEAVY, section(np.linspace(0, 20, 21), [0, thickness], "quadrilateral", **keys), Pulses(voltage=0)
+    )
+    assert result.curves["probe_tip_y"][0] > 0.5
+    assert result.statistics["steps"] < 20 and np.abs(motion_of(result, "probe_tip_y")).max() < 1e-6
