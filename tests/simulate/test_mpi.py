@@ -61,7 +61,7 @@ def test_two_ranks_equal_one_and_write_once(specimen, tmp_path):
     keys = {
         "sheet": ["specimen=sheet", "specimen.cells=[6,5,1]", "loading.voltage=3", *pulled],
         "mesh": ["specimen=mesh", "specimen.setup=setup.yaml", *pulled],
-        "restrained": ["specimen=mesh", "specimen.setup=setup.yaml", *pulled],
+        "restrained": ["specimen=mesh", "specimen.setup=setup.yaml", "solver.mesh_tolerance=null", *pulled],
         "cone": [
             *(
                 f"specimen{key}"

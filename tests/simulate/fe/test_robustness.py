@@ -91,7 +91,7 @@ def test_a_fast_voltage_on_prestretched_vhb_gives_what_no_lag_gives(rise, films)
         solve(Case(material=material.replace(density=0), specimen=film, loading=loading, solver=CURVES_ONLY))
         for material in (VHB4910, VHB4910.replace(eps_neq=0, n_k=0))
     )
-    assert lagging.status == prompt.status == "ok"
+    assert lagging.status == prompt.status == "ok", lagging.message + prompt.message
     assert "not resolved below 1.2 µs" in lagging.notes["unresolved_lag"] and not prompt.notes
     rim, expected = (result.curves["probe_rim_x"][-2:] - 5 for result in (lagging, prompt))
     np.testing.assert_allclose(rim, expected, rtol=5e-3)
