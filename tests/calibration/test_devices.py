@@ -62,6 +62,14 @@ def test_the_current_with_and_without_a_resistor(tests_file, reference):
     )
 
 
+def test_a_trial_is_solved_to_its_end_and_the_fitted_device_is_judged(tests_file):
+    file = {"time": [0, 1e-3, 2e-3], "voltage": [0, 2, 2], "deflection": [5.5, 6, 6]}
+    (test,) = read_tests(tests_file({"file": file, "mode": "cone", "thickness": 0.1, "prestretch": 1.3}))
+    for material, key in ((ELASTIC, "density"), (ELASTIC.replace(density=0, breakdown=20), "breakdown")):
+        assert np.isfinite(test.predict(material)).all()
+        assert f"material.{key}" in " ".join(test.remarks(material))
+
+
 def test_a_film_on_a_ring_gives_its_modulus_but_only_over_its_permittivity():
     found = calibrate(RING / "circular.yaml", GENT.replace(mu1=20), Search(fit=("mu1",)))
     assert found.material.mu1 == pytest.approx(30, rel=0.01) and not warnings_of(found)
