@@ -5,12 +5,15 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from dielast.simulate.mesh.geometry import Geometry, Group
 from dielast.simulate.mesh.shapes import SHAPES, SIMPLICES, edges_of, reference_nodes, shape_functions
 
 type Indices = NDArray[np.int64]
-_SHORT = 0.5  # of a simplex's longest edge; a shorter one is left whole, so that a thin layer gains few cells across
+_SHORT = 0.6  # of the longest edge, which is halved along with any that is shorter than this, or angles would flatten
+_NARROW = 0.25  # the shortest side of a face, over the others
 
 
 @cache
@@ -51,16 +54,28 @@ def _split_simplices(
 
     Longer edges are halved first, and a cell's longest always is. That keeps the angles, and neighbours agree on a face.
     """
-    ends, corners = edges_of(geometry.shape), SHAPES[geometry.shape].vertices
+    ends, corners, own = edges_of(geometry.shape), SHAPES[geometry.shape].vertices, edges
     lengths = np.linalg.norm(np.diff(geometry.points[geometry.vertices[:, ends]], axis=2)[:, :, 0], axis=2)
+    # Two sides of a narrow face lie above each other in a thin layer. Halving them together keeps it one of prisms.
+    is_third = (np.eye(corners)[ends].sum(axis=1)[:, None] != np.eye(corners)[ends].sum(axis=1))[
+        :, :, ends
+    ].all(axis=3)
+    is_third &= is_third.sum(axis=2, keepdims=True) == 1
+    gaps = np.where(is_third.any(axis=2), lengths[:, is_third.argmax(axis=2)], np.inf)
+    cell, one, other = np.nonzero(gaps < _NARROW * np.minimum(lengths[:, None], lengths[..., None]))
+    graph = coo_array(
+        (np.ones(len(cell)), (edges[cell, one], edges[cell, other])), shape=(edges.max() + 1,) * 2
+    )
+    count, stacks = connected_components(graph, directed=False)
+    edges, longest = stacks[edges], np.zeros(count)
+    np.maximum.at(longest, edges, lengths)
     # Equal lengths are ordered by their numbers, whatever their round-off.
-    ranks = np.unique(
-        (np.log(lengths) * 1e6 + 0.123).round() * (edges.max() + 1) + edges, return_inverse=True
-    )[1]
-    ranks = ranks.reshape(edges.shape)
+    ranks = np.unique((np.log(longest[edges]) * 1e6 + 0.123).round() * count + edges, return_inverse=True)[
+        1
+    ].reshape(edges.shape)
     is_longest = ranks == ranks.max(axis=1, keepdims=True)
-    is_long = lengths > (_SHORT + 1e-6) * lengths.max(axis=1, keepdims=True)
-    ranks = np.where(_closed(edges, chosen.any(axis=1)[:, None] & is_long, is_longest[:, None]), ranks, -1)
+    implies = is_longest[:, None] & (lengths[:, :, None] < _SHORT * lengths[:, None])
+    ranks = np.where(_closed(edges, chosen, implies), ranks * (own.max() + 1) + own, -1)
     parents, children = np.arange(len(edges)), np.tile(np.arange(corners), (len(edges), 1))
     while True:
         is_within = (children[:, None, None] == ends[..., None]).any(axis=3).all(axis=2)
@@ -76,9 +91,7 @@ def _split_simplices(
 def _split_boxes(geometry: Geometry, edges: Indices, chosen: NDArray[np.bool_]) -> tuple[Indices, Indices]:
     """The same for quadrilaterals and hexahedra. A cut runs on through the opposite edges, to the end of the mesh."""
     nodes, axes = reference_nodes(geometry.shape), _axes_of_edges(geometry.shape)
-    is_split = _closed(edges, chosen[:, axes], axes[:, None] == axes)[
-        :, np.unique(axes, return_index=True)[1]
-    ]
+    is_split = _closed(edges, chosen, axes[:, None] == axes)[:, np.unique(axes, return_index=True)[1]]
     parents, children = [], []
     for halves in map(np.array, product((0, 1), repeat=geometry.dimension)):
         parents.append(np.flatnonzero((is_split >= halves).all(axis=1)))

@@ -64,7 +64,10 @@ class Device:
     def case(self, folder, is_reference=False, **solver):
         is_solid, is_round = self.is_solid and not is_reference, self.depth is None
         script = f'SetFactory("OpenCASCADE");\n{self.section}\n' + self.converged * is_reference
-        groups, conditions = {**self.groups, **{name: {"x": x} for name, x in self.cuts.items()}}, dict(self.conditions)
+        groups, conditions = (
+            {**self.groups, **{name: {"x": x} for name, x in self.cuts.items()}},
+            dict(self.conditions),
+        )
         settings = {"kinematics": "axisymmetric" if is_round else "plane_strain"}
         if is_solid:
             sweep = "{0, 1, 0}, {0, 0, 0}, -Pi/2" if is_round else f"0, 0, {self.depth}"
@@ -75,12 +78,20 @@ class Device:
         if is_solid and is_round:
             for name, group in list(groups.items()):
                 if "x" in group and name != "far":
-                    groups[name] = {"radius" if key == "x" else key: value for key, value in group.items()} | {"axis": "y"}
+                    groups[name] = {
+                        "radius" if key == "x" else key: value for key, value in group.items()
+                    } | {"axis": "y"}
             for name, each in self.conditions.items():
-                conditions[name] = each | ({"z": 0} if "x" in each else {}) | ({"force": each["force"] / 4} if "force" in each else {})
+                conditions[name] = (
+                    each
+                    | ({"z": 0} if "x" in each else {})
+                    | ({"force": each["force"] / 4} if "force" in each else {})
+                )
         path = folder / ("reference.geo" if is_reference else "device.geo")
         path.write_text(script)
-        specimen = Mesh.from_file(path, groups=groups, conditions=conditions, probes=self.probes, **settings, **self.others)
+        specimen = Mesh.from_file(
+            path, groups=groups, conditions=conditions, probes=self.probes, **settings, **self.others
+        )
         ramp = Table.from_arrays([0, 100], [1, self.stretch], [0, self.voltage])
         solver = {"mesh_tolerance": None, "tolerance": 2e-4} if is_reference else solver
         return Case(material=self.material, specimen=specimen, loading=ramp, solver=Adaptive(**solver))
@@ -95,8 +106,10 @@ class Device:
         ours, theirs = (np.array([each.curves[name] for name in names]).T for each in (result, reference))
         moved = reference.fields.displacement
         errors = [
-            np.linalg.norm((ours - theirs).reshape(2, -1, 2), axis=2).max() / np.linalg.norm(moved, axis=2).max(),
-            np.linalg.norm(np.diff(ours - theirs, axis=0).reshape(-1, 2), axis=1).max() / np.linalg.norm(moved - moved[0], axis=2).max(),
+            np.linalg.norm((ours - theirs).reshape(2, -1, 2), axis=2).max()
+            / np.linalg.norm(moved, axis=2).max(),
+            np.linalg.norm(np.diff(ours - theirs, axis=0).reshape(-1, 2), axis=1).max()
+            / np.linalg.norm(moved - moved[0], axis=2).max(),
         ]
         for name in ["charge" if self.voltage else "force"]:
             errors.append(abs(result.curves[name][-1] / reference.curves[name][-1] / self.share - 1))
@@ -163,7 +176,10 @@ def device(seed):
             "Mesh.MeshSizeFromCurvature = 60; Mesh.ElementOrder = 2;\n",
         )  # fmt: skip
     radius, prestretch = t * between(20, 200), between(1.3, 3)
-    inner, stretches = radius * between(0.25, 0.55), {"prestretch": {"film": (prestretch, prestretch**-2, prestretch)}}
+    inner, stretches = (
+        radius * between(0.25, 0.55),
+        {"prestretch": {"film": (prestretch, prestretch**-2, prestretch)}},
+    )
     film, voltage = {"film": {"y": (0, t)}}, scale * prestretch * between(0.25, 0.45)
     if kind == "disc":
         return Device(

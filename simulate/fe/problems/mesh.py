@@ -126,7 +126,9 @@ def build(case: Case, finer: Geometry | None = None) -> Problem:
     if isinstance(case.solver, Paper):
         return problem
     return problem.with_solid(
-        thin_elements=thin_cells.with_assumed_strains(problem.space, problem.dirichlet.is_held)
+        thin_elements=thin_cells.with_assumed_strains(
+            problem.space, problem.dirichlet.is_held, problem.solid.prestretch
+        )
     )
 
 

@@ -16,6 +16,7 @@ from dielast.simulate.fe.discretisation import numbering
 from dielast.simulate.fe.discretisation.quadrature import FULL_DEGREE, Basis, lagrange_element
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.kernels.cells import Elements, in_batches
+from dielast.simulate.mesh.shapes import edges_of, reference_nodes
 
 type Array = NDArray[np.float64]
 _FIELDS = 4  # of a cubic bubble: three displacements and the potential
@@ -57,11 +58,16 @@ def bubbles_of(cell: basix.CellType) -> Bubbles:
     return Bubbles(nodes, factors, is_odd, edges, np.isclose(one, other) * (one + other))
 
 
-def axes_of_bubbles(cell: basix.CellType) -> Array:
-    """1 where a bubble (bubble, axis) is cubic along a reference axis. A simplex has no axes, so all are alike."""
-    bubbles, points = bubbles_of(cell), lagrange_element(cell, 2).basix_element.points
-    lines = points[bubbles.nodes[:, 2]] - points[bubbles.nodes[:, 1]]
-    return lines.round() if bubbles.is_odd.all() else np.ones_like(lines)
+def edges_of_bubbles(cell: basix.CellType) -> Array:
+    """The share (bubble, edge) that each edge of a cell has in a bubble, with the edges in VTK's order."""
+    bubbles, points = bubbles_of(cell), 2 * lagrange_element(cell, 2).basix_element.points
+    ends, spans = reference_nodes(cell.name)[edges_of(cell.name)], points[bubbles.nodes]
+    is_parallel = np.isclose(
+        np.abs((spans[:, 2] - spans[:, 1])[:, None]), np.abs(ends[:, 1] - ends[:, 0])
+    ).all(axis=2)
+    is_spanning = np.isclose(spans[:, :, None], ends.mean(axis=1)).all(axis=3).any(axis=1)
+    is_own = is_parallel if bubbles.is_odd.all() else is_spanning
+    return is_own / is_own.sum(axis=1, keepdims=True)
 
 
 class RicherSpace(Space):
@@ -98,6 +104,11 @@ class RicherSpace(Space):
         _, first, own = np.unique(cubic, return_index=True, return_inverse=True)
         # (bubble, 3), the nodes that span each of this rank's cubic bubbles
         self.spans = given.cell_nodes[:, self.bubbles.nodes].reshape(-1, 3)[first]
+        sides = np.linalg.norm(
+            given.points[self.spans] - given.points[np.roll(self.spans, 1, axis=1)], axis=2
+        )
+        # (bubble,), mm, of each one's line or of the longest side of its triangle
+        self.lengths = sides.max(axis=1) * np.where(self.bubbles.is_odd[first % cubic.shape[1]], 1, 2)
         self.cell_nodes = np.hstack([given.cell_nodes, len(given.points) + own.reshape(cubic.shape)])
         self.points = np.vstack([given.points, given.points[self.spans].mean(axis=1)])
         self.facet_nodes = [

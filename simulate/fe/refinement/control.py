@@ -19,13 +19,15 @@ from dielast.simulate.fe.discretisation import numbering
 from dielast.simulate.fe.discretisation.stored_mesh import StoredMesh
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.refinement import verdict
-from dielast.simulate.fe.refinement.bubbles import axes_of_bubbles
+from dielast.simulate.fe.refinement.bubbles import edges_of_bubbles
 from dielast.simulate.fe.refinement.estimate import SAFETY, Estimator, Finding
 from dielast.simulate.fe.refinement.knees import Knees
 from dielast.simulate.fe.refinement.marking import Array, Cells
+from dielast.simulate.fe.refinement.rims import Rims
 from dielast.simulate.fe.refinement.transfer import on_given_nodes
 from dielast.simulate.fe.run import ONE_AT_A_TIME, build_problem, is_out_of_memory, solve_fe
 from dielast.simulate.mesh.geometry import Geometry
+from dielast.simulate.mesh.shapes import edges_of
 from dielast.simulate.result import Result
 
 # The budget: so many unknowns or so many times the given ones, whichever is more, in so many refinements.
@@ -34,7 +36,6 @@ _AIM = 0.4  # of the tolerance
 _FASTEST = 2.0  # no error that is left after two refinements falls faster than this power of the unknowns
 _MOST_MISJUDGED = 4.0
 _SPLIT_ALL_UP_TO = 3_000  # unknowns; to go further on a larger mesh, only the cells to blame are split
-_CONTROLLED_UNITS = ("mm", "mN", "nC")
 DEBUG = False
 
 
@@ -63,6 +64,10 @@ class Refiner:
         self._case, self._progress, self._tolerance = case, progress, tolerance
         geometry = import_module(f"dielast.simulate.fe.problems.{case.specimen.fe_problem}").given_cells(case)
         self._given = Cells(geometry, np.arange(len(geometry.cells)))
+        self._rims, self._scale = (
+            Rims.of(case.specimen),
+            case.specimen.scale if isinstance(case.specimen, Mesh) else 1.0,
+        )
         self.finer: Geometry | None = None  # the cells of the last solve, unless the specimen posed them
 
     def result(self, goes_further: bool) -> Result:
@@ -94,9 +99,7 @@ class Refiner:
             return verdict.too_straight(result)
         if error > self._tolerance:
             geometry, worst = level.cells.geometry, level.blame.sum(axis=1).argmax()
-            place = getattr(self._case.specimen, "scale", 1.0) * geometry.points[
-                geometry.vertices[worst]
-            ].mean(axis=0)
+            place = self._scale * geometry.points[geometry.vertices[worst]].mean(axis=0)
             return verdict.too_coarse(
                 result, level.findings, self._tolerance, place[: geometry.dimension], self._case.specimen
             )
@@ -112,7 +115,7 @@ class Refiner:
             if len(finer.roots) / len(level.cells.roots) * level.unknowns > budget:
                 break
             coarser, level = level, self._level(finer)
-            error, refinements = _calibrated(coarser, level), refinements + 1
+            error, refinements = _calibrated(coarser, level, self._rims), refinements + 1
         return level, error, refinements
 
     @cached_property
@@ -124,7 +127,7 @@ class Refiner:
         watches: list[Knees] = []
 
         def observer(newton: Newton) -> Knees:
-            watches.append(Knees(newton))
+            watches.append(Knees(newton, self._rims))
             return watches[-1]
 
         # A sheet is posed anew, since bubbles need more quadrature points than its own cells have.
@@ -143,13 +146,11 @@ class Refiner:
     def _level(self, cells: Cells) -> _Level:
         result, watch = self._solve(cells)
         if watch is None:
-            return _Level(cells, result, [], np.ones((len(cells.roots), cells.geometry.dimension)))
+            return _Level(cells, result, [], np.ones((len(cells.roots), len(edges_of(cells.geometry.shape)))))
         space = watch.newton.space
         points = space.points if cells is self._given else self._stored.points
-        specimen = self._case.specimen
-        probes = [*specimen.probe_points().values()] if isinstance(specimen, Mesh) else []
-        estimator = Estimator(watch, result, points, probes, self._tolerance or 0.0)
-        findings, axes = list(estimator.findings()), axes_of_bubbles(space.mesh.basix_cell())
+        estimator = Estimator(watch, result, points, self._tolerance or 0.0)
+        findings, axes = list(estimator.findings()), edges_of_bubbles(space.mesh.basix_cell())
         own = sum(
             (each.share * each.blame for each in findings), np.zeros((len(space.cell_nodes), len(axes)))
         )
@@ -159,12 +160,34 @@ class Refiner:
                 [f"{f.of[4:]} {f.share:.2%}" for f in findings],
                 flush=True,
             )
-        return _Level(
-            cells, result, findings, numbering.of_all_cells(space.mesh, own @ axes), watch.accumulation
+        ends = self._scale * cells.geometry.points[cells.geometry.vertices[:, edges_of(cells.geometry.shape)]]
+        is_final = self._rims.are_final(
+            ends.mean(axis=2), np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=2)
         )
+        blame = numbering.of_all_cells(space.mesh, own @ axes) * ~is_final
+        return _Level(cells, result, findings, blame, watch.accumulation)
 
 
-def _calibrated(coarser: _Level, finer: _Level) -> float:
+def _moving(rims: Rims) -> tuple[str, ...]:
+    """How the names of the curves begin whose displacements count."""
+    return (
+        "deflection",
+        "actuation",
+        "travel_",
+        *(f"probe_{name}_{axis}" for name in rims.probes for axis in "xyz"),
+    )
+
+
+def _away_from(rims: Rims, result: Result) -> Result:
+    if (fields := result.fields) is None:
+        return result
+    return replace(
+        result,
+        fields=replace(fields, displacement=fields.displacement * ~rims.are_near(fields.points)[:, None]),
+    )
+
+
+def _calibrated(coarser: _Level, finer: _Level, rims: Rims) -> float:
     """The error of the `finer` level: its estimate, corrected by how the fall of the estimates matches the change."""
     one, other = coarser.result, finer.result
     if one.reason != other.reason or bool(coarser.findings) != bool(finer.findings):
@@ -173,14 +196,16 @@ def _calibrated(coarser: _Level, finer: _Level) -> float:
     if not finer.findings:
         return SAFETY * changes[0]
     if other.reason != "limit_load":  # what a buckling mode shows before that is the mesh's own asymmetry
+        curves = curve_differences(one, other)
         changes += [
-            share
-            for name, share in curve_differences(one, other).items()
-            if other.units[name] in _CONTROLLED_UNITS
+            curves[name]
+            for name in curves
+            if other.units[name] in ("mN", "nC") or name.startswith(_moving(rims))
         ]
-        changes.append(field_differences(one, other).get("displacement", 0.0))
-    fall = coarser.estimate - finer.estimate
-    ratio = min(max(changes) / fall, _MOST_MISJUDGED) if fall > 0 else 1.0
+        changes.append(
+            field_differences(_away_from(rims, one), _away_from(rims, other)).get("displacement", 0.0)
+        )
+    ratio = min(max(changes) / max(coarser.estimate - finer.estimate, coarser.estimate / 2), _MOST_MISJUDGED)
     if DEBUG:
         print(f"      change {max(changes):.2%} ratio {ratio:.2f}")
     # Only the guess at a vibration's drift may turn out too large.

@@ -36,36 +36,42 @@ class Finding(NamedTuple):
 
 
 class Estimator:
-    """For a march that has been watched to its `result`. Displacements count at `nodes` and `probes` (point, 3), mm."""
+    """For a march that has been watched to its `result`. Displacements count at `nodes` (node, 3) and at probes."""
 
-    def __init__(self, watch: Knees, result: Result, nodes: Array, probes: list[Array], tolerance: float) -> None:
+    def __init__(self, watch: Knees, result: Result, nodes: Array, tolerance: float) -> None:
         assert watch.first is not None
-        self._watch, self._first, self._tolerance, self._surplus = watch, watch.first, tolerance, Surplus(watch.newton)
+        self._watch, self._first, self._tolerance, self._surplus = (
+            watch,
+            watch.first,
+            tolerance,
+            Surplus(watch.newton, watch.rims),
+        )
         self._problem, self._space, self._peaks = watch.newton.problem, watch.newton.space, watch.peaks()
         self._has_ended = result.status == "unstable" and watch.last.count > 0
         if self._has_ended and all(each is not watch.last_to_count for each in self._peaks):
             self._peaks.append(watch.last_to_count)
-        self._watched = self._weights_at(nodes, probes)
+        self._watched = self._weights_at(nodes)
         self._displacements = self._scale_of_displacements(result.reason == "limit_load")
         self._scales = scales_of([result], self._displacements.peak)
 
-    def _weights_at(self, nodes: Array, probes: list[Array]) -> csr_array:
-        """The weights (3 × place, unknown of the richer space) of the displacements that count on this rank.
-
-        Those on an electrode do not. Its edge bears a concentrated force, under which the displacement has no bound.
-        """
-        space, richer, problem = self._space, self._surplus.space, self._problem
-        is_tied = [tie for term in problem.terms if (tie := term.tied_unknowns()) is not None]
-        is_off = ~np.any([problem.dirichlet.is_held, *is_tied], axis=0)
-        is_off |= not any(each.level.state.solid.rough.field for each in (self._first, *self._peaks))
-        is_counted = is_off[space.potential_dofs] & (KDTree(nodes).query(space.points)[0] < 1e-9 * space.extent)
-        rows = [eye_array(richer.size, format="csr")[richer.of_given[space.displacement_dofs[is_counted]].ravel()]]
+    def _weights_at(self, nodes: Array) -> csr_array:
+        """The weights (3 × place, unknown of the richer space) of the displacements that count on this rank."""
+        space, richer, rims = self._space, self._surplus.space, self._watch.rims
+        is_counted = KDTree(nodes).query(space.points)[0] < 1e-9 * space.extent
+        is_counted &= ~rims.are_near(space.points)
+        self._where = space.points[is_counted].round(3)  # DBG
         self._nodes = int(is_counted.sum())
-        for point in probes:
-            weights = locating.probe(richer, point)
-            if space.dot(np.abs(weights[3, richer.of_given]), is_off) > 1e-6:
-                rows.append(csr_array(weights[:3] * (np.arange(richer.size) < richer.owned)))
-        return vstack(rows, format="csr")
+        at_nodes = eye_array(richer.size, format="csr")[
+            richer.of_given[space.displacement_dofs[is_counted]].ravel()
+        ]
+        is_own = np.arange(richer.size) < richer.owned
+        return vstack(
+            [
+                at_nodes,
+                *(csr_array(locating.probe(richer, point)[:3] * is_own) for point in rims.probes.values()),
+            ],
+            format="csr",
+        )
 
     def _at_places(self, values: Array) -> Array:
         """The displacements (place, 3) in mm, of `values` (unknown of the richer space,)."""
@@ -81,15 +87,22 @@ class Estimator:
         # cause. Before it buckles, they count against a deflection that would relieve those.
         strain = sqrt(max(each.solid.rough.strain for each in states) / self._watch.newton.unit_energy)
         least = space.extent * max(LEAST_MOTION * strain, _BUCKLE * sqrt(strain) * buckles, 1e-12)
-        moved = [each.unknowns[space.displacement_dofs] for each in states]
+        moved = [self._at_places(self._surplus.space.embedded(each.unknowns)) for each in states]
         peak = max(least, *map(self._largest, moved))
-        return Scale(peak, max(least, LEAST_MOTION * peak, *(self._largest(each - moved[0]) for each in moved)))
+        return Scale(
+            peak, max(least, LEAST_MOTION * peak, *(self._largest(each - moved[0]) for each in moved))
+        )
 
     def _error_of(self, state: Equilibrium, step: float) -> tuple[Array, Array]:
         """Its surplus, and the error (functional,) of each functional."""
         self._surplus.linearise(state, step)
-        sources, functionals = self._surplus.sources(self._surplus.of_state), self._problem.functionals.values()
-        return self._surplus.of_state, np.array([self._space.dot(each.weights, sources[each.source]) for each in functionals])
+        sources, functionals = (
+            self._surplus.sources(self._surplus.of_state),
+            self._problem.functionals.values(),
+        )
+        return self._surplus.of_state, np.array(
+            [self._space.dot(each.weights, sources[each.source]) for each in functionals]
+        )
 
     def findings(self) -> Iterator[Finding]:
         watch, first, solid = self._watch, self._first, self._problem.solid
@@ -102,7 +115,10 @@ class Estimator:
             step = watch.time_scale(snapshot)
             # The error of a relaxed start has relaxed too, and only its change meets the viscous stiffness.
             before = self._error_of(start, step) if has_relaxed else at_start
-            change, curves = (now - then for now, then in zip(self._error_of(snapshot.level.state, step), before, strict=True))
+            change, curves = (
+                now - then
+                for now, then in zip(self._error_of(snapshot.level.state, step), before, strict=True)
+            )
             yield from self._at(snapshot, at_start[0] + change, at_start[1] + curves, change)
 
     def _at(self, at: Snapshot, surplus: Array, curves: Array, change: Array) -> Iterator[Finding]:
@@ -124,6 +140,11 @@ class Estimator:
         candidates = surplus / peak, change * self._watch.accumulation / motion
         worst = dual = max(candidates, key=lambda each: self._largest(self._at_places(each)))
         errors = self._at_places(worst)
+        if "W" in __import__("os").environ:
+            k = np.linalg.norm(errors, axis=1).argmax()
+            print(
+                "      worst", errors[k].round(4), self._where[k] if k < self._nodes else "probe", motion
+            )  # DBG
         if (share := SAFETY * self._largest(errors)) > _BLAMED * self._tolerance:
             pulls = errors * (SAFETY * np.linalg.norm(errors, axis=1, keepdims=True) / share) ** 6
             load = self._space.update_ghosts((self._watched.T @ pulls.ravel())[self._surplus.space.of_given])
@@ -135,7 +156,9 @@ class Estimator:
         shares = {
             name: SAFETY * abs(error) / self._scales[name].peak
             for (name, functional), error in zip(self._problem.functionals.items(), errors, strict=True)
-            if name in self._scales and functional.unit in ("mN", "nC", "kV") and not name.startswith("probe_")
+            if name in self._scales
+            and functional.unit in ("mN", "nC", "kV")
+            and not name.startswith("probe_")
         }
         if shares:
             name, dual = max(shares, key=lambda name: shares[name]), surplus
@@ -174,7 +197,10 @@ class Estimator:
         if self._watch.knee and is_last:
             time, level = self._watch.knee.args[1], self._watch.last.level
             remaining *= (time - at.level.time) / (level.time - at.level.time or np.inf)
-        if (mode := surplus.of_unstable_mode()) is not None:
+        mode = surplus.of_unstable_mode()
+        # A stiff mode belongs to a singular point, which matters if that may be what has ended the solve.
+        mode = surplus.of_state if mode is None and is_last and not surplus.is_stable else mode
+        if mode is not None:
             yield self._finding(min(1.0, SAFETY * remaining), CRITICAL_LOAD, at, mode, mode)
             return
         load = surplus.softest_mode(last if is_last else None)

@@ -13,6 +13,7 @@ from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import Statistics, Stop
 from dielast.simulate.fe.linear.factorisation import Factorisation
 from dielast.simulate.fe.problems.problem import VOLTAGE
+from dielast.simulate.fe.refinement.rims import Rims
 from dielast.simulate.fe.refinement.snapshots import Snapshot, Snapshots, SoFar
 from dielast.simulate.fe.refinement.surplus import Surplus
 from dielast.simulate.fe.stepping.level import TimeLevel
@@ -32,8 +33,9 @@ class _Step(NamedTuple):
 class Knees(Snapshots):
     """Also ends a solve as `limit_load` where it turns into a mode that only the cells can have started."""
 
-    def __init__(self, newton: Newton) -> None:
+    def __init__(self, newton: Newton, rims: Rims) -> None:
         super().__init__(newton)
+        self.rims = rims
         self._load_peaks = np.abs(newton.problem.factors.values).max(axis=1).clip(min=1e-300)
         self._steps = [_Step(0.0, 0.0, 0.0, 0.0)]
         self.knee: Stop | None = None
@@ -59,7 +61,12 @@ class Knees(Snapshots):
     def _is_the_cells_own(self, steepest: Snapshot, before: Snapshot) -> bool:
         """Whether the error of the mesh may be all that there is of the `steepest` step's mode, in a state `before`."""
         marching, state, space = self.newton, before.level.state, self.newton.space
-        surplus = Surplus(Newton(marching.problem, Factorisation(marching.linear.freedom), marching.tolerance, Statistics()))
+        surplus = Surplus(
+            Newton(
+                marching.problem, Factorisation(marching.linear.freedom), marching.tolerance, Statistics()
+            ),
+            self.rims,
+        )
         mode = (steepest.level.state.unknowns - steepest.before.state.unknowns) * marching.linear.is_moving
         surplus.linearise(state, self.time_scale(before))
         dual = surplus.of_response(surplus.response(mode))[0]

@@ -26,15 +26,8 @@ class Cells(NamedTuple):
 
         A split is expected to halve a cell's error, as it does at a clamp.
         """
-        cells, blame = self, blame / blame.sum()
-        while cells is self or blame.sum() > share:
-            chosen = _marked(blame)
-            geometry, parents = split(cells.geometry, chosen)
-            if cells is not self and len(parents) > _GROWTH * len(self.roots):
-                break
-            cells = Cells(geometry, cells.roots[parents])
-            blame = (blame / (1 + chosen) / np.bincount(parents)[:, None])[parents]
-        return cells
+        geometry, parents = split(self.geometry, _marked(blame))
+        return Cells(geometry, self.roots[parents])
 
 
 def _marked(blame: Array) -> NDArray[np.bool_]:
@@ -42,4 +35,5 @@ def _marked(blame: Array) -> NDArray[np.bool_]:
     of_cells = blame.sum(axis=1)
     ordered = np.sort(of_cells)[::-1]
     least = ordered[np.searchsorted(ordered.cumsum(), _BULK * ordered.sum())]
+    blame = blame + 1e-300
     return (of_cells >= _ALIKE * least)[:, None] & (blame >= _MINOR_AXIS * blame.max(axis=1, keepdims=True))

@@ -12,7 +12,9 @@ from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.fe.stepping.watch import Watch
 from dielast.simulate.fe.terms.term import Array
 
-_BEFORE_AN_EARLY_END = 0.9  # of the last segment's time; nearer to an instability, curves are too steep to judge
+_BEFORE_AN_EARLY_END = (
+    0.9  # of the last segment's time; nearer to an instability, curves are too steep to judge
+)
 _APART = 0.98  # of that time; states that lie closer together are not all kept
 _COVERED = 0.5  # of a peak; a state that reaches as much stands for it
 _MOTION, _STRAIN, _KINETIC = range(3)
@@ -105,4 +107,6 @@ class Snapshots(Watch):
     def accumulation(self) -> float:
         """An upper guess at how often an error in the stiffness adds up, as the phase of a vibration drifts."""
         motion, strain, kinetic = (self._counted.peaks[i].sizes[i] for i in (_MOTION, _STRAIN, _KINETIC))
-        return 1 + self._counted.path / motion * sqrt(min(1, kinetic / strain)) / 2 if motion and strain else 1.0
+        return (
+            1 + self._counted.path / motion * sqrt(min(1, kinetic / strain)) / 2 if motion and strain else 1.0
+        )

@@ -16,6 +16,7 @@ from dielast.simulate.fe.kernels.tangent import multiply
 from dielast.simulate.fe.linear.factorisation import Factorisation
 from dielast.simulate.fe.problems.problem import Dirichlet, Problem
 from dielast.simulate.fe.refinement.bubbles import RicherSpace
+from dielast.simulate.fe.refinement.rims import Rims
 from dielast.simulate.fe.terms.dead_loads import DeadLoads
 from dielast.simulate.fe.terms.motion import RubberMass
 from dielast.simulate.fe.terms.sliding import Sliding
@@ -58,13 +59,19 @@ def _richer_term(term: Term, solid: Solid, space: RicherSpace) -> Term:
     return richer
 
 
-def _richer_problem(problem: Problem, space: RicherSpace) -> Problem:
+def _richer_problem(problem: Problem, space: RicherSpace, rims: Rims) -> Problem:
     thin = problem.solid.thin_elements
     tables = {name: getattr(space.elements, name) for name in ("dofs", "gradients", "pressure_basis", "hoop")}
     solid = replace(problem.solid, space=space, thin_elements=thin and thin._replace(**tables))
     is_held, patterns = map(space.embedded, problem.dirichlet)
     for chosen in (problem.dirichlet.is_held, *(term.tied_unknowns() for term in problem.terms)):
         is_held |= chosen is not None and space.spanned_by(chosen)
+    # At a rim, a cell that loses some bubbles of the displacement could not meet those of the pressure.
+    is_final, first = np.zeros(len(space.points), bool), len(space.given.points)
+    is_final[first:] = rims.are_final(space.points[first:], space.lengths)
+    dofs = [space.nodal_dofs[is_final], space.cell_pressure_dofs[is_final[space.cell_nodes].any(axis=1)]]
+    counts = sum(np.bincount(each.ravel(), minlength=space.size) for each in dofs)
+    is_held |= space.is_bubble & (space.accumulate(counts * 1.0) > 0)
     terms = solid, *(_richer_term(term, solid, space) for term in problem.terms[1:])
     return replace(problem, terms=terms, dirichlet=Dirichlet(is_held, patterns))
 
@@ -72,9 +79,9 @@ def _richer_problem(problem: Problem, space: RicherSpace) -> Problem:
 class Surplus:
     """Call `linearise` first. A surplus is a vector (unknown of the richer space,)."""
 
-    def __init__(self, given: Newton) -> None:
+    def __init__(self, given: Newton, rims: Rims) -> None:
         self.given, self.space = given, _richer_space(given.space)
-        problem = _richer_problem(given.problem, self.space)
+        problem = _richer_problem(given.problem, self.space, rims)
         self._richer = Newton(problem, Factorisation(problem.freedom()), given.tolerance, Statistics())
 
     def _embedded(self, stage: Stage) -> Stage:
@@ -93,7 +100,7 @@ class Surplus:
         while not richer.forces(self._iterate, self._embedded(stage))[1].is_admissible and stage.step:
             stage = state.reached_in(min(stage.step, duration) / 4 * (stage.step > 1e-9 * duration), problem)
         self._state, self.stage, self._stage = state, stage, self._embedded(stage)
-        self._is_stable, self._is_factorised = richer.factorise(self._stage) <= 0, False
+        self.is_stable, self._is_factorised = richer.factorise(self._stage) <= 0, False
         self.of_state = self._cancelling(residual)
 
     def response(self, load: Array) -> Array:
@@ -134,12 +141,11 @@ class Surplus:
         return surplus, -float(self.space.dot(residual, surplus))
 
     def of_unstable_mode(self) -> Array | None:
-        """The bubbles' part of a soft mode in which the richer tangent is unstable, if it has one.
-
-        A stiff one belongs to a singular point, at which any rubber that does not stiffen gives way on some scale.
-        """
+        """The bubbles' part of a soft mode in which the richer tangent is unstable, if it has one."""
         with suppress(StepFailure):
-            return None if self._is_stable else unstable_mode(self._richer, self.of_state) * self.space.is_bubble
+            return (
+                None if self.is_stable else unstable_mode(self._richer, self.of_state) * self.space.is_bubble
+            )
         return None
 
     def strains(self, surplus: Array) -> Array:

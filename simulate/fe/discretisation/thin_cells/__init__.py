@@ -10,8 +10,10 @@ from dielast.simulate.fe.discretisation.thin_cells.terms import with_products
 from dielast.simulate.fe.kernels.cells import Elements
 
 
-def with_assumed_strains(space: Space, is_dirichlet: NDArray[np.bool_]) -> Elements:
+def with_assumed_strains(
+    space: Space, is_dirichlet: NDArray[np.bool_], prestretch: NDArray[np.float64] | None
+) -> Elements:
     """The elements of `space`, with assumed strains in the thin ones."""
     is_box = space.mesh.basix_cell() in (basix.CellType.quadrilateral, basix.CellType.hexahedron)
-    every = boxes.products_in(space, is_dirichlet) if is_box else simplices.products_in(space)
+    every = boxes.products_in(space, is_dirichlet) if is_box else simplices.products_in(space, prestretch)
     return with_products(space.elements, list(every))

@@ -4,6 +4,10 @@ C is replaced by its interpolant in the Regge element of degree 1, as Neunteufel
 its tangential moments on edges and faces, and so drops the stretch that a parabola suffers when it follows an arc.
 The interpolant differs from C only in the part that is quadratic in the sags of the edges, which are the offsets of
 their middles from their chords.
+
+The stiffness that a tension gives is right only if the mean of C is kept. The interpolant keeps it in a triangle, and in
+a stack of tetrahedra that fill a prism. Other tetrahedra would wrinkle a taut film, so theirs is restored, although
+that brings back some of the locking.
 """
 
 from collections.abc import Iterator
@@ -12,13 +16,18 @@ from itertools import combinations_with_replacement
 
 import basix
 import numpy as np
+from numpy.typing import NDArray
 
 from dielast.simulate.constitutive.tensors import COLUMNS, ROWS
-from dielast.simulate.fe.discretisation import quadrature
+from dielast.simulate.fe.discretisation import numbering, quadrature
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.discretisation.thin_cells.terms import Array, Products, Vector, image
 
-_STOCKY = 4.0  # the longest edge over the least height, up to which a cell does not lock
+_STOCKY = 8.0  # the longest edge over the least height, up to which a cell does not lock
+# Pre-stretches. That of a taut film dwarfs the strain that locks, and leaves it too soft in shear for any correction.
+_TAUT = [1.3, 1.5]
+_FLAT = 0.1  # of its thickness; a cell that is arched by less is no shell
+_ASKEW = [1.1, 1.5]  # its shortest edge over its least height, in a tetrahedron of a prism and in one of none
 
 
 @cache
@@ -69,14 +78,42 @@ def _points(cell: basix.CellType) -> Array:
     return basix.make_quadrature(cell, quadrature.FULL_DEGREE)[0]
 
 
-def products_in(space: Space) -> Iterator[Products]:
+def _skewness(space: Space, lengths: Array, is_thin: NDArray[np.bool_]) -> Array:
+    """From 0 in a stack of tetrahedra that each have an edge straight across, to 1: (cell,).
+
+    The `lengths` (cell, edge) are over the least height.
+    """
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    own = is_thin * np.interp(lengths.min(axis=1), _ASKEW, [0, 1])
+    upright = np.array(basix.topology(space.mesh.basix_cell())[1])[lengths.argmin(axis=1)]
+    own, upright, is_thin = (numbering.of_all_cells(space.mesh, each) for each in (own, upright, is_thin))
+    # A stack hangs together by the faces that lie opposite the ends of those edges.
+    corners = numbering.global_dofs(space.nodal)[:, basix.topology(space.mesh.basix_cell())[2]]
+    faces = np.unique(np.sort(corners).reshape(-1, 3), axis=0, return_inverse=True)[1].reshape(-1, 4)
+    is_level = (
+        np.isin(faces, np.take_along_axis(faces, upright, axis=1)[is_thin & (own < 1)]) & is_thin[:, None]
+    )
+    links = coo_array(
+        (np.ones(is_level.sum()), (is_level.nonzero()[0], faces[is_level])), (len(own), faces.max() + 1)
+    )
+    stacks, worst = connected_components(links @ links.T)[1], np.zeros(len(own))
+    np.maximum.at(worst, stacks, own)
+    return worst[stacks[space.mesh.topology.original_cell_index]]
+
+
+def products_in(space: Space, prestretch: Array | None) -> Iterator[Products]:
     """The terms of the thin cells."""
     cell, nodes = space.mesh.basix_cell(), space.points[space.cell_nodes]
     top, ends = space.mesh.topology.dim, np.array(basix.topology(cell)[1]).T
-    longest = np.linalg.norm(nodes[:, ends[0]] - nodes[:, ends[1]], axis=2).max(axis=1)
+    sides = nodes[:, ends[0]] - nodes[:, ends[1]]
     slopes = np.linalg.inv((nodes[:, 1 : top + 1, :top] - nodes[:, :1, :top]).mT)
-    steepest = np.linalg.norm(np.hstack([slopes, slopes.sum(axis=1, keepdims=True)]), axis=2).max(axis=1)
+    slopes = np.hstack([slopes, slopes.sum(axis=1, keepdims=True)])
+    longest, steepest = (np.linalg.norm(each, axis=2).max(axis=1) for each in (sides, slopes))
     shares = 1 - (_STOCKY / (longest * steepest)) ** 2
+    if prestretch is not None:
+        shares *= np.interp(prestretch.max(axis=1), _TAUT, [1, 0])
     cells = np.flatnonzero(shares > 0)
     at = quadrature.evaluate(space.mesh, cells, _points(cell), False)
     K, count = at.inverse_jacobians, at.measures.shape[1]
@@ -84,12 +121,25 @@ def products_in(space: Space) -> Iterator[Products]:
         pair: shares[cells, None, None] * (K.mT @ added @ K)[..., ROWS, COLUMNS]
         for pair, added in _corrections(cell).items()
     }
+    across = np.pad(np.linalg.eigh(slopes.mT @ slopes)[1][..., -1], [(0, 0), (0, 3 - top)])
+    if top == 3:
+        volumes = space.elements.volumes.reshape(len(nodes), count)[cells]
+        lengths = np.linalg.norm(sides, axis=2)
+        skew = _skewness(space, lengths * steepest[:, None], shares > 0)[cells]
+        restored = (skew[:, None] * volumes / space.cell_volumes[cells, None])[:, None]
+        tensors = {pair: M - restored @ M for pair, M in tensors.items()}
+    # Of the sags that a cell has of its own, only those of a shell count. The rest belong to its round outline.
     sags = _sag_weights(cell) @ nodes[cells]
-    is_curved = np.linalg.norm(sags, axis=2) > 1e-9 * longest[cells, None]
-    sags = (sags * is_curved[..., None])[:, None].repeat(count, axis=1)
-    weights = np.broadcast_to(_sag_weights(cell), (*sags.shape[:3], nodes.shape[1]))
-    yield Products(cells, [Vector(weights[:, :, e], sags[:, :, e]) for e in range(len(ends.T))], tensors)
-    # The sags that a curved cell has of its own must not strain it, under any homogeneous deformation.
-    curved = is_curved.any(axis=1)
-    own = [image(at.gradients[curved], sags[curved, :, e]) for e in range(len(ends.T))]
-    yield Products(cells[curved], own, {pair: -M[curved] for pair, M in tensors.items()})
+    heights = sags @ across[cells, :, None]
+    is_shell = np.abs(heights).max(axis=(1, 2), initial=0.0) * steepest[cells] > _FLAT
+    arches = is_shell[:, None, None] * heights * across[cells, None]
+    arches, outlines = (
+        each.swapaxes(0, 1)[:, :, None].repeat(count, axis=2) for each in (arches, sags - arches)
+    )
+    parts = zip(_sag_weights(cell), arches, outlines, strict=True)
+    yield Products(
+        cells, [Vector(own - image(at.gradients, flat).weights, arch) for own, arch, flat in parts], tensors
+    )
+    # A shell's own sags must not strain it, under any homogeneous deformation.
+    images = [image(at.gradients[is_shell], arch[is_shell]) for arch in arches]
+    yield Products(cells[is_shell], images, {pair: -M[is_shell] for pair, M in tensors.items()})
