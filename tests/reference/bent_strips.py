@@ -173,7 +173,7 @@ class Strip:
 
 
 def seeded(seed):
-    """A strip of 10 to 1,000 thicknesses, that turns by up to 360° in all and by up to 10° in a cell."""
+    """A strip of 10 to 1,000 thicknesses, that turns by up to 350° in all and by up to 10° in a cell."""
     rng = np.random.default_rng(seed)
 
     def between(low, high):
@@ -185,7 +185,8 @@ def seeded(seed):
         SHAPES[seed % 4], slenderness * thickness, 1, (1 - share) * thickness, share * thickness, **backing,
         is_clamped=slenderness > 100,  # a clamp changes the arc by about the thickness over the length
     )  # fmt: skip
-    degrees = rng.uniform(10, 360)
+    most = 350 if strip.is_clamped else 175  # or it would touch itself, or its plane of symmetry
+    degrees = rng.uniform(10, most)
     if seed // 4 % 2:
 
         def excess(prestretch):

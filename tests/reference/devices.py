@@ -18,7 +18,7 @@ curves() = Curve{:};
 For i In {0:#curves() - 1}
   box() = BoundingBox Curve{curves(i)};
   If (box(3) - box(0) > box(4) - box(1))
-    Transfinite Curve{curves(i)} = %(along)d Using Bump 0.004;
+    Transfinite Curve{curves(i)} = %(along)d Using Bump %(crowding)g;
   Else
     Transfinite Curve{curves(i)} = %(across)d Using Bump 0.1;
   EndIf
@@ -54,7 +54,7 @@ class Device:
     stretch: float = 1.0
     voltage: float = 0.0
     others: dict = field(default_factory=dict)
-    converged: str = GRADED % {"along": 81, "across": 5}
+    converged: str = GRADED % {"along": 81, "across": 5, "crowding": 0.004}
 
     @property
     def share(self):
@@ -157,8 +157,8 @@ def device(seed):
             *common, rectangles((0, 0, radius, height)), None, {}, {"lower": {"y": 0}, "upper": {"y": height}},
             {"base": held("lower", x=0, y=0), "plate": held("upper", x=0, y=height, follows="stretch")},
             {"rim": (radius, height / 2), "inside": (radius / 2, height / 2)},
-            stretch=1 + rng.choice([-1, 1]) * between(0.03, 0.15) * min(1, height / radius),
-            converged=GRADED % {"along": 41, "across": 31},
+            stretch=1 + rng.choice([-0.3, 1]) * between(0.03, 0.15) * min(1, height / radius),
+            converged=GRADED % {"along": 41, "across": 21, "crowding": 0.1},
         )  # fmt: skip
     if kind == "holed block":
         width = between(5, 20)

@@ -1,6 +1,7 @@
 """Solve a case on ever finer cells, until the estimated error of the mesh is within its tolerance."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
@@ -18,6 +19,7 @@ from dielast.simulate.differences import critical_difference, curve_differences,
 from dielast.simulate.fe.discretisation import numbering
 from dielast.simulate.fe.discretisation.stored_mesh import StoredMesh
 from dielast.simulate.fe.equilibrium.newton import Newton
+from dielast.simulate.fe.equilibrium.outcomes import StepFailure
 from dielast.simulate.fe.refinement import verdict
 from dielast.simulate.fe.refinement.bubbles import edges_of_bubbles
 from dielast.simulate.fe.refinement.estimate import SAFETY, Estimator, Finding
@@ -31,9 +33,12 @@ from dielast.simulate.mesh.shapes import edges_of
 from dielast.simulate.result import Result
 
 # The budget: so many unknowns or so many times the given ones, whichever is more, in so many refinements.
-MOST_UNKNOWNS, MOST_GROWTH, MOST_REFINEMENTS = 60_000, 3, 12
-_AIM = 0.4  # of the tolerance
-_FASTEST = 2.0  # no error that is left after two refinements falls faster than this power of the unknowns
+MOST_UNKNOWNS, MOST_GROWTH, MOST_REFINEMENTS = 100_000, 3, 16
+# A mesh that needs finer cells anyway aims at this share of the tolerance, while it has so few unknowns.
+_AIM, _CHEAP = 0.6, 6_000
+_FASTEST = (
+    2.0  # an error that has not been halved twice in a row falls no faster than this power of the unknowns
+)
 _MOST_MISJUDGED = 4.0
 _SPLIT_ALL_UP_TO = 3_000  # unknowns; to go further on a larger mesh, only the cells to blame are split
 DEBUG = False
@@ -45,7 +50,7 @@ class _Level(NamedTuple):
     cells: Cells
     result: Result  # with its fields on the given nodes
     findings: list[Finding]  # empty if it has no history from which to estimate
-    blame: Array  # (cell, axis)
+    blame: Array  # (cell, edge)
     accumulation: float = 1.0
 
     @property
@@ -87,7 +92,7 @@ class Refiner:
             level, error, refinements = self._within(self._tolerance, level)
         if goes_further:
             is_small = level.unknowns <= _SPLIT_ALL_UP_TO or not level.blame.any()
-            finer = level.cells.refined(np.ones_like(level.blame) if is_small else level.blame, 0.0)
+            finer = level.cells.refined(np.ones_like(level.blame) if is_small else level.blame)
             return self._solve(finer)[0]
         assert self._tolerance
         script = self._case.specimen.script if isinstance(self._case.specimen, Mesh) else None
@@ -107,16 +112,21 @@ class Refiner:
 
     def _within(self, tolerance: float, level: _Level) -> tuple[_Level, float, int]:
         """The first level that meets the `tolerance`, or the last in the budget, with its error and its number."""
-        budget, error, refinements = max(MOST_UNKNOWNS, MOST_GROWTH * level.unknowns), level.estimate, 0
-        while error > tolerance and refinements < MOST_REFINEMENTS:
-            if refinements > 1 and inf > error > tolerance * (budget / level.unknowns) ** _FASTEST:
+        budget, errors = max(MOST_UNKNOWNS, MOST_GROWTH * level.unknowns), [level.estimate]
+        while len(errors) <= MOST_REFINEMENTS and level.blame.any():
+            aim = tolerance * (_AIM if len(errors) > 1 and level.unknowns < _CHEAP else 1.0)
+            is_slow = len(errors) > 2 and inf > errors[-1] > errors[-3] / 4
+            if errors[-1] <= aim or (
+                is_slow and errors[-1] > tolerance * (budget / level.unknowns) ** _FASTEST
+            ):
                 break
-            finer = level.cells.refined(level.blame, _AIM * tolerance / error if error < inf else 1.0)
-            if len(finer.roots) / len(level.cells.roots) * level.unknowns > budget:
+            if not (
+                finer := level.cells.refined(level.blame, budget / level.unknowns * len(level.cells.roots))
+            ):
                 break
             coarser, level = level, self._level(finer)
-            error, refinements = _calibrated(coarser, level, self._rims), refinements + 1
-        return level, error, refinements
+            errors.append(_calibrated(coarser, level, self._rims))
+        return level, errors[-1], len(errors) - 1
 
     @cached_property
     def _stored(self) -> StoredMesh:
@@ -145,12 +155,15 @@ class Refiner:
 
     def _level(self, cells: Cells) -> _Level:
         result, watch = self._solve(cells)
-        if watch is None:
+        findings: list[Finding] = []
+        with suppress(StepFailure):  # the tangent may be singular
+            if watch:
+                nodes = watch.newton.space.points if cells is self._given else self._stored.points
+                findings = list(Estimator(watch, result, nodes, self._tolerance or 0.0).findings())
+        if not (watch and findings):
             return _Level(cells, result, [], np.ones((len(cells.roots), len(edges_of(cells.geometry.shape)))))
         space = watch.newton.space
-        points = space.points if cells is self._given else self._stored.points
-        estimator = Estimator(watch, result, points, self._tolerance or 0.0)
-        findings, axes = list(estimator.findings()), edges_of_bubbles(space.mesh.basix_cell())
+        axes = edges_of_bubbles(space.mesh.basix_cell())
         own = sum(
             (each.share * each.blame for each in findings), np.zeros((len(space.cell_nodes), len(axes)))
         )

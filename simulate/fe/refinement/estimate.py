@@ -1,6 +1,7 @@
 """The error that a mesh has caused in a solve, as a share, and the cells to blame for it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import sqrt
 from typing import NamedTuple
 
@@ -52,7 +53,17 @@ class Estimator:
             self._peaks.append(watch.last_to_count)
         self._watched = self._weights_at(nodes)
         self._displacements = self._scale_of_displacements(result.reason == "limit_load")
-        self._scales = scales_of([result], self._displacements.peak)
+        self._scales = scales_of([result, self._at_peaks(result)], self._displacements.peak)
+
+    def _at_peaks(self, result: Result) -> Result:
+        """`result` with the states that are judged for its rows, which its own may miss."""
+        levels, functionals = [each.level for each in (self._first, *self._peaks)], self._problem.functionals
+        outputs = np.array([level.outputs[-len(functionals) :] for level in levels]).T
+        curves = {
+            "time": np.array([level.time for level in levels]),
+            "stored_energy": self._problem.copies * np.array([level.state.stored_energy for level in levels]),
+        }
+        return replace(result, curves=curves | dict(zip(functionals, outputs, strict=True)))
 
     def _weights_at(self, nodes: Array) -> csr_array:
         """The weights (3 × place, unknown of the richer space) of the displacements that count on this rank."""

@@ -5,12 +5,13 @@ is steepest at the critical load of the perfect body.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from dielast.simulate.fe.equilibrium.newton import Newton
-from dielast.simulate.fe.equilibrium.outcomes import Statistics, Stop
+from dielast.simulate.fe.equilibrium.outcomes import Statistics, StepFailure, Stop
 from dielast.simulate.fe.linear.factorisation import Factorisation
 from dielast.simulate.fe.problems.problem import VOLTAGE
 from dielast.simulate.fe.refinement.rims import Rims
@@ -40,6 +41,10 @@ class Knees(Snapshots):
         self._steps = [_Step(0.0, 0.0, 0.0, 0.0)]
         self.knee: Stop | None = None
 
+    def begin(self, level: TimeLevel) -> SoFar:
+        self.knee = None
+        return super().begin(level)
+
     def after(self, state: SoFar, step: Sequence[TimeLevel], is_final: bool) -> SoFar:
         reached, (start, *_, end) = super().after(state, step, is_final), step
         last = self._steps[state.latest.count]
@@ -51,8 +56,9 @@ class Knees(Snapshots):
         if 0 < slope < last.slope == last.steepest and self._steps[-3].slope and not self.newton.problem.mass:
             before = state.earlier[0].latest
             is_sharp = self._steps[before.count].load * last.slope > _SHARP * before.motion
-            if is_sharp and self._is_the_cells_own(state.latest, before):
-                self.knee = self._at_steepest()
+            with suppress(StepFailure):  # a singular tangent is no evidence
+                if is_sharp and self._is_the_cells_own(state.latest, before):
+                    self.knee = self._at_steepest()
         return reached
 
     def stop(self, state: SoFar) -> Stop | None:
@@ -70,7 +76,7 @@ class Knees(Snapshots):
         mode = (steepest.level.state.unknowns - steepest.before.state.unknowns) * marching.linear.is_moving
         surplus.linearise(state, self.time_scale(before))
         dual = surplus.of_response(surplus.response(mode))[0]
-        doubt = space.total(surplus.energies(surplus.of_state, dual).sum())
+        doubt = space.total(np.abs(surplus.energies(surplus.of_state, dual)).sum())
         return bool(doubt > _DOUBTFUL * abs(space.dot(mode, state.unknowns)))
 
     def _at_steepest(self) -> Stop:

@@ -9,10 +9,9 @@ from dielast.simulate.mesh.geometry import Geometry
 from dielast.simulate.mesh.splitting import split
 
 type Array = NDArray[np.float64]
-_BULK = 0.7  # of the error; the cells that cause it are split
-_MINOR_AXIS = 0.25  # of the blame on a cell's worst axis; one with less is left whole
+_BULKS = 0.7, 0.5, 0.3  # of the error; the cells that cause the first are split, as far as the budget allows
+_MINOR = 0.25  # of the blame on a cell's worst edge; one with less is left whole
 _ALIKE = 0.9  # cells whose blames are so close are treated alike, so that round-off cannot part mirror images
-_GROWTH = 2.0  # of the number of cells, up to which they are split again without a new solve
 
 
 class Cells(NamedTuple):
@@ -21,19 +20,18 @@ class Cells(NamedTuple):
     geometry: Geometry
     roots: NDArray[np.int64]  # (cell,), the given cell in which each lies
 
-    def refined(self, blame: Array, share: float) -> "Cells":
-        """Finer cells, which should leave this `share` of an error whose `blame` is (cell, axis).
+    def refined(self, blame: Array, most: float = np.inf) -> "Cells | None":
+        """Finer cells, for an error whose `blame` is (cell, edge), unless they would have to be more than `most`."""
+        for bulk in _BULKS:
+            geometry, parents = split(self.geometry, _marked(blame, bulk))
+            if len(parents) <= most:
+                return Cells(geometry, self.roots[parents])
+        return None
 
-        A split is expected to halve a cell's error, as it does at a clamp.
-        """
-        geometry, parents = split(self.geometry, _marked(blame))
-        return Cells(geometry, self.roots[parents])
 
-
-def _marked(blame: Array) -> NDArray[np.bool_]:
-    """The axes (cell, axis) to halve, in the fewest cells that bear the bulk of the `blame` (cell, axis)."""
+def _marked(blame: Array, bulk: float) -> NDArray[np.bool_]:
+    """The edges (cell, edge) to halve, in the fewest cells that bear this `bulk` of the `blame`."""
     of_cells = blame.sum(axis=1)
     ordered = np.sort(of_cells)[::-1]
-    least = ordered[np.searchsorted(ordered.cumsum(), _BULK * ordered.sum())]
-    blame = blame + 1e-300
-    return (of_cells >= _ALIKE * least)[:, None] & (blame >= _MINOR_AXIS * blame.max(axis=1, keepdims=True))
+    least = ordered[np.searchsorted(ordered.cumsum(), bulk * ordered.sum())]
+    return (of_cells >= _ALIKE * least)[:, None] & (blame >= _MINOR * blame.max(axis=1, keepdims=True))

@@ -16,6 +16,7 @@ from dielast.simulate.fe.kernels.tangent import multiply
 from dielast.simulate.fe.linear.factorisation import Factorisation
 from dielast.simulate.fe.problems.problem import Dirichlet, Problem
 from dielast.simulate.fe.refinement.bubbles import RicherSpace
+from dielast.simulate.fe.refinement.hourglass import Hourglass
 from dielast.simulate.fe.refinement.rims import Rims
 from dielast.simulate.fe.terms.dead_loads import DeadLoads
 from dielast.simulate.fe.terms.motion import RubberMass
@@ -72,7 +73,11 @@ def _richer_problem(problem: Problem, space: RicherSpace, rims: Rims) -> Problem
     dofs = [space.nodal_dofs[is_final], space.cell_pressure_dofs[is_final[space.cell_nodes].any(axis=1)]]
     counts = sum(np.bincount(each.ravel(), minlength=space.size) for each in dofs)
     is_held |= space.is_bubble & (space.accumulate(counts * 1.0) > 0)
-    terms = solid, *(_richer_term(term, solid, space) for term in problem.terms[1:])
+    terms = (
+        solid,
+        *(_richer_term(term, solid, space) for term in problem.terms[1:]),
+        *Hourglass.of(solid, space),
+    )
     return replace(problem, terms=terms, dirichlet=Dirichlet(is_held, patterns))
 
 
@@ -85,8 +90,9 @@ class Surplus:
         self._richer = Newton(problem, Factorisation(problem.freedom()), given.tolerance, Statistics())
 
     def _embedded(self, stage: Stage) -> Stage:
+        bases = stage.bases[0], *(_carried(base, self.space) for base in stage.bases[1:])
         return stage._replace(
-            bases=(stage.bases[0], *(_carried(base, self.space) for base in stage.bases[1:]))
+            bases=(*bases, *(term.start() for term in self._richer.problem.terms[len(bases) :]))
         )
 
     def linearise(self, state: Equilibrium, step: float) -> None:
@@ -184,15 +190,26 @@ class Surplus:
         return local
 
     def energies(self, surplus: Array, dual: Array) -> Array:
-        """The size of each cell's part (cell,) in the error of an output, from a `surplus` and that of its `dual`."""
+        """Each cell's part (cell,) in the error of an output, from a `surplus` and that of its `dual`."""
         dofs = self.space.elements.dofs
         forces, apart = np.zeros(dofs.shape), np.arange(dofs.size, dtype=dofs.dtype).reshape(dofs.shape)
         multiply(apart, self._richer.linear.upper, self._unturned(surplus).ravel(), forces.ravel())
-        return np.abs((forces * self._unturned(dual)).sum(axis=1))
+        return (forces * self._unturned(dual)).sum(axis=1)
+
+    def _smoothed(self, values: Array) -> Array:
+        """`values` (cell,), summed at the vertices, and then over each cell's."""
+        space = self.space
+        dofs = space.potential_dofs[space.cell_nodes[:, : space.given.cell_pressure_dofs.shape[1]]]
+        return space.accumulate(np.bincount(dofs.ravel(), values.repeat(dofs.shape[1]), space.size))[
+            dofs
+        ].sum(axis=1)
 
     def blame(self, surplus: Array, dual: Array) -> Array:
         """Those `energies` as shares (cell, bubble), each cell's among the bubbles that do the work."""
         space, energies = self.space, self.energies(surplus, dual)
+        # In a stressed layer, parts of either sign lie side by side. They count as far as they do not cancel.
+        net, gross = (self._smoothed(self._smoothed(each)) for each in (energies, np.abs(energies)))
+        energies = np.abs(energies) * (net / (gross + np.finfo(float).tiny)) ** 2
         works = (self._forces_of(surplus) * dual)[space.nodal_dofs].sum(axis=1)
         works = np.abs(works[space.cell_nodes[:, -len(space.bubbles.nodes) :]]) + np.finfo(float).tiny
         return (energies / (space.total(energies.sum()) or 1.0))[:, None] * (

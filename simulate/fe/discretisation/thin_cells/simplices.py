@@ -23,7 +23,10 @@ from dielast.simulate.fe.discretisation import numbering, quadrature
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.discretisation.thin_cells.terms import Array, Products, Vector, image
 
-_STOCKY = 8.0  # the longest edge over the least height, up to which a cell does not lock
+_STOCKY = [
+    3.0,
+    3.5,
+]  # the longest edge over the least height, in a cell that does not lock and in one that does
 # Pre-stretches. That of a taut film dwarfs the strain that locks, and leaves it too soft in shear for any correction.
 _TAUT = [1.3, 1.5]
 _FLAT = 0.1  # of its thickness; a cell that is arched by less is no shell
@@ -111,7 +114,7 @@ def products_in(space: Space, prestretch: Array | None) -> Iterator[Products]:
     slopes = np.linalg.inv((nodes[:, 1 : top + 1, :top] - nodes[:, :1, :top]).mT)
     slopes = np.hstack([slopes, slopes.sum(axis=1, keepdims=True)])
     longest, steepest = (np.linalg.norm(each, axis=2).max(axis=1) for each in (sides, slopes))
-    shares = 1 - (_STOCKY / (longest * steepest)) ** 2
+    shares = np.interp(longest * steepest, _STOCKY, [0, 1])
     if prestretch is not None:
         shares *= np.interp(prestretch.max(axis=1), _TAUT, [1, 0])
     cells = np.flatnonzero(shares > 0)
