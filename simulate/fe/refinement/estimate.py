@@ -23,6 +23,7 @@ from dielast.simulate.result import Result
 # Bubbles remove nearly all of a smooth error, but only about half of that at a clamp or in a corner.
 SAFETY = 2.0
 _BLAMED = 0.3  # of the tolerance; smaller errors have no say in where cells are split
+_AT_REST, _ROUND_OFF = 1e-3, 1e-20  # a start with this share of the later energy, or of that of a unit strain
 _BUCKLE = 0.3  # the height of a wave, over its length and over the root of the strain that it takes up
 CRITICAL_LOAD = "the critical load"
 
@@ -119,13 +120,17 @@ class Estimator:
         watch, first, solid = self._watch, self._first, self._problem.solid
         start, has_relaxed = first.level.state, solid.origin is not None and solid.materials.branches.size > 0
         at_start = np.zeros(self._surplus.space.size), np.zeros(len(self._problem.functionals))
-        if start.solid.rough.whole + start.solid.rough.field > 1e-20 * watch.newton.unit_energy:
+        energies = [each.level.state.solid.rough for each in (first, *self._peaks)]
+        is_at_rest = energies[0].whole <= max(
+            _AT_REST * max(each.whole for each in energies), _ROUND_OFF * watch.newton.unit_energy
+        )
+        if not (is_at_rest and self._peaks):
             at_start = self._error_of(start, SETTLED if has_relaxed else 0.0)
             yield from self._at(first, *at_start, 0 * at_start[0])
         for snapshot in self._peaks:
             step = watch.time_scale(snapshot)
             # The error of a relaxed start has relaxed too, and only its change meets the viscous stiffness.
-            before = self._error_of(start, step) if has_relaxed else at_start
+            before = self._error_of(start, step) if has_relaxed and not is_at_rest else at_start
             change, curves = (
                 now - then
                 for now, then in zip(self._error_of(snapshot.level.state, step), before, strict=True)

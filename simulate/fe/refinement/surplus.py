@@ -9,6 +9,7 @@ import numpy as np
 
 from dielast.simulate.constitutive.dielectric import SETTLED
 from dielast.simulate.fe.discretisation import patches
+from dielast.simulate.fe.discretisation.freedom import Freedom
 from dielast.simulate.fe.equilibrium.critical import uneven_forces, unstable_mode
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, Statistics, StepFailure
@@ -24,13 +25,14 @@ from dielast.simulate.fe.terms.sliding import Sliding
 from dielast.simulate.fe.terms.solid import Solid
 from dielast.simulate.fe.terms.term import Array, Role, Stage, Term
 
-_BRIEF = (
-    1e-3  # of the step of the tangent; in so short a stage a state is solved as it is, with its accelerations
-)
+# Of the step of the tangent. In so short a stage a state is solved as it is, with its accelerations.
+_BRIEF = 1e-3
 _NUDGE = 1e-4  # a change of F
-_INVERSE_ITERATIONS = 6
+_INVERSE_ITERATIONS = 4
+_KEPT_UP_TO = 60_000  # unknowns
 
 _richer_space = lru_cache(maxsize=1)(RicherSpace)
+_kept: list[Factorisation] = []
 
 
 def _carried(value: Any, space: RicherSpace) -> Any:
@@ -81,13 +83,21 @@ def _richer_problem(problem: Problem, space: RicherSpace, rims: Rims) -> Problem
     return replace(problem, terms=terms, dirichlet=Dirichlet(is_held, patterns))
 
 
+def _factorisation(freedom: Freedom) -> Factorisation:
+    """The last one is reused if it fits, since cases mostly share a mesh. A large one is not kept."""
+    linear = _kept[0] if _kept and _kept[0].freedom.matches(freedom) else Factorisation(freedom)
+    linear.begin_case()
+    _kept[:] = [linear] if freedom.space.total(freedom.space.owned) < _KEPT_UP_TO else []
+    return linear
+
+
 class Surplus:
     """Call `linearise` first. A surplus is a vector (unknown of the richer space,)."""
 
     def __init__(self, given: Newton, rims: Rims) -> None:
         self.given, self.space = given, _richer_space(given.space)
         problem = _richer_problem(given.problem, self.space, rims)
-        self._richer = Newton(problem, Factorisation(problem.freedom()), given.tolerance, Statistics())
+        self._richer = Newton(problem, _factorisation(problem.freedom()), given.tolerance, Statistics())
 
     def _embedded(self, stage: Stage) -> Stage:
         bases = stage.bases[0], *(_carried(base, self.space) for base in stage.bases[1:])

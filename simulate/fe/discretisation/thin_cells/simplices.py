@@ -15,11 +15,12 @@ from functools import cache
 from itertools import combinations_with_replacement
 
 import basix
+import dolfinx
 import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.constitutive.tensors import COLUMNS, ROWS
-from dielast.simulate.fe.discretisation import numbering, quadrature
+from dielast.simulate.fe.discretisation import numbering, patches, quadrature
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.discretisation.thin_cells.terms import Array, Products, Vector, image
 
@@ -27,6 +28,7 @@ _STOCKY = [
     3.0,
     3.5,
 ]  # the longest edge over the least height, in a cell that does not lock and in one that does
+_SLENDER = [8.0, 10.0]  # a body that is stockier cannot bend so far that its cells lock
 # Pre-stretches. That of a taut film dwarfs the strain that locks, and leaves it too soft in shear for any correction.
 _TAUT = [1.3, 1.5]
 _FLAT = 0.1  # of its thickness; a cell that is arched by less is no shell
@@ -106,6 +108,14 @@ def _skewness(space: Space, lengths: Array, is_thin: NDArray[np.bool_]) -> Array
     return worst[stacks[space.mesh.topology.original_cell_index]]
 
 
+def _slenderness(space: Space) -> float:
+    """The body's size over its thickness, which is its volume over half its surface."""
+    topology = space.mesh.topology
+    topology.create_connectivity(topology.dim - 1, topology.dim)
+    area = space.total(patches.surface(space, dolfinx.mesh.exterior_facet_indices(topology)).areas.sum())
+    return float(space.extent * area / (2 * space.volume))
+
+
 def products_in(space: Space, prestretch: Array | None) -> Iterator[Products]:
     """The terms of the thin cells."""
     cell, nodes = space.mesh.basix_cell(), space.points[space.cell_nodes]
@@ -115,6 +125,7 @@ def products_in(space: Space, prestretch: Array | None) -> Iterator[Products]:
     slopes = np.hstack([slopes, slopes.sum(axis=1, keepdims=True)])
     longest, steepest = (np.linalg.norm(each, axis=2).max(axis=1) for each in (sides, slopes))
     shares = np.interp(longest * steepest, _STOCKY, [0, 1])
+    shares *= np.interp(_slenderness(space), _SLENDER, [0, 1])
     if prestretch is not None:
         shares *= np.interp(prestretch.max(axis=1), _TAUT, [1, 0])
     cells = np.flatnonzero(shares > 0)
