@@ -13,7 +13,7 @@ from dielast.simulate.mesh.shapes import CellBlock
 
 EPS0 = 8.8541878128e-3
 SHAPES = ("quadrilateral", "triangle", "hexahedron", "tetrahedron")
-FILM = MATERIALS["elastic"].replace(mu1=350, eps_eq=2.8)
+FILM = MATERIALS["elastic"].replace(mu1=350, eps_eq=2.8, density=0)
 PET = {"mu": 7.1e5, "kappa": 3.3e6}
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
 
@@ -162,7 +162,7 @@ class Strip:
             probes={"tip": [self.probe, *origin[1:]]},
             **({} if width else {"kinematics": "plane_strain"}),
         )
-        ramp = Table.from_arrays([0, 1e5], 1, [0, self.voltage])  # a slender strip takes minutes to swing
+        ramp = Table.from_arrays([0, 1e5], 1, [0, self.voltage])
         return Case(material=FILM, specimen=specimen, loading=ramp)
 
     def error(self, result):

@@ -1,5 +1,7 @@
 from itertools import combinations, permutations
 from pathlib import Path
+from runpy import run_path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -162,3 +164,19 @@ def flat_shape(request):
 @pytest.fixture(params=["tetrahedron", "hexahedron"])
 def shape(request):
     return request.param
+
+
+def shared_with_a_benchmark(name):
+    return SimpleNamespace(**run_path(str(Path(__file__).parents[1] / "reference" / name)))
+
+
+@pytest.fixture(scope="session")
+def strips():
+    """The module of the exact arcs."""
+    return shared_with_a_benchmark("bent_strips.py")
+
+
+@pytest.fixture(scope="session")
+def devices():
+    """The module of the scripts that set no size."""
+    return shared_with_a_benchmark("devices.py")

@@ -22,7 +22,7 @@ from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import StepFailure
 from dielast.simulate.fe.refinement import verdict
 from dielast.simulate.fe.refinement.bubbles import edges_of_bubbles
-from dielast.simulate.fe.refinement.estimate import SAFETY, Estimator, Finding
+from dielast.simulate.fe.refinement.estimate import SAFETY, WAVES, Estimator, Finding
 from dielast.simulate.fe.refinement.knees import Knees
 from dielast.simulate.fe.refinement.marking import Array, Cells
 from dielast.simulate.fe.refinement.rims import Rims
@@ -39,6 +39,7 @@ _AIM, _CHEAP = 0.6, 6_000
 _FASTEST = (
     2.0  # an error that has not been halved twice in a row falls no faster than this power of the unknowns
 )
+_STUCK = 0.7  # of the error two refinements ago
 _MOST_MISJUDGED = 4.0
 _SPLIT_ALL_UP_TO = 3_000  # unknowns; to go further on a larger mesh, only the cells to blame are split
 DEBUG = False
@@ -51,7 +52,7 @@ class _Level(NamedTuple):
     result: Result  # with its fields on the given nodes
     findings: list[Finding]  # empty if it has no history from which to estimate
     blame: Array  # (cell, edge)
-    accumulation: float = 1.0
+    watch: Knees | None = None
 
     @property
     def estimate(self) -> float:
@@ -73,7 +74,7 @@ class Refiner:
             Rims.of(case.specimen),
             case.specimen.scale if isinstance(case.specimen, Mesh) else 1.0,
         )
-        self.finer: Geometry | None = None  # the cells of the last solve, unless the specimen posed them
+        self.finer: Geometry | None = None  # the cells of the result, unless the specimen posed them
 
     def result(self, goes_further: bool) -> Result:
         with ONE_AT_A_TIME:
@@ -95,6 +96,7 @@ class Refiner:
             finer = level.cells.refined(np.ones_like(level.blame) if is_small else level.blame)
             return self._solve(finer)[0]
         assert self._tolerance
+        self.finer = None if self._is_posed(level.cells) else level.cells.geometry
         script = self._case.specimen.script if isinstance(self._case.specimen, Mesh) else None
         straightened = SAFETY * script.curved.straightened if script and script.curved else 0.0
         result, error = level.result, max(error, straightened)
@@ -104,33 +106,42 @@ class Refiner:
             return verdict.too_straight(result)
         if error > self._tolerance:
             geometry, worst = level.cells.geometry, level.blame.sum(axis=1).argmax()
-            place = self._scale * geometry.points[geometry.vertices[worst]].mean(axis=0)
-            return verdict.too_coarse(
-                result, level.findings, self._tolerance, place[: geometry.dimension], self._case.specimen
-            )
+            place = self._scale * geometry.points[geometry.vertices[worst], : geometry.dimension].mean(axis=0)
+            kept = result.until(self._holds_until(level))
+            return verdict.too_coarse(kept, level.findings, place, self._case.specimen)
         return result
 
     def _within(self, tolerance: float, level: _Level) -> tuple[_Level, float, int]:
         """The first level that meets the `tolerance`, or the last in the budget, with its error and its number."""
         budget, errors = max(MOST_UNKNOWNS, MOST_GROWTH * level.unknowns), [level.estimate]
+        has_waves = any(each.of == WAVES and each.share > tolerance for each in level.findings)
         while len(errors) <= MOST_REFINEMENTS and level.blame.any():
-            aim = tolerance * (_AIM if len(errors) > 1 and level.unknowns < _CHEAP else 1.0)
-            is_slow = len(errors) > 2 and inf > errors[-1] > errors[-3] / 4
-            if errors[-1] <= aim or (
-                is_slow and errors[-1] > tolerance * (budget / level.unknowns) ** _FASTEST
+            aim = tolerance * (_AIM if len(errors) > 1 and level.unknowns < _CHEAP and not has_waves else 1.0)
+            if errors[-1] <= aim or _is_hopeless(
+                level, errors, tolerance * (budget / level.unknowns) ** _FASTEST
             ):
                 break
-            if not (
-                finer := level.cells.refined(level.blame, budget / level.unknowns * len(level.cells.roots))
-            ):
+            blame = level.cells.evenly() if has_waves else level.blame  # waves pass through every cell
+            if not (finer := level.cells.refined(blame, budget / level.unknowns * len(level.cells.roots))):
                 break
-            coarser, level = level, self._level(finer)
-            errors.append(_calibrated(coarser, level, self._rims))
+            found = self._level(finer)
+            if found.result.reason in endings.UNDECIDED and level.result.reason not in endings.UNDECIDED:
+                break  # they fold at a corner
+            change = _change(level, found, self._rims)
+            errors.append(_calibrated(level, found, change))
+            # Waves that are too short for the bubbles too show only in the change, which must then fade.
+            if has_waves and change is not None:
+                errors[-1] = max(errors[-1], change / 2)
+            level = found
         return level, errors[-1], len(errors) - 1
 
     @cached_property
     def _stored(self) -> StoredMesh:
         return StoredMesh(build_problem(self._case).space)
+
+    def _is_posed(self, cells: Cells) -> bool:
+        """Whether the specimen's own problem serves. Bubbles need more quadrature points than that of a sheet has."""
+        return cells is self._given and not isinstance(self._case.specimen, Sheet)
 
     def _solve(self, cells: Cells) -> tuple[Result, Knees | None]:
         """The result, and the watch on its history if it has one."""
@@ -140,10 +151,8 @@ class Refiner:
             watches.append(Knees(newton, self._rims))
             return watches[-1]
 
-        # A sheet is posed anew, since bubbles need more quadrature points than its own cells have.
-        is_given = cells is self._given and not isinstance(self._case.specimen, Sheet)
-        self.finer = None if is_given else cells.geometry
-        result = solve_fe(self._case, self._progress, self.finer, observer)
+        is_given = self._is_posed(cells)
+        result = solve_fe(self._case, self._progress, None if is_given else cells.geometry, observer)
         if result is endings.OUT_OF_MEMORY:
             raise MemoryError
         if result.fields and not is_given:
@@ -153,13 +162,26 @@ class Refiner:
             (each for each in watches if each.first), key=lambda each: each.last.level.time, default=None
         )
 
+    def _findings(self, watch: Knees, result: Result, cells: Cells) -> list[Finding]:
+        nodes = watch.newton.space.points if cells is self._given else self._stored.points
+        with suppress(StepFailure):  # the tangent may be singular
+            return list(Estimator(watch, result, nodes, self._tolerance or 0.0).findings())
+        return []
+
+    def _holds_until(self, level: _Level) -> float:
+        """The latest of some earlier times in s up to which the errors are within the tolerance."""
+        for time in level.watch.going_back() if level.watch else ():
+            assert level.watch and self._tolerance
+            findings = self._findings(
+                level.watch, replace(level.result.until(time), status="ok", reason="completed"), level.cells
+            )
+            if findings and all(each.share <= self._tolerance for each in findings):
+                return time
+        return -inf
+
     def _level(self, cells: Cells) -> _Level:
         result, watch = self._solve(cells)
-        findings: list[Finding] = []
-        with suppress(StepFailure):  # the tangent may be singular
-            if watch:
-                nodes = watch.newton.space.points if cells is self._given else self._stored.points
-                findings = list(Estimator(watch, result, nodes, self._tolerance or 0.0).findings())
+        findings = self._findings(watch, result, cells) if watch else []
         if not (watch and findings):
             return _Level(cells, result, [], np.ones((len(cells.roots), len(edges_of(cells.geometry.shape)))))
         space = watch.newton.space
@@ -173,12 +195,19 @@ class Refiner:
                 [f"{f.of[4:]} {f.share:.2%}" for f in findings],
                 flush=True,
             )
-        ends = self._scale * cells.geometry.points[cells.geometry.vertices[:, edges_of(cells.geometry.shape)]]
-        is_final = self._rims.are_final(
-            ends.mean(axis=2), np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=2)
+        is_final = self._rims.are_final(*(self._scale * each for each in cells.edges()))
+        return _Level(
+            cells, result, findings, numbering.of_all_cells(space.mesh, own @ axes) * ~is_final, watch
         )
-        blame = numbering.of_all_cells(space.mesh, own @ axes) * ~is_final
-        return _Level(cells, result, findings, blame, watch.accumulation)
+
+
+def _is_hopeless(level: _Level, errors: list[float], reachable: float) -> bool:
+    """Whether the `errors` so far fall too slowly. Those up to `reachable` may yet be cured within the budget."""
+    if len(errors) < 3 or errors[-1] == inf:
+        return False
+    # At a corner that pulls in, each finer mesh does so earlier by about as much.
+    is_stuck = level.result.reason == "pull_in" and errors[-1] > _STUCK * errors[-3]
+    return is_stuck or errors[-1] > max(reachable, errors[-3] / 4)
 
 
 def _moving(rims: Rims) -> tuple[str, ...]:
@@ -200,14 +229,12 @@ def _away_from(rims: Rims, result: Result) -> Result:
     )
 
 
-def _calibrated(coarser: _Level, finer: _Level, rims: Rims) -> float:
-    """The error of the `finer` level: its estimate, corrected by how the fall of the estimates matches the change."""
+def _change(coarser: _Level, finer: _Level, rims: Rims) -> float | None:
+    """The largest among what is controlled, as a share. None if the two have ended differently."""
     one, other = coarser.result, finer.result
     if one.reason != other.reason or bool(coarser.findings) != bool(finer.findings):
-        return finer.estimate
+        return None
     changes = [critical_difference(one, other)]
-    if not finer.findings:
-        return SAFETY * changes[0]
     if other.reason != "limit_load":  # what a buckling mode shows before that is the mesh's own asymmetry
         curves = curve_differences(one, other)
         changes += [
@@ -218,8 +245,17 @@ def _calibrated(coarser: _Level, finer: _Level, rims: Rims) -> float:
         changes.append(
             field_differences(_away_from(rims, one), _away_from(rims, other)).get("displacement", 0.0)
         )
-    ratio = min(max(changes) / max(coarser.estimate - finer.estimate, coarser.estimate / 2), _MOST_MISJUDGED)
+    return max(changes)
+
+
+def _calibrated(coarser: _Level, finer: _Level, change: float | None) -> float:
+    """The error of the `finer` level: its estimate, corrected by how the fall of the estimates matches the `change`."""
+    if change is None:
+        return finer.estimate
+    if not finer.findings:
+        return SAFETY * change
+    ratio = min(change / max(coarser.estimate - finer.estimate, coarser.estimate / 2), _MOST_MISJUDGED)
     if DEBUG:
-        print(f"      change {max(changes):.2%} ratio {ratio:.2f}")
+        print(f"      change {change:.2%} ratio {ratio:.2f}")
     # Only the guess at a vibration's drift may turn out too large.
-    return finer.estimate * max(ratio, min(1.0, SAFETY * ratio), 1 / finer.accumulation)
+    return max(each.share * max(ratio, min(1.0, SAFETY * ratio), 1 / each.drift) for each in finer.findings)

@@ -17,6 +17,7 @@ from dielast.simulate.fe.problems.problem import Functional
 from dielast.simulate.fe.refinement.knees import Knees
 from dielast.simulate.fe.refinement.snapshots import Snapshot
 from dielast.simulate.fe.refinement.surplus import Surplus
+from dielast.simulate.fe.terms.motion import RubberMass
 from dielast.simulate.fe.terms.term import Array
 from dielast.simulate.result import Result
 
@@ -25,7 +26,7 @@ SAFETY = 2.0
 _BLAMED = 0.3  # of the tolerance; smaller errors have no say in where cells are split
 _AT_REST, _ROUND_OFF = 1e-3, 1e-20  # a start with this share of the later energy, or of that of a unit strain
 _BUCKLE = 0.3  # the height of a wave, over its length and over the root of the strain that it takes up
-CRITICAL_LOAD = "the critical load"
+CRITICAL_LOAD, WAVES = "the critical load", "the waves"
 
 
 class Finding(NamedTuple):
@@ -35,6 +36,7 @@ class Finding(NamedTuple):
     of: str  # in words
     time: float  # s
     blame: Array | float = 0.0  # as `Surplus.blame` gives it
+    drift: float = 1.0  # by this factor, the share may be too large a guess at what a vibration adds up to
 
 
 class Estimator:
@@ -71,7 +73,6 @@ class Estimator:
         space, richer, rims = self._space, self._surplus.space, self._watch.rims
         is_counted = KDTree(nodes).query(space.points)[0] < 1e-9 * space.extent
         is_counted &= ~rims.are_near(space.points)
-        self._where = space.points[is_counted].round(3)  # DBG
         self._nodes = int(is_counted.sum())
         at_nodes = eye_array(richer.size, format="csr")[
             richer.of_given[space.displacement_dofs[is_counted]].ravel()
@@ -140,6 +141,7 @@ class Estimator:
     def _at(self, at: Snapshot, surplus: Array, curves: Array, change: Array) -> Iterator[Finding]:
         """Of the state that was linearised last, whose error has seen this `change` since t = 0."""
         yield self._of_displacements(at, surplus, change)
+        yield from self._of_waves(at)
         yield from self._of_curves(at, surplus, curves)
         is_last = self._has_ended and at is self._watch.last_to_count
         yield from self._of_stability(at, is_last)
@@ -156,16 +158,29 @@ class Estimator:
         candidates = surplus / peak, change * self._watch.accumulation / motion
         worst = dual = max(candidates, key=lambda each: self._largest(self._at_places(each)))
         errors = self._at_places(worst)
-        if "W" in __import__("os").environ:
-            k = np.linalg.norm(errors, axis=1).argmax()
-            print(
-                "      worst", errors[k].round(4), self._where[k] if k < self._nodes else "probe", motion
-            )  # DBG
         if (share := SAFETY * self._largest(errors)) > _BLAMED * self._tolerance:
             pulls = errors * (SAFETY * np.linalg.norm(errors, axis=1, keepdims=True) / share) ** 6
             load = self._space.update_ghosts((self._watched.T @ pulls.ravel())[self._surplus.space.of_given])
             dual = self._surplus.of_response(self._surplus.response(load))[0]
-        return self._finding(share, "the displacements", at, worst, dual)
+        drift = self._watch.accumulation if worst is candidates[1] else 1.0
+        return self._finding(share, "the displacements", at, worst, dual)._replace(drift=drift)
+
+    def _of_waves(self, at: Snapshot) -> Iterator[Finding]:
+        """Waves are too fast by the share of their energy that bubbles would take up, and get ever further ahead."""
+        if not (at.count and (inertial := self._surplus.of_inertia())):
+            return
+        (surplus, energy), fastest, motion = inertial, self._watch.fastest.state, self._displacements.motion
+        (velocities,) = (
+            each.rates[0]
+            for term, each in zip(self._problem.terms, fastest.accounts, strict=True)
+            if isinstance(term, RubberMass)
+        )
+        assert motion is not None
+        way = self._largest(velocities[self._space.displacement_dofs]) * (
+            self._watch.last.level.time - self._first.level.time
+        )
+        share = SAFETY * way / motion * energy / (2 * fastest.kinetic_energy or np.inf)
+        yield Finding(min(share, 1.0), WAVES, at.level.time, self._surplus.blame(surplus, surplus), np.inf)
 
     def _of_curves(self, at: Snapshot, surplus: Array, errors: Array) -> Iterator[Finding]:
         """The worst among the forces, the charges and the conductors' potentials."""

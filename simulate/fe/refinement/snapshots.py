@@ -1,6 +1,6 @@
 """The few states of a solve at which the error of its mesh is estimated."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import sqrt
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ _BEFORE_AN_EARLY_END = (
     0.9  # of the last segment's time; nearer to an instability, curves are too steep to judge
 )
 _APART = 0.98  # of that time; states that lie closer together are not all kept
+_MILESTONE = 0.7  # the time of one over that of the next
 _COVERED = 0.5  # of a peak; a state that reaches as much stands for it
 _MOTION, _STRAIN, _KINETIC = range(3)
 
@@ -41,6 +42,7 @@ class SoFar(NamedTuple):
     peaks: tuple[Snapshot, ...]  # of each of the sizes
     path: float  # mm, the length of the motion
     earlier: tuple["SoFar", ...]  # those that may yet turn out to be the last to count; the first is that now
+    milestones: tuple["SoFar", ...] = ()  # a few from the whole history
 
 
 class Snapshots(Watch):
@@ -71,22 +73,42 @@ class Snapshots(Watch):
     def after(self, state: SoFar, step: Sequence[TimeLevel], is_final: bool) -> SoFar:
         new = self._snapshot(step[-1], step[0], state.latest.count + 1)
         peaks = tuple(new if new.sizes[i] > old.sizes[i] else old for i, old in enumerate(state.peaks))
-        origin, earlier = step[-1].origin, state.earlier
+        origin, earlier, milestones, bare = (
+            step[-1].origin,
+            state.earlier,
+            state.milestones,
+            SoFar(*state[:3], ()),
+        )
+        if not milestones or milestones[-1].latest.level.time <= _MILESTONE * state.latest.level.time:
+            milestones = (*milestones[:1], *milestones[1:][-3:], bare)
         if not earlier or earlier[-1].latest.level.time - origin <= _APART * step[0].elapsed:
-            earlier = (*earlier, state._replace(earlier=()))
+            earlier = (*earlier, bare)
         until = origin + _BEFORE_AN_EARLY_END * step[-1].elapsed
         while len(earlier) > 1 and earlier[1].latest.level.time <= until:
             earlier = earlier[1:]
-        return SoFar(new, peaks, state.path + abs(new.motion - state.latest.motion), earlier)
+        return SoFar(new, peaks, state.path + abs(new.motion - state.latest.motion), earlier, milestones)
 
     def statistics(self, state: SoFar, has_stopped: bool) -> dict[str, float]:
         self.last, self._counted = state.latest, state.earlier[0] if has_stopped and state.earlier else state
+        self._milestones = state.milestones
         return {}
+
+    def going_back(self) -> Iterator[float]:
+        """Take the history to end at ever earlier times, and give each in s."""
+        count = self._counted.latest.count
+        for state in [self._counted, *(each for each in self._milestones[::-1] if each.latest.count < count)]:
+            self.last, self._counted = state.latest, state
+            yield state.latest.level.time
 
     @property
     def last_to_count(self) -> Snapshot:
         """`last`, or after an early end a state somewhat before it."""
         return self._counted.latest
+
+    @property
+    def fastest(self) -> TimeLevel:
+        """The level of the most kinetic energy."""
+        return self._counted.peaks[_KINETIC].level
 
     def peaks(self) -> list[Snapshot]:
         """The state of the largest motion, and that of each other peak to which no chosen state comes close."""

@@ -111,13 +111,20 @@ class Surplus:
         self._iterate = np.append(self.space.embedded(state.unknowns), state.iterate[self.given.space.size :])
         brief = self._embedded(state.reached_in(_BRIEF * min(step, duration), problem))
         residual = richer.imbalance(self._iterate, brief, richer.forces(self._iterate, brief)[0])
-        stage = state.at_rest._replace(step=step) if step == SETTLED else state.reached_in(step, problem)
-        # The state's rates of flow cannot have lasted for any time whatever.
-        while not richer.forces(self._iterate, self._embedded(stage))[1].is_admissible and stage.step:
-            stage = state.reached_in(min(stage.step, duration) / 4 * (stage.step > 1e-9 * duration), problem)
-        self._state, self.stage, self._stage = state, stage, self._embedded(stage)
+        stage = state.at_rest._replace(step=step) if step == SETTLED else self._admissible_stage(state, step)
+        richer.forces(self._iterate, self._embedded(stage))
+        self._state, self._brief, self.stage, self._stage = state, brief, stage, self._embedded(stage)
         self.is_stable, self._is_factorised = richer.factorise(self._stage) <= 0, False
         self.of_state = self._cancelling(residual)
+
+    def _admissible_stage(self, state: Equilibrium, step: float) -> Stage:
+        """One that `state` solves. Its rates of flow cannot have lasted for any time, so the `step` may be cut."""
+        problem = self.given.problem
+        for share in (1.0, 0.3, 0.1, 1e-2, 1e-3, 1e-5, 0.0):
+            stage = state.reached_in(share * min(step, problem.factors.duration), problem)
+            if self.given.forces(state.iterate, stage)[1].is_admissible:
+                return stage
+        raise StepFailure
 
     def response(self, load: Array) -> Array:
         """That of the given space to a `load` (unknown of that space,)."""
@@ -131,9 +138,7 @@ class Surplus:
         """That of the given space (unknown of that space,), here or in a `later` state."""
         given, load = self.given, uneven_forces(self.given.space)
         if later:
-            stage = later.reached_in(self.stage.step, given.problem)
-            given.forces(later.iterate, stage)
-            given.factorise(stage)
+            given.factorise(self._admissible_stage(later, self.stage.step))
             self._is_factorised = True
         for _ in range(_INVERSE_ITERATIONS):
             load = self.response(load) * given.linear.is_moving
@@ -155,6 +160,15 @@ class Surplus:
         residual = self._forces_of(self.space.embedded(response)) * self.space.is_bubble
         surplus = self._cancelling(residual)
         return surplus, -float(self.space.dot(residual, surplus))
+
+    def of_inertia(self) -> tuple[Array, float] | None:
+        """What the rubber's inertia adds to `of_state`, and the energy of that in µJ. None if it has no density."""
+        for term, base in self._richer.problem.terms_in(self._brief):
+            if isinstance(term, RubberMass):
+                residual = term.residual(self._iterate, self._brief, base) * self.space.is_bubble
+                surplus = self._cancelling(residual)
+                return surplus, abs(self.space.dot(residual, surplus)) / 2
+        return None
 
     def of_unstable_mode(self) -> Array | None:
         """The bubbles' part of a soft mode in which the richer tangent is unstable, if it has one."""

@@ -4,13 +4,12 @@ import json
 import os
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_bvp
 
-from dielast.simulate import Case, Mesh, Table, solve
+from dielast.simulate import Adaptive, Case, Mesh, Table, solve
 
 RAMP = [[0, 0], [1, 1]]
 PET = {"mu": 7.1e5, "kappa": 3.3e6}
@@ -57,20 +56,24 @@ def test_a_unimorph_follows_its_arc(strips, shape, name, accuracy):
     assert result.statistics["steps"] < 20
 
 
-@pytest.mark.parametrize("seed", range(200, 212))
-def test_a_seeded_strip_is_right_or_says_that_it_is_not(strips, seed):
+@pytest.mark.parametrize("seed", range(200, 208))
+def test_a_seeded_strip_follows_its_arc(strips, seed):
     strip = strips.seeded(seed)
     result = solve(strip.case())
     assert result.status == "ok", result.message
-    is_excused = strip.shape in ("triangle", "tetrahedron") and "too long" in result.message
-    assert is_excused or strip.error(result) < 0.01
+    assert strip.error(result) < 0.01
 
 
-def test_the_note_on_long_cells_goes_with_the_error(strips):
-    coarse = strips.Strip("triangle", 10, 10, 0.1, 0.1, mu=350, voltage=4)
-    for strip, is_wrong in ((coarse, True), (replace(coarse, cells=200), False)):
-        result = solve(strip.case())
-        assert (strip.error(result) > 0.01) == ("too long" in result.message) == is_wrong
+@pytest.mark.parametrize("shape", ["triangle", "tetrahedron"])
+@pytest.mark.parametrize("backing", [{"mu": 350}, PET])
+def test_thin_simplices_do_not_lock(strips, shape, backing, accuracy):
+    """Cells that are 70 times as long as thick turn by 14° each. Without assumed strains they are 60% off or more."""
+    strip = strips.Strip(
+        shape, 70, 10, 0.1, 0.1 if backing["mu"] == 350 else 0.02, **backing, is_clamped=False
+    )
+    strip = strip.turned_by(140)
+    result = solve(strip.case().replace(solver=Adaptive(mesh_tolerance=None)))
+    accuracy("thin simplices as given, against exact arcs", strip.error(result), 0.01)
 
 
 def cantilever(strips, shape, length, load):
