@@ -26,6 +26,7 @@ from dielast.simulate.fe.equilibrium.preload import relaxed
 from dielast.simulate.fe.linear.factorisation import borrowed_factorisation
 from dielast.simulate.fe.paper.euler import BackwardEuler
 from dielast.simulate.fe.problems.problem import Problem
+from dielast.simulate.fe.problems.thin import DrawnTaut, without_thin_cells
 from dielast.simulate.fe.stepping.controllers import DynamicControl, EqualSteps, ErrorControl
 from dielast.simulate.fe.stepping.floor import Floor
 from dielast.simulate.fe.stepping.impulses import impulse_times
@@ -99,7 +100,10 @@ def _solve_case(
     if not case.is_electric:  # with no field nothing lags, and the steps need not allow for it
         constants = problem.solid.materials.constants
         constants["eps_neq"] = constants["n_k"] = 0.0
-    result = solved(problem)
+    try:
+        result = solved(problem)
+    except DrawnTaut:
+        result = solved(problem := without_thin_cells(problem))
     if mended := problem.remedy(problem, result):
         result = max(result, solved(mended), key=_reach)
     result = endings.for_inertia(result)

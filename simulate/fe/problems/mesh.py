@@ -16,7 +16,7 @@ from dielast.simulate.constitutive.layout import tabulate
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.constitutive.reference import energy_in_I2, equilibrium_energy, relaxed_stresses
 from dielast.simulate.endings import Load
-from dielast.simulate.fe.discretisation import locating, meshes, thin_cells
+from dielast.simulate.fe.discretisation import locating, meshes
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.problems.conditions import Conditions
 from dielast.simulate.fe.problems.limits.contact import contact_of
@@ -34,6 +34,7 @@ from dielast.simulate.fe.problems.problem import (
     Problem,
     Start,
 )
+from dielast.simulate.fe.problems.thin import with_thin_cells
 from dielast.simulate.fe.terms.motion import RubberMass
 from dielast.simulate.fe.terms.solid import Solid
 from dielast.simulate.mesh.geometry import Geometry
@@ -125,11 +126,7 @@ def build(case: Case, finer: Geometry | None = None) -> Problem:
     problem = _with_limits(replace(problem, parts=_parts(specimen, problem.space)), specimen, case.material)
     if isinstance(case.solver, Paper):
         return problem
-    return problem.with_solid(
-        thin_elements=thin_cells.with_assumed_strains(
-            problem.space, problem.dirichlet.is_held, problem.solid.prestretch
-        )
-    )
+    return with_thin_cells(problem)
 
 
 def problem_on(specimen: Mesh, case: Case) -> Problem:

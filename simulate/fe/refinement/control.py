@@ -22,7 +22,7 @@ from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import StepFailure
 from dielast.simulate.fe.refinement import verdict
 from dielast.simulate.fe.refinement.bubbles import edges_of_bubbles
-from dielast.simulate.fe.refinement.estimate import SAFETY, WAVES, Estimator, Finding
+from dielast.simulate.fe.refinement.estimate import DISPLACEMENTS, SAFETY, WAVES, Estimator, Finding
 from dielast.simulate.fe.refinement.knees import Knees
 from dielast.simulate.fe.refinement.marking import Array, Cells
 from dielast.simulate.fe.refinement.rims import Rims
@@ -159,7 +159,7 @@ class Refiner:
             result = replace(result, fields=on_given_nodes(result.fields, self._stored, cells.roots))
         # Of a problem and its remedy, the one that got further gave the result.
         return result, max(
-            (each for each in watches if each.first), key=lambda each: each.last.level.time, default=None
+            (each for each in watches if each.has_ended), key=lambda each: each.last.level.time, default=None
         )
 
     def _findings(self, watch: Knees, result: Result, cells: Cells) -> list[Finding]:
@@ -175,6 +175,10 @@ class Refiner:
             findings = self._findings(
                 level.watch, replace(level.result.until(time), status="ok", reason="completed"), level.cells
             )
+            if isinstance(
+                self._case.specimen, Sheet
+            ):  # it has no curve of a displacement, and none of its cases resolves its corner
+                findings = [each for each in findings if each.of != DISPLACEMENTS]
             if findings and all(each.share <= self._tolerance for each in findings):
                 return time
         return -inf

@@ -26,7 +26,7 @@ SAFETY = 2.0
 _BLAMED = 0.3  # of the tolerance; smaller errors have no say in where cells are split
 _AT_REST, _ROUND_OFF = 1e-3, 1e-20  # a start with this share of the later energy, or of that of a unit strain
 _BUCKLE = 0.3  # the height of a wave, over its length and over the root of the strain that it takes up
-CRITICAL_LOAD, WAVES = "the critical load", "the waves"
+DISPLACEMENTS, CRITICAL_LOAD, WAVES = "the displacements", "the critical load", "the waves"
 
 
 class Finding(NamedTuple):
@@ -163,7 +163,7 @@ class Estimator:
             load = self._space.update_ghosts((self._watched.T @ pulls.ravel())[self._surplus.space.of_given])
             dual = self._surplus.of_response(self._surplus.response(load))[0]
         drift = self._watch.accumulation if worst is candidates[1] else 1.0
-        return self._finding(share, "the displacements", at, worst, dual)._replace(drift=drift)
+        return self._finding(share, DISPLACEMENTS, at, worst, dual)._replace(drift=drift)
 
     def _of_waves(self, at: Snapshot) -> Iterator[Finding]:
         """Waves are too fast by the share of their energy that bubbles would take up, and get ever further ahead."""

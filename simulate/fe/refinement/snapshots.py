@@ -46,13 +46,14 @@ class SoFar(NamedTuple):
 
 
 class Snapshots(Watch):
-    """Watches one march of `newton`. `first` is None if that has found no equilibrium at t = 0."""
+    """Watches one march of `newton`. It has a history to judge once that `has_ended`."""
 
     def __init__(self, newton: Newton) -> None:
         self.newton, space = newton, newton.space
         self._shares = space.is_displacement / space.total(int(space.own_kinds[0].sum()))
         self._motions: list[tuple[float, float]] = []  # the time and the motion after each step
         self.first: Snapshot | None = None
+        self.has_ended = False
 
     def size(self, change: Array) -> float:
         """The root mean square in mm of the displacements in a `change` (unknown,)."""
@@ -90,7 +91,7 @@ class Snapshots(Watch):
 
     def statistics(self, state: SoFar, has_stopped: bool) -> dict[str, float]:
         self.last, self._counted = state.latest, state.earlier[0] if has_stopped and state.earlier else state
-        self._milestones = state.milestones
+        self._milestones, self.has_ended = state.milestones, True
         return {}
 
     def going_back(self) -> Iterator[float]:

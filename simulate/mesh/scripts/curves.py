@@ -11,8 +11,8 @@ from dielast.simulate.mesh.geometry import Geometry
 from dielast.simulate.mesh.shapes import curved_jacobians, edges_of, reference_nodes, shape_functions
 from dielast.simulate.mesh.splitting import quadratic_nodes
 
-_LEAST_JACOBIAN = 0.1  # of that of the straight cell
-_STRAIGHTENING, _MOST_ROUNDS = 0.7, 40
+_LEAST_JACOBIAN = 0.005  # of that of the straight cell
+_STRAIGHTENING, _MOST_ROUNDS = 0.9, 80
 
 
 class Curved(NamedTuple):

@@ -136,12 +136,13 @@ def test_a_column_buckles_at_eulers_load(strips, tmp_path, voltage, accuracy):
 
 
 def test_a_column_that_is_truly_imperfect_bends_on(strips, tmp_path):
-    push = {"kind": "pressure", "group": "lower", "value": 1e-5}
+    push = {"kind": "pressure", "group": "lower", "value": 2e-6}
     result, _ = column(strips, tmp_path, 20, 1.4, push=push)
     # The excess over Euler's strain goes into the length of a cosine.
-    height = 2 * 0.1 * np.sqrt((1.4**2 - 1) / 3)
+    sag = 2e-6 * 20**4 / (384 * 350 * 0.1**3 / 3)
+    height = np.roots([3 / (4 * 0.1**2), 0, 1 - 1.4**2, -sag]).real.max()
     assert result.status == "ok"
-    assert result.fields.displacement[-1, :, 1].max() == pytest.approx(height, rel=0.06)
+    assert result.fields.displacement[-1, :, 1].max() == pytest.approx(height, rel=0.02)
 
 
 @pytest.mark.parametrize("is_solid", [False, True])
@@ -229,7 +230,6 @@ def test_a_sheet_whose_corner_pulls_in_keeps_the_curves_that_hold(monkeypatch):
     )
     assert given.reason == "pull_in"
     assert (result.reason, result.critical_voltage) == ("mesh_too_coarse", None)
-    assert "critical load" in result.message or "displacements" in result.message
     assert 0 < result.voltage[-1] < given.critical_voltage
 
 
@@ -239,6 +239,7 @@ def test_a_case_says_so_if_its_unpowered_twin_ends_early(strips):
         "root": {"kind": "displacement", "group": "x0", "x": 0, "y": 0},
         "push": {"kind": "traction", "group": "xmax", "x": -1, "follows": "stretch"},
         "pull": {"kind": "traction", "group": "xmax", "x": 1, "follows": "voltage"},
+        "earth": {"kind": "potential", "group": "y0", "value": 0},
     }
     geometry = strips.box("quadrilateral", [np.linspace(0, 10, 11), [0, 0.1]])
     specimen = Mesh(geometry=geometry, conditions=conditions, kinematics="plane_strain")

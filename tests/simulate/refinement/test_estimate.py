@@ -36,7 +36,7 @@ def test_it_vanishes_where_the_cells_hold_the_solution(strips, shape, load):
     """Each load must act on the bubbles as it does on the nodes."""
     width = [[0, 0.7, 1.5]] if shape.endswith("hedron") else []
     up = "z" if width else "y"
-    walls = ["x0", f"{up}0", *["y0", "ymax"] * len(width), *["xmax"] * (load == "body_force")]
+    walls = ["x0", f"{up}0", *["y0", "ymax"] * len(width), *["xmax"] * (load in ("body_force", "rigid"))]
     conditions = {name: {"kind": "displacement", "group": name, name[0]: 0} for name in walls}
     top = {"kind": load, "group": f"{up}max", "follows": RAMP}
     conditions["load"] = (
@@ -47,7 +47,7 @@ def test_it_vanishes_where_the_cells_hold_the_solution(strips, shape, load):
             "body_force": {"group": "layer0", up: -30},
             "normal": {"kind": "displacement", "normal": 0.2},
             "rigid": {"axis": up, "force": 200, "spring": 50},
-            "charge": {"value": 0.5},
+            "charge": {"value": 1.0},
             "surface_charge": {"value": 0.5},
         }[load]
     )
