@@ -13,7 +13,7 @@ IS_SUITABLE := import ensurepip, sys; sys.exit(sys.version_info[:2] not in ((3, 
 
 .PHONY: install install-conda compiler conda demo test test-conda test-docs test-slurm accuracy lint
 .PHONY: bench bench-large bench-peers bench-sweeps bench-rubbers bench-actuators bench-dynamics bench-strips
-.PHONY: bench-surrogates bench-control bench-calibration
+.PHONY: bench-scripts bench-surrogates bench-control bench-calibration
 
 install: compiler $(INSTALLED)
 
@@ -104,6 +104,10 @@ bench-calibration: install
 
 bench-strips: install
 	$(ONE_THREAD) $(BIN)/python benchmarks/strips.py
+
+bench-scripts: install
+	$(ONE_THREAD) $(BIN)/python benchmarks/scripts.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/estimate.py
 
 bench-control: install
 	$(ONE_THREAD) $(BIN)/python benchmarks/control.py

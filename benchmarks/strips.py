@@ -19,7 +19,7 @@ class Outcome(NamedTuple):
     shape: str
     status: str
     error: float
-    is_noted: bool  # whether the message says that the cells are too long
+    is_refined: bool
     seconds: float
 
 
@@ -28,21 +28,18 @@ def outcome(seed: int) -> Outcome:
     result = solve(strip.case())
     error = strip.error(result) if result.status == "ok" else np.nan
     print(f"{seed}: {strip.shape}, {result.status}, {error:.2%}", file=sys.stderr, flush=True)
-    return Outcome(
-        strip.shape, result.status, error, "too long" in result.message, result.statistics["seconds"]
-    )
+    statistics = result.statistics
+    return Outcome(strip.shape, result.status, error, statistics["refinements"] > 0, statistics["seconds"])
 
 
 def row(shape: str, outcomes: list[Outcome]) -> list[object]:
-    ended = [each for each in outcomes if each.status == "ok"]
-    errors, silent = [each.error for each in ended], [each.error for each in ended if not each.is_noted]
+    errors = [each.error for each in outcomes if each.status == "ok"]
     return [
         shape,
-        f"{len(ended)} of {len(outcomes)}",
+        f"{len(errors)} of {len(outcomes)}",
         sum(each.status == "unstable" for each in outcomes),
         *(f"{figure:.2%}" for figure in (np.median(errors), max(errors))),
-        len(ended) - len(silent),
-        f"{max(silent):.2%}" if silent else "",
+        sum(each.is_refined for each in outcomes),
         float(np.median([each.seconds for each in outcomes])),
     ]
 
@@ -54,24 +51,12 @@ def main() -> None:
     options = parser.parse_args()
     with ProcessPoolExecutor(2) as pool:
         outcomes = list(pool.map(outcome, range(options.first, options.first + options.count)))
-    header = (
-        "cells",
-        "ran to the end",
-        "unstable",
-        "median error",
-        "largest",
-        "with a note",
-        "largest without",
-        "median, s",
-    )
+    header = "cells", "ran to the end", "unstable", "median error", "largest", "refined", "median, s"
     print_table(header, [row(shape, [each for each in outcomes if each.shape == shape]) for shape in SHAPES])
-    excused = [each.is_noted and each.shape in ("triangle", "tetrahedron") for each in outcomes]
     targets = {
         "99% run to their end": np.mean([each.status == "ok" for each in outcomes]) >= 0.99,
         "none is unstable": all(each.status != "unstable" for each in outcomes),
-        "within 1%, but for simplices with a note": not any(
-            each.error > 0.01 and not is_excused for each, is_excused in zip(outcomes, excused, strict=True)
-        ),
+        "within 1%": not any(each.error > 0.01 for each in outcomes),
     }
     if missed := [name for name, is_met in targets.items() if not is_met]:
         raise SystemExit(f"missed: {'; '.join(missed)}")

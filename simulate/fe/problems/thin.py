@@ -1,7 +1,7 @@
 """The assumed strains of a problem's thin cells, which tetrahedra give up once they are drawn taut.
 
-In a film that has grown far thinner, they would magnify each error of the stress across it into a false instability.
-So large a strain dwarfs the one that locks, so the film does not need them.
+A taut film does not lock, since its strain dwarfs the one that would. With assumed strains it converges more slowly,
+and once it has grown far thinner they magnify each error of the stress across it into a false instability.
 """
 
 from dataclasses import replace
@@ -9,13 +9,18 @@ from dataclasses import replace
 import basix
 import numpy as np
 
+from dielast.simulate.constitutive.tensors import COMPONENTS
 from dielast.simulate.fe.discretisation.thin_cells import with_assumed_strains
 from dielast.simulate.fe.problems.problem import Gauge, Problem
 from dielast.simulate.fe.terms.solid import Solid, SolidAccount
 
-_GAUGE = "taut_share"
-_TAUT = 5.0  # I1, as at an equibiaxial stretch of 1.55
-_MOST = 0.1  # of the thin cells' volume; less may lie in a corner
+_GAUGE = "tautness"
+_THINNED, _CORNER = (
+    5.0,
+    0.1,
+)  # I1, as at an equibiaxial stretch of 1.55, in more than this share of the thin cells
+_TAUT = 0.03  # the mean tension over the shear modulus
+_BENT = 6.0  # compression counts so many times against tension; a bent body has about as much of each
 
 
 class DrawnTaut(Exception):
@@ -31,12 +36,19 @@ def with_thin_cells(problem: Problem) -> Problem:
     if space.mesh.basix_cell() != basix.CellType.tetrahedron or not (whole := space.total(volumes.sum())):
         return problem
 
-    def taut_share(solid: Solid, account: SolidAccount) -> float:
-        if (share := space.total(volumes @ (solid.first_invariants() > _TAUT)) / whole) > _MOST:
-            raise DrawnTaut
-        return float(share)
+    shares, moduli = space.cell_volumes * is_thin / whole, problem.solid.materials.constants["shear_modulus"]
+    least = _TAUT * space.total(shares @ moduli)
 
-    return replace(problem, gauges={**problem.gauges, _GAUGE: Gauge(taut_share, is_curve=False)})
+    def tautness(solid: Solid, account: SolidAccount) -> float:
+        """It reaches 1 in a taut film."""
+        stresses = np.linalg.eigvalsh(space.cell_average(account.stress)[:, COMPONENTS])
+        tension = space.total(shares @ (stresses[:, 2].clip(min=0) + _BENT * stresses[:, 0].clip(max=0)))
+        thinned = space.total(volumes @ (solid.first_invariants() > _THINNED)) / whole
+        if (reading := float(max(tension / least, thinned / _CORNER))) > 1:
+            raise DrawnTaut
+        return reading
+
+    return replace(problem, gauges={**problem.gauges, _GAUGE: Gauge(tautness, is_curve=False)})
 
 
 def without_thin_cells(problem: Problem) -> Problem:

@@ -34,8 +34,8 @@ from dielast.simulate.result import Result
 
 # The budget: so many unknowns or so many times the given ones, whichever is more, in so many refinements.
 MOST_UNKNOWNS, MOST_GROWTH, MOST_REFINEMENTS = 100_000, 3, 16
-# A mesh that needs finer cells anyway aims at this share of the tolerance, while it has so few unknowns.
-_AIM, _CHEAP = 0.6, 6_000
+# An estimate may be no larger than the error, so a mesh with so few unknowns aims at this share of the tolerance.
+_AIM, _CHEAP = 0.5, 6_000
 _FASTEST = (
     2.0  # an error that has not been halved twice in a row falls no faster than this power of the unknowns
 )
@@ -116,7 +116,7 @@ class Refiner:
         budget, errors = max(MOST_UNKNOWNS, MOST_GROWTH * level.unknowns), [level.estimate]
         has_waves = any(each.of == WAVES and each.share > tolerance for each in level.findings)
         while len(errors) <= MOST_REFINEMENTS and level.blame.any():
-            aim = tolerance * (_AIM if len(errors) > 1 and level.unknowns < _CHEAP and not has_waves else 1.0)
+            aim = tolerance * (_AIM if level.unknowns < _CHEAP and not has_waves else 1.0)
             if errors[-1] <= aim or _is_hopeless(
                 level, errors, tolerance * (budget / level.unknowns) ** _FASTEST
             ):

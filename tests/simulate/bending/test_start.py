@@ -46,9 +46,10 @@ def test_a_negative_spring_acts_as_the_force_that_it_ends_with(bias, spring):
 
 
 def test_a_square_frame_buckles_into_a_saddle():
-    case = from_setup("square_frame_bifurcation", ELASTIC.replace(mu1=15, eps_eq=4.7), ramp(2))
+    case = from_setup("square_frame_bifurcation", ELASTIC.replace(mu1=15, eps_eq=4.7, density=0), ramp(2))
+    case = case.replace(solver=Adaptive(mesh_tolerance=None))
     result = solve(case)
-    assert result.status == "ok" and "buckled on its way to t = 0" in result.message
+    assert result.status == "ok" and "buckled on its way to t = 0" in result.notes["buckled"]
     heights = np.array([result.curves[f"probe_{name}_z"][[0, -1]] for name in "ab"])
     assert (heights[0] * heights[1] < 0).all() and (np.abs(heights[:, 1]) < np.abs(heights[:, 0])).all()
     # A frame whose film is stretched a little more one way has no bifurcation, and ends in the same shape.
@@ -75,7 +76,7 @@ def test_a_column_that_has_long_been_overloaded_is_eulers_elastica(strips, cells
     for nudge in (0, 1e-12, -1e-12):
         material = strips.FILM.replace(mu1=strips.FILM.mu1 * (1 + nudge))
         result = solve(Case(material=material, specimen=column, loading=ramp(0)))
-        assert "buckled" in result.message
+        assert "buckled" in result.notes
         assert result.statistics["buckled_at_share"] == pytest.approx(1 / 1.1517, rel=0.015)
         tips.append(result.curves["probe_tip_y"][0])
     np.testing.assert_allclose(tips, np.sign(tips[0]) * 59.32, rtol=0.01)
@@ -133,8 +134,8 @@ def test_a_change_of_volume_under_a_field_is_noted(kappa, stretch, is_noted):
         Table.from_arrays([0, 1], [1, stretch], 1),
     )
     result = solve(from_setup("compressible_capacitor", material, press))
-    assert result.status == "ok" and ("the volume changes by 30" in result.message) == is_noted
-    assert bool(result.message) == is_noted
+    assert result.status == "ok" and list(result.notes) == ["volume_change"] * is_noted
+    assert not is_noted or "volume changes by 30" in result.notes["volume_change"]
 
 
 def test_a_large_column_that_is_overloaded_at_once_blames_its_load_and_not_the_voltage(strips):

@@ -4,7 +4,7 @@ import meshio
 import numpy as np
 import pytest
 
-from dielast.simulate import Case, InputError, Material, Mesh, Relaxation, solve
+from dielast.simulate import Adaptive, Case, InputError, Material, Mesh, Relaxation, solve
 from dielast.simulate.mesh.files import read_geometry
 
 FOOT = "*Nset, nset=foot, instance=Bar-1\n1, 2, 3, 4\n"
@@ -60,7 +60,8 @@ def test_only_the_face_is_clamped(change, write):
         "pull": {"kind": "displacement", "group": "head", "z": 1, "follows": "stretch"},
     }
     specimen = Mesh.from_file(write(change), conditions=conditions)
-    result = solve(Case(specimen=specimen, material=Material(mu1=100), loading=Relaxation(peak=1.2, hold=1)))
+    case = Case(specimen=specimen, material=Material(mu1=100), loading=Relaxation(peak=1.2, hold=1))
+    result = solve(case.replace(solver=Adaptive(mesh_tolerance=None)))
     assert result.force[-1] == pytest.approx(30.30, abs=0.005)
 
 

@@ -28,7 +28,7 @@ _STOCKY = [
     3.0,
     3.5,
 ]  # the longest edge over the least height, in a cell that does not lock and in one that does
-_SLENDER = [8.0, 10.0]  # a body that is stockier cannot bend so far that its cells lock
+_LONG = [1.4, 1.6]  # the same for that edge over the body's thickness
 # Pre-stretches. That of a taut film dwarfs the strain that locks, and leaves it too soft in shear for any correction.
 _TAUT = [1.3, 1.5]
 _FLAT = 0.1  # of its thickness; a cell that is arched by less is no shell
@@ -108,12 +108,12 @@ def _skewness(space: Space, lengths: Array, is_thin: NDArray[np.bool_]) -> Array
     return worst[stacks[space.mesh.topology.original_cell_index]]
 
 
-def _slenderness(space: Space) -> float:
-    """The body's size over its thickness, which is its volume over half its surface."""
+def _thickness(space: Space) -> float:
+    """That of the body in mm: its volume over half its surface."""
     topology = space.mesh.topology
     topology.create_connectivity(topology.dim - 1, topology.dim)
     area = space.total(patches.surface(space, dolfinx.mesh.exterior_facet_indices(topology)).areas.sum())
-    return float(space.extent * area / (2 * space.volume))
+    return float(2 * space.volume / area)
 
 
 def products_in(space: Space, prestretch: Array | None) -> Iterator[Products]:
@@ -125,7 +125,7 @@ def products_in(space: Space, prestretch: Array | None) -> Iterator[Products]:
     slopes = np.hstack([slopes, slopes.sum(axis=1, keepdims=True)])
     longest, steepest = (np.linalg.norm(each, axis=2).max(axis=1) for each in (sides, slopes))
     shares = np.interp(longest * steepest, _STOCKY, [0, 1])
-    shares *= np.interp(_slenderness(space), _SLENDER, [0, 1])
+    shares *= np.interp(longest / _thickness(space), _LONG, [0, 1])
     if prestretch is not None:
         shares *= np.interp(prestretch.max(axis=1), _TAUT, [1, 0])
     cells = np.flatnonzero(shares > 0)
