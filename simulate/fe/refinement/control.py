@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
-from math import inf
+from math import inf, log
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,7 @@ _AIM, _CHEAP = 0.5, 6_000
 _FASTEST = (
     2.0  # an error that has not been halved twice in a row falls no faster than this power of the unknowns
 )
+_WILD = 2.0
 _STUCK = 0.7  # of the error two refinements ago
 _MOST_MISJUDGED = 4.0
 _SPLIT_ALL_UP_TO = 3_000  # unknowns; to go further on a larger mesh, only the cells to blame are split
@@ -114,25 +115,31 @@ class Refiner:
     def _within(self, tolerance: float, level: _Level) -> tuple[_Level, float, int]:
         """The first level that meets the `tolerance`, or the last in the budget, with its error and its number."""
         budget, errors = max(MOST_UNKNOWNS, MOST_GROWTH * level.unknowns), [level.estimate]
+        # Waves pass through every cell. An error beyond the whole motion is past the reach of a linear estimate.
         has_waves = any(each.of == WAVES and each.share > tolerance for each in level.findings)
+        is_wild = level.result.status == "ok" and any(
+            each.of == DISPLACEMENTS and each.share > _WILD for each in level.findings
+        )
         while len(errors) <= MOST_REFINEMENTS and level.blame.any():
-            aim = tolerance * (_AIM if level.unknowns < _CHEAP and not has_waves else 1.0)
+            is_even = has_waves or is_wild
+            aim = tolerance * (_AIM if level.unknowns < _CHEAP and not is_even else 1.0)
             if errors[-1] <= aim or _is_hopeless(
                 level, errors, tolerance * (budget / level.unknowns) ** _FASTEST
             ):
                 break
-            blame = level.cells.evenly() if has_waves else level.blame  # waves pass through every cell
-            if not (finer := level.cells.refined(blame, budget / level.unknowns * len(level.cells.roots))):
+            most = budget / level.unknowns * len(level.cells.roots)
+            if not (finer := level.cells.refined(level.cells.evenly() if is_even else level.blame, most)):
                 break
             found = self._level(finer)
             if found.result.reason in endings.UNDECIDED and level.result.reason not in endings.UNDECIDED:
                 break  # they fold at a corner
             change = _change(level, found, self._rims)
-            errors.append(_calibrated(level, found, change))
-            # Waves that are too short for the bubbles too show only in the change, which must then fade.
-            if has_waves and change is not None:
-                errors[-1] = max(errors[-1], change / 2)
-            level = found
+            error = _calibrated(level, found, change)
+            if change is not None and is_even:  # the change is then the measure
+                error = change if is_wild else max(error, change / 2)
+            growth, level, errors = found.unknowns / level.unknowns, found, [*errors, error]
+            if is_wild and error > tolerance * 4 ** int(log(budget / level.unknowns, growth)):
+                break  # not even an error of second order would fall far enough
         return level, errors[-1], len(errors) - 1
 
     @cached_property

@@ -17,8 +17,8 @@ from dielast.simulate.fe.kernels.tangent import multiply
 from dielast.simulate.fe.linear.factorisation import Factorisation
 from dielast.simulate.fe.problems.problem import Dirichlet, Problem
 from dielast.simulate.fe.refinement.bubbles import RicherSpace
-from dielast.simulate.fe.refinement.hourglass import Hourglass
 from dielast.simulate.fe.refinement.rims import Rims
+from dielast.simulate.fe.refinement.stiffening import Stiffening
 from dielast.simulate.fe.terms.dead_loads import DeadLoads
 from dielast.simulate.fe.terms.motion import RubberMass
 from dielast.simulate.fe.terms.sliding import Sliding
@@ -29,6 +29,7 @@ from dielast.simulate.fe.terms.term import Array, Role, Stage, Term
 _BRIEF = 1e-3
 _NUDGE = 1e-4  # a change of F
 _INVERSE_ITERATIONS = 4
+_LOCAL = 0.5  # the bubbles of a mode over its values at the nodes, if it lives in single cells
 _KEPT_UP_TO = 60_000  # unknowns
 
 _richer_space = lru_cache(maxsize=1)(RicherSpace)
@@ -78,7 +79,7 @@ def _richer_problem(problem: Problem, space: RicherSpace, rims: Rims) -> Problem
     terms = (
         solid,
         *(_richer_term(term, solid, space) for term in problem.terms[1:]),
-        *Hourglass.of(solid, space),
+        *Stiffening.against_hourglasses(solid, space),
     )
     return replace(problem, terms=terms, dirichlet=Dirichlet(is_held, patterns))
 
@@ -97,6 +98,7 @@ class Surplus:
     def __init__(self, given: Newton, rims: Rims) -> None:
         self.given, self.space = given, _richer_space(given.space)
         problem = _richer_problem(given.problem, self.space, rims)
+        self._is_stiffened = False
         self._richer = Newton(problem, _factorisation(problem.freedom()), given.tolerance, Statistics())
 
     def _embedded(self, stage: Stage) -> Stage:
@@ -116,6 +118,12 @@ class Surplus:
         self._state, self._brief, self.stage, self._stage = state, brief, stage, self._embedded(stage)
         self.is_stable, self._is_factorised = richer.factorise(self._stage) <= 0, False
         self.of_state = self._cancelling(residual)
+        if not (self.is_stable or self._is_stiffened):
+            self._is_stiffened, problem = True, richer.problem
+            if terms := Stiffening.against_folds(problem.solid, self.space):
+                problem = replace(problem, terms=(*problem.terms, *terms))
+                self._richer = Newton(problem, richer.linear, richer.tolerance, Statistics())
+                self.linearise(state, step)
 
     def _admissible_stage(self, state: Equilibrium, step: float) -> Stage:
         """One that `state` solves. Its rates of flow cannot have lasted for any time, so the `step` may be cut."""
@@ -171,11 +179,16 @@ class Surplus:
         return None
 
     def of_unstable_mode(self) -> Array | None:
-        """The bubbles' part of a soft mode in which the richer tangent is unstable, if it has one."""
+        """The bubbles' part of an unstable mode of the richer tangent, if it has one that spans several cells."""
+        space = self.space
         with suppress(StepFailure):
-            return (
-                None if self.is_stable else unstable_mode(self._richer, self.of_state) * self.space.is_bubble
-            )
+            if not self.is_stable:
+                mode = unstable_mode(self._richer, self.of_state)
+                sizes = np.abs(mode * space.is_displacement)
+                within, at_nodes = (
+                    space.largest((sizes * each).max()) for each in (space.is_bubble, ~space.is_bubble)
+                )
+                return mode * space.is_bubble if within < _LOCAL * at_nodes else None
         return None
 
     def strains(self, surplus: Array) -> Array:

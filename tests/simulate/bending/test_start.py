@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dielast.simulate import Block, Case, Cone, Diaphragm, Mesh, Point, Sheet, Table, solve
+from dielast.simulate import Adaptive, Block, Case, Cone, Diaphragm, Mesh, Point, Sheet, Table, solve
 from dielast.simulate.cases.config import case_from_config
 from dielast.simulate.constitutive.material import MATERIALS
 from dielast.simulate.fe.equilibrium.newton import Newton
