@@ -103,7 +103,7 @@ def field_differences(one: Result, other: Result, weights: Array | None = None) 
     if one.fields is None or other.fields is None:
         return {}
     ours, theirs = _compared(one.fields.time, other.fields.time, one.status == other.status == "ok")
-    shares = {}
+    shares: dict[str, float] = {}
     for name in ("displacement", "potential", "pressure", "stress", "electric_field") if len(ours) else ():
         a, b = getattr(one.fields, name), getattr(other.fields, name)
         if a is None or b is None or not (peak := float(np.abs(b).max())):

@@ -35,7 +35,7 @@ def solve(case: Case, *, progress: Callable[[float], None] | None = None) -> Res
 def solve_finer(case: Case, progress: Callable[[float], None] | None = None) -> Result:
     """Solve `case` on finer cells and in shorter steps than `solve` does, with fields on the same nodes."""
     kept = {key: value for key, value in case.solver if key in Adaptive.model_fields and key != "kind"}
-    solver = Adaptive(**kept | {"tolerance": max(case.tolerance / 10, FINEST_TOLERANCE)})
+    solver = Adaptive.parse(kept | {"tolerance": max(case.tolerance / 10, FINEST_TOLERANCE)}, "solver")
     return _solve(case.replace(solver=solver), progress, goes_further=True)[0]
 
 

@@ -7,10 +7,10 @@ from xml.etree.ElementTree import ParseError
 
 from dielast.simulate.errors import InputError
 from dielast.simulate.mesh.abaqus.inp import read_inp
-from dielast.simulate.mesh.scripts.geo import Script, read_geo
 from dielast.simulate.mesh.geometry import MAX_BYTES, Geometry
 from dielast.simulate.mesh.med import read_med
 from dielast.simulate.mesh.msh import read_msh
+from dielast.simulate.mesh.scripts.geo import Script, read_geo
 from dielast.simulate.mesh.vtu import read_vtu
 from dielast.simulate.mesh.xdmf import read_xdmf
 

@@ -81,7 +81,7 @@ def edges_of(shape: str) -> NDArray[np.int64]:
 def shape_functions(
     shape: str, count: int, at: NDArray[np.float64], slope: int | None = None
 ) -> NDArray[np.float64]:
-    """The basis (…, node) of a cell with `count` nodes `at` (…, axis) reference points, or its `slope` along an axis."""
+    """The basis (…, node) of a cell with `count` nodes `at` (…, axis) some points, or its `slope` along an axis."""
     # The coordinates of the reference nodes are also the exponents of the monomials that span the basis.
     nodes = reference_nodes(shape)[:count]
     powers = nodes // 2 if count == SHAPES[shape].vertices else nodes

@@ -1,12 +1,10 @@
-"""Finer cells within those of a mesh, by halving edges. The result has no hanging nodes, and keeps curves and groups."""
+"""Finer cells within those of a mesh, by halving edges. It has no hanging nodes, and keeps curves and groups."""
 
 from functools import cache
 from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from dielast.simulate.mesh.geometry import Geometry, Group
 from dielast.simulate.mesh.shapes import SHAPES, SIMPLICES, edges_of, reference_nodes, shape_functions
@@ -23,7 +21,7 @@ def _supports(shape: str) -> NDArray[np.bool_]:
 
 
 def _numbered(rows: Indices) -> tuple[Indices, Indices]:
-    """Numbers (…) that are equal where `rows` (…, k) hold the same set, and the first use of each in the raveled ones."""
+    """Numbers (…) that are equal where `rows` (…, k) hold the same set, and the first use of each."""
     _, first, numbers = np.unique(np.sort(rows).reshape(-1, rows.shape[-1]), True, True, axis=0)
     return numbers.reshape(rows.shape[:-1]), first
 
@@ -39,7 +37,7 @@ def _axes_of_edges(shape: str) -> Indices:
 
 
 def _closed(edges: Indices, chosen: NDArray[np.bool_], implies: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The `chosen` ones of the cells' `edges` (cell, edge), with all that each `implies` (cell, edge, edge) in a cell."""
+    """The `chosen` `edges` (cell, edge), with all that each `implies` (cell, edge, edge) in a cell."""
     is_split = np.zeros(edges.max() + 1, bool)
     while (chosen & ~is_split[edges]).any():
         is_split[edges[chosen]] = True
@@ -52,8 +50,11 @@ def _split_simplices(
 ) -> tuple[Indices, Indices]:
     """The parents (child,), and the children (child, vertex) as nodes of those.
 
-    Longer edges are halved first, and a cell's longest always is. That keeps the angles, and neighbours agree on a face.
+    Longer edges are halved first, so neighbours agree on a face.
     """
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
     ends, corners, own = edges_of(geometry.shape), SHAPES[geometry.shape].vertices, edges
     lengths = np.linalg.norm(np.diff(geometry.points[geometry.vertices[:, ends]], axis=2)[:, :, 0], axis=2)
     # Two sides of a narrow face lie above each other in a thin layer. Halving them together keeps it one of prisms.

@@ -166,8 +166,8 @@ def device(seed):
         x, y = width * between(0.45, 0.55), height * between(0.45, 0.55)
         section = rectangles((0, 0, width, height)) + f"\nDisk(2) = {{{x}, {y}, 0, {radius}}};\n"
         return Device(
-            *common, section + "BooleanDifference{ Surface{1}; Delete; }{ Surface{2}; Delete; }", width * between(0.2, 0.6),
-            {}, {"lower": {"y": 0}, "upper": {"y": height}},
+            *common, section + "BooleanDifference{ Surface{1}; Delete; }{ Surface{2}; Delete; }",
+            width * between(0.2, 0.6), {}, {"lower": {"y": 0}, "upper": {"y": height}},
             {"base": held("lower", x=0, y=0), "grip": held("upper", x=0, y=height, follows="stretch")},
             {"side": (width, y), "beside": (x + 1.05 * radius, y), "above": (x, y + 1.05 * radius)},
             stretch=1 + between(0.05, 0.5),

@@ -75,7 +75,7 @@ class Space:
         self.cell_pressure_dofs, self.pressure_dofs = p.copy(), np.unique(p)
 
     def basis_at(self, cells: NDArray[Any], positions: NDArray[np.float64]) -> quadrature.Basis:
-        """The basis of the displacement and the potential in `cells` (cell,), at reference `positions` (point, axis)."""
+        """The basis of u and φ in `cells` (cell,), at reference `positions` (point, axis)."""
         return quadrature.evaluate(self.mesh, cells, positions, self.is_axisymmetric)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""A richer space on the same cells: cubic bubbles join the displacement and the potential, and quadratic ones the pressure.
+"""A richer space on the same cells, with cubic bubbles of u and φ, and quadratic ones of the pressure.
 
 A cubic bubble is a node's quadratic function times a linear one, so it vanishes at every node.
 """
@@ -120,7 +120,7 @@ class RicherSpace(Space):
         self.elements = self._tabulated(dofs)
 
     def _numbered(self, spans: NDArray[np.int64], total: int) -> tuple[NDArray[np.int64], int]:
-        """Numbers (cell, bubble) that all ranks share, and their count, from the labels (cell, bubble, k) of `spans`."""
+        """Numbers (cell, bubble) that all ranks share, and their count, from their nodes' (cell, bubble, k)."""
         lowest = np.sort(spans, axis=2)  # two nodes fix a line, and two edges a triangle
         keys = total * lowest[..., 0] + lowest[..., 1]
         known = np.unique(np.concatenate(self.comm.allgather(keys.ravel())))

@@ -51,7 +51,7 @@ class Estimator:
             Surplus(watch.newton, watch.rims),
         )
         self._problem, self._space, self._peaks = watch.newton.problem, watch.newton.space, watch.peaks()
-        self._has_ended = result.status == "unstable" and watch.last.count > 0
+        self._has_ended = result.status == "unstable" and watch.last.steps > 0
         if self._has_ended and all(each is not watch.last_to_count for each in self._peaks):
             self._peaks.append(watch.last_to_count)
         self._watched = self._weights_at(nodes)
@@ -145,7 +145,7 @@ class Estimator:
         yield from self._of_curves(at, surplus, curves)
         is_last = self._has_ended and at is self._watch.last_to_count
         yield from self._of_stability(at, is_last)
-        if is_last and at.count and not self._watch.knee:
+        if is_last and at.steps and not self._watch.knee:
             yield self._finding(SAFETY * self._lead(at, change), CRITICAL_LOAD, at, change, change)
 
     def _finding(self, share: float, of: str, at: Snapshot, surplus: Array, dual: Array) -> Finding:
@@ -167,7 +167,7 @@ class Estimator:
 
     def _of_waves(self, at: Snapshot) -> Iterator[Finding]:
         """Waves are too fast by the share of their energy that bubbles would take up, and get ever further ahead."""
-        if not (at.count and (inertial := self._surplus.of_inertia())):
+        if not (at.steps and (inertial := self._surplus.of_inertia())):
             return
         (surplus, energy), fastest, motion = inertial, self._watch.fastest.state, self._displacements.motion
         (velocities,) = (

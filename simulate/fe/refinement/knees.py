@@ -47,15 +47,15 @@ class Knees(Snapshots):
 
     def after(self, state: SoFar, step: Sequence[TimeLevel], is_final: bool) -> SoFar:
         reached, (start, *_, end) = super().after(state, step, is_final), step
-        last = self._steps[state.latest.count]
+        last = self._steps[state.latest.steps]
         added = np.abs((end.state.load_factors - start.state.load_factors) / self._load_peaks).max()
         slope = self.size(end.state.unknowns - start.state.unknowns) / added if added > _LEAST_LOAD else 0.0
         new = _Step((start.time + end.time) / 2, last.load + added, slope, max(slope, last.steepest))
-        self._steps[reached.latest.count :] = [new]
+        self._steps[reached.latest.steps :] = [new]
         # A body with inertia goes on through its bifurcations.
         if 0 < slope < last.slope == last.steepest and self._steps[-3].slope and not self.newton.problem.mass:
             before = state.earlier[0].latest
-            is_sharp = self._steps[before.count].load * last.slope > _SHARP * before.motion
+            is_sharp = self._steps[before.steps].load * last.slope > _SHARP * before.motion
             with suppress(StepFailure):  # a singular tangent is no evidence
                 if is_sharp and self._is_the_cells_own(state.latest, before):
                     self.knee = self._at_steepest()

@@ -33,10 +33,9 @@ def solve_truly(case: Case, progress: Progress, goes_further: bool = False) -> t
         tolerance = tolerance if _is_in_doubt(case, result) else None
         if not (tolerance or goes_further):
             return result, None
-    from dielast.simulate.fe.refinement.control import Refiner  # SciPy is slow to load
+    from dielast.simulate.fe.refinement.control import solve_controlled  # SciPy is slow to load
 
-    refiner = Refiner(case, progress, tolerance)
-    return refiner.result(goes_further), refiner.finer
+    return solve_controlled(case, progress, tolerance, goes_further)
 
 
 def _is_in_doubt(case: Case, result: Result) -> bool:
@@ -47,9 +46,6 @@ def _is_in_doubt(case: Case, result: Result) -> bool:
         and len(result.time)
     ):
         return True
-    kinetic = result.curves.get("kinetic_energy", np.zeros(0))
-    return (
-        case.has_density
-        and len(kinetic) > 0
-        and kinetic.max() > _WAVES * np.ptp(result.curves["stored_energy"])
-    )
+    if not (case.has_density and len(result.time)):
+        return False
+    return bool(result.curves["kinetic_energy"].max() > _WAVES * np.ptp(result.curves["stored_energy"]))

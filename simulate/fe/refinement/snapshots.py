@@ -26,7 +26,7 @@ class Snapshot(NamedTuple):
 
     level: TimeLevel
     before: TimeLevel
-    count: int  # of the steps up to it
+    steps: int  # up to it
     # The root mean square of the motion since t = 0, the energies of strain, motion and field, and the loads ±.
     sizes: list[float]
 
@@ -72,7 +72,7 @@ class Snapshots(Watch):
         return SoFar(self.first, (self.first,) * len(self.first.sizes), 0.0, ())
 
     def after(self, state: SoFar, step: Sequence[TimeLevel], is_final: bool) -> SoFar:
-        new = self._snapshot(step[-1], step[0], state.latest.count + 1)
+        new = self._snapshot(step[-1], step[0], state.latest.steps + 1)
         peaks = tuple(new if new.sizes[i] > old.sizes[i] else old for i, old in enumerate(state.peaks))
         origin, earlier, milestones, bare = (
             step[-1].origin,
@@ -96,8 +96,8 @@ class Snapshots(Watch):
 
     def going_back(self) -> Iterator[float]:
         """Take the history to end at ever earlier times, and give each in s."""
-        count = self._counted.latest.count
-        for state in [self._counted, *(each for each in self._milestones[::-1] if each.latest.count < count)]:
+        count = self._counted.latest.steps
+        for state in [self._counted, *(each for each in self._milestones[::-1] if each.latest.steps < count)]:
             self.last, self._counted = state.latest, state
             yield state.latest.level.time
 
@@ -116,13 +116,13 @@ class Snapshots(Watch):
         chosen: list[Snapshot] = []
         for i, peak in enumerate(self._counted.peaks):
             is_covered = any(each.sizes[i] >= _COVERED * peak.sizes[i] for each in chosen)
-            if peak.count and i != _KINETIC and peak.sizes[i] > 0 and not is_covered:
+            if peak.steps and i != _KINETIC and peak.sizes[i] > 0 and not is_covered:
                 chosen.append(peak)
         return chosen
 
     def time_scale(self, snapshot: Snapshot) -> float:
         """Roughly the time in s in which the motion has come about, and so in which viscous stresses could relax."""
-        times, motions = np.array(self._motions[: snapshot.count + 1]).T
+        times, motions = np.array(self._motions[: snapshot.steps + 1]).T
         since = np.flatnonzero(motions <= motions[-1] / 2)[-1]
         return float(min(2 * (times[-1] - times[min(since, len(times) - 2)]), times[-1] - times[0]))
 

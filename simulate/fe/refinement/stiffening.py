@@ -34,7 +34,7 @@ class Stiffening(Term):
 
     @classmethod
     def against_folds(cls, solid: Solid, space: RicherSpace) -> tuple["Stiffening", ...]:
-        """A taut film is so soft in shear that it may fold in any cell at an edge. This gives it its stiffness at rest."""
+        """A taut film is so soft in shear that it may fold in any cell at an edge. This is its stiffness at rest."""
         is_taut = (
             np.zeros(len(space.cell_nodes), bool)
             if solid.prestretch is None

@@ -1,4 +1,4 @@
-"""What a richer space would add to an equilibrium, to first order. It takes one factorisation of that space's tangent."""
+"""What a richer space would add to an equilibrium, to first order. It takes one factorisation."""
 
 from contextlib import suppress
 from dataclasses import fields, replace
@@ -74,8 +74,8 @@ def _richer_problem(problem: Problem, space: RicherSpace, rims: Rims) -> Problem
     is_final, first = np.zeros(len(space.points), bool), len(space.given.points)
     is_final[first:] = rims.are_final(space.points[first:], space.lengths)
     dofs = [space.nodal_dofs[is_final], space.cell_pressure_dofs[is_final[space.cell_nodes].any(axis=1)]]
-    counts = sum(np.bincount(each.ravel(), minlength=space.size) for each in dofs)
-    is_held |= space.is_bubble & (space.accumulate(counts * 1.0) > 0)
+    counts = np.bincount(np.concatenate([each.ravel() for each in dofs]), minlength=space.size)
+    is_held |= space.is_bubble & (space.accumulate(counts.astype(float)) > 0)
     terms = (
         solid,
         *(_richer_term(term, solid, space) for term in problem.terms[1:]),

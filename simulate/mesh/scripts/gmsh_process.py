@@ -1,6 +1,7 @@
 """Mesh a `.geo` script: python gmsh_process.py SCRIPT OUT LISTING ARCS PARAMETERS.
 
-LISTING receives the names of the files that Gmsh has read, and ARCS the edges that lie on curves. A fault is the last line of the errors.
+LISTING receives the names of the files that Gmsh has read, and ARCS the edges that lie on curves.
+A fault is the last line of the errors.
 It runs in a process of its own, because Gmsh keeps global state and a script can end the program.
 """
 

@@ -89,7 +89,8 @@ def test_a_finer_solve_is_truer(unimorph, arc):
 
 def test_two_ranks_refine_too(folder, arc):
     (folder / "ramp.csv").write_text("time,voltage\n0,0\n100,2\n")
-    keys = "specimen=mesh specimen.setup=strip.yaml material=elastic loading=table loading.file=ramp.csv dataset=two.zarr"
+    keys = "specimen=mesh specimen.setup=strip.yaml material=elastic"
+    keys += " loading=table loading.file=ramp.csv dataset=two.zarr"
     mpiexec, dielast = (Path(sys.executable).with_name(name) for name in ("mpiexec", "dielast"))
     subprocess.run(
         [mpiexec, "-n", "2", dielast, "simulate", *keys.split()], cwd=folder, check=True, timeout=600
@@ -153,7 +154,8 @@ def test_a_tube_with_few_cells_is_round(strips, tmp_path, is_solid, accuracy):
     script = f'SetFactory("OpenCASCADE");\n{solids % (1, 10)}\n{solids % (2, 2)}\n'
     script += f"BooleanDifference(3) = {{ {kind}{{1}}; Delete; }}{{ {kind}{{2}}; Delete; }};\n"
     if not is_solid:
-        script += "Rectangle(4) = {0, 0, 0, 11, 11}; BooleanIntersection{ Surface{3}; Delete; }{ Surface{4}; Delete; }\n"
+        script += "Rectangle(4) = {0, 0, 0, 11, 11};"
+        script += "BooleanIntersection{ Surface{3}; Delete; }{ Surface{4}; Delete; }\n"
     (tmp_path / "tube.geo").write_text(script + "Mesh.MeshSizeMin = 3;\n")
     planes = {"x0": 0, "y0": 0} | ({"z0": 0, "z3": 3} if is_solid else {})
     specimen = Mesh.from_file(

@@ -5,8 +5,8 @@ its tangential moments on edges and faces, and so drops the stretch that a parab
 The interpolant differs from C only in the part that is quadratic in the sags of the edges, which are the offsets of
 their middles from their chords.
 
-The stiffness that a tension gives is right only if the mean of C is kept. The interpolant keeps it in a triangle, and in
-a stack of tetrahedra that fill a prism. Other tetrahedra would wrinkle a taut film, so theirs is restored, although
+The stiffness that a tension gives is right only if the mean of C is kept. The interpolant keeps it in a triangle, and
+in a stack of tetrahedra that fill a prism. Other tetrahedra would wrinkle a taut film, so theirs is restored, although
 that brings back some of the locking.
 """
 
