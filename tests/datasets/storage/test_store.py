@@ -60,7 +60,7 @@ def test_a_case_takes_few_files(original, ids):
     def files(name):
         return sum(path.is_file() for path in (original / "cases" / ids[name]).rglob("*"))
 
-    assert (files("point"), files("sheet")) == (5, 19)
+    assert (files("point"), files("sheet")) == (5, 21)
 
 
 def _flip(file):

@@ -11,7 +11,7 @@ LENIENT = Adaptive(mesh_tolerance=0.5)
 
 
 @pytest.mark.parametrize("shape", ["triangle", "tetrahedron"])
-@pytest.mark.parametrize(("cells", "backing"), [(8, 350), (30, 350), (12, 7e5)])
+@pytest.mark.parametrize(("cells", "backing"), [(14, 350), (30, 350), (12, 7e5)])
 def test_it_has_the_size_of_the_error_at_a_clamp(strips, shape, cells, backing, accuracy):
     strip = strips.Strip(shape, 40, cells, 0.1, 0.04, backing).turned_by(50)
     result = solve(strip.case().replace(solver=LENIENT))

@@ -130,7 +130,10 @@ conditions:
   lower: {kind: potential, group: bottom, value: 0}
   upper: {kind: potential, group: top, value: 1}
 """)
-    keys = {**Case(solver=FEW).config(), "specimen": {"kind": "mesh", "setup": folder / "setup.yaml"}}
+    keys = {
+        **Case(solver=FEW.replace(mesh_tolerance=None)).config(),
+        "specimen": {"kind": "mesh", "setup": folder / "setup.yaml"},
+    }
     base, rng = case_from_config(keys), np.random.default_rng(1)
     assert isinstance(base.specimen, Mesh)
     loadings = [Relaxation(peak=rng.uniform(1.1, 1.2), hold=5, voltage=rng.uniform(1, 3)) for _ in range(30)]

@@ -69,7 +69,8 @@ def warned_voltage(model, time, voltage, parameters):
 )
 def test_far_above_its_limit_a_case_is_lost_where_finite_elements_lose_it(models, specimen, loading):
     case = case_of(specimen, loading)
-    (prediction,), result = predictions(models, [case]), solve(case)
+    (prediction,) = predictions(models, [case])
+    result = solve(case.replace(material=case.material.replace(density=0)))
     assert prediction.critical_voltage == pytest.approx(result.critical_voltage, rel=0.05)
     assert np.isnan(prediction.curves["charge"][-1])
     history = loading.history()

@@ -236,7 +236,7 @@ def test_a_users_mesh_is_learned_with_its_probes(store, tmp_path):
     }
     path = Path(__file__).parents[2] / "simulate/meshes/hex.msh"
     mesh = Mesh.from_file(path, conditions=conditions, probes={"p": [1, 1, 1]})
-    base = Case(specimen=mesh, solver=Adaptive(samples=15, frames=5))
+    base = Case(specimen=mesh, solver=Adaptive(samples=15, frames=5, mesh_tolerance=None))
     dataset = store(Design(cases=40, kinds=("relaxation",), peak=(1.1, 1.3), factors={}, base=base).sample())
     train(dataset, tmp_path / "m", QUICK)
     metrics = evaluate([tmp_path / "m"], dataset, tmp_path)
