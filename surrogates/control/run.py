@@ -23,6 +23,7 @@ from dielast.surrogates.model import Surrogate
 from dielast.surrogates.networks.network import CurveNetwork
 
 type Array = NDArray[np.float64]
+_JUMP = 1e-8  # s; a table puts two rows of one time a nanosecond apart
 _RETREAT = 0.04  # the further margin after finite elements have lost stability
 _CORRECTION_GAIN, _KNOTS_GAIN = 0.1, 0.25  # the shares of the error that each must remove to be repeated
 _SEARCHED_ROWS, _MOST_STEPS = 2000, 20_000  # finite elements are read at each step, so no ringing is hidden
@@ -44,6 +45,8 @@ class ControlSettings(Settings):
 def control(model: Surrogate, case: Case, target: Target, settings: ControlSettings) -> Outcome:
     """The voltage under which the specimen of `case` follows `target`."""
     numbers, tolerance = model._numbers(case.config()), settings.tolerance
+    if case.material.density is None and np.diff(target.time).min() <= _JUMP:
+        case = case.replace(material=case.material.replace(density=0))  # only a body without inertia can jump
     target = target if settings.return_time is None else target.prolonged(settings.return_time)
     search, aim = _first_search(model, case, target, settings)
     voltages = np.full(len(search.knots), 0.4 * search.unit)

@@ -62,7 +62,8 @@ def test_a_step_is_held_where_a_constant_voltage_creeps(control, tmp_path, accur
 def test_a_jump_is_met_by_a_jump_of_the_voltage(control, tmp_path):
     status, printed = control("time,actuation\n0,1\n5,1\n5,1.05\n30,1.05\n", "model=circular-node")
     assert status == 0 and "The voltage ends at" in printed, printed
-    result = response(Circular(), read_loading(tmp_path / "out/voltage.csv", {}))
+    loading = read_loading(tmp_path / "out/voltage.csv", {})
+    result = response(Circular(), loading, VHB4910_3BRANCH.replace(density=0))
     np.testing.assert_allclose(result.curves["actuation"], 1 + 0.05 * (result.time > 5), atol=0.02 * 0.05)
     assert result.voltage[0] == 0 and result.voltage[result.time <= 5].max() < 0.1 * result.voltage.max()
 
