@@ -87,7 +87,7 @@ def test_a_second_round_lies_at_the_limit_of_finite_elements(model):
     )
     chosen = near_the_limit(design, model, 0.05)
     assert 0 < len(chosen) < 8
-    case = chosen[0].replace(solver=Adaptive(frames=0))
+    case = chosen[0].replace(solver=Adaptive(frames=0), material=chosen[0].material.replace(density=0))
     scaled = (
         case.replace(loading=case.loading.replace(voltage=f * case.loading.voltage)) for f in (0.9, 1.1)
     )
