@@ -29,6 +29,7 @@ _STOCKY = [
     3.5,
 ]  # the longest edge over the least height, in a cell that does not lock and in one that does
 _LONG = [1.4, 1.6]  # the same for that edge over the body's thickness
+_SLENDER = [8.0, 10.0]  # and for the body's size over that
 # Pre-stretches. That of a taut film dwarfs the strain that locks, and leaves it too soft in shear for any correction.
 _TAUT = [1.3, 1.5]
 _FLAT = 0.1  # of its thickness; a cell that is arched by less is no shell
@@ -125,7 +126,10 @@ def products_in(space: Space, prestretch: Array | None) -> Iterator[Products]:
     slopes = np.hstack([slopes, slopes.sum(axis=1, keepdims=True)])
     longest, steepest = (np.linalg.norm(each, axis=2).max(axis=1) for each in (sides, slopes))
     shares = np.interp(longest * steepest, _STOCKY, [0, 1])
-    shares *= np.interp(longest / _thickness(space), _LONG, [0, 1])
+    thickness = _thickness(space)
+    shares *= np.interp(longest / thickness, _LONG, [0, 1]) * np.interp(
+        space.extent / thickness, _SLENDER, [0, 1]
+    )
     if prestretch is not None:
         shares *= np.interp(prestretch.max(axis=1), _TAUT, [1, 0])
     cells = np.flatnonzero(shares > 0)
