@@ -55,7 +55,7 @@ class Estimator:
         if self._has_ended and all(each is not watch.last_to_count for each in self._peaks):
             self._peaks.append(watch.last_to_count)
         self._watched = self._weights_at(nodes)
-        self._displacements = self._scale_of_displacements(result.reason == "limit_load")
+        self._displacements = self._scale_of_displacements(bool(watch.knee) or result.reason == "limit_load")
         self._scales = scales_of([result, self._at_peaks(result)], self._displacements.peak)
 
     def _at_peaks(self, result: Result) -> Result:

@@ -58,7 +58,7 @@ class Knees(Snapshots):
             is_sharp = self._steps[before.steps].load * last.slope > _SHARP * before.motion
             with suppress(StepFailure):  # a singular tangent is no evidence
                 if is_sharp and self._is_the_cells_own(state.latest, before):
-                    self.knee = self._at_steepest()
+                    self.knee = self._at_steepest(state.latest.before)
         return reached
 
     def stop(self, state: SoFar) -> Stop | None:
@@ -79,9 +79,16 @@ class Knees(Snapshots):
         doubt = space.total(np.abs(surplus.energies(surplus.of_state, dual)).sum())
         return bool(doubt > _DOUBTFUL * abs(space.dot(mode, state.unknowns)))
 
-    def _at_steepest(self) -> Stop:
-        """A parabola through the last three steps locates it."""
+    def _at_steepest(self, before: TimeLevel) -> Stop:
+        """A parabola through the last three steps locates it. An event that the level `before` is near names it."""
         times, _, slopes, _ = np.array(self._steps[-3:]).T
         a, b, _ = np.polyfit(times - times[1], 1 / slopes, 2)
         time, factors = float(times[1] - b / (2 * a)), self.newton.problem.factors
-        return Stop("limit_load", time, float(np.interp(time, factors.time, factors.values[VOLTAGE])))
+        near = (
+            each.reason
+            for each in self.newton.problem.events
+            if each.margin(before.state.readings) < each.near
+        )
+        return Stop(
+            next(near, "limit_load"), time, float(np.interp(time, factors.time, factors.values[VOLTAGE]))
+        )

@@ -128,7 +128,10 @@ class Levels:
         if one.reason != other.reason or bool(coarser.findings) != bool(finer.findings):
             return None
         changes = [critical_difference(one, other)]
-        if other.reason != "limit_load":  # what a buckling mode shows before that is the mesh's own asymmetry
+        # What a buckling mode shows before its load is the mesh's own asymmetry.
+        if other.reason != "limit_load" and not any(
+            each.watch and each.watch.knee for each in (coarser, finer)
+        ):
             probes = (f"probe_{name}_{axis}" for name in self._rims.probes for axis in "xyz")
             motions, curves = ("deflection", "actuation", "travel_", *probes), curve_differences(one, other)
             changes += [

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dielast.simulate import ELASTIC, Case, Cone, Pulses
+from dielast.simulate import ELASTIC, Case, Cone, Pulses, Table, solve
 from dielast.simulate.constitutive.terms import EPSILON_0
 
 MU, EPS = 350, 2.8 * EPSILON_0
@@ -104,7 +104,11 @@ def test_a_clamped_plate_bears_compression_up_to_its_buckling_load(section, flat
     plate = section(radii, [0, 0.2], flat_shape, kinematics="axisymmetric", conditions=RING | ELECTRODES)
     exact = 0.2 * np.sqrt(14.68 * MU / 3 * 0.02**2 / EPS)
     assert not ramped(ELASTIC, plate, 0.95 * exact).notes
-    buckled = ramped(ELASTIC, plate, 2 * exact, "loss_of_tension")
+    # Triangles make the plate imperfect, which only the control of the mesh's error sees through.
+    buckled = solve(
+        Case(material=ELASTIC, specimen=plate, loading=Table.from_arrays([0, 1000], 1, [0, 2 * exact]))
+    )
+    assert buckled.reason == "loss_of_tension"
     assert buckled.critical_voltage == pytest.approx(exact, rel=0.02)
 
 
