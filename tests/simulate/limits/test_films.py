@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dielast.simulate import ELASTIC, Case, Cone, Pulses, Table, solve
+from dielast.simulate import ELASTIC, Adaptive, Case, Cone, Pulses, Table, solve
 from dielast.simulate.constitutive.terms import EPSILON_0
 
 MU, EPS = 350, 2.8 * EPSILON_0
@@ -105,9 +105,9 @@ def test_a_clamped_plate_bears_compression_up_to_its_buckling_load(section, flat
     exact = 0.2 * np.sqrt(14.68 * MU / 3 * 0.02**2 / EPS)
     assert not ramped(ELASTIC, plate, 0.95 * exact).notes
     # Triangles make the plate imperfect, which only the control of the mesh's error sees through.
-    buckled = solve(
-        Case(material=ELASTIC, specimen=plate, loading=Table.from_arrays([0, 1000], 1, [0, 2 * exact]))
-    )
+    solver = Adaptive(mesh_tolerance=0.02 if flat_shape == "triangle" else None)
+    loading = Table.from_arrays([0, 1000], 1, [0, 2 * exact])
+    buckled = solve(Case(material=ELASTIC, specimen=plate, loading=loading, solver=solver))
     assert buckled.reason == "loss_of_tension"
     assert buckled.critical_voltage == pytest.approx(exact, rel=0.02)
 
