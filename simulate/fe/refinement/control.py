@@ -25,6 +25,7 @@ _FASTEST = (
     2.0  # an error that has not been halved twice in a row falls no faster than this power of the unknowns
 )
 _STUCK = 0.7  # of the error two refinements ago
+_FAR_OFF = 0.5  # an error that is left on cells that have been refined
 _WILD = 2.0  # times the motion; so large an estimate is past the reach of a linearisation
 _MOST_MISJUDGED = 4.0  # the factor by which a change may show an estimate to be too small
 _SPLIT_ALL_UP_TO = 3_000  # unknowns; to go further on a larger mesh, only the cells to blame are split
@@ -118,11 +119,12 @@ def _within(levels: Levels, tolerance: float) -> tuple[Level, float, int]:
 
 def _is_hopeless(level: Level, errors: list[float], reachable: float) -> bool:
     """Whether the `errors` so far fall too slowly. Those up to `reachable` may yet be cured within the budget."""
-    if len(errors) < 3 or errors[-1] == inf:
+    if len(errors) < 2 or errors[-1] == inf:
         return False
+    is_slow = len(errors) > 2 and errors[-1] > max(reachable, errors[-3] / 4)
     # At a corner that pulls in, each finer mesh does so earlier by about as much.
-    is_stuck = level.result.reason == "pull_in" and errors[-1] > _STUCK * errors[-3]
-    return is_stuck or errors[-1] > max(reachable, errors[-3] / 4)
+    is_stuck = errors[-1] > _FAR_OFF or (len(errors) > 2 and errors[-1] > _STUCK * errors[-3])
+    return is_slow or (level.result.reason == "pull_in" and is_stuck)
 
 
 def _calibrated(coarser: Level, finer: Level, change: float | None) -> float:
