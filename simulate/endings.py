@@ -29,7 +29,6 @@ _ENDINGS: dict[str, tuple[Status, str]] = {
         "failed",
         "the body would pass through itself, its axis or a plane of symmetry, and contact is not modelled",
     ),
-    "mesh_too_coarse": ("failed", "the mesh is too coarse"),
     "too_many_steps": (
         "failed",
         "the steps stay too short to reach the next breakpoint of the load; try a larger solver.tolerance",

@@ -27,6 +27,15 @@ MAX_BYTES = 2**30  # of a file
 UNNUMBERED = -(10**9)  # tags from here down are those of groups that have only a name
 
 
+def components(count: int, links: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Numbers (count,) of the sets of things that `links` (link, 2) join."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(links), bool), tuple(links.T)), shape=(count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
 class Group(NamedTuple):
     """A physical group. `members` are cell indices for a group of cells, else vertices (entity, vertex)."""
 
@@ -130,13 +139,8 @@ class Geometry:
     @cached_property
     def bodies(self) -> list[NDArray[np.int64]]:
         """The vertices of each set of cells that hang together by faces."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
-        cells = self.adjoining_cells().T
-        graph = coo_array((np.ones(cells.shape[1]), tuple(cells)), shape=(len(self.cells),) * 2)
-        count, labels = connected_components(graph, directed=False)
-        return [np.unique(self.vertices[labels == label]) for label in range(count)]
+        labels = components(len(self.cells), self.adjoining_cells())
+        return [np.unique(self.vertices[labels == label]) for label in range(labels.max() + 1)]
 
     def neighbours(self, group: Group) -> NDArray[np.int64]:
         """How many cells (facet,) each facet of a surface group is a face of."""

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.mesh.geometry import Geometry, Group
+from dielast.simulate.mesh.geometry import Geometry, Group, components
 from dielast.simulate.mesh.shapes import SHAPES, SIMPLICES, edges_of, reference_nodes, shape_functions
 
 type Indices = NDArray[np.int64]
@@ -52,9 +52,6 @@ def _split_simplices(
 
     Longer edges are halved first, so neighbours agree on a face.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     ends, corners, own = edges_of(geometry.shape), SHAPES[geometry.shape].vertices, edges
     lengths = np.linalg.norm(np.diff(geometry.points[geometry.vertices[:, ends]], axis=2)[:, :, 0], axis=2)
     # Two sides of a narrow face lie above each other in a thin layer. Halving them together keeps it one of prisms.
@@ -64,10 +61,8 @@ def _split_simplices(
     is_third &= is_third.sum(axis=2, keepdims=True) == 1
     gaps = np.where(is_third.any(axis=2), lengths[:, is_third.argmax(axis=2)], np.inf)
     cell, one, other = np.nonzero(gaps < _NARROW * np.minimum(lengths[:, None], lengths[..., None]))
-    graph = coo_array(
-        (np.ones(len(cell)), (edges[cell, one], edges[cell, other])), shape=(edges.max() + 1,) * 2
-    )
-    count, stacks = connected_components(graph, directed=False)
+    stacks = components(int(edges.max()) + 1, np.column_stack([edges[cell, one], edges[cell, other]]))
+    count = stacks.max() + 1
     edges, longest = stacks[edges], np.zeros(count)
     np.maximum.at(longest, edges, lengths)
     # Equal lengths are ordered by their numbers, whatever their round-off.
@@ -123,7 +118,7 @@ def _group_on(
 def split(geometry: Geometry, chosen: NDArray[np.bool_]) -> tuple[Geometry, Indices]:
     """A finer mesh, and the parent (cell,) of each of its cells.
 
-    Cells are halved along the reference axes that are `chosen` (cell, axis). A simplex has no axes, so any will do.
+    The edges that are `chosen` (cell, edge) are halved, in VTK's order, and any others that this calls for.
     """
     shape, count = geometry.shape, geometry.cells.shape[1]
     nodes, corners = quadratic_nodes(shape, geometry.vertices), SHAPES[shape].vertices

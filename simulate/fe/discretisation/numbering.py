@@ -6,6 +6,8 @@ import dolfinx
 import numpy as np
 from numpy.typing import NDArray
 
+from dielast.simulate.mesh.geometry import components
+
 _MESSAGE_TAG = 1201  # any that no other exchange is using
 
 
@@ -25,16 +27,11 @@ def global_dofs(space: Any) -> NDArray[np.int64]:
 
 def sides(nodes: NDArray[np.int64], joined: NDArray[np.int64]) -> NDArray[np.int64]:
     """New numbers for the cells' `nodes` (cell, k): cells share a node only through `joined` (pair, 2) ones."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     links = []
     for corner in range(nodes.shape[1]):
         pair, other = np.nonzero(nodes[joined[:, 1]] == nodes[joined[:, 0], corner, None])
         links.append([joined[pair, 0] * nodes.shape[1] + corner, joined[pair, 1] * nodes.shape[1] + other])
-    ends = np.hstack(links)
-    graph = coo_array((np.ones(ends.shape[1], bool), tuple(ends)), shape=(nodes.size,) * 2)
-    return connected_components(graph, directed=False)[1].astype(np.int64).reshape(nodes.shape)
+    return components(nodes.size, np.hstack(links).T).reshape(nodes.shape)
 
 
 def distributed(comm: Any, labels: NDArray[np.int64]) -> tuple[NDArray[np.int32], Any]:

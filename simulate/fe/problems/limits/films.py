@@ -12,9 +12,10 @@ import dolfinx
 import numpy as np
 
 from dielast.simulate.fe.discretisation.space import Space
-from dielast.simulate.fe.problems.limits.outline import SMOOTH, Mask, Outline, components, pairs_of
+from dielast.simulate.fe.problems.limits.outline import SMOOTH, Mask, Outline, pairs_of
 from dielast.simulate.fe.problems.limits.samples import EDGE_ZONE, Indices, Samples
 from dielast.simulate.fe.terms.term import Array
+from dielast.simulate.mesh.geometry import components
 
 _SLENDER = 10.0  # the least span of a film, in thicknesses
 _ALIKE = 1.5  # the largest ratio of the thicknesses or the moduli of neighbours in one film

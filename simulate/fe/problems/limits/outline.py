@@ -11,7 +11,7 @@ from dielast.simulate.cases.specimens.conditions import CONDUCTOR_KINDS
 from dielast.simulate.cases.specimens.mesh import Mesh
 from dielast.simulate.fe.problems.limits.samples import Indices
 from dielast.simulate.fe.terms.term import Array
-from dielast.simulate.mesh.geometry import Geometry, Group
+from dielast.simulate.mesh.geometry import Geometry, Group, components
 from dielast.simulate.mesh.shapes import SHAPES
 
 type Mask = NDArray[np.bool_]
@@ -42,15 +42,6 @@ def pairs_of(numbers: Indices) -> Indices:
     order = np.argsort(numbers, kind="stable")
     (same,) = np.nonzero(numbers[order[1:]] == numbers[order[:-1]])
     return np.column_stack([order[same], order[same + 1]])
-
-
-def components(count: int, links: Indices) -> Indices:
-    """Numbers (count,) of the sets of things that `links` (link, 2) join."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array((np.ones(len(links), bool), tuple(links.T)), shape=(count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 class Lines:
