@@ -14,6 +14,8 @@ dependencies:
   - mpich
   - petsc=*=*real*
   # The dependencies of pyproject.toml.
+  - charset-normalizer
+  - cryptography
   - dask-core
   - distributed
   - google-crc32c
@@ -34,6 +36,7 @@ dependencies:
   - pytorch-cpu
   - pyyaml
   - rich
+  - ruamel.yaml
   - safetensors
   - scipy>=1.15
   - torchdiffeq
