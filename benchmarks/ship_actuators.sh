@@ -16,22 +16,22 @@ train() {
   dielast train "dataset=$out/$dataset.zarr" "model=$out/$model" "$@"
 }
 
-# The first round, which ships as NAME-node-v1.
+# The first round.
 for kind in circular cone diaphragm; do
   solve "$kind-first" "design=$kind"
-  train "$kind-first" "$kind-node-v1"
+  train "$kind-first" "$kind-1"
 done
 
 # Two keep their weights, and are calibrated on new cases.
 solve circular design=circular design.seed=1 design.cases=500
 solve cone design=cone design.seed=1 design.cases=400
 for kind in circular cone; do
-  train "$kind" "$kind-node" "start=$out/$kind-node-v1" surrogate.steps=0
+  train "$kind" "$kind-node" "start=$out/$kind-1" surrogate.steps=0
 done
 
 solve diaphragm design=diaphragm design.cases=600
-solve diaphragm design=diaphragm design.seed=1 design.cases=4000 "near=$out/diaphragm-node-v1"
-train diaphragm diaphragm-node "start=$out/diaphragm-node-v1" surrogate.steps=1500 surrogate.learning_rate=0.002
+solve diaphragm design=diaphragm design.seed=1 design.cases=4000 "near=$out/diaphragm-1"
+train diaphragm diaphragm-node "start=$out/diaphragm-1" surrogate.steps=1500 surrogate.learning_rate=0.002
 
 solve silicone-first design=silicone_cone design.cases=300
 train silicone-first silicone-1 surrogate.batch=36 surrogate.steps=600

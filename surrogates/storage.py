@@ -25,16 +25,12 @@ from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings
 FORMAT = 3  # each only adds keys with defaults to the one before
 DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
 SHIPPED = (
-    *(
-        "vhb4910-node",
-        "vhb4910-deeponet",
-        "circular-node",
-        "cone-node",
-        "diaphragm-node",
-        "silicone-cone-node",
-    ),
-    # A name that is given to a better model leaves the released one under a version.
-    *("circular-node-v1", "cone-node-v1", "diaphragm-node-v1"),
+    "vhb4910-node",
+    "vhb4910-deeponet",
+    "circular-node",
+    "cone-node",
+    "diaphragm-node",
+    "silicone-cone-node",
 )
 
 

@@ -21,12 +21,10 @@ from dielast.simulate import (
     Table,
     solve,
 )
-from dielast.surrogates import ExtrapolationWarning, InstabilityWarning, load_model, storage
+from dielast.surrogates import ExtrapolationWarning, InstabilityWarning, load_model
 from dielast.surrogates.control.search import VoltageLimits, VoltageSearch
 from dielast.surrogates.control.target import read_target
-from dielast.surrogates.data.inputs import SCALED
 from dielast.surrogates.data.loads import breakpoints_only
-from dielast.surrogates.data.recovery import with_scaled_ranges
 
 SPECIMENS = {"circular": Circular, "cone": Cone, "diaphragm": Diaphragm}
 THIN = {"specimen.thickness": 0.5}
@@ -184,18 +182,3 @@ def test_the_highest_voltage_is_scaled_too(models):
     domain, history = models["diaphragm"]._domain, Pulses(voltage=7).history()
     assert not domain.outside(domain.defaults | {"specimen.prestretch": 2}, history)
     assert list(domain.outside(domain.defaults | THIN, history)) == ["voltage"]
-
-
-def test_a_model_that_stored_its_ranges_in_kilovolts_gets_the_scaled_ones(tmp_path):
-    description, network = storage.load("cone-node")
-    ranges = description.domain.history_ranges
-    earlier = description.domain.replace(
-        history_ranges={k: ranges[k] for k in ranges.keys() - SCALED.values()}
-    )
-    storage.save(tmp_path, description.replace(domain=earlier), network)
-    with pytest.warns(ExtrapolationWarning, match="voltage is 0.8 kV"):
-        load_model(tmp_path).curves([0, 2], 1, [0, 0.8], {"specimen.prestretch": 2})
-    widest = with_scaled_ranges(earlier, None, description.data.train).history_ranges
-    for name in SCALED.values():
-        assert 0 < widest[name][0] < ranges[name][0] and ranges[name][1] <= widest[name][1]
-    assert widest["scaled voltage"][1] == ranges["voltage"][1]

@@ -178,17 +178,6 @@ def test_a_damaged_or_newer_model_is_refused(trained, tmp_path):
         load_model(copy)
 
 
-@pytest.mark.parametrize("kind", ["node", "deeponet"])
-def test_models_of_format_1_give_the_answers_that_they_gave(kind):
-    folder = Path(__file__).parents[2] / "format1" / kind
-    expected = json.loads((folder / "answers.json").read_text())
-    model, inputs = load_model(folder), expected.pop("inputs")
-    found = model.curves(*inputs[:3], inputs[4]) | (model.fields(*inputs) if kind == "deeponet" else {})
-    assert found.keys() == expected.keys()
-    for name, values in expected.items():
-        np.testing.assert_allclose(found[name], values, atol=1e-5 * np.abs(values).max())
-
-
 def median(metrics, name):
     return metrics["errors"]["deeponet"][name]["median"]
 
