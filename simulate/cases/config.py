@@ -8,6 +8,7 @@ from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.files import (
     material_from_config,
     mesh_settings,
+    named_mesh,
     path_at,
     read_loading,
     specimen_settings,
@@ -40,7 +41,7 @@ def stored_case(config: Mapping[str, Any], mesh: Any = None, owner: str = "desig
         if mesh is None:
             raise InputError(f"the {owner} is on a user's mesh, which is not stored: name it with mesh=PATH")
         path = path_at(mesh, "mesh")
-        named = mesh_settings({"setup" if path.suffix.lower() in (".yaml", ".yml") else "file": path})
+        named = mesh_settings(named_mesh(mesh))
         specimen |= {key: named[key] for key in ("file", "facet_file") if key in named}
     try:
         case = case_from_config({**config, "specimen": specimen, "loading": AT_REST})

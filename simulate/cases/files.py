@@ -93,6 +93,12 @@ def mesh_settings(values: Mapping[str, Any]) -> dict[str, Any]:
     return settings | {"file": path_at(settings.get("file"), "specimen.file")}
 
 
+def named_mesh(mesh: Any) -> dict[str, Path]:
+    """The key of `specimen=mesh` for which `mesh=PATH` stands: `setup` or `file`."""
+    path = path_at(mesh, "mesh")
+    return {"setup" if path.suffix.lower() in (".yaml", ".yml") else "file": path}
+
+
 def _read_setup(path: Path) -> dict[str, Any]:
     """The keys of a setup file, with the paths in it made relative to that file."""
     from dielast.simulate.readers.yaml_file import read_yaml
