@@ -34,7 +34,6 @@ dependencies:
   - pydantic>=2.12
   - pydantic-core
   - pytorch-cpu
-  - pyyaml
   - rich
   - ruamel.yaml
   - safetensors
@@ -52,6 +51,7 @@ dependencies:
   - pytest
   - pytest-xdist
   - python-gmsh
+  - pyyaml
   - threadpoolctl
   - vtk-base
   - xarray

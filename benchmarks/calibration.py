@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 from threadpoolctl import threadpool_limits
 
 from dielast.simulate import VHB4910, Adaptive, Case, Cycle, Sheet, solve
 from dielast.simulate.cases.files import material_from_config
+from dielast.simulate.readers.yaml_file import yaml_text
 
 ROOT = Path(__file__).resolve().parents[1]
 LAB = ROOT.parent / "shared" / "lab"
@@ -30,7 +30,7 @@ def run(name: str, tests: list[dict[str, Any]], *overrides: str) -> dict[str, An
     """Run `dielast calibrate` as a user would, print each test's errors, and return the metrics."""
     folder = OUT / name
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "tests.yaml").write_text(yaml.safe_dump({"tests": tests}))
+    (folder / "tests.yaml").write_text(yaml_text({"tests": tests}))
     command = [sys.executable, "-m", "dielast.cli.main", "calibrate", "tests=tests.yaml", "out=.", *overrides]
     started = time.perf_counter()
     subprocess.run(command, cwd=folder, check=True)

@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from dielast.simulate import ELASTIC, Adaptive, Case, Chirp, Cone, solve
 from dielast.simulate.cases.config import case_from_config
+from dielast.simulate.readers.yaml_file import yaml_text
 
 ROOT = Path(__file__).resolve().parents[1]
 OUT, REFERENCE = ROOT / "out" / "benchmarks", ROOT / "tests" / "reference"
@@ -49,7 +49,7 @@ def save(path: Path, columns: dict[str, Any], seed: int | None) -> None:
 
 
 def fit(folder: Path, tests: list[dict[str, Any]], truth: dict[str, float], *overrides: str) -> None:
-    (folder / "tests.yaml").write_text(yaml.safe_dump({"tests": tests}))
+    (folder / "tests.yaml").write_text(yaml_text({"tests": tests}))
     command = [
         sys.executable,
         "-m",

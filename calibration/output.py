@@ -7,14 +7,13 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from dielast.calibration.fit import Calibration
 from dielast.calibration.lab.device import Device
 from dielast.calibration.page import report_page
 from dielast.calibration.summary import limits_of, mean_error, not_measured, warnings_of
 from dielast.datasets.staging import write_atomically
 from dielast.simulate.paths import local_path
+from dielast.simulate.readers.yaml_file import yaml_text
 
 
 def write_calibration(calibration: Calibration, folder: str | Path) -> None:
@@ -51,9 +50,7 @@ def specimen_files(calibration: Calibration) -> dict[str, str]:
         if isinstance(test, Device):
             remarks = ["Written by dielast calibrate, for specimen=file."]
             remarks += [f"{name} is {verdict}." for name, verdict in verdicts.items() if name in test.numbers]
-            keys = yaml.safe_dump(
-                test.specimen_keys(), default_flow_style=None, sort_keys=False, allow_unicode=True
-            )
+            keys = yaml_text(test.specimen_keys(), is_compact=True)
             texts["".join(f"# {_printable(remark)}\n" for remark in remarks) + keys] = None
     return {f"specimen{f'_{number}' * (number > 1)}.yaml": text for number, text in enumerate(texts, 1)}
 
@@ -72,13 +69,13 @@ def _material_text(calibration: Calibration) -> str:
         *parents, key = name.split(".")
         for depth in range(len(parents)):
             if parents[: depth + 1] != opened[: depth + 1]:
-                lines.append("  " * depth + yaml.safe_dump({parents[depth]: None}).removesuffix(" null\n"))
+                lines.append("  " * depth + yaml_text({parents[depth]: None}).removesuffix(" null\n"))
         opened = parents
-        lines.append(f"{'  ' * len(parents)}{yaml.safe_dump({key: value}).strip()}  # {notes[name]}")
+        lines.append(f"{'  ' * len(parents)}{yaml_text({key: value}).strip()}  # {notes[name]}")
     if learned := calibration.material.learned:
         networks = {"learned": learned.model_dump(mode="json", exclude_none=True)}
         lines.append("# Factors on the law above, which hold only together with its values.")
-        lines.append(yaml.safe_dump(networks, default_flow_style=None, sort_keys=False).rstrip())
+        lines.append(yaml_text(networks, is_compact=True).rstrip())
     return "\n".join([*lines, ""])
 
 

@@ -20,18 +20,6 @@ from dielast.cli import usage
 from dielast.cli.overrides import with_text_paths
 from dielast.simulate.errors import InputError
 
-# The keys that a verb has gained since its release, as most have `fail_fast`.
-# A configuration that was saved whole before then lacks them.
-_ADDED = {
-    "control": ("slew_limit", "return_time"),
-    "export": ("rows",),
-    "generate": ("near", "band"),
-    "predict": ("mesh",),
-    "run": ("dry_run", "audit"),
-    "simulate": ("from", "case", "mesh"),
-    "train": ("start",),
-}
-
 
 @contextmanager
 def explained(verb: str, overrides: Sequence[str]) -> Iterator[None]:
@@ -55,8 +43,6 @@ def plain(config: DictConfig, verb: str) -> dict[str, Any]:
         # Nothing would read it, unless it is the user's variable in an interpolation.
         if not re.search(rf"\$\{{{re.escape(str(key))}\b", str(OmegaConf.to_container(job))):
             raise InputError(_unknown_key(str(key), verb, []))
-    for key in {"fail_fast", *_ADDED.get(verb, ())} - values.keys():
-        values[key] = usage.default_of(verb, key)
     for key in sorted(_needed_by(verb) - values.keys()):
         raise InputError(f"{key} is missing; a file of your own can start from `defaults: [{verb}, _self_]`")
     return with_text_paths(values)

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import hydra
-import yaml
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
@@ -21,6 +20,7 @@ from dielast.cli.preview import Preview, is_multirun_by_file
 from dielast.cli.user_folder import searching
 from dielast.simulate.errors import InputError
 from dielast.simulate.parallel import world_size
+from dielast.simulate.readers.yaml_file import yaml_text
 from hydra_plugins.dielast_launcher import PLUGINS, Composer, grid
 
 _PACKAGE, _VERSION = "dielast.conf", "1.3"
@@ -96,5 +96,5 @@ def _show_jobs(loader: Any, verb: str, name: str, preview: Preview) -> int:
         master.hydra.runtime.output_dir = os.path.abspath(master.hydra.run.dir)
         HydraConfig.instance().set_config(master)
         shown = [plain(master, verb)]
-    print(yaml.safe_dump_all(shown, sort_keys=False, allow_unicode=True, explicit_start=True), end="")
+    print("".join(f"---\n{yaml_text(job)}" for job in shown), end="")
     return 0

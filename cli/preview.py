@@ -7,12 +7,12 @@ from fractions import Fraction
 from importlib.resources import files
 from typing import Any
 
-import yaml
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
+from ruamel.yaml import YAML
 
 from dielast.simulate.errors import InputError
 from dielast.simulate.paths import local_path
@@ -195,4 +195,4 @@ def _has(values: Any, key: str) -> bool:
 
 def _of_hydra(group: str) -> Any:
     """Hydra's default choice in one of its own groups."""
-    return yaml.safe_load((files("hydra.conf") / "hydra" / group / "default.yaml").read_text())
+    return YAML(typ="safe").load((files("hydra.conf") / "hydra" / group / "default.yaml").read_text())

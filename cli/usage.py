@@ -2,12 +2,13 @@
 
 import ast
 import difflib
-import re
 from collections.abc import Iterable, Sequence
+from functools import cache
 from importlib.resources import files
 from importlib.resources.abc import Traversable
+from typing import Any
 
-import yaml
+from ruamel.yaml import YAML
 
 VERBS = {
     "run": "generate a dataset, train both surrogates, evaluate and report",
@@ -44,7 +45,6 @@ Options:
 Units are mm, s, kPa and kV, hence mN, nC and µJ.
 Exit status: 0 success, 1 a failed case or damaged data, 2 bad input."""
 
-_KEY_LINE = re.compile(r'( *)"?([\w-]+)"?:(?: +(.*?))??(?: +# *(.*))?')
 _KEY_WIDTH = 36
 _Keys = dict[str, tuple[str, str]]  # by dotted key: `=default` and the comment
 
@@ -69,7 +69,9 @@ def of_verb(verb: str, overrides: Sequence[str] = ()) -> str:
         others = ", ".join(name for name in choices_of(group) if name != choice)
         heading = f"{group}={choice or 'null'}" + (f"  (or {others})" if others else "")
         lines += ["", heading if group else "Keys, with their defaults:"]
-        lines += [f"  {key + value:<{_KEY_WIDTH}} {note}".rstrip() for key, (value, note) in keys.items()]
+        notes = _notes_of(group)
+        for key, (value, note) in keys.items():
+            lines.append(f"  {key + value:<{_KEY_WIDTH}} {note or notes.get(key, '')}".rstrip())
     if len(sections) > 1:
         lines += ["", f"For the keys of another choice: dielast {verb} GROUP=CHOICE --help"]
     return "\n".join([*lines, "", _OPTIONS])
@@ -92,11 +94,6 @@ def keys_with_defaults(verb: str) -> list[str]:
     return [*own_keys, *(group for group, choice in groups.items() if choice in choices_of(group))]
 
 
-def default_of(verb: str, key: str) -> object:
-    """The value of one of a verb's own keys in the file that ships."""
-    return yaml.safe_load(_read(verb))[key]
-
-
 def choices_of(group: str) -> list[str]:
     """The names of the files that ship in a configuration group."""
     folder = files("dielast.conf") / group
@@ -114,8 +111,17 @@ def _source_of(module: str) -> Traversable:
     return files("dielast.cli") / (module.removeprefix("dielast.cli.").replace(".", "/") + ".py")
 
 
-def _read(name: str) -> str:
-    return (files("dielast.conf") / f"{name}.yaml").read_text(encoding="utf-8")
+@cache
+def _load(name: str) -> tuple[Any, list[str]]:
+    """A file that ships, with its comments, and its lines."""
+    text = (files("dielast.conf") / f"{name}.yaml").read_text(encoding="utf-8")
+    return YAML().load(text), text.splitlines()
+
+
+def _notes_of(group: str) -> dict[str, str]:
+    """The comments of all choices, so that only one of them needs to explain a key that they share."""
+    choices = (_read_keys(*_load(f"{group}/{choice}"), f"{group}.") for choice in choices_of(group))
+    return {key: note for keys in choices for key, (_, note) in keys.items() if note}
 
 
 def _sections(verb: str, overrides: Sequence[str]) -> dict[str, tuple[str, _Keys]]:
@@ -130,16 +136,16 @@ def _sections(verb: str, overrides: Sequence[str]) -> dict[str, tuple[str, _Keys
     for group, default in groups.items():
         choices = choices_of(group)
         choice = chosen[group] if chosen.get(group) in choices else default
-        keys = _read_keys(_read(f"{group}/{choice}"), f"{group}.") if choice in choices else {}
+        keys = _read_keys(*_load(f"{group}/{choice}"), f"{group}.") if choice in choices else {}
         sections[group] = (choice, keys)
     return sections
 
 
 def _read_primary(name: str) -> tuple[_Keys, dict[str, str]]:
     """The keys and the groups' defaults of a primary file and of those that it includes."""
-    text = _read(name)
-    keys, groups = _read_keys(text, ""), {}
-    for entry in (yaml.safe_load(text) or {}).get("defaults", []):
+    values, lines = _load(name)
+    keys, groups = _read_keys(values, lines, ""), {}
+    for entry in values.get("defaults", []):
         if isinstance(entry, dict):
             ((group, choice),) = entry.items()
             group = group.split()[-1].rpartition("@")[2].lstrip("/").removeprefix("_global_.")
@@ -152,13 +158,15 @@ def _read_primary(name: str) -> tuple[_Keys, dict[str, str]]:
     return keys, groups
 
 
-def _read_keys(text: str, prefix: str) -> _Keys:
+def _read_keys(values: Any, lines: list[str], prefix: str) -> _Keys:
     keys: _Keys = {}
-    parents: list[tuple[int, str]] = []
-    for match in filter(None, map(_KEY_LINE.fullmatch, text.splitlines())):
-        indent, name, value, comment = match.groups()
-        parents = [*(parent for parent in parents if parent[0] < len(indent)), (len(indent), name)]
-        if name != "defaults":
-            key = prefix + ".".join(part for _, part in parents)
-            keys[key] = (f"={value.replace(', ', ',')}" if value else "", comment or "")
+    for name in (name for name in values if name != "defaults"):
+        (line, _), (value_line, start) = values.lc.key(name), values.lc.value(name)
+        comment = values.ca.items.get(name, [None] * 3)[2]
+        end = comment.column if comment and comment.start_mark.line == line else len(lines[line])
+        # The default is shown as it is written, and without the spaces that a shell would split at.
+        value = lines[line][start:end].strip().replace(", ", ",") if value_line == line else ""
+        keys[f"{prefix}{name}"] = (f"={value}" if value else "", lines[line][end:].lstrip("# "))
+        if not value and isinstance(values[name], dict):
+            keys |= _read_keys(values[name], lines, f"{prefix}{name}.")
     return keys

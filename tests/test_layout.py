@@ -28,7 +28,7 @@ ONLY_IN = {"torch": "surrogates", "dolfinx": "simulate.fe", "petsc4py": "simulat
 EXTRAS = PROJECT["project"]["optional-dependencies"]
 WHEEL, WITH_DOLFINX = "dolfinx-solver-real", ("basix", "dolfinx", "mpi4py", "petsc4py", "ufl")
 # The names on PyPI, where they differ from those of the modules and of conda-forge's packages.
-DISTRIBUTIONS = {"hydra": "hydra-core", "vtkmodules": "vtk", "yaml": "pyyaml"}
+DISTRIBUTIONS = {"hydra": "hydra-core", "ruamel": "ruamel.yaml", "vtkmodules": "vtk", "yaml": "pyyaml"}
 FROM_CONDA = {
     "dask-core": "dask",
     "matplotlib-base": "matplotlib",
@@ -136,7 +136,7 @@ def test_the_conda_environment_has_the_same_dependencies():
     declared = requirements(PROJECT["project"]["dependencies"] + EXTRAS["dev"])
     assert declared.pop(WHEEL) == f"={listed.pop('fenics-dolfinx')}.*"
     only_conda = {"python", "pip", "setuptools", "mpich", "petsc"}
-    only_pip = {"build", "mypy", "ruff", "types-pyyaml"}
+    only_pip = {"build", "mypy", "ruff"}
     assert {name: listed[name] for name in listed.keys() - only_conda} == {
         name: declared[name] for name in declared.keys() - only_pip
     }

@@ -1,29 +1,30 @@
 # Nitrile rubber: Kumar and Lopez-Pamies, C. R. Mécanique 344 (2016), Table 1.
 # No electric parameters are published.
-mu1: 1080.0  # equilibrium shear modulus, first term, kPa
-mu2: 17.0  # equilibrium shear modulus, second term, kPa
-alpha1: 0.26  # exponent of the first equilibrium term; null is 1
-alpha2: 7.68  # exponent of the second equilibrium term
-jm: null  # Gent's limit on I1 - 3 in the first term; null is no limit
-mu_i2: null  # equilibrium shear modulus of the term in the second invariant, kPa
-alpha_i2: null  # exponent of that term; null is 1, which is Mooney's
-nu1: 1570.0  # non-equilibrium shear modulus, first term, kPa
-nu2: 590.0  # non-equilibrium shear modulus, second term, kPa
-beta1: -10.0  # exponent of the first non-equilibrium term
-beta2: 7.53  # exponent of the second non-equilibrium term
-eta0: 2110.0  # viscosity at rest, kPa s
-eta_inf: 100.0  # viscosity under high stress, kPa s
-gamma1: 3.0  # exponent of thickening with viscous strain
-gamma2: 1.929  # exponent of shear thinning
-k1: 442000.0  # thickening with viscous strain, kPa s
-k2: 0.00128949  # shear thinning, 1/kPa²
-branches: {}  # Maxwell branches, as NAME: {nu: kPa, tau: s, beta: 1}
-eps_eq: null  # relaxed permittivity, in ε0; alone, it makes an ideal dielectric
-m_k: null  # relaxed electrostriction coefficient, in ε0
-eps_neq: null  # instantaneous minus relaxed permittivity, in ε0
-n_k: null  # instantaneous minus relaxed electrostriction coefficient, in ε0
-zeta: null  # polarisation friction, in ε0 s
-kappa: null  # bulk modulus of finite elements, kPa; null is 1e4 (mu1 + mu2 + mu_i2)
-density: null  # kg/m³; 0 is quasi-static on purpose, and null ends a case that inertia would change
-breakdown: null  # true field that ends a case, kV/mm; null is no limit
-learned: null  # networks that reshape the law, as `calibrate law=learned` writes them
+# vhb4910.yaml gives each key's meaning and unit.
+mu1: 1080.0
+mu2: 17.0
+alpha1: 0.26
+alpha2: 7.68
+jm: null
+mu_i2: null
+alpha_i2: null
+nu1: 1570.0
+nu2: 590.0
+beta1: -10.0
+beta2: 7.53
+eta0: 2110.0
+eta_inf: 100.0
+gamma1: 3.0
+gamma2: 1.929
+k1: 442000.0
+k2: 0.00128949
+branches: {}
+eps_eq: null
+m_k: null
+eps_neq: null
+n_k: null
+zeta: null
+kappa: null
+density: null
+breakdown: null
+learned: null

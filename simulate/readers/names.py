@@ -60,7 +60,7 @@ def spellings(name: str) -> set[str]:
     found = {name}
     for codec, form in product(("cp1250", "cp1251"), (name, name.lower(), name.capitalize(), name.upper())):
         if (encoded := form.encode(codec, "replace")).decode(codec) == form:
-            found.add(encoded.decode("cp1252", "replace"))
+            found |= {encoded.decode(western, "replace") for western in ("cp1252", "latin_1")}
     return {plain_name(normalise(each)) for each in found}
 
 

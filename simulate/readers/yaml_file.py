@@ -1,71 +1,74 @@
-"""Reading a user's YAML file."""
+"""Reading and writing YAML 1.2."""
 
+import io
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
-import yaml
+from ruamel.yaml import YAML
+from ruamel.yaml.constructor import BaseConstructor, SafeConstructor
+from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml.nodes import MappingNode
+from ruamel.yaml.reader import ReaderError
 
 from dielast.simulate.errors import InputError
 from dielast.simulate.readers.text_file import decode, read_bytes
 
 MAX_MEGABYTES = 1
-_TAG = "tag:yaml.org,2002:"
-# PyYAML follows YAML 1.1, in which 1e-3 is text, 010 is eight and 1:30 is ninety.
-_NUMBERS = {
-    "int": r"[-+]?\d+(_\d+)*$",
-    "float": r"[-+]?((\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d+)?|\.(inf|Inf|INF|nan|NaN|NAN))$",
-}
 
 
-class _Loader(yaml.SafeLoader):
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        lines: dict[str, int] = {}
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in lines:
-                    problem = f"the key {key.value} was already given on line {lines[key.value]}"
-                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-                if key.tag == _TAG + "bool":  # `on` and `off` are keys of a loading
-                    key.tag = _TAG + "str"
-                lines[key.value] = key.start_mark.line + 1
-        return super().construct_mapping(node, deep)
+class _Constructor(SafeConstructor):
+    def flatten_mapping(self, node: Any) -> None:
+        """Refuse a key that is given twice beside `<<`, where the library does not look for one."""
+        own = [(key, value) for key, value in node.value if key.value != "<<"]
+        if len(own) < len(node.value):
+            BaseConstructor.construct_mapping(self, MappingNode(node.tag, own, node.start_mark))
+        super().flatten_mapping(node)
 
 
-_Loader.yaml_implicit_resolvers = {
-    first: [rule for rule in rules if rule[0].removeprefix(_TAG) not in (*_NUMBERS, "timestamp")]
-    for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
-}
-for _kind, _pattern in _NUMBERS.items():
-    _Loader.add_implicit_resolver(_TAG + _kind, re.compile(_pattern), list("-+.0123456789"))
-_Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value))
+# A date is the name of a test or a folder.
+_Constructor.add_constructor("tag:yaml.org,2002:timestamp", SafeConstructor.construct_yaml_str)
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
     """The keys and values in `path`. Any fault is an `InputError` that names the file and line."""
     text = decode(read_bytes(path, MAX_MEGABYTES), path).replace("\xa0", " ")
-    # PyYAML also refuses the tabs that YAML allows, before a comment or a value and at a line's end.
+    # The library also refuses the tabs that YAML allows, before a comment or a value and at a line's end.
     text = re.sub(r"(?m)(?<=:)[ \t]+|[ \t]+(?=#|$)", lambda blank: blank[0].replace("\t", " "), text)
+    yaml = YAML(typ="safe", pure=True)
+    yaml.Constructor = _Constructor
     try:
-        values = yaml.load(text, _Loader)
-    except yaml.MarkedYAMLError as error:
+        values = yaml.load(text)
+    except MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(f"{path}, line {line}: {_explain(error)}") from None
-    except yaml.reader.ReaderError as error:
+    except ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"{path}, line {line}: {error.reason}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: {error}") from None
+    except (AssertionError, KeyError, TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"{path}: this is not valid YAML ({error})") from None
     if not isinstance(values, dict):
         raise InputError(f"{path}: expected lines of the form `key: value`")
     return {str(key): value for key, value in values.items()}
 
 
-def _explain(error: yaml.MarkedYAMLError) -> str:
-    if "'\\t'" in str(error.problem):
+def yaml_text(values: Any, *, is_compact: bool = False) -> str:
+    """Plain values as YAML, in their order. If it `is_compact`, each innermost list or mapping has one line."""
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.default_flow_style = None if is_compact else False
+    yaml.representer.sort_base_mapping_type_on_output = False
+    yaml.width = 110 if is_compact else sys.maxsize
+    yaml.dump(values, text)
+    return text.getvalue()
+
+
+def _explain(error: MarkedYAMLError) -> str:
+    problem = " ".join(str(error.problem).split())
+    if "'\\t'" in problem:
         return "YAML is indented with spaces, not tabs"
-    if "double-quoted" in str(error.context) and "escape" in str(error.problem):
+    if "double-quoted" in str(error.context) and "escape" in problem:
         return "a backslash in double quotes starts an escape: use single quotes, or / in paths"
     if error.context and error.context_mark:
-        return f"{error.problem} ({error.context} from line {error.context_mark.line + 1})"
-    return str(error.problem)
+        return f"{problem} ({error.context} from line {error.context_mark.line + 1})"
+    return problem

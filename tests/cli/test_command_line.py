@@ -58,6 +58,8 @@ def test_help_shows_the_keys_of_a_choice(capsys):
     main(["simulate", "loading=sine", "-h"])
     printed = " ".join(capsys.readouterr().out.split())
     assert "loading.frequency=0.1 Hz" in printed and "loading.trough" not in printed
+    main(["simulate", "material=nitrile", "-h"])
+    assert "material.eta0=2110.0 viscosity at rest, kPa s" in " ".join(capsys.readouterr().out.split())
 
 
 @pytest.mark.parametrize(

@@ -238,7 +238,7 @@ def test_a_single_run_is_composed_once_to_look_at_and_once_to_run(tmp_path, monk
     assert len(compositions) == 2
 
 
-def test_a_saved_configuration_runs_without_the_keys_of_later_releases(tmp_path, capsys):
+def test_a_saved_configuration_that_lacks_a_key_is_told_how_to_get_it(tmp_path, capsys):
     assert (
         main(
             ["generate", "design.cases=3", f"dataset={tmp_path / 'd.zarr'}", "dry_run=true", "--show-config"]
@@ -246,6 +246,10 @@ def test_a_saved_configuration_runs_without_the_keys_of_later_releases(tmp_path,
         == 0
     )
     saved = yaml.safe_load(capsys.readouterr().out)
-    del saved["near"], saved["band"], saved["material"]["mu_i2"], saved["material"]["alpha_i2"]
+    del saved["near"], saved["material"]["mu_i2"]
     (tmp_path / "saved.yaml").write_text(yaml.safe_dump(saved))
+    assert main(["generate", "-cd", str(tmp_path), "-cn", "saved"]) == 2
+    cure = "defaults: [generate, _self_]"
+    assert f"near is missing; a file of your own can start from `{cure}`" in capsys.readouterr().err
+    (tmp_path / "saved.yaml").write_text(f"{cure}\n{yaml.safe_dump(saved)}")
     assert main(["generate", "-cd", str(tmp_path), "-cn", "saved"]) == 0

@@ -11,7 +11,6 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-import yaml
 from pydantic import StrictBool
 
 from dielast.cli.paths import datasets_of
@@ -23,6 +22,7 @@ from dielast.datasets.storage.inventory import Inventory
 from dielast.datasets.storage.parameters import NOTES, parameters_of, shown
 from dielast.datasets.storage.record import Record
 from dielast.datasets.storage.tally import describe_ending
+from dielast.simulate.readers.yaml_file import yaml_text
 from dielast.simulate.settings import Settings
 
 
@@ -39,9 +39,7 @@ def main(config: Mapping[str, Any]) -> int:
         warn_of_unused(config, {"list": "case=ID shows one case"})
         (name,) = names_of(source, (options.case,))
         shown_keys = {key: value for key, value in vars(source.record(name)).items() if value is not None}
-        print(
-            yaml.safe_dump(shown_keys, sort_keys=False, allow_unicode=True, default_flow_style=None), end=""
-        )
+        print(yaml_text(shown_keys, is_compact=True), end="")
         return 0
     inventory, damage = Inventory(), list[str]()
     for record in readable_records(source, damage):

@@ -1,8 +1,7 @@
 import pytest
-import yaml
 
 from dielast.simulate import InputError
-from dielast.simulate.readers.yaml_file import read_yaml
+from dielast.simulate.readers.yaml_file import read_yaml, yaml_text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -11,7 +10,13 @@ def test_saved_on_windows(tmp_path, encoding):
     (tmp_path / "a.yaml").write_bytes(text.encode(encoding))
     expected = {"file": "Prüfung 1.csv", "a": 0.001, "b": [10, 2000, 0.5, -7, "1:30", "2024-01-02"]}
     assert read_yaml(tmp_path / "a.yaml") == expected
-    assert yaml.safe_load("010") == 8, "other users of PyYAML keep its rules"
+
+
+@pytest.mark.parametrize("is_compact", [False, True])
+def test_what_is_written_is_read_again(tmp_path, is_compact):
+    values = {"z": 1e-5, "on": ["1e3", "010", "null", "2024-01-02", "a: b # µ"], "a": {"y": None, "n": True}}
+    (tmp_path / "a.yaml").write_text(yaml_text(values, is_compact=is_compact), "utf-8")
+    assert list(read_yaml(tmp_path / "a.yaml").items()) == list(values.items())
 
 
 def test_shared_keys_can_be_merged(tmp_path):
@@ -22,7 +27,9 @@ def test_shared_keys_can_be_merged(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a: 1\nb:\n  c: 1\n  c: 2", "line 4: the key c was already given on line 3"),
+        ("a: 1\nb:\n  c: 1\n  c: 2", 'line 4: found duplicate key "c"'),
+        ("a: &a {x: 1}\nb:\n  <<: *a\n  c: 1\n  c: 2", 'line 5: found duplicate key "c"'),
+        ("a: !!bool maybe", "not valid YAML"),
         ("a:\n\tb: 1", "line 2: YAML is indented with spaces"),
         ('a: "C:\\data\\x.csv"', "line 1: a backslash"),
         ("a: [1, 2\nb: 3", "line 2: .* from line 1"),
