@@ -107,8 +107,18 @@ class Strip:
 
     @property
     def probe(self):
-        """Where the tip is watched: short of the free end, at which the layers' stresses fade and the arc ends."""
-        return self.length - 3 * (self.film + self.backing)
+        """Where the tip is watched: short of the free end, at which the layers' stresses fade and the arc ends.
+
+        A pre-stretch makes the film softer in shear and stiffer along itself, so that they fade over a longer way.
+        """
+        return self.length - 3 * (self.film * self.prestretch**3 + self.backing)
+
+    @property
+    def width(self):
+        """A cell's length, or less if the voltage could then buckle it across its walls, where it has no arc."""
+        bending = (FILM.mu1 * (self.film + self.backing) ** 3 + (self.mu - FILM.mu1) * self.backing**3) / 3
+        thrust = FILM.eps_eq * EPS0 * self.voltage**2 / self.film
+        return min(self.length / self.cells, 0.8 * np.pi * np.sqrt(bending / thrust) if thrust else np.inf)
 
     def turn(self, voltage):
         """The exact turn of the tip in degrees."""
@@ -141,7 +151,7 @@ class Strip:
 
     def case(self):
         along, across = np.linspace(0, self.length, self.cells + 1), self.across
-        width = [[0, self.length / self.cells]] if across == "z" else []
+        width = [[0, self.width]] if across == "z" else []
         heights = np.cumsum([0, *np.repeat(np.divide([self.backing, self.film], self.layers), self.layers)])
         origin = [0] * (2 + len(width))
         conditions = {

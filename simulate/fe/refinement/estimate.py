@@ -224,6 +224,8 @@ class Estimator:
     def _of_stability(self, at: Snapshot, is_last: bool) -> Iterator[Finding]:
         """Whether the mesh delays an instability, by the stiffness that it adds to the softest mode."""
         last, surplus = self._watch.last.level.state, self._surplus
+        if self._problem.is_dynamic and surplus.given_modes() > 0:
+            return  # the body is snapping, on these cells too
         remaining = self._loads_between(at.level.state, last) if is_last else 1.0
         if self._watch.knee and is_last:
             time, level = self._watch.knee.args[1], self._watch.last.level

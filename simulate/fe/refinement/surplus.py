@@ -99,6 +99,7 @@ class Surplus:
         self.given, self.space = given, _richer_space(given.space)
         problem = _richer_problem(given.problem, self.space, rims)
         self._is_stiffened = False
+        self._given_modes: int | None = None  # until the given space's tangent is factorised
         self._richer = Newton(problem, _factorisation(problem.freedom()), given.tolerance, Statistics())
 
     def _embedded(self, stage: Stage) -> Stage:
@@ -116,7 +117,7 @@ class Surplus:
         stage = state.at_rest._replace(step=step) if step == SETTLED else self._admissible_stage(state, step)
         richer.forces(self._iterate, self._embedded(stage))
         self._state, self._brief, self.stage, self._stage = state, brief, stage, self._embedded(stage)
-        self.is_stable, self._is_factorised = richer.factorise(self._stage) <= 0, False
+        self.is_stable, self._given_modes = richer.factorise(self._stage) <= 0, None
         self.of_state = self._cancelling(residual)
         if not (self.is_stable or self._is_stiffened):
             self._is_stiffened, problem = True, richer.problem
@@ -134,24 +135,28 @@ class Surplus:
                 return stage
         raise StepFailure
 
+    def given_modes(self) -> int:
+        """How many unstable ones the given space has itself. It factorises the tangent of that."""
+        if self._given_modes is None:
+            self.given.forces(self._state.iterate, self.stage)
+            self._given_modes = self.given.factorise(self.stage)
+        return self._given_modes
+
     def response(self, load: Array) -> Array:
         """That of the given space to a `load` (unknown of that space,)."""
-        if not self._is_factorised:
-            self.given.forces(self._state.iterate, self.stage)
-            self.given.factorise(self.stage)
-            self._is_factorised = True
+        self.given_modes()
         return self.given.linear.solve(-load)
 
     def softest_mode(self, later: Equilibrium | None = None) -> Array:
         """That of the given space (unknown of that space,), here or in a `later` state."""
         given, load = self.given, uneven_forces(self.given.space)
         if later:
-            given.factorise(self._admissible_stage(later, self.stage.step))
-            self._is_factorised = True
+            self._given_modes = given.factorise(self._admissible_stage(later, self.stage.step))
         for _ in range(_INVERSE_ITERATIONS):
             load = self.response(load) * given.linear.is_moving
             load /= np.sqrt(given.space.dot(load, load)) or 1.0
-        self._is_factorised = not later
+        if later:
+            self._given_modes = None
         return load
 
     def _cancelling(self, residual: Array) -> Array:
