@@ -186,7 +186,7 @@ def device(seed):
             *common, rectangles((0, 0, inner, t), (inner, 0, radius - inner, t)), None, {"ring": radius},
             film | {name: face | {"x": (0, inner)} for name, face in faces.items()},
             {"clamp": held("ring", x=0, y=0), **electrodes()}, {"edge": (inner, t / 2), "within": (inner / 2, t / 2)},
-            voltage=voltage, others=stretches,
+            voltage=voltage, others=stretches, converged=GRADED % {"along": 41, "across": 9, "crowding": 0.05},
         )  # fmt: skip
     pull = 2 * np.pi * inner * t * mu * prestretch**2 * between(0.15, 0.5)
     hub = {"kind": "rigid", "group": "hub", "axis": "y", "force": pull, "relaxed": True}

@@ -21,9 +21,10 @@ from dielast.simulate.result import Result
 MOST_UNKNOWNS, MOST_GROWTH, MOST_REFINEMENTS = 100_000, 3, 16
 # An estimate may be no larger than the error, so a mesh with so few unknowns aims at this share of the tolerance.
 _AIM, _CHEAP = 0.5, 6_000
-_FASTEST = (
-    2.0  # an error that has not been halved twice in a row falls no faster than this power of the unknowns
-)
+# Splitting removes just the error that the estimate sees, so a mesh with fewer still aims lower once it is refined.
+_LOWER_AIM, _CHEAPER = 0.3, 2_000
+# An error that has not been halved twice in a row falls no faster than this power of the unknowns.
+_FASTEST = 2.0
 _STUCK = 0.7  # of the error two refinements ago
 _FAR_OFF = 0.5  # an error that is left on cells that have been refined
 _WILD = 2.0  # times the motion; so large an estimate is past the reach of a linearisation
@@ -93,10 +94,7 @@ def _within(levels: Levels, tolerance: float) -> tuple[Level, float, int]:
     )
     is_even = has_waves or is_wild  # no cell is then spared, and the change is the measure
     while len(errors) <= MOST_REFINEMENTS and level.blame.any():
-        aim, room = (
-            tolerance * (_AIM if level.unknowns < _CHEAP and not is_even else 1.0),
-            budget / level.unknowns,
-        )
+        aim, room = tolerance * (1.0 if is_even else _aim(level, len(errors) > 1)), budget / level.unknowns
         if errors[-1] <= aim or _is_hopeless(level, errors, tolerance * room**_FASTEST):
             break
         blame = level.cells.evenly() if is_even else level.blame
@@ -115,6 +113,13 @@ def _within(levels: Levels, tolerance: float) -> tuple[Level, float, int]:
         if is_wild and error > tolerance * 4 ** int(log(budget / level.unknowns, growth)):
             break  # not even an error of second order would fall far enough
     return level, errors[-1], len(errors) - 1
+
+
+def _aim(level: Level, is_refined: bool) -> float:
+    """As a share of the tolerance."""
+    if is_refined and level.unknowns < _CHEAPER:
+        return _LOWER_AIM
+    return _AIM if level.unknowns < _CHEAP else 1.0
 
 
 def _is_hopeless(level: Level, errors: list[float], reachable: float) -> bool:

@@ -1,6 +1,7 @@
 """Stiffness that is added to the cubic bubbles, where they would otherwise have modes that say nothing of the error."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import basix
 import numpy as np
@@ -27,10 +28,8 @@ class Stiffening(Term):
         """What three Gauss points along each axis miss, in a quadrilateral or a hexahedron."""
         if not space.bubbles.is_odd.all():
             return ()
-        exact, seen = (
-            _laplacians(solid, space, degree, solid.prestretch) for degree in (FULL_DEGREE + 2, FULL_DEGREE)
-        )
-        return (cls(space, exact - seen),)
+        stretches = None if solid.prestretch is None else solid.prestretch.tobytes()
+        return (cls(space, _moduli(solid) * _unseen_laplacians(space, stretches)),)
 
     @classmethod
     def against_folds(cls, solid: Solid, space: RicherSpace) -> tuple["Stiffening", ...]:
@@ -42,7 +41,7 @@ class Stiffening(Term):
         )
         if not space.total(int(is_taut.any())):
             return ()
-        return (cls(space, is_taut[:, None, None] * _laplacians(solid, space, FULL_DEGREE, None)),)
+        return (cls(space, is_taut[:, None, None] * _moduli(solid) * _laplacians(space, FULL_DEGREE, None)),)
 
     def residual(self, x: Array, stage: Stage, base: Array) -> Array:
         cells = np.arange(len(self.matrices), dtype=np.int32)
@@ -52,12 +51,22 @@ class Stiffening(Term):
         cell_matrices.add_on_each_axis(self.space, upper, self.matrices)
 
 
-def _laplacians(solid: Solid, space: RicherSpace, degree: int, stretches: Array | None) -> Array:
-    """(cell, node, node), times the shear modulus. Gradients are taken before any `stretches` (cell, 3)."""
+def _moduli(solid: Solid) -> Array:
+    return solid.materials.constants["shear_modulus"][:, None, None]
+
+
+@lru_cache(maxsize=1)  # cases mostly share a mesh
+def _unseen_laplacians(space: RicherSpace, stretches: bytes | None) -> Array:
+    before = None if stretches is None else np.frombuffer(stretches).reshape(-1, 3)
+    return _laplacians(space, FULL_DEGREE + 2, before) - _laplacians(space, FULL_DEGREE, before)
+
+
+def _laplacians(space: RicherSpace, degree: int, stretches: Array | None) -> Array:
+    """(cell, node, node), in mm. Gradients are taken before any `stretches` (cell, 3)."""
     cells, nodes = np.arange(len(space.cell_nodes)), space.given.cell_nodes.shape[1]
     positions, weights = basix.make_quadrature(space.mesh.basix_cell(), degree)
-    at, moduli = space.basis_at(cells, positions), solid.materials.constants["shear_modulus"]
-    slopes = at.gradients * np.sqrt(moduli[:, None] * at.measures * weights)[..., None, None]
+    at = space.basis_at(cells, positions)
+    slopes = at.gradients * np.sqrt(at.measures * weights)[..., None, None]
     slopes[:, :, :nodes] = 0.0
     slopes *= 1.0 if stretches is None else stretches[:, None, None]
     slopes = slopes.swapaxes(1, 2).reshape(len(cells), slopes.shape[2], -1)
