@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dielast.simulate.result import Result
 
 type Array = NDArray[np.float64]
-_BEFORE_AN_EARLY_END = 0.9  # of the time up to it; near an instability, curves are too steep to compare
+BEFORE_AN_EARLY_END = 0.9  # of the time up to it; nearer to an instability, curves are too steep to judge
 _SHAPES = ("mm", "1")  # the units of curves that count against their change, and not against their peak
 LEAST_MOTION = 0.01  # of the peak; a smaller change is within the noise of a solve
 _GIVEN = ("time", "voltage")
@@ -21,7 +21,7 @@ def _compared(one: Array, other: Array, is_whole: bool) -> list[NDArray[np.intp]
     times, *rows = np.intersect1d(one, other, return_indices=True)
     if is_whole or not len(times):
         return rows
-    until = times[0] + _BEFORE_AN_EARLY_END * (min(one[-1], other[-1]) - times[0])
+    until = times[0] + BEFORE_AN_EARLY_END * (min(one[-1], other[-1]) - times[0])
     return [each[times <= until] for each in rows]
 
 

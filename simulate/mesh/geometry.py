@@ -27,6 +27,14 @@ MAX_BYTES = 2**30  # of a file
 UNNUMBERED = -(10**9)  # tags from here down are those of groups that have only a name
 
 
+def numbered(rows: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Numbers (…) from 0 on, which are equal for `rows` (…, k) that hold the same vertices in any order."""
+    flat = np.sort(rows).reshape(-1, rows.shape[-1])
+    order, numbers = np.lexsort(flat.T[::-1]), np.zeros(len(flat), np.int64)
+    numbers[order[1:]] = (flat[order[1:]] != flat[order[:-1]]).any(axis=1).cumsum()
+    return numbers.reshape(rows.shape[:-1])
+
+
 def components(count: int, links: NDArray[np.int64]) -> NDArray[np.int64]:
     """Numbers (count,) of the sets of things that `links` (link, 2) join."""
     from scipy.sparse import coo_array
@@ -150,8 +158,7 @@ class Geometry:
     def _numbered(self, group: Group) -> list[NDArray[np.int64]]:
         """Numbers for every cell's faces and for the facets of `group`, equal where they coincide."""
         faces = self._faces[0]
-        both = np.vstack([faces, np.sort(group.members, axis=1)])
-        return np.split(np.unique(both, axis=0, return_inverse=True)[1], [len(faces)])
+        return np.split(numbered(np.vstack([faces, group.members])), [len(faces)])
 
     def contains(self, point: NDArray[np.float64]) -> bool:
         """Whether `point` lies in a cell, give or take the bulge of a curved face."""

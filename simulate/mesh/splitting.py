@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.mesh.geometry import Geometry, Group, components
+from dielast.simulate.mesh.geometry import Geometry, Group, components, numbered
 from dielast.simulate.mesh.shapes import SHAPES, SIMPLICES, edges_of, reference_nodes, shape_functions
 
 type Indices = NDArray[np.int64]
@@ -20,15 +20,9 @@ def _supports(shape: str) -> NDArray[np.bool_]:
     return shape_functions(shape, SHAPES[shape].vertices, reference_nodes(shape).astype(float)) > 1e-9
 
 
-def _numbered(rows: Indices) -> tuple[Indices, Indices]:
-    """Numbers (…) that are equal where `rows` (…, k) hold the same set, and the first use of each."""
-    _, first, numbers = np.unique(np.sort(rows).reshape(-1, rows.shape[-1]), True, True, axis=0)
-    return numbers.reshape(rows.shape[:-1]), first
-
-
 def quadratic_nodes(shape: str, vertices: Indices) -> Indices:
     """Numbers for the nodes (cell, node) of quadratic cells with these `vertices`."""
-    return _numbered(np.where(_supports(shape), vertices[:, None], -1))[0]
+    return numbered(np.where(_supports(shape), vertices[:, None], -1))
 
 
 def _axes_of_edges(shape: str) -> Indices:
@@ -110,9 +104,9 @@ def _group_on(
     spans = _supports(shape)[children[:, local]].any(axis=2)
     child, entity = np.nonzero(spans.sum(axis=2) == size)
     within = geometry.vertices[parents[child]][spans[child, entity]].reshape(-1, size)
-    numbers = _numbered(np.vstack([within, group.members]))[0]
+    numbers = numbered(np.vstack([within, group.members]))
     members = vertices[child[:, None], local[entity]][np.isin(numbers[: len(within)], numbers[len(within) :])]
-    return group._replace(members=members[_numbered(members)[1]])
+    return group._replace(members=members[np.unique(numbered(members), return_index=True)[1]])
 
 
 def split(geometry: Geometry, chosen: NDArray[np.bool_]) -> tuple[Geometry, Indices]:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens.conditions import CONDUCTOR_KINDS, Condition
-from dielast.simulate.mesh.geometry import Geometry, Group
+from dielast.simulate.mesh.geometry import Geometry, Group, components
 
 
 def cells_with_field(
@@ -18,9 +18,6 @@ def cells_with_field(
     The electrodes cut the body into regions. By the uniqueness of the electrostatic solution, a region has no
     field if it contains no charge, feels no outside field, and touches only electrodes at one potential.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     electrodes = [(group, each) for group, each in conditions if each.kind in CONDUCTOR_KINDS]
     vertices, count = geometry.vertices, len(geometry.cells)
     is_free = np.ones(len(geometry.points), bool)
@@ -30,8 +27,7 @@ def cells_with_field(
     cells, corners = np.nonzero(is_free[vertices])
     through_faces = geometry.adjoining_cells(group for group, _ in electrodes).T
     links = np.hstack([through_faces, [cells, count + vertices[cells, corners]]])
-    graph = coo_array((np.ones(links.shape[1]), tuple(links)), shape=(count + len(is_free),) * 2)
-    regions = connected_components(graph, directed=False)[1][:count]
+    regions = components(count + len(is_free), links.T)[:count]
 
     def regions_at(group: Group) -> list[int]:
         return np.unique(regions[np.isin(vertices, geometry.vertices_of(group)).any(axis=1)]).tolist()

@@ -6,16 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dielast.simulate.differences import BEFORE_AN_EARLY_END
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.problems.problem import VOLTAGE
 from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.fe.stepping.watch import Watch
 from dielast.simulate.fe.terms.term import Array
 
-_BEFORE_AN_EARLY_END = (
-    0.9  # of the last segment's time; nearer to an instability, curves are too steep to judge
-)
-_APART = 0.98  # of that time; states that lie closer together are not all kept
+_APART = 0.98  # of the last segment's time; states that lie closer together are not all kept
 _MILESTONE = 0.7  # the time of one over that of the next
 _COVERED = 0.5  # of a peak; a state that reaches as much stands for it
 _MOTION, _STRAIN, _KINETIC = range(3)
@@ -84,7 +82,7 @@ class Snapshots(Watch):
             milestones = (*milestones[:1], *milestones[1:][-3:], bare)
         if not earlier or earlier[-1].latest.level.time - origin <= _APART * step[0].elapsed:
             earlier = (*earlier, bare)
-        until = origin + _BEFORE_AN_EARLY_END * step[-1].elapsed
+        until = origin + BEFORE_AN_EARLY_END * step[-1].elapsed
         while len(earlier) > 1 and earlier[1].latest.level.time <= until:
             earlier = earlier[1:]
         return SoFar(new, peaks, state.path + abs(new.motion - state.latest.motion), earlier, milestones)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dielast.simulate.differences import BEFORE_AN_EARLY_END
 from dielast.simulate.endings import MOST_NEGLECTED
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import StepFailure
@@ -25,7 +26,6 @@ _DENSITY, _DAMPING_RATIO = 1000.0, 0.05  # kg/m³; both are typical of rubbers
 _OF_A_PART = 0.01  # that ratio for a heavy part. The rubber's mass detunes its ringing, and the error adds up
 _FARTHER = 2.0  # than the departure at which the frequency was last found
 _LEAST_MOTION = 1e-6  # of the body's size
-_BEFORE_THE_END = 0.9  # of the last segment's time; near a limit point any motion is fast
 
 
 class _Peaks(NamedTuple):
@@ -105,7 +105,7 @@ class NeglectedInertia(Watch):
 
     def statistics(self, state: _State, has_stopped: bool) -> Mapping[str, float]:
         peaks = state.peaks
-        until = state.origin + _BEFORE_THE_END * (peaks.time - state.origin)
+        until = state.origin + BEFORE_AN_EARLY_END * (peaks.time - state.origin)
         while has_stopped and peaks.time > until and peaks.earlier is not None:
             peaks = peaks.earlier
         if not peaks.change:

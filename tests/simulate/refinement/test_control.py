@@ -8,7 +8,18 @@ import numpy as np
 import pytest
 
 from dielast.datasets import open_dataset
-from dielast.simulate import Adaptive, Case, Diaphragm, Mesh, Sheet, Sine, Table, solve
+from dielast.simulate import (
+    VHB4910_3BRANCH,
+    Adaptive,
+    Case,
+    Diaphragm,
+    Mesh,
+    Pulses,
+    Sheet,
+    Sine,
+    Table,
+    solve,
+)
 from dielast.simulate.differences import curve_differences
 from dielast.simulate.fe.refinement import control
 from dielast.simulate.run import solve_finer
@@ -219,6 +230,14 @@ def test_a_diaphragm_gets_the_cells_that_its_waves_need(strips):
         curve_differences(solve(each), fine)["deflection"] for each in (case.replace(solver=AS_GIVEN), case)
     )
     assert given > 0.1 and refined < 0.02
+
+
+def test_a_diaphragm_that_snaps_is_not_blamed_on_its_cells():
+    film = Diaphragm(thickness=0.95, prestretch=2.57, pressure=0.32)
+    loading, rubber = Pulses(voltage=6.35, rise=0.11, on=1, off=0), VHB4910_3BRANCH.replace(density=960)
+    result = solve(Case(material=rubber, specimen=film, loading=loading, solver=Adaptive(frames=0)))
+    assert (result.reason, result.statistics["refinements"]) == ("loss_of_tension", 0)
+    assert "snapped" in result.notes
 
 
 def test_a_sheet_whose_corner_pulls_in_keeps_the_curves_that_hold(monkeypatch):

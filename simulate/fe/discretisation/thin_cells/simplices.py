@@ -23,6 +23,7 @@ from dielast.simulate.constitutive.tensors import COLUMNS, ROWS
 from dielast.simulate.fe.discretisation import numbering, patches, quadrature
 from dielast.simulate.fe.discretisation.space import Space
 from dielast.simulate.fe.discretisation.thin_cells.terms import Array, Products, Vector, image
+from dielast.simulate.mesh.geometry import components, numbered
 
 _STOCKY = [
     3.0,
@@ -89,22 +90,17 @@ def _skewness(space: Space, lengths: Array, is_thin: NDArray[np.bool_]) -> Array
 
     The `lengths` (cell, edge) are over the least height.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     own = is_thin * np.interp(lengths.min(axis=1), _ASKEW, [0, 1])
     upright = np.array(basix.topology(space.mesh.basix_cell())[1])[lengths.argmin(axis=1)]
     own, upright, is_thin = (numbering.of_all_cells(space.mesh, each) for each in (own, upright, is_thin))
     # A stack hangs together by the faces that lie opposite the ends of those edges.
     corners = numbering.global_dofs(space.nodal)[:, basix.topology(space.mesh.basix_cell())[2]]
-    faces = np.unique(np.sort(corners).reshape(-1, 3), axis=0, return_inverse=True)[1].reshape(-1, 4)
+    faces = numbered(corners)
     is_level = (
         np.isin(faces, np.take_along_axis(faces, upright, axis=1)[is_thin & (own < 1)]) & is_thin[:, None]
     )
-    links = coo_array(
-        (np.ones(is_level.sum()), (is_level.nonzero()[0], faces[is_level])), (len(own), faces.max() + 1)
-    )
-    stacks, worst = connected_components(links @ links.T)[1], np.zeros(len(own))
+    links = np.column_stack([is_level.nonzero()[0], len(own) + faces[is_level]])
+    stacks, worst = components(len(own) + faces.max() + 1, links)[: len(own)], np.zeros(len(own))
     np.maximum.at(worst, stacks, own)
     return worst[stacks[space.mesh.topology.original_cell_index]]
 

@@ -11,7 +11,7 @@ from dielast.simulate.cases.specimens.conditions import CONDUCTOR_KINDS
 from dielast.simulate.cases.specimens.mesh import Mesh
 from dielast.simulate.fe.problems.limits.samples import Indices
 from dielast.simulate.fe.terms.term import Array
-from dielast.simulate.mesh.geometry import Geometry, Group, components
+from dielast.simulate.mesh.geometry import Geometry, Group, components, numbered
 from dielast.simulate.mesh.shapes import SHAPES
 
 type Mask = NDArray[np.bool_]
@@ -27,14 +27,6 @@ SIMPLICES_OF = {
     "tetrahedron": [[0, 1, 2, 3]],
     "hexahedron": [[0, 1, 2, 6], [0, 2, 3, 6], [0, 3, 7, 6], [0, 7, 4, 6], [0, 4, 5, 6], [0, 5, 1, 6]],
 }
-
-
-def numbered(rows: Indices) -> Indices:
-    """Numbers (row,) from 0 on, which are equal for `rows` that hold the same vertices in any order."""
-    rows = np.sort(rows, axis=1)
-    order, numbers = np.lexsort(rows.T), np.zeros(len(rows), np.int64)
-    numbers[order[1:]] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1).cumsum()
-    return numbers
 
 
 def pairs_of(numbers: Indices) -> Indices:
