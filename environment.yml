@@ -24,7 +24,6 @@ dependencies:
   - hydra-core>=1.3,<1.4
   - llvmlite
   - matplotlib-base
-  - meshio
   - numba>=0.61,<0.69
   - numcodecs
   - numpy>=2
@@ -43,6 +42,7 @@ dependencies:
   # Its extras, without the tools of `make lint`.
   - dask-jobqueue
   - hypothesis
+  - meshio
   - netcdf4
   - onnx
   - onnxruntime

@@ -1,5 +1,9 @@
-"""Salome's `.med`, which meshio reads."""
+"""Salome's `.med`.
 
+meshio lacks cells with a node in the centre, and gives cells the families of others if a kind of cell has none.
+"""
+
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -12,47 +16,66 @@ from dielast.simulate.mesh.node_sets import with_node_sets
 from dielast.simulate.mesh.shapes import TO_FIRST_ORDER, CellBlock
 
 _SHAPES = {
-    "vertex": "vertex", "line": "line", "line3": "line", "triangle": "triangle", "triangle6": "triangle",
-    "quad": "quadrilateral", "quad8": "quadrilateral", "quad9": "quadrilateral", "tetra": "tetrahedron",
-    "tetra10": "tetrahedron", "hexahedron": "hexahedron", "hexahedron20": "hexahedron",
-    "hexahedron27": "hexahedron", "wedge": "prism", "pyramid": "pyramid",
+    "PO1": "vertex", "SE2": "line", "SE3": "line", "TR3": "triangle", "TR6": "triangle", "QU4": "quadrilateral",
+    "QU8": "quadrilateral", "QU9": "quadrilateral", "TE4": "tetrahedron", "T10": "tetrahedron",
+    "HE8": "hexahedron", "H20": "hexahedron", "H27": "hexahedron", "PE6": "prism", "PY5": "pyramid",
 }  # fmt: skip
-
-
-def _read(path: Path) -> Any:
-    import meshio
-
-    try:
-        # `meshio.read` would end the program on a file that it cannot read.
-        mesh = meshio.med.read(str(path))
-    except Exception as error:  # meshio passes on whatever its HDF5 reader raises
-        raise InputError(
-            f"it cannot be read as .med ({type(error).__name__}: {error}). {TO_FIRST_ORDER}"
-        ) from None
-    for block in mesh.cells:
-        if block.type not in _SHAPES:
-            raise InputError(f"it has cells of the kind {block.type}. {TO_FIRST_ORDER}")
-    return mesh
-
-
-def _block(cells: Any, rows: Any, tag: int | None) -> CellBlock:
-    return CellBlock(_SHAPES[cells.type], cells.data[rows].astype(np.int64), tag)
+# The file's nodes in VTK's order, where that differs: it lists the bottom, the sides in turn, and the top.
+_ORDERS = {"H27": [*range(20), 24, 22, 21, 23, 20, 25, 26]}
 
 
 def read_med(path: Path) -> Geometry:
     """The geometry in a `.med` file, with its named groups of elements and of nodes."""
-    mesh = _read(path)
-    on_cells, on_points = (_families(getattr(mesh, name, {})) for name in ("cell_tags", "point_tags"))
-    blocks = [_block(cells, slice(None), None) for cells in mesh.cells]
-    for cells, families in zip(mesh.cells, mesh.cell_data.get("cell_tags", ()), strict=False):
-        blocks += [_block(cells, np.isin(families, own), tag) for tag, own in enumerate(on_cells.values(), 1)]
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        name, mesh = _only(file["ENS_MAA"], "meshes")
+        if mesh.attrs.get("REP", 0):
+            raise InputError("its coordinates are not Cartesian")
+        if "NOE" not in mesh:
+            mesh = _only(mesh, "steps of its mesh")[1]
+        families = mesh["FAS"] if "FAS" in mesh else file["FAS"][name]
+        on_cells, on_points = (_groups(families.get(kind, {})) for kind in ("ELEME", "NOEUD"))
+        points, of_points = _table(mesh["NOE"], "COO")
+        kinds = [_cells(kind, cells) for kind, cells in mesh["MAI"].items()]
+    blocks = [block for block, _ in kinds] + [
+        CellBlock(block.shape, block.nodes[np.isin(of_cells, own)], tag)
+        for block, of_cells in kinds
+        for tag, own in enumerate(on_cells.values(), 1)
+    ]
     names = {(dimension, tag): name for tag, name in enumerate(on_cells, 1) for dimension in range(4)}
-    points: NDArray[np.float64] = np.pad(mesh.points, ((0, 0), (0, 3 - mesh.points.shape[1])))
-    sets = {name: points[np.isin(mesh.point_data["point_tags"], own)] for name, own in on_points.items()}
+    points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+    sets = {name: points[np.isin(of_points, own)] for name, own in on_points.items()}
     return with_node_sets(assemble(points, blocks, names, oriented=False), sets)
 
 
-def _families(groups_of_family: dict[int, list[str]]) -> dict[str, list[int]]:
-    """The families that make up each named group."""
-    names = sorted({name for groups in groups_of_family.values() for name in groups})
-    return {name: [family for family, groups in groups_of_family.items() if name in groups] for name in names}
+def _only(parent: Any, things: str) -> tuple[str, Any]:
+    if len(parent) != 1:
+        raise InputError(f"it has {len(parent)} {things}; save one alone")
+    return next(iter(parent.items()))
+
+
+def _table(entities: Any, name: str) -> tuple[NDArray, NDArray]:
+    """The coordinates or the nodes (entity, column) of these points or cells, and their families (entity,)."""
+    rows = entities[name][()].reshape(entities[name].attrs["NBR"], -1, order="F")
+    return rows, entities["FAM"][()] if "FAM" in entities else np.zeros(len(rows), int)
+
+
+def _cells(kind: str, cells: Any) -> tuple[CellBlock, NDArray]:
+    if kind not in _SHAPES:
+        raise InputError(
+            f"it has cells of the kind {kind}, such as second-order prisms or polyhedra. {TO_FIRST_ORDER}"
+        )
+    nodes, families = _table(cells, "NOD")
+    return CellBlock(
+        _SHAPES[kind], nodes[:, _ORDERS.get(kind, slice(None))].astype(np.int64) - 1, None
+    ), families
+
+
+def _groups(families: Any) -> dict[str, list[int]]:
+    """The families that make up each named group, in the order of the names."""
+    groups = defaultdict(list)
+    for family in families.values():
+        for name in family["GRO"]["NOM"][()] if "GRO" in family else ():
+            groups[name.tobytes().decode(errors="replace").strip(" \0")].append(family.attrs["NUM"])
+    return dict(sorted(groups.items()))
