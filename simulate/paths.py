@@ -34,3 +34,9 @@ def local_path(value: str | Path, key: str) -> Path:
             f"write ${{oc.env:{variable[1]}}}"
         )
     return Path(text)
+
+
+def path_beside(folder: Path, value: str, key: str) -> Path:
+    """The path that a file in `folder` gives under `key`, perhaps with backslashes as on Windows."""
+    path = folder / local_path(value, key)
+    return path if os.path.exists(path) else folder / local_path(value.replace("\\", "/"), key)

@@ -1,6 +1,6 @@
 kind: mesh  # your own geometry; docs/meshes.md gives the keys of conditions
 setup: null  # YAML file with any of the keys below; a key set here overrides it
-file: null  # .msh (2.2 or 4.1), .xdmf, .inp, .med or .vtu; or a Gmsh .geo script, which is run
+file: null  # .msh (2.2 or 4.1), .xdmf, .inp, .med or .vtu; .step or .brep; or a Gmsh .geo script, which is run
 facet_file: null  # second .xdmf with the tagged facets, if they are apart
 scale: null  # the file's unit of length in mm; null is 1
 conditions: {}  # name: {kind, group, x, y, z or value, follows}

@@ -8,7 +8,7 @@ from typing import Any
 from dielast.simulate.cases.loading import Table, separate_repeats
 from dielast.simulate.constitutive.material import MATERIALS, Material
 from dielast.simulate.errors import InputError, InputWarning
-from dielast.simulate.paths import local_path
+from dielast.simulate.paths import local_path, path_beside
 
 
 def path_at(value: Any, key: str) -> Path:
@@ -89,7 +89,8 @@ def mesh_settings(values: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of `specimen=mesh`, merged over those of its setup file."""
     settings = {key: value for key, value in values.items() if value is not None}
     if "setup" in settings:
-        settings = merged(_read_setup(path_at(settings.pop("setup"), "specimen.setup")), settings)
+        setup = _read_setup(path_at(settings.pop("setup"), "specimen.setup"))
+        settings = merged({key: value for key, value in setup.items() if value is not None}, settings)
     return settings | {"file": path_at(settings.get("file"), "specimen.file")}
 
 
@@ -107,7 +108,7 @@ def _read_setup(path: Path) -> dict[str, Any]:
         if not isinstance(values, Mapping):
             return values
         return {
-            str(key): path.parent / value
+            str(key): path_beside(path.parent, value, key)
             if key in ("file", "facet_file") and isinstance(value, str)
             else anchored(value)
             for key, value in values.items()

@@ -65,6 +65,7 @@ class Geometry:
     cells: NDArray[np.int64]
     groups: tuple[Group, ...]
     shape: str
+    advice: str = ""  # on groups that its format cannot hold
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Geometry) and self.sha256 == other.sha256
@@ -96,13 +97,18 @@ class Geometry:
         """The group of this name or number, in the first of `dimensions` that has one."""
         dimensions = list(dimensions)
         for dimension in dimensions:
-            for group in self.groups:
-                if group.dimension == dimension and str(key) in (group.name, str(group.tag)):
-                    return group
+            found = [g for g in self.groups if g.dimension == dimension and str(key) in (g.name, str(g.tag))]
+            if len(found) > 1:
+                raise InputError(
+                    f"{key!r} can mean {' or '.join(map(str, found))}: give a name or a number that only one has"
+                )
+            if found:
+                return found[0]
         kind = f"{DIMENSION_NAMES[dimensions[0]]} " if len(dimensions) == 1 else ""
         existing = ", ".join(map(str, self.groups)) or "none"
         raise InputError(
-            f"the mesh has no {kind}group {key!r}; its groups are: {existing}. `groups` can choose one by coordinates"
+            f"the mesh has no {kind}group {key!r}; its groups are: {existing}. {self.advice}"
+            "`groups` can choose one by coordinates"
         )
 
     def vertices_of(self, group: Group) -> NDArray[np.int64]:
@@ -196,7 +202,8 @@ def assemble(
     top = max((block.dimension for block in blocks), default=0)
     if top < 2 or (top == 2 and np.abs(points[:, 2]).max() > 1e-9 * np.ptp(points, axis=0).max()):
         raise InputError(
-            "it has no solid cells, and is not a 2-D mesh in the plane z = 0: its volume may be in no physical group"
+            "it has no solid cells, and is not a 2-D mesh in the plane z = 0: its surfaces may enclose no volume, "
+            "or its volume may be in no physical group"
         )
     if any(block.nodes.min() < 0 or block.nodes.max() >= len(points) for block in blocks):
         raise InputError("an element refers to a node that does not exist")

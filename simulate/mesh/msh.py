@@ -4,6 +4,7 @@ meshio keeps one group per name and per entity, and so loses groups that share a
 """
 
 import re
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from dielast.simulate.errors import InputError
 from dielast.simulate.mesh.geometry import Geometry, assemble
 from dielast.simulate.mesh.shapes import TO_FIRST_ORDER, CellBlock
+from dielast.simulate.readers.text_file import decode
 
 # Element type: shape, and the file's nodes in VTK's order.
 _TYPES: dict[int, tuple[str, list[int]]] = {
@@ -59,6 +61,8 @@ def _section(data: bytes, name: str) -> bytes:
     end = data.find(b"$End" + name.encode(), start.end())
     if end < 0:
         raise InputError(f"it is cut short in its ${name} section")
+    if name in ("Nodes", "Elements") and re.search(rb"\$End%s\s" % name.encode(), data[end + 1 :] + b"\n"):
+        raise InputError(f"it has several ${name} sections; save one mesh alone")
     return data[start.end() : end]
 
 
@@ -138,25 +142,18 @@ def _read_4(data: bytes, binary: bool) -> tuple[NDArray, NDArray, list[CellBlock
     return np.concatenate(tags), np.vstack(points), blocks
 
 
-def _text(name: bytes) -> str:
-    try:
-        return name.decode()
-    except UnicodeDecodeError:
-        return name.decode("cp1252", "replace")
-
-
-def read_msh(data: bytes) -> Geometry:
-    """The geometry in the bytes of a `.msh` file."""
-    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        data = data.decode("utf-16").encode()
-    version, binary, *_ = _section(data, "MeshFormat").split()
+def read_msh(data: bytes, path: Path) -> Geometry:
+    """The geometry in the bytes of the `.msh` file at `path`."""
+    if not (binary := bool(re.search(rb"\$MeshFormat\s+\S+\s+1\s", data))):
+        data = decode(data, path).encode()
+    version, *_ = _section(data, "MeshFormat").split()
     if version not in (b"2.2", b"4.1"):
-        raise InputError(f"it is in format {_text(version)}; save it as 2.2 or 4.1")
-    tags, points, blocks = (_read_2 if version == b"2.2" else _read_4)(data, binary == b"1")
-    named = _section(data, "PhysicalNames") if b"$PhysicalNames" in data else b""
-    names = {
-        (int(d), int(tag)): _text(name) for d, tag, name in re.findall(rb'(\d)[ \t]+(\d+)\s+"([^"]*)"', named)
-    }
+        raise InputError(f"it is in format {version.decode()}; save it as 2.2 or 4.1")
+    tags, points, blocks = (_read_2 if version == b"2.2" else _read_4)(data, binary)
+    if len(np.unique(tags)) < len(tags):
+        raise InputError("two of its nodes have one number")
+    named = decode(_section(data, "PhysicalNames"), path) if b"$PhysicalNames" in data else ""
+    names = {(int(d), int(tag)): name for d, tag, name in re.findall(r'(\d)[ \t]+(\d+)\s+"([^"]*)"', named)}
     order = np.argsort(tags)
 
     def indices(nodes: NDArray) -> NDArray:

@@ -68,3 +68,21 @@ def with_node_sets(geometry: Geometry, sets: Mapping[str, NDArray[np.float64]]) 
     for dimension, name, members in added:
         groups.append(Group(dimension, UNNUMBERED - len(groups), name, members))
     return replace(geometry, groups=tuple(groups))
+
+
+def stray_nodes(geometry: Geometry, group: Group) -> NDArray[np.int64]:
+    """The vertices of a set of nodes that lie on none of the facets, `group`, which stand for it."""
+    if group.dimension == geometry.dimension - 1 and group.tag <= UNNUMBERED:
+        for nodes in geometry.groups:
+            if (nodes.dimension, nodes.name) == (0, group.name):
+                return np.setdiff1d(nodes.members, group.members)
+    return np.empty(0, np.int64)
+
+
+def has_stray_facets(geometry: Geometry, group: Group) -> bool:
+    """Whether a set of nodes makes up inner facets too, beyond the outer ones, `group`, which stand for it."""
+    if not len(strays := stray_nodes(geometry, group)):
+        return False
+    facets = geometry.facets()[0]
+    is_stray = np.isin(facets, strays)
+    return bool(((is_stray | np.isin(facets, group.members)).all(axis=1) & is_stray.any(axis=1)).any())

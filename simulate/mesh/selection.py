@@ -91,6 +91,33 @@ class Selection(Settings):
             yield 1, np.unique(np.sort(edges[is_in[edges].all(axis=1)], axis=1), axis=0)
         yield 0, vertices[is_in[vertices], None]
 
+    def cuts(self, geometry: Geometry, scale: float, group: Group) -> int:
+        """The number of cells or facets that lie only partly in it, so that its `group` has another shape."""
+        if self.nearest is not None:
+            return 0
+        points, (facets, is_outer) = scale * geometry.points, geometry.facets()
+        planes = [(axis, at) for axis, at in enumerate(self._ranges) if isinstance(at, float)]
+
+        def shares(selection: Selection, entities: NDArray[np.int64]) -> NDArray[np.float64]:
+            """How much (entity,) of each is in it, judged halfway from its centre to its vertices."""
+            samples = (points[entities] + points[entities].mean(axis=1, keepdims=True)) / 2
+            return selection._contains(samples.reshape(-1, 3), points).reshape(entities.shape).mean(axis=1)
+
+        if group.dimension == geometry.dimension:
+            return int(np.count_nonzero(shares(self, geometry.vertices) % 1))
+        is_facets = group.dimension == geometry.dimension - 1
+        if len(planes) == 1 and not (is_facets and (geometry.neighbours(group) == 1).all()):
+            # A surface within the body has holes where cells reach to both of its sides.
+            ((axis, at),) = planes
+            values = self._coordinates(points)[axis]
+            offsets = (values[geometry.vertices] - at) / (_CLOSE * np.ptp(values) or 1)
+            is_crossed = (offsets.min(axis=1) < -1) & (offsets.max(axis=1) > 1)
+            column = self.model_copy(update={("x", "y", "z", "radius")[axis]: None})
+            if holes := np.count_nonzero(shares(column, geometry.vertices[is_crossed])):
+                return int(holes)
+        left_out = facets[~self._contains(points, points)[facets].all(axis=1) & (is_outer | bool(planes))]
+        return int(np.count_nonzero(shares(self, left_out))) if is_facets else 0
+
 
 @lru_cache(maxsize=4)
 def with_selections(

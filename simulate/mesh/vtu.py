@@ -3,8 +3,8 @@
 meshio refuses LZ4 and versions from 2.0 on, keeps only the last of several pieces, and skips cells that it lacks.
 """
 
-from collections import ChainMap
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -39,6 +39,10 @@ _ORDERS = {(8, 4): [0, 1, 3, 2], (11, 8): [0, 1, 3, 2, 4, 5, 7, 6], (13, 6): [0,
 # Before version 2.1, two edges of a Lagrange hexahedron were the other way round.
 _EARLY_ORDERS = _ORDERS | {(72, 27): [*range(18), 19, 18, *range(20, 27)]}
 _BOOKKEEPING = ("vtkGhostType", "vtkOriginalCellIds", "vtkOriginalPointIds")
+_NO_SETS = (
+    "Where meshio writes several sets into one array, their names and their shared members are lost: give the file "
+    "that was converted, such as the .inp itself, or write an array of 0 and 1 for each set. "
+)
 
 
 def _array(file: VtkFile, piece: Element, path: str, count: int | None = None) -> NDArray:
@@ -89,21 +93,14 @@ def _scalars(file: VtkFile, pieces: list[Element], on: str) -> dict[str, NDArray
     return {name: np.concatenate(parts) for name, parts in found.items()}
 
 
-def _named_sets(arrays: Mapping[str, NDArray]) -> dict[str, dict[str, NDArray[np.bool_]]]:
-    """For each array that marks named sets, their members.
-
-    Such an array has only 0 and 1. Or meshio has joined the names of several sets by hyphens, and numbered them.
-    """
-    sets = {}
-    for name, values in arrays.items():
-        parts, found = name.split("-"), set(np.unique(values).tolist())
-        if ":" in name:
-            continue
-        if len(parts) > 1 and found <= set(range(-1, len(parts))):
-            sets[name] = {part: values == number for number, part in enumerate(parts)}
-        elif found in ({-1, 0}, {0, 1}, {1}):
-            sets[name] = {name: values == max(found)}
-    return sets
+def _named_sets(arrays: Mapping[str, NDArray]) -> dict[str, NDArray[np.bool_]]:
+    """The members of each array that marks one set: by 1 among 0, or as meshio does, by 0 among -1."""
+    # The groups' order is part of a case's id.
+    return {
+        name: values == values.max()
+        for name, values in reversed([*arrays.items()])
+        if ":" not in name and set(np.unique(values).tolist()) in ({-1, 0}, {0, 1}, {1})
+    }
 
 
 def _joined(file: VtkFile, pieces: list[Element]) -> tuple[NDArray[np.float64], list[CellBlock]]:
@@ -133,7 +130,7 @@ def read_vtu(path: Path) -> Geometry:
     tags = group_numbers(others or (on_cells if len(on_cells) == 1 else {}))
     members = {} if tags is None else {int(tag): tags == tag for tag in np.unique(tags)}
     names: dict[tuple[int, int], str] = {}
-    for name, is_in in ChainMap(*marks.values()).items():
+    for name, is_in in marks.items():
         members[tag := 2 * UNNUMBERED - len(names)] = is_in
         names |= {(dimension, tag): name for dimension in range(4)}
     ends = np.cumsum([len(block.nodes) for block in cells])[:-1]
@@ -143,5 +140,6 @@ def read_vtu(path: Path) -> Geometry:
         for block, rows in zip(cells, np.split(is_in, ends), strict=True)
     ]
     on_points = _named_sets(_scalars(file, pieces, "Point"))
-    sets = {name: points[is_in] for name, is_in in ChainMap(*on_points.values()).items()}
-    return with_node_sets(assemble(points, cells + tagged, names, oriented=False), sets)
+    sets = {name: points[is_in] for name, is_in in on_points.items()}
+    geometry = with_node_sets(assemble(points, cells + tagged, names, oriented=False), sets)
+    return replace(geometry, advice=_NO_SETS)

@@ -54,6 +54,8 @@ def _values(parent: ElementTree.Element, folder: Path) -> NDArray:
 def _elements(topology: ElementTree.Element, folder: Path) -> Iterator[tuple[str, NDArray, NDArray]]:
     """For each shape: its name, its elements' places in the grid, and their nodes."""
     kind = (topology.get("TopologyType") or topology.get("Type") or "").lower()
+    if topology.get("Order") or int(topology.get("BaseOffset") or topology.get("Offset") or 0):
+        raise InputError("its Topology has an Order or an offset; save it with nodes that count from 0")
     values = _values(topology, folder).astype(np.int64)
     if kind in _TOPOLOGIES:
         nodes = values.reshape(-1, _TOPOLOGIES[kind][1])
@@ -73,9 +75,18 @@ def _elements(topology: ElementTree.Element, folder: Path) -> Iterator[tuple[str
         yield shape, places, values[positions[:, None] + np.arange(size)]
 
 
-def _tags(grid: ElementTree.Element, folder: Path) -> NDArray | None:
+def _points(geometry: ElementTree.Element, folder: Path) -> NDArray:
+    kind = (geometry.get("GeometryType") or geometry.get("Type") or "XYZ").upper()
+    if kind not in ("XY", "XYZ"):
+        raise InputError(f"its points are of the type {kind}; save them as XYZ or XY")
+    return _values(geometry, folder).reshape(-1, len(kind))
+
+
+def _on_cells(grid: ElementTree.Element, folder: Path, count: int) -> dict[str, NDArray]:
+    """The attributes with one number for each of the grid's `count` elements."""
     attributes = (each for each in grid.findall("Attribute") if each.get("Center") == "Cell")
-    return group_numbers({str(each.get("Name")): _values(each, folder) for each in attributes})
+    arrays = {str(each.get("Name")): _values(each, folder) for each in attributes}
+    return {name: values for name, values in arrays.items() if len(values) == count}
 
 
 def group_numbers(on_cells: Mapping[str, NDArray]) -> NDArray | None:
@@ -92,25 +103,30 @@ def group_numbers(on_cells: Mapping[str, NDArray]) -> NDArray | None:
 def read_xdmf(paths: list[Path]) -> Geometry:
     """The geometry in XDMF files that share their points: a mesh, and perhaps its tagged facets."""
     points, blocks = None, []
+    sources: dict[tuple[int, int], str] = {}  # the attribute that gave each dimension's number
     for path in paths:
         root = ElementTree.parse(path).getroot()
         for geometry in root.iter("Geometry"):
-            these = _values(geometry, path.parent).reshape(-1, len(geometry.get("GeometryType", "XYZ")))
+            these = _points(geometry, path.parent)
             if points is not None and not np.array_equal(points, these):
                 raise InputError("its grids do not share their points")
             points = these
         for grid in root.iter("Grid"):
             if (topology := grid.find("Topology")) is None:
                 continue
-            tags = _tags(grid, path.parent)
-            for shape, places, nodes in _elements(topology, path.parent):
-                if tags is None:
-                    blocks.append(CellBlock(shape, nodes, None))
-                else:
-                    blocks += [
-                        CellBlock(shape, nodes[tags[places] == tag], int(tag))
-                        for tag in np.unique(tags[places])
-                    ]
+            elements = [*_elements(topology, path.parent)]
+            arrays = _on_cells(grid, path.parent, sum(len(places) for _, places, _ in elements))
+            if (tags := group_numbers(arrays)) is None:
+                blocks += [CellBlock(shape, nodes, None) for shape, _, nodes in elements]
+                continue
+            source = next(name for name in arrays if arrays[name] is tags)
+            for shape, places, nodes in elements:
+                for tag in map(int, np.unique(tags[places])):
+                    blocks.append(block := CellBlock(shape, nodes[tags[places] == tag], tag))
+                    if (first := sources.setdefault((block.dimension, tag), source)) != source:
+                        raise InputError(
+                            f"its attributes {first} and {source} both have a group {tag}: number them apart"
+                        )
     if points is None:
         raise InputError("it has no points")
     # DOLFINx does not keep tetrahedra right-handed.

@@ -28,6 +28,7 @@ from dielast.datasets.storage.tally import count_of
 from dielast.datasets.sweeps.run import Policy, solve_here, sweep, sweep_each
 from dielast.datasets.sweeps.summary import Summary
 from dielast.simulate.cases.case import Case
+from dielast.simulate.cases.specimens.mesh import Mesh, extent_of
 from dielast.simulate.errors import InputError
 from dielast.simulate.parallel import world_size
 
@@ -45,6 +46,8 @@ def main(config: Mapping[str, Any]) -> int:
     if summary is None:
         return 0
     status = report(summary, cluster, policy)
+    if isinstance(case.specimen, Mesh):
+        print(f"the body measures {extent_of(case.specimen.geometry, case.specimen.scale)}")
     if summary.ok:
         print(_describe_peaks(case, dataset))
     return status

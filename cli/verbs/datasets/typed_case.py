@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from dielast.datasets.reading.dataset import Dataset
 from dielast.datasets.reading.union import open_source
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.config import case_from_config, parse_group
-from dielast.simulate.cases.files import material_from_config, specimen_settings
+from dielast.simulate.cases.files import material_from_config, named_mesh, specimen_settings
 from dielast.simulate.endings import in_volts
 from dielast.simulate.errors import InputError, InputWarning
 from dielast.simulate.settings import changed, dotted
@@ -54,6 +55,13 @@ def _stored_with_changes(config: Mapping[str, Any]) -> Case:
     stored = Dataset(paths, source).case(name, config["mesh"])
     if stored.specimen.kind != "mesh":
         warn_of_unused(config, {"mesh": f"case {name} is not on a user's mesh"})
+    elif "specimen" in kept and not _agrees_with(stored, config["mesh"]):
+        warnings.warn(
+            f"mesh={config['mesh']} only names the file, and case {name} keeps its own setup, which differs. To "
+            f"use that one whole, add specimen=mesh specimen.setup={config['mesh']}.",
+            InputWarning,
+            stacklevel=1,
+        )
     parts: dict[str, Any] = {}
     for group in GROUPS:
         if group in kept:
@@ -64,6 +72,16 @@ def _stored_with_changes(config: Mapping[str, Any]) -> Case:
             keys = specimen_settings(config[group]) if group == "specimen" else dict(config[group])
             parts[group] = parse_group(group, keys, parts.get("specimen"))
     return Case.parse(parts)
+
+
+def _agrees_with(stored: Case, mesh: Any) -> bool:
+    """Whether `mesh` is a bare file, or the very setup of the `stored` case."""
+    if "setup" not in (named := named_mesh(mesh)):
+        return True
+    with suppress(InputError):
+        specimen = parse_group("specimen", {"kind": "mesh", **named})
+        return specimen.config(stored.material) == stored.specimen.config(stored.material)
+    return False
 
 
 def _changed(group: str, stored: Any, keys: Mapping[str, Any]) -> Any:

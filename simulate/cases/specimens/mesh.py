@@ -1,6 +1,7 @@
 """`specimen=mesh`: a user's own geometry, with conditions on its groups."""
 
-from collections.abc import Collection, Mapping
+import warnings
+from collections.abc import Collection, Iterator, Mapping
 from itertools import combinations
 from numbers import Real as Number
 from pathlib import Path
@@ -24,9 +25,10 @@ from dielast.simulate.cases.specimens.specimen import Specimen, Wrinkling
 from dielast.simulate.cases.specimens.well_posed import Placed, Setup
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.constitutive.terms import MaxwellBranches
-from dielast.simulate.errors import InputError
+from dielast.simulate.errors import InputError, InputWarning
 from dielast.simulate.mesh.files import read_geometry
 from dielast.simulate.mesh.geometry import Geometry, Group
+from dielast.simulate.mesh.node_sets import stray_nodes
 from dielast.simulate.mesh.scripts.geo import Script
 from dielast.simulate.mesh.selection import Place, Selection, in_space, with_selections
 from dielast.simulate.result import Result
@@ -40,10 +42,30 @@ _Name = Annotated[
         "a name has up to 40 letters, digits and underscores, and begins with a letter",
     ),
 ]
+# The lengths in mm between which a unit is not doubted. Below them lie devices that are drawn in metres.
+_USUAL_SIZES = 0.5, 2000.0
 
 
 class _Parameters(Settings):
     parameters: dict[_Name, Real]
+
+
+def extent_of(geometry: Geometry, scale: float = 1.0) -> str:
+    """The lengths along the axes, in words."""
+    lengths = scale * np.ptp(geometry.points[:, : geometry.dimension], axis=0)
+    return f"{' × '.join(f'{length:.4g}' for length in lengths)} mm"
+
+
+def _doubt_the_unit(file: str | Path, geometry: Geometry) -> None:
+    size, (least, most) = np.ptp(geometry.points, axis=0).max(), _USUAL_SIZES
+    if not least <= size <= most:
+        unit, scale = ("metres", 1000) if size < least else ("µm", 0.001)
+        warnings.warn(
+            f"{file}: the body measures {extent_of(geometry)}. If it is drawn in {unit}, give specimen.scale={scale}; "
+            "specimen.scale=1 confirms mm.",
+            InputWarning,
+            stacklevel=3,
+        )
 
 
 class Mesh(Specimen, HasLengths):
@@ -79,19 +101,38 @@ class Mesh(Specimen, HasLengths):
 
     @classmethod
     def from_file(cls, file: str | Path, *, facet_file: str | Path | None = None, **settings: Any) -> Self:
-        """From a `.msh`, `.xdmf`, `.inp`, `.med`, `.vtu` or `.geo` file, and the other keys of the class."""
+        """From a mesh file, a `.geo` script or a CAD file, and the other keys of the class."""
         parameters = _Parameters.parse(
             {"parameters": settings.get("parameters") or {}}, "specimen"
         ).parameters
         geometry, script = read_geometry(
             Path(file), None if facet_file is None else Path(facet_file), parameters
         )
+        if "scale" not in settings and not (script and script.states_its_unit):
+            _doubt_the_unit(file, geometry)
         if isinstance(settings.get("materials"), Mapping):
             given = settings["materials"].items()
             settings["materials"] = {str(group): volume_changes(group, values) for group, values in given}
         if isinstance(settings.get("prestretch"), Mapping):
             settings["prestretch"] = {str(group): value for group, value in settings["prestretch"].items()}
-        return cls.parse({**settings, "geometry": geometry, "script": script}, "specimen")
+        mesh = cls.parse({**settings, "geometry": geometry, "script": script}, "specimen")
+        for doubt in mesh._inexact_groups():
+            warnings.warn(f"{file}: {doubt}.", InputWarning, stacklevel=2)
+        return mesh
+
+    def _inexact_groups(self) -> Iterator[str]:
+        """Where a group that is in use differs from the nodes or the coordinates that name it."""
+        geometry, placed = self.grouped, self.setup().conditions.values()
+        used = [*(each.group for each in placed), *map(self.volume, (*self.materials, *self.prestretch))]
+        for group in {(each.dimension, each.tag): each for each in used}.values():
+            if group.name in self.groups:
+                if count := self.groups[group.name].cuts(geometry, self.scale, group):
+                    yield (
+                        f"groups.{group.name} cuts through {count} of the mesh's cells or faces, and a group has only "
+                        "whole ones, so its shape is not the one that you gave. Mesh along its edge"
+                    )
+            elif count := len(stray_nodes(geometry, group)):
+                yield f"the set {group.name} stands for its whole faces, which leaves out {count} of its nodes"
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some values changed. Other `parameters` run the script again."""
@@ -120,6 +161,11 @@ class Mesh(Specimen, HasLengths):
         self._check_kinematics()
         if self.parameters and self.script is None:
             raise ValueError("parameters needs a .geo script, and this is a finished mesh")
+        if self.scale != 1 and self.script and self.script.states_its_unit:
+            raise ValueError(
+                "a STEP file states its unit, and is converted to mm, so leave out scale. To resize it, give as "
+                'file a .geo script with the line Merge "FILE"; and keep scale'
+            )
         self.setup().check()
         for key, named in (("materials", self.materials), ("prestretch", self.prestretch)):
             for (a, first), (b, second) in combinations(((name, self.volume(name)) for name in named), 2):

@@ -11,6 +11,7 @@ from dielast.simulate.cases.specimens.conditions import CONDUCTOR_KINDS, Conditi
 from dielast.simulate.cases.specimens.unjoined import meeting_point
 from dielast.simulate.errors import InputError
 from dielast.simulate.mesh.geometry import Geometry, Group
+from dielast.simulate.mesh.node_sets import has_stray_facets
 from dielast.simulate.mesh.shapes import SHAPES
 
 
@@ -81,6 +82,11 @@ class Setup(NamedTuple):
             )
         ):
             raise InputError(f"{group} does not lie on the cells of the mesh; embed it in the volume")
+        if has_stray_facets(geometry, group):
+            raise InputError(
+                f"the set of nodes {group.name} has both outer and inner faces, so it may mean surfaces or a volume: "
+                "give the outer and the inner faces a set each, or name a set of elements"
+            )
         needs_outside = condition.kind in ("outside_field", "pressure") or condition.normal is not None
         if needs_outside and (geometry.neighbours(group) > 1).any():
             what = "normal" if condition.normal is not None else condition.kind.replace("_", " ")

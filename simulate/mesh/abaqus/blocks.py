@@ -116,7 +116,7 @@ def _whole_keyword_line(text: str, start: re.Match[str]) -> tuple[tuple[str, ...
 def _pieces(paths: tuple[Path, ...]) -> Iterator[KeywordBlock | _Text]:
     """The keywords and the data of the last of `paths`, each of which includes the next."""
     file = paths[-1].name if paths[1:] else ""
-    text, position, number = decode(paths[-1].read_bytes(), Path(paths[-1].name)), 0, 1
+    text, position, number = decode(paths[-1].read_bytes(), paths[-1]), 0, 1
     while start := _KEYWORD_LINE.search(text, position):
         yield _Text(Line(file, number), text[position : start.start()])
         fields, end = _whole_keyword_line(text, start)

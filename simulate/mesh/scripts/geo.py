@@ -1,4 +1,4 @@
-"""Gmsh scripts with named parameters.
+"""Gmsh scripts with named parameters, and CAD files, which are meshed as a script that merges them would be.
 
 A script can run commands, so it is run only from a path that the user gives. No dataset or model holds one.
 """
@@ -22,6 +22,7 @@ from dielast.simulate.mesh.geometry import Geometry
 from dielast.simulate.mesh.msh import read_msh
 from dielast.simulate.mesh.scripts.curves import Curved, curved
 
+CAD_FORMATS = {".step": "step", ".stp": "step", ".brep": "brep"}
 # Comments and strings are matched too, so that a command within them is passed over.
 _NAMED_FILE = re.compile(
     rb'//[^\n]*|/\*.*?\*/|"[^"]*"|\b(Include|Merge|MergeWithBoundingBox|ShapeFromFile|ListFromFile)[\s(]*"([^"]*)"',
@@ -30,11 +31,16 @@ _NAMED_FILE = re.compile(
 
 
 class Script(NamedTuple):
-    """The `.geo` file from which a mesh was made."""
+    """The `.geo` script or the CAD file from which a mesh was made."""
 
     path: Path
     sha256: str  # of its text and of the files that it reads; it is the same for all parameters
     curved: Curved | None  # the mesh on its curves, if it makes straight cells where it has some
+
+    @property
+    def states_its_unit(self) -> bool:
+        """Whether the file gives its own unit of length, from which the mesh is converted to mm."""
+        return CAD_FORMATS.get(self.path.suffix.lower()) == "step"
 
 
 class _Meshing(NamedTuple):
@@ -96,7 +102,7 @@ def _meshed(script: Path, parameters: str, neighbours: object) -> _Meshing:
             arcs,
         ]
         run = subprocess.run(
-            [*map(str, command), parameters],
+            [*map(str, command), parameters, CAD_FORMATS.get(script.suffix.lower(), "")],
             capture_output=True,
             text=True,
             errors="replace",
@@ -106,5 +112,5 @@ def _meshed(script: Path, parameters: str, neighbours: object) -> _Meshing:
             fault = (run.stderr.strip() or "Gmsh ended without writing a mesh").splitlines()[-1]
             raise InputError(fault.removeprefix(f"'{script}', "))
         opened = [Path(name) for name in json.loads(listing.read_text())]
-        geometry = read_msh(out.read_bytes())
+        geometry = read_msh(out.read_bytes(), script)
         return _Meshing(geometry, opened, _checksum(script, opened), curved(geometry, np.load(arcs)))

@@ -1,5 +1,6 @@
-"""Mesh a `.geo` script: python gmsh_process.py SCRIPT OUT LISTING ARCS PARAMETERS.
+"""Mesh a `.geo` script: python gmsh_process.py SCRIPT OUT LISTING ARCS PARAMETERS FORMAT.
 
+If FORMAT is not empty, SCRIPT is a CAD file of that format, and is not run.
 LISTING receives the names of the files that Gmsh has read, and ARCS the edges that lie on curves.
 A fault is the last line of the errors.
 It runs in a process of its own, because Gmsh keeps global state and a script can end the program.
@@ -76,7 +77,9 @@ def _arcs(model: Any) -> NDArray[np.float64]:
     return arcs[sags > 1e-6 * chords]
 
 
-def mesh(script: str, out: str, listing: str, arcs: str, parameters: dict[str, float]) -> None:
+def mesh(
+    script: str, out: str, listing: str, arcs: str, parameters: dict[str, float], cad_format: str
+) -> None:
     import gmsh
 
     def load(values: dict[str, float]) -> None:
@@ -85,7 +88,12 @@ def mesh(script: str, out: str, listing: str, arcs: str, parameters: dict[str, f
         )
         gmsh.option.setNumber("General.Terminal", 0)
         gmsh.logger.start()
-        gmsh.merge(script)
+        if cad_format:
+            gmsh.option.setString("Geometry.OCCTargetUnit", "MM")
+            gmsh.model.occ.importShapes(script, highestDimOnly=False, format=cad_format)
+            gmsh.model.occ.synchronize()
+        else:
+            gmsh.merge(script)
 
     if parameters:
         load({})
@@ -97,6 +105,8 @@ def mesh(script: str, out: str, listing: str, arcs: str, parameters: dict[str, f
     load(parameters)
     log = "\n".join(gmsh.logger.get())
     Path(listing).write_text(json.dumps(re.findall(r"Reading '(.*)'\.\.\.", log)))
+    if skipped := re.search(r"Skipping unknown (\w+ -?\d+) in (physical \w+ \d+)", log):
+        raise ValueError(f"its {skipped[2]} lists the {skipped[1]}, which does not exist")
     for name, value in parameters.items():
         if list(gmsh.parser.getNumber(name)) != [value]:
             raise ValueError(
@@ -118,9 +128,9 @@ def mesh(script: str, out: str, listing: str, arcs: str, parameters: dict[str, f
 
 if __name__ == "__main__":
     try:
-        mesh(sys.argv[1], sys.argv[2], sys.argv[3], sys.argv[4], json.loads(sys.argv[5]))
+        mesh(sys.argv[1], sys.argv[2], sys.argv[3], sys.argv[4], json.loads(sys.argv[5]), sys.argv[6])
     except ImportError:
-        sys.exit("a .geo file needs Gmsh: pip install gmsh")
+        sys.exit("meshing it needs Gmsh: pip install gmsh")
     except OSError as error:
         sys.exit(
             f"Gmsh cannot be loaded ({error}). On Debian: apt-get install libglu1-mesa libxcursor1 libxft2 libxinerama1"

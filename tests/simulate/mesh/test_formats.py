@@ -115,16 +115,12 @@ def test_a_vtu_file_has_numbered_groups(meshes):
     check_free_film(block(meshes / "formats/tet.vtu", names=(4, 3, 1, 2)))
 
 
-@pytest.mark.parametrize("marks", ["cell sets", "cell arrays", "point arrays"])
+@pytest.mark.parametrize("marks", ["cell arrays", "point arrays"])
 def test_a_vtu_file_may_mark_named_sets(marks, meshes, tmp_path):
     source = meshio.vtu.read(meshes / "formats/tet.vtu")
     tags, mesh = source.cell_data["gmsh:physical"], meshio.Mesh(source.points, source.cells)
     numbers = {"bottom": 1, "top": 2, "y0": 3, "x0": 4}
-    if marks == "cell sets":
-        mesh.cell_sets = {
-            name: [np.flatnonzero(each == tag) for each in tags] for name, tag in numbers.items()
-        }
-    elif marks == "cell arrays":
+    if marks == "cell arrays":
         mesh.cell_data = {name: [1 * (each == tag) for each in tags] for name, tag in numbers.items()}
     else:
         planes = {name: plane.copy().popitem() for name, plane in PLANES.items()}
