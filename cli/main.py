@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from dielast.cli import usage
+from dielast.conf import VERSION
 
 INTERRUPTED = 130
 _INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
@@ -65,9 +66,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         return complete(options.shell_completion, _parse)
     if options.version:
-        from importlib.metadata import version
-
-        print(f"dielast {version('dielast')}")
+        print(f"dielast {VERSION}")
         return 0
     if options.verb is None:
         print(usage.overview())

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from dielast.conf import VERSION
 from dielast.datasets.staging import write_atomically
 
 _DOTS_PER_INCH = 150
@@ -22,7 +23,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #d0d7de }
 p { max-width: 48rem }
 figure { margin: 1.4rem 0; overflow-x: auto }
-figcaption { color: #57606a; font-size: .9rem; margin: .4rem 0; max-width: 48rem }
+figcaption, footer { color: #57606a; font-size: .9rem; margin: .4rem 0; max-width: 48rem }
 img { max-width: 100% }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .8rem; text-align: left; border-bottom: 1px solid #e4e8ec }
@@ -92,7 +93,8 @@ class Page:
             '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
             f"<title>{self._title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{self._title}</h1>"
         )
-        write_atomically(Path(path), "\n".join([head, *self._parts, "</body>\n</html>\n"]))
+        foot = f"<footer>Written by dielast {VERSION}</footer>\n</body>\n</html>\n"
+        write_atomically(Path(path), "\n".join([head, *self._parts, foot]))
 
     def _add_captioned(self, content: str, caption: str) -> None:
         below = f"<figcaption>{escape(caption)}</figcaption>" if caption else ""

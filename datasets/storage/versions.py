@@ -5,15 +5,16 @@ from contextlib import suppress
 from functools import cache
 from importlib import metadata
 
+from dielast.conf import VERSION
 from dielast.simulate.run import SOLVER_REVISION
 
-_PACKAGES = ("dielast", "numpy", "scipy", "numba", "dolfinx-solver-real", "fenics-dolfinx", "fenics-ffcx")
+_PACKAGES = ("numpy", "scipy", "numba", "dolfinx-solver-real", "fenics-dolfinx", "fenics-ffcx")
 
 
 @cache
 def versions() -> dict[str, str]:
     """The versions of Python, the installed packages and the solver, which determine a result."""
-    found = {"python": platform.python_version()}
+    found = {"python": platform.python_version(), "dielast": VERSION}
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
