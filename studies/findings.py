@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from pydantic import Field
 
 from dielast.datasets.errors import SweepStopped
-from dielast.datasets.staging import replacing
+from dielast.datasets.staging import replacing_files
 from dielast.report import Page
 from dielast.simulate import Case, Material, Result, solve
 from dielast.simulate.settings import Positive, Settings
@@ -45,18 +45,15 @@ class Findings:
 
     def write(self, folder: Path) -> None:
         """Write report.html, the figures and the tables."""
-        self.page.write(folder / "report.html")
-        for name, figure in self._figures.items():
-            with replacing(folder / f"{name}.png") as draft:
-                figure.savefig(draft, dpi=200)
-        for name, rows in self.tables.items():
-            with (
-                replacing(folder / f"{name}.csv") as draft,
-                draft.open("w", encoding="utf-8", newline="") as file,
-            ):
-                writer = csv.DictWriter(file, list(rows[0]))
-                writer.writeheader()
-                writer.writerows(rows)
+        with replacing_files(folder) as draft:
+            self.page.write(draft / "report.html")
+            for name, figure in self._figures.items():
+                figure.savefig(draft / f"{name}.png", dpi=200)
+            for name, rows in self.tables.items():
+                with (draft / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
+                    writer = csv.DictWriter(file, list(rows[0]))
+                    writer.writeheader()
+                    writer.writerows(rows)
 
 
 class Study(Settings):

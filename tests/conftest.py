@@ -1,10 +1,13 @@
-"""The fixture `accuracy`, by which a test holds a figure to its limit and reports it for `make accuracy`."""
+"""Fixtures of all tests. By `accuracy`, a test holds a figure to its limit and reports it for `make accuracy`."""
 
 import importlib
+import os
+import shutil
 import signal
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 
@@ -31,6 +34,48 @@ def films():
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(Path(__file__).parent / "reference/generators")
         return importlib.import_module("films")
+
+
+@pytest.fixture
+def killed_at_any_moment(tmp_path_factory):
+    """Do `work`, and return a copy of `folder` from before each change of its names, as a kill would leave it."""
+
+    def copies_during(work, folder):
+        copies, place, is_copying = [], tmp_path_factory.mktemp("moments"), False
+
+        def watching(operation):
+            def watched(*paths, **options):
+                nonlocal is_copying
+                if not is_copying and any(str(path).startswith(str(folder)) for path in paths):
+                    is_copying = True
+                    ignore = shutil.ignore_patterns("*.zarr")
+                    copies.append(shutil.copytree(folder, place / str(len(copies)), True, ignore))
+                    is_copying = False
+                return operation(*paths, **options)
+
+            return watched
+
+        with pytest.MonkeyPatch.context() as patch:
+            for name in ("rename", "replace", "unlink"):
+                patch.setattr(os, name, watching(getattr(os, name)))
+            work()
+        lasting.setattr(psutil, "pid_exists", lambda pid: False)  # the copies' writer counts as dead
+        return copies
+
+    with pytest.MonkeyPatch.context() as lasting:
+        yield copies_during
+
+
+@pytest.fixture(scope="session")
+def contents():
+    """What another program reads in a folder, by the files' paths. Hidden ones and datasets are left out."""
+
+    def read(folder):
+        paths = (file.relative_to(folder) for file in folder.rglob("*") if file.is_file())
+        shown = (path for path in paths if not any(part[0] == "." or ".zarr" in part for part in path.parts))
+        return {str(path): (folder / path).read_bytes() for path in shown}
+
+    return read
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -9,7 +9,7 @@ from dielast.datasets.exports.declaration import Format
 from dielast.datasets.exports.formats import FORMATS
 from dielast.datasets.exports.selection import CaseSelection, Selected
 from dielast.datasets.reading.union import Paths, open_source, paths_of
-from dielast.datasets.staging import check_writable, replacing
+from dielast.datasets.staging import check_writable, recover, replacing
 from dielast.datasets.storage.arrays import LABELS, NODAL_FIELDS
 from dielast.datasets.storage.store import read_mark
 from dielast.simulate.errors import InputError
@@ -48,6 +48,7 @@ def format_of(out: Path, rows: object = "times") -> Format:
 
 def _check_destination(datasets: Sequence[Path], out: Path, form: Format) -> None:
     check_writable(out, "out")
+    recover(out.parent)
     for dataset in (path.resolve() for path in datasets):
         if out.resolve().is_relative_to(dataset) or dataset.is_relative_to(out.resolve()):
             raise InputError(f"out={out} would write over the dataset: choose another path")

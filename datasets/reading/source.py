@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from dielast.datasets.errors import DamagedData
+from dielast.datasets.staging import recover
 from dielast.datasets.storage.arrays import CaseArrays, check
 from dielast.datasets.storage.record import Record
 from dielast.datasets.storage.store import Store, enclosing_dataset, read_mark
@@ -27,6 +28,8 @@ class Source(Protocol):
 
 def source_at(path: Path, key: str = "dataset") -> Source:
     """The reader for the layout found at `path`."""
+    if not path.exists():
+        recover(path.parent)  # an export may have been killed as it replaced this folder
     if not path.exists():
         is_several = "," in str(path) or "*" in str(path)
         hint = f"; write several as '{key}=[a.zarr,b.nc]'" * (is_several and key == "dataset")

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from dielast.datasets.errors import DamagedData
-from dielast.datasets.staging import check_writable, remove_abandoned, staging, write_atomically
+from dielast.datasets.staging import check_writable, recover, staging, write_atomically
 from dielast.datasets.storage.arrays import CaseArrays, check
 from dielast.datasets.storage.case_files import read_numbers, read_record, write_case
 from dielast.datasets.storage.record import FORMAT, Record, check_format, supersedes
@@ -166,7 +166,7 @@ class Store:
             with staging(self.path) as stage, suppress(FileNotFoundError):
                 if not _rename_unless_taken(self._aside(name), f"{self._cases}/{name}"):
                     os.rename(self._aside(name), stage / "old")
-        remove_abandoned(self.path)
+        recover(self.path)
         self._version = version
 
     def add(self, record: Record, numbers: CaseArrays) -> Record:

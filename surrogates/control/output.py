@@ -1,19 +1,23 @@
 """The files of a designed voltage: its loading table, the responses, a plot and the figures."""
 
-import io
 import json
 from pathlib import Path
 
 import numpy as np
 
 from dielast.datasets.exports.csv_file import write_csv
-from dielast.datasets.staging import replacing, write_atomically
+from dielast.datasets.staging import replacing_files
 from dielast.report import axis_label, new_figure
 from dielast.surrogates.control.outcome import Outcome
 
 
 def write_outcome(folder: Path, outcome: Outcome) -> None:
     """Write the best attempt into `folder`."""
+    with replacing_files(folder) as draft:
+        _write(draft, outcome)
+
+
+def _write(folder: Path, outcome: Outcome) -> None:
     best = outcome.best
     target, solved = best.target, best.solved
     wanted = np.where(target.counts, target.values, np.nan)
@@ -24,8 +28,7 @@ def write_outcome(folder: Path, outcome: Outcome) -> None:
         "finite_elements": solved,
     }
     for name, columns in (("voltage.csv", vars(best.loading)), ("response.csv", responses)):
-        with replacing(folder / name) as draft:
-            write_csv(draft, list(columns), [columns])
+        write_csv(folder / name, list(columns), [columns])
 
     figure, (row,) = new_figure(1, 3, width=11)
     row[0].plot(target.time, best.loading.voltage)
@@ -38,9 +41,7 @@ def write_outcome(folder: Path, outcome: Outcome) -> None:
     labels = ("voltage (kV)", axis_label(target.name, target.unit), "error (% of the change)")
     for axes, label in zip(row, labels, strict=True):
         axes.set(xlabel="time (s)", ylabel=label)
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=110)
-    write_atomically(folder / "control.png", picture.getvalue())
+    figure.savefig(folder / "control.png", dpi=110)
 
     metrics = {
         "curve": target.name,
@@ -53,4 +54,4 @@ def write_outcome(folder: Path, outcome: Outcome) -> None:
         "worst": best.worst_row if np.isfinite(best.error) else None,
         "obstacles": outcome.obstacles,
     }
-    write_atomically(folder / "metrics.json", json.dumps(metrics, indent=1) + "\n")
+    (folder / "metrics.json").write_text(json.dumps(metrics, indent=1) + "\n")

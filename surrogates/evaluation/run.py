@@ -10,7 +10,7 @@ from typing import Any
 from dielast.datasets.progress import Progress
 from dielast.datasets.reading.dataset import Dataset, open_dataset
 from dielast.datasets.reading.union import Paths
-from dielast.datasets.staging import write_atomically
+from dielast.datasets.staging import replacing_files
 from dielast.datasets.storage.audits import summarise_audits
 from dielast.datasets.storage.record import is_outdated
 from dielast.datasets.storage.tally import describe_outdated
@@ -125,13 +125,14 @@ def evaluate(
     metrics = metrics_of(surrogates, cases, candidates, unseen, len(twins))
     metrics["stability"] = {name: stability_metrics(each) for name, each in calls.items()}
     metrics["audit"] = summarise_audits([*source.records, *origin.records])
-    write_atomically(folder / "metrics.json", json.dumps(metrics, indent=1) + "\n")
 
     def fields_of(name: str, example: Example) -> tuple[Fields | None, Answer]:
         fields = source.load(example.record.id).fields
         return fields, field_answer(surrogates[name], example, fields)
 
-    write_page(folder / "report.html", metrics, cases, calls, fields_of)
+    with replacing_files(folder) as draft:
+        (draft / "metrics.json").write_text(json.dumps(metrics, indent=1) + "\n")
+        write_page(draft / "report.html", metrics, cases, calls, fields_of)
     return metrics
 
 
