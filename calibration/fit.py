@@ -1,6 +1,6 @@
 """The whole fit: a multi-start on simplified tests, and then the best result refined on the full tests."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import repeat
@@ -14,7 +14,7 @@ from pydantic import Field, field_validator
 
 from dielast.calibration import branches
 from dielast.calibration.coordinates import Coordinates, fit_of
-from dielast.calibration.forms import Advice, MultiStart, fewest_branches, helpful_term
+from dielast.calibration.forms import Advice, BestSoFar, Interim, MultiStart, fewest_branches, helpful_term
 from dielast.calibration.identifiability import Estimate, Sensitivity
 from dielast.calibration.lab.device import PREFIX, Device
 from dielast.calibration.lab.measurement import Measurement
@@ -118,8 +118,12 @@ def calibrate(
     search: Search | None = None,
     *,
     cluster: Cluster | None = None,
+    keep: Callable[[Interim], None] | None = None,
 ) -> Calibration:
-    """Fit `start` to the tests that the YAML file `tests` lists, on `cluster` or else in this process."""
+    """Fit `start` to the tests that the YAML file `tests` lists, on `cluster` or else in this process.
+
+    `keep` is given the best fit so far whenever there is a new one.
+    """
     search, measurements = search or Search(), read_tests(local_path(tests, "tests"))
     fitted, given = [test for test in measurements if not test.held_out], start
     _check_tests(start, search, measurements)
@@ -140,13 +144,13 @@ def calibrate(
     # Solved here, so that the workers find the kernels and forms compiled.
     before = predictions(Workers(), "starting material", start)
     with workers_on(cluster) as workers:
-        found, tried = fewest_branches(forms, problems, search.starts, search.seed, workers)
+        found, tried = fewest_branches(forms, problems, search.starts, search.seed, workers, BestSoFar(keep))
         coordinates = found.quick.coordinates
         guides = [quick if test.is_slow else test for quick, test in zip(simplified, fitted, strict=True)]
         exact = LeastSquares(
             fitted, coordinates, guides=guides if any(test.is_slow for test in fitted) else None
         )
-        best = _refined(found, exact, workers)
+        best = _refined(found, exact, workers, BestSoFar(keep))  # anew, since these are other errors
         order = list(range(len(best.point)))
         if search.branches is not None and (search.fit is None or "branches" in search.fit):
             order = branches.in_order(coordinates.names, coordinates.material(best.point))
@@ -187,14 +191,17 @@ def calibrate(
     )
 
 
-def _refined(found: MultiStart, exact: LeastSquares[Coordinates], workers: Workers) -> Minimum:
+def _refined(
+    found: MultiStart, exact: LeastSquares[Coordinates], workers: Workers, so_far: BestSoFar
+) -> Minimum:
     """The best fit of the tests themselves, from that of the simplified ones."""
     best = found.best
     if any(quick is not test for quick, test in zip(found.quick.tests, exact.tests, strict=True)):
         refining = partial(workers.map, "Refining on the full tests")
-        best = exact.descend(best.point, REFINING_EVALUATIONS, refining)
+        seen = partial(so_far.see, exact.coordinates)
+        best = exact.descend(best.point, REFINING_EVALUATIONS, refining, seen)
         if best.cost == np.inf:
-            best = exact.descend(exact.coordinates.origin, REFINING_EVALUATIONS, refining)
+            best = exact.descend(exact.coordinates.origin, REFINING_EVALUATIONS, refining, seen)
     if best.cost == np.inf:
         causes = (
             f". With the start, {test.label}: {remark}"

@@ -1,6 +1,6 @@
 """Trying forms of the law on the simplified tests: from several starts, with more branches, or with a further term."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -33,12 +33,37 @@ class MultiStart:
         return min(self.minima, key=lambda minimum: minimum.cost)
 
 
+class Interim(NamedTuple):
+    """A `material` and the `device`'s numbers that a fit has reached on its way, and their `error` as a share."""
+
+    material: Material
+    device: Mapping[str, float]
+    error: float
+
+
+@dataclass
+class BestSoFar:
+    """Passes on each point that is better than all that it has seen."""
+
+    keep: Callable[[Interim], None] | None
+    least: float = np.inf
+
+    def see(self, coordinates: Coordinates, point: Vector, error: float) -> None:
+        if self.keep and error < self.least:
+            self.least = error
+            self.keep(Interim(coordinates.material(point), coordinates.device(point), error))
+
+    def see_minimum(self, coordinates: Coordinates, minimum: Minimum) -> None:
+        self.see(coordinates, minimum.point, minimum.error)
+
+
 def fewest_branches(
     forms: Sequence[Material],
     problems: Sequence[LeastSquares[Coordinates]],
     starts: int,
     seed: int,
     workers: Workers,
+    so_far: BestSoFar,
 ) -> tuple[MultiStart, dict[int, float]]:
     """The first form that the next one does not improve on, and the error of each that was tried."""
     tried: list[MultiStart] = []
@@ -46,9 +71,10 @@ def fewest_branches(
         title = f"Fitting branches={len(form.branches)}" if len(forms) > 1 else "Fitting"
         points = _starts(problem.coordinates, starts, seed)
         if any(test.is_slow for test in problem.tests):
-            minima = _in_turn(problem, points, workers, title)
+            minima = _in_turn(problem, points, workers, title, so_far)
         else:
-            minima = workers.map(f"{title} from each start", problem.descend, points)
+            seen = partial(so_far.see_minimum, problem.coordinates)
+            minima = workers.map(f"{title} from each start", problem.descend, points, seen)
         tried.append(MultiStart(form, problem, minima))
         if len(tried) > 1 and is_as_good(tried[-2].best.error, tried[-1].best.error):
             return tried[-2], _errors(tried)
@@ -66,15 +92,14 @@ def _starts(coordinates: Coordinates, count: int, seed: int) -> list[Vector]:
 
 
 def _in_turn(
-    problem: LeastSquares[Coordinates], starts: list[Vector], workers: Workers, title: str
+    problem: LeastSquares[Coordinates], starts: list[Vector], workers: Workers, title: str, so_far: BestSoFar
 ) -> list[Minimum]:
     """Descend from one start after another, until the error is that of the noise, or the best one is reached again."""
     enough = _SETTLED + 1.5 * np.sqrt(np.mean([test.noise**2 for test in problem.tests]))
     minima: list[Minimum] = []
     for number, start in enumerate(starts, 1):
-        minima.append(
-            problem.descend(start, mapper=partial(workers.map, f"{title} from start {number}: slopes"))
-        )
+        mapper = partial(workers.map, f"{title} from start {number}: slopes")
+        minima.append(problem.descend(start, mapper=mapper, seen=partial(so_far.see, problem.coordinates)))
         least, *others = sorted(minimum.error for minimum in minima)
         if least < enough or (least < _PLAUSIBLE and others and is_as_good(others[0], least)):
             break

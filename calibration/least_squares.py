@@ -86,8 +86,17 @@ class LeastSquares[Coordinates: Chart]:
         moves, changes = moves * solved, np.where(solved[..., None], changes, 0.0)
         return np.einsum("sk,skn->nk", moves, changes) / np.maximum((moves**2).sum(axis=0), 1e-12)
 
-    def descend(self, start: Vector, evaluations: int = 60, mapper: Mapper = map) -> Minimum:
-        """Run SciPy's trust-region method from `start` (k,), with at most that many trial points."""
+    def descend(
+        self,
+        start: Vector,
+        evaluations: int = 60,
+        mapper: Mapper = map,
+        seen: Callable[[Vector, float], None] | None = None,
+    ) -> Minimum:
+        """Run SciPy's trust-region method from `start` (k,), with at most that many trial points.
+
+        `seen` is told each of them, and its error.
+        """
         latest: dict[bytes, Vector] = {}
         penalty = ANCHOR * np.eye(len(start)) if self.penalty is None else self.penalty
         guide = replace(self, tests=self.guides) if self.guides else None
@@ -96,6 +105,8 @@ class LeastSquares[Coordinates: Chart]:
             if (key := point.tobytes()) not in latest:
                 latest.clear()
                 latest[key] = self.misfit(point)
+                if seen:
+                    seen(point, float(np.linalg.norm(latest[key])))
             return latest[key]
 
         def residuals(move: Vector) -> Vector:

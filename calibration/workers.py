@@ -23,32 +23,45 @@ class Workers:
     census: Census | None = None
 
     def map[Item, Value](
-        self, title: str, function: Callable[[Item], Value], items: Sequence[Item]
+        self,
+        title: str,
+        function: Callable[[Item], Value],
+        items: Sequence[Item],
+        seen: Callable[[Value], object] | None = None,
     ) -> list[Value]:
-        """`function` of each item, in order."""
+        """`function` of each item, in order. `seen` is told each value as soon as it is known."""
+        results = {}
         with Progress(title, len(items)) as progress:
-            if self.census is not None:
-                return _through_dask(self.census, function, items, progress)
-            results = []
-            for item in items:
-                results.append(function(item))
+            if self.census is None:
+                arriving: Iterator[tuple[int, Value]] = enumerate(map(function, items))
+            else:
+                arriving = _through_dask(self.census, function, items, progress)
+            for index, value in arriving:
+                results[index] = value
+                if seen:
+                    seen(value)
                 progress.advance()
-            return results
+        return [results[index] for index in range(len(items))]
 
 
 def _through_dask(
     census: Census, function: Callable[[Any], Any], items: Sequence[Any], progress: Progress
-) -> list[Any]:
+) -> Iterator[tuple[int, Any]]:
+    """The index and the value of each item, as they arrive."""
     from distributed import KilledWorker
 
-    futures, before = [census.client.submit(function, item, pure=False) for item in items], census.finished
+    waiting = {index: census.client.submit(function, item, pure=False) for index, item in enumerate(items)}
     try:
-        while (done := sum(future.done() for future in futures)) < len(futures):
-            census.finished = before + done
-            census.threads()
-            progress.update(done, note=census.note)
-            time.sleep(_POLL)
-        return census.client.gather(futures)
+        while waiting:
+            if done := [index for index, future in waiting.items() if future.done()]:
+                census.finished += len(done)
+                yield from zip(
+                    done, census.client.gather([waiting.pop(index) for index in done]), strict=True
+                )
+            else:
+                census.threads()
+                progress.update(note=census.note)
+                time.sleep(_POLL)
     except KilledWorker as error:
         raise SweepStopped(f"the cluster cannot finish the fit: {error}") from None
 

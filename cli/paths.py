@@ -11,6 +11,7 @@ from dielast.simulate.errors import InputError, InputWarning
 from dielast.simulate.paths import local_path
 
 _OF_A_FILE = re.compile(r"\.(csv|h5|hdf5|html|json|mat|npz|onnx|parquet|pdf|png|pth?|txt|xlsx|yaml)")
+_KEPT_FOLDERS = {"a calibration": ("material.yaml",), "a run": ("dataset.zarr", "node", "deeponet")}
 
 
 def path_of(config: Mapping[str, Any], key: str) -> Path:
@@ -43,4 +44,17 @@ def output_folder(config: Mapping[str, Any]) -> Path:
     nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"out={out}: {nearest} is not a folder that can be written to")
+    if "overwrite" not in config:  # the verbs that have this key see to their folders themselves
+        for owner, names in _KEPT_FOLDERS.items():
+            if all((out / name).exists() for name in ("metrics.json", *names)):
+                raise InputError(
+                    f"out={out} holds {owner}, whose report would be lost: choose another folder"
+                )
     return out
+
+
+def may_overwrite(config: Mapping[str, Any]) -> bool:
+    """The key `overwrite`."""
+    if not isinstance(config["overwrite"], bool):
+        raise InputError(f"overwrite={config['overwrite']!r}: should be true or false")
+    return config["overwrite"]

@@ -11,6 +11,7 @@ defaults:
   - _self_
 
 out: out/run  # folder for the dataset, both models, metrics.json and report.html
+overwrite: false  # replace the models and the report there, if the data or the settings have changed
 audit: 4  # cases that are solved again on finer cells, to measure the data's own error; 0 is none
 time_limit: 3600.0  # for one case, s; null is none
 refresh: false  # solve again what an earlier revision of the solver stored

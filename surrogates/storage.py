@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from safetensors import SafetensorError
 from torch import Tensor
 
 from dielast.datasets.errors import DamagedData
-from dielast.datasets.staging import write_atomically
+from dielast.datasets.staging import recover, replacing_files
 from dielast.simulate.errors import InputError
 from dielast.simulate.paths import local_path
 from dielast.simulate.settings import Settings, added
@@ -23,7 +23,7 @@ from dielast.surrogates.networks import NETWORKS, settings_of
 from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings
 
 FORMAT = 3  # each only adds keys with defaults to the one before
-DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
+DESCRIPTION, WEIGHTS, LOG = "model.json", "weights.safetensors", "log.csv"
 SHIPPED = (
     "vhb4910-node",
     "vhb4910-deeponet",
@@ -79,17 +79,27 @@ def _checksum(values: Mapping[str, Any], weights: bytes) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode() + weights).hexdigest()
 
 
-def save(folder: Path, description: Description, network: CurveNetwork) -> None:
+def save(
+    folder: Path,
+    description: Description,
+    network: CurveNetwork,
+    log: str | None = None,
+    obsolete: Iterable[str] = (),
+) -> None:
+    """Replace the model in `folder` with its `log` of training, and remove the `obsolete` files, all at once."""
     weights, values = serialise(network.state_dict()), description.model_dump(mode="json")
-    write_atomically(folder / WEIGHTS, weights)
-    write_atomically(
-        folder / DESCRIPTION, json.dumps({**values, "sha256": _checksum(values, weights)}, indent=1).encode()
-    )
+    sealed = {**values, "sha256": _checksum(values, weights)}
+    with replacing_files(folder, obsolete) as draft:
+        (draft / WEIGHTS).write_bytes(weights)
+        (draft / DESCRIPTION).write_text(json.dumps(sealed, indent=1))
+        if log is not None:
+            (draft / LOG).write_text(log)
 
 
 def folder_of(model: str | Path) -> Path:
     """The folder `model`, or else that of the shipped model of that name."""
     folder = local_path(model, "model")
+    recover(folder)
     if str(model) in SHIPPED and not (folder / DESCRIPTION).exists():
         return Path(str(files("dielast.surrogates") / "shipped" / str(model)))
     return folder

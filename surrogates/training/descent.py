@@ -14,12 +14,16 @@ from dielast.datasets.progress import Progress
 from dielast.datasets.staging import write_atomically
 from dielast.simulate.errors import InputError
 from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings
-from dielast.surrogates.storage import serialise
+from dielast.surrogates.storage import DESCRIPTION, LOG, serialise
 from dielast.surrogates.training.field_objective import FieldObjective
 from dielast.surrogates.training.objectives import CurveObjective
 from dielast.surrogates.training.soap import Soap
 
-CHECKPOINT, LOG = "checkpoint.safetensors", "log.csv"
+CHECKPOINT = "checkpoint.safetensors"
+CHECKPOINT_LOG = (
+    "checkpoint.csv"  # the log so far, while log.csv still belongs to the model that will be replaced
+)
+FILES = (LOG, CHECKPOINT, CHECKPOINT_LOG)  # that it may leave in a folder
 _CHECKS = 40  # on the tuning cases, over the whole schedule
 _COLUMNS = ("step", "seconds", "learning_rate", "train_loss", "tuning_loss")
 
@@ -63,8 +67,8 @@ def descend(
     folder: Path,
     job: str,
     is_trained: bool = False,
-) -> dict[str, float]:
-    """Train `network`, and leave it with the weights that did best on `tuning`. Returns how it went.
+) -> tuple[dict[str, float], str]:
+    """Train `network`, and leave it with the weights that did best on `tuning`. Returns how it went, and the log.
 
     If it `is_trained` already, its present weights are among those.
     """
@@ -119,13 +123,18 @@ def descend(
                 f"{group}.{name}": tensor for group in groups for name, tensor in groups[group].items()
             }
             write_atomically(folder / CHECKPOINT, serialise(tensors, {"job": job, "log": json.dumps(log)}))
-            lines = [",".join(_COLUMNS), *(",".join(f"{value:.9g}" for value in row) for row in log)]
-            write_atomically(folder / LOG, "".join(f"{line}\n" for line in lines))
+            write_atomically(folder / (CHECKPOINT_LOG if (folder / DESCRIPTION).exists() else LOG), _csv(log))
             progress.update(note=f"tuning loss {tuning_loss:.4f}")
     network.load_state_dict(best)
-    return {
+    summary = {
         "steps": step,
         "best_step": log[best_check()][0],
         "tuning_loss": log[best_check()][4],
         "seconds": log[-1][1],
     }
+    return summary, _csv(log)
+
+
+def _csv(log: list[list[float]]) -> str:
+    lines = [",".join(_COLUMNS), *(",".join(f"{value:.9g}" for value in row) for row in log)]
+    return "".join(f"{line}\n" for line in lines)

@@ -27,6 +27,11 @@ class Ancestor:
                 wanted = f"surrogate{'' if key == 'kind' else '.' + key}={theirs[key]}"
                 raise InputError(f"start={name} has the {key} {theirs[key]}: give {wanted}")
 
+    def log(self) -> str | None:
+        """The log of the training that led to its weights, if it has one."""
+        file = storage.folder_of(self.name) / storage.LOG
+        return file.read_text(errors="replace") if file.is_file() else None
+
     def roles(self, roles: Roles) -> Roles:
         """`roles`, in which no case calibrates that has shaped these weights. If they are kept, nothing trains."""
         data = self.description.data

@@ -3,15 +3,17 @@
 import hashlib
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
 import torch
 
+from dielast.conf import VERSION
 from dielast.datasets.errors import DamagedData
 from dielast.datasets.reading.dataset import Dataset, open_dataset
 from dielast.datasets.reading.union import Paths
+from dielast.datasets.staging import recover
 from dielast.simulate.errors import InputError
 from dielast.simulate.paths import local_path
 from dielast.surrogates import storage
@@ -29,6 +31,10 @@ from dielast.surrogates.training.field_objective import FieldObjective
 from dielast.surrogates.training.inheritance import Ancestor
 from dielast.surrogates.training.objectives import CurveObjective
 from dielast.surrogates.training.roles import all_have_fields, assign_roles, has_learned_from, identity
+
+
+class FolderTaken(InputError):
+    """Training would replace something, and `overwrite` is not set."""
 
 
 def train(
@@ -86,14 +92,16 @@ def train(
         if ancestor:
             network.load_state_dict(ancestor.network.state_dict())
         if ancestor and ancestor.is_kept:
-            summary = ancestor.description.training
+            summary, log = ancestor.description.training, ancestor.log()
         else:
             training, tuning = (
                 _objectives(network, source, examples[role], has_fields, role == "train" and not had_fields)
                 for role in ("train", "tuning")
             )
             folder.mkdir(parents=True, exist_ok=True)
-            summary = descent.descend(network, training, tuning, settings, folder, job, ancestor is not None)
+            summary, log = descent.descend(
+                network, training, tuning, settings, folder, job, ancestor is not None
+            )
         bounds = calibrate(network.cpu().eval(), examples["tuning"], calibration)
     description = storage.Description(
         settings=settings,
@@ -102,11 +110,10 @@ def train(
         **bounds,
         training=summary
         | {"threads": threads, "unfinished_cases": sum(not is_learnable(r) for r in source.records)},
-        versions={name: version(name) for name in ("dielast", "torch", "torchdiffeq")},
+        versions={"dielast": VERSION} | {name: version(name) for name in ("torch", "torchdiffeq")},
         data=data,
     )
-    storage.save(folder, description, network)
-    (folder / descent.CHECKPOINT).unlink(missing_ok=True)
+    storage.save(folder, description, network, log, descent.FILES)
     return load_model(folder)
 
 
@@ -136,17 +143,23 @@ def _is_done(
     """Whether `folder` holds this very model. Raises if training there would lose something."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"model={folder} is a file, not a folder")
-    saved_job = descent.job_of(folder)
-    if saved_job == job or (saved_job is None and not (folder / storage.DESCRIPTION).exists()):
-        return False
-    if saved_job is None:
-        with suppress(*([InputError, DamagedData] if overwrite else [])):
+    recover(folder)
+    content, saved_job = None, descent.job_of(folder)
+    if (folder / storage.DESCRIPTION).exists():
+        try:
             if is_this_model(storage.load(folder)[0]):
                 return True
-    if not overwrite:
-        raise InputError(
-            f"{folder} holds a model with other settings or data: choose another folder, or add overwrite=true"
+            content = "a model with other settings or data"
+        except (InputError, DamagedData) as error:
+            content = f"a model that cannot be read ({error})"
+    elif saved_job is None:
+        content = next(
+            (f"a {name}" for name in (storage.WEIGHTS, storage.LOG) if (folder / name).exists()), None
         )
+    elif saved_job != job:
+        content = "an unfinished model with other settings or data"
+    if content and not overwrite:
+        raise FolderTaken(f"{folder} holds {content}: choose another folder, or add overwrite=true")
     return False
 
 

@@ -11,11 +11,10 @@ Examples:
 from collections.abc import Mapping
 from typing import Any
 
-from dielast.cli.paths import datasets_of, folder_of, path_of
+from dielast.cli.paths import datasets_of, folder_of, may_overwrite, path_of
 from dielast.cli.verbs import JobOutcome
 from dielast.datasets.reading.source import source_at
 from dielast.datasets.staging import check_writable
-from dielast.simulate.errors import InputError
 from dielast.surrogates.networks import settings_of
 from dielast.surrogates.training.run import train
 
@@ -26,8 +25,7 @@ def check(config: Mapping[str, Any]) -> None:
     for path in datasets_of(config):
         source_at(path)
     check_writable(folder_of(config, "model"), "model")
-    if not isinstance(config["overwrite"], bool):
-        raise InputError(f"overwrite={config['overwrite']!r}: should be true or false")
+    may_overwrite(config)
 
 
 def main(config: Mapping[str, Any]) -> JobOutcome:

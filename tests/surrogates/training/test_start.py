@@ -1,12 +1,14 @@
 """Training that goes on from another model's weights."""
 
+import shutil
+
 import numpy as np
 import pytest
 
 from dielast.cli.main import main
 from dielast.datasets import Design, open_dataset
 from dielast.simulate import VHB4910, Adaptive, Case, InputError
-from dielast.surrogates import DeepONetSettings, ExtrapolationWarning, evaluate, load_model, train
+from dielast.surrogates import DeepONetSettings, ExtrapolationWarning, evaluate, load_model, storage, train
 
 SMALL = DeepONetSettings(steps=150, width=16, basis=2, depth=2, learning_rate=0.02)
 DESIGN = Design(cases=70, factors={"mu1": (0.7, 1.3)}, base=Case(solver=Adaptive(samples=11)))
@@ -65,3 +67,27 @@ def test_weights_that_nothing_improves_are_kept(first, changes, tmp_path):
 def test_a_start_that_does_not_suit_is_refused(first, keys, message, tmp_path, capsys):
     assert main(["train", f"dataset={first[1]}", f"model={tmp_path}/m", *keys]) == 2
     assert message in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+def test_a_kill_leaves_the_old_model_or_the_new_one(first, tmp_path, killed_at_any_moment, contents):
+    folder = shutil.copytree(first[0], tmp_path / "m")
+    old, settings = contents(folder), SMALL.replace(steps=1)
+    moments = killed_at_any_moment(
+        lambda: train(first[1], folder, settings, start=folder, overwrite=True), folder
+    )
+    new = contents(folder)
+    assert new.keys() == old.keys() and new["log.csv"] != old["log.csv"]
+    found = [
+        {name: text for name, text in contents(each).items() if "checkpoint" not in name} for each in moments
+    ]
+    assert old in found and new in found and all(each in (old, new) for each in found)
+    for moment, expected in zip(moments, found, strict=True):
+        storage.load(moment)
+        assert contents(moment).items() >= expected.items() and not list(moment.glob(".*"))
+
+
+def test_a_users_file_is_not_replaced_by_a_log(first, tmp_path):
+    (tmp_path / "log.csv").write_text("time,voltage")
+    with pytest.raises(InputError, match=r"holds a log\.csv"):
+        train(first[1], tmp_path, SMALL)
+    assert (tmp_path / "log.csv").read_text() == "time,voltage"
