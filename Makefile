@@ -1,6 +1,8 @@
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+LOWEST := .venv-lowest
+INSTALL_LOWEST := $(LOWEST)/bin/python -m pip install --disable-pip-version-check --no-compile --constraint $(LOWEST)/bounds.txt
 CONDA_ENV ?= .conda
 CONDA ?= $(shell command -v micromamba || command -v mamba || command -v conda)
 IN_CONDA = "$(CONDA)" run $(if $(filter conda,$(notdir $(CONDA))),--no-capture-output) --prefix "$(abspath $(CONDA_ENV))"
@@ -11,7 +13,7 @@ PACKAGES := calibration cli conf datasets report simulate studies surrogates
 PYTHON ?= python3.12 python3.13 python3 $(wildcard $(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/3.1[23]*/bin/python)
 IS_SUITABLE := import ensurepip, sys; sys.exit(sys.version_info[:2] not in ((3, 12), (3, 13)))
 
-.PHONY: install install-conda compiler conda demo test test-conda test-docs test-slurm accuracy lint
+.PHONY: install install-conda compiler conda demo test test-conda test-docs test-lowest test-slurm accuracy lint
 .PHONY: bench bench-large bench-peers bench-sweeps bench-rubbers bench-actuators bench-dynamics bench-strips
 .PHONY: bench-scripts bench-surrogates bench-control bench-calibration
 
@@ -61,6 +63,14 @@ test-conda: install-conda
 # Every command and snippet of the manual, which takes minutes. `make test` runs the quick pages.
 test-docs: install
 	DIELAST_PAGES='docs/*.md' $(BIN)/python -m pytest tests/test_manual.py
+
+# Each `NAME>=VERSION` of pyproject.toml is installed as `NAME==VERSION`, so a bound that cannot be met is an error.
+$(LOWEST)/.installed-lowest: pyproject.toml
+	$(MAKE) VENV=$(LOWEST) $(LOWEST)/bin/python
+	grep -oE '"[[:alnum:]._-]+>=[0-9.]*[0-9](\.post[0-9]+)?' pyproject.toml | sed 's/^"//; s/>=/==/' > $(LOWEST)/bounds.txt
+	$(INSTALL_LOWEST) setuptools
+	$(INSTALL_LOWEST) --no-build-isolation --editable '.[dev]'
+	@touch $@
 
 # Against a real SLURM on this machine alone. It needs Debian's slurm-wlm and munge.
 test-slurm: install

@@ -8,53 +8,53 @@ channels:
 dependencies:
   - python=3.12
   - pip
-  - setuptools>=77
+  - setuptools>=77.0.3
   # In place of the wheel. They bring Basix, UFL, FFCx, petsc4py, mpi4py, MUMPS and a C compiler.
   - fenics-dolfinx=0.11
   - mpich
   - petsc=*=*real*
   # The dependencies of pyproject.toml.
-  - charset-normalizer
-  - cryptography
-  - dask-core
-  - distributed
-  - google-crc32c
-  - h5netcdf
-  - h5py
-  - hydra-core>=1.3,<1.4
-  - llvmlite
-  - matplotlib-base
-  - numba>=0.61,<0.69
-  - numcodecs
+  - charset-normalizer>=3.4
+  - cryptography>=43
+  - dask-core>=2025.1
+  - distributed>=2025.1
+  - google-crc32c>=1.6
+  - h5netcdf>=1.5
+  - h5py>=3.12.1
+  - hydra-core>=1.3.2,<1.4
+  - llvmlite>=0.45
+  - matplotlib-base>=3.10
+  - numba>=0.62,<0.69
+  - numcodecs>=0.15.1
   - numpy>=2
-  - omegaconf
-  - openpyxl
-  - psutil
+  - omegaconf>=2.3
+  - openpyxl>=3.1.5
+  - psutil>=6.1
   - pydantic>=2.12
-  - pydantic-core
-  - pytorch-cpu
-  - rich
-  - ruamel.yaml
-  - safetensors
+  - pydantic-core>=2.41.1
+  - pytorch-cpu>=2.11
+  - rich>=13.9.4
+  - ruamel.yaml>=0.18.10
+  - safetensors>=0.5
   - scipy>=1.15
-  - torchdiffeq
-  - zarr>=3
+  - torchdiffeq>=0.2.5
+  - zarr>=3.1.1
   # Its extras, without the tools of `make lint`.
-  - dask-jobqueue
-  - hypothesis
-  - meshio
-  - netcdf4
-  - onnx
-  - onnxruntime
-  - onnxscript
-  - packaging
-  - pytest
-  - pytest-xdist
-  - python-gmsh
-  - pyyaml
-  - threadpoolctl
-  - vtk-base
-  - xarray
+  - dask-jobqueue>=0.9
+  - hypothesis>=6.130
+  - meshio>=5.3.5
+  - netcdf4>=1.7.2
+  - onnx>=1.18
+  - onnxruntime>=1.20.1
+  - onnxscript>=0.6
+  - packaging>=24.2
+  - pytest>=8.4
+  - pytest-xdist>=3.6.1
+  - python-gmsh>=4.13.1
+  - pyyaml>=6.0.2
+  - threadpoolctl>=3.5
+  - vtk-base>=9.4.1
+  - xarray>=2025.7.1
   - pip:
-      - hydra-joblib-launcher
-      - hydra-optuna-sweeper
+      - hydra-joblib-launcher>=1.2
+      - hydra-optuna-sweeper>=1.2

@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+from dielast.cli.main import main
+
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 # Within each package, a part may import only the parts in earlier groups. `|` separates the groups.
@@ -140,3 +142,17 @@ def test_the_conda_environment_has_the_same_dependencies():
     assert {name: listed[name] for name in listed.keys() - only_conda} == {
         name: declared[name] for name in declared.keys() - only_pip
     }
+
+
+def test_every_dependency_has_a_lower_bound():
+    lines = PROJECT["project"]["dependencies"] + [line for each in EXTRAS.values() for line in each]
+    bounds = requirements(lines)
+    assert [name for name in bounds if not bounds[name].startswith(">=")] == [WHEEL]
+    assert all(requirements([line]).items() <= bounds.items() for line in lines), "one name has two bounds"
+
+
+def test_the_version_is_that_of_the_changelog_and_has_risen(capsys):
+    versions = re.findall(r"^## (.+)", (ROOT / "CHANGELOG.md").read_text(), re.MULTILINE)
+    assert main(["--version"]) == 0 and capsys.readouterr().out == f"dielast {versions[0]}\n"
+    numbers = [tuple(map(int, version.split("."))) for version in versions]
+    assert numbers == sorted(set(numbers), reverse=True)
