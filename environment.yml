@@ -38,6 +38,7 @@ dependencies:
   - safetensors>=0.5
   - scipy>=1.15
   - torchdiffeq>=0.2.5
+  - tornado>=6.4.2
   - zarr>=3.1.1
   # Its extras, without the tools of `make lint`.
   - dask-jobqueue>=0.9

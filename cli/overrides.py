@@ -14,7 +14,20 @@ from dielast.simulate.errors import InputError
 
 # The last part of a key whose value is a path or free text, even where it looks like a number or a sweep.
 PATH_KEYS = frozenset(
-    {"dataset", "file", "from", "mesh", "model", "near", "out", "python", "setup", "target", "tests"}
+    {
+        "dataset",
+        "file",
+        "from",
+        "mesh",
+        "model",
+        "near",
+        "out",
+        "python",
+        "setup",
+        "shared_folder",
+        "target",
+        "tests",
+    }
 )
 _TEXT_KEYS = frozenset({"account", "address", "case", "citation", "licence", "queue", "title", "walltime"})
 

@@ -8,7 +8,8 @@ walltime: null  # for each job, as [D-]HH:MM:SS; null is the site's dask setting
 queue: null  # partition; null is the site's default
 account: null  # account to charge; null is the user's default
 python: null  # interpreter on the compute nodes; null is the site's dask setting, or the driver's
+shared_folder: null  # where the jobs read the cluster's temporary key; null is the site's dask setting, or the working folder
 prologue: []  # shell lines that run before the workers, such as module loads
 directives: []  # further #SBATCH options, such as [--qos=long,--exclusive]
-dashboard: null  # port of dask's dashboard on loopback (needs bokeh); null serves none
+dashboard: null  # port of dask's dashboard on loopback, with a temporary password (needs bokeh); null serves none
 wait: 86400.0  # how long to go on with no worker before giving up, s

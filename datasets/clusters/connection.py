@@ -43,6 +43,10 @@ def connect(cluster: Cluster, tasks: int | None = None) -> Iterator[Census]:
         stack.callback(callbacks.setLevel, callbacks.level)
         callbacks.setLevel(logging.CRITICAL)
         stack.enter_context(dask.config.set(_DASK_SETTINGS))
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings(
+            "ignore", "Port .* is already in use"
+        )  # the link names the one that was taken
         tend = None
         if cluster.kind == "scheduler":
             try:
@@ -65,24 +69,31 @@ def connect(cluster: Cluster, tasks: int | None = None) -> Iterator[Census]:
         yield Census(client, cluster.wait, tend)
 
 
-def _local(cluster: Cluster, tasks: int | None) -> Any:
+@contextmanager
+def _local(cluster: Cluster, tasks: int | None) -> Iterator[Any]:
     from dask.system import CPU_COUNT
     from distributed import LocalCluster
 
-    workers = cluster.workers or CPU_COUNT
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Port .* is already in use")
-        return LocalCluster(
+    from dielast.datasets.clusters import access
+
+    workers, has_dashboard = cluster.workers or CPU_COUNT, cluster.dashboard is not None
+    with (
+        access.http_gate(has_dashboard) as gate,
+        LocalCluster(
             n_workers=min(workers, tasks or workers),
             threads_per_worker=1,
             processes=True,
             host=LOOPBACK,
+            security=True,  # a new key, which reaches the workers through their pipes
+            preload=access.worker_preloads(),
             # A scheduler serves HTTP even with no dashboard, by default on port 8787.
             dashboard_address=f"{LOOPBACK}:{cluster.dashboard or 0}",
-            scheduler_kwargs={"dashboard": cluster.dashboard is not None},
+            scheduler_kwargs={"dashboard": has_dashboard, "plugins": [gate]},
             memory_limit=0,  # dask would pause a worker that holds more than its equal share
             silence_logs=logging.CRITICAL,
-        )
+        ) as started,
+    ):
+        yield started
 
 
 @contextmanager

@@ -22,7 +22,7 @@ _SLURM_KEYS = ("interface", "jobs", "cores", "memory", "walltime", "queue", "acc
 _KEYS_OF_KIND = {
     "local": {"workers", "dashboard"},
     "scheduler": {"address"},
-    "slurm": {*_SLURM_KEYS, "prologue", "directives", "dashboard", "scheduler_interface"},
+    "slurm": {*_SLURM_KEYS, "prologue", "directives", "dashboard", "scheduler_interface", "shared_folder"},
 }
 
 
@@ -43,6 +43,7 @@ class Cluster(Settings):
     queue: _Word | None = None
     account: _Word | None = None
     python: _Line | None = None
+    shared_folder: _Line | None = None
     prologue: tuple[_Line, ...] = ()
     directives: tuple[_Line, ...] = ()
 

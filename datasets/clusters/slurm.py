@@ -1,41 +1,67 @@
 """The scheduler and the job script of `cluster=slurm`, from its keys and the site's dask-jobqueue settings."""
 
+import os
 import shlex
 import shutil
 import signal
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import Any
 
 from dielast.datasets.clusters.batch_jobs import WORKER_NAME, BatchJobs
 from dielast.datasets.clusters.census import Tend
 from dielast.datasets.clusters.settings import LOOPBACK, Cluster
 from dielast.simulate.errors import InputError
+from dielast.simulate.paths import local_path
 
 _DEFAULTS = {"cores": 8, "memory": "16GB", "walltime": "04:00:00"}
 
 
-def job_script(cluster: Cluster, address: str = "tcp://SCHEDULER:PORT") -> str:
-    """The batch script that `cluster=slurm` submits, for a scheduler at `address`."""
-    return _jobqueue().slurm.SLURMJob(address, name=WORKER_NAME, **_job_options(cluster)).job_script()
+def job_script(cluster: Cluster, address: str = "tls://SCHEDULER:PORT", keys: Path = Path("KEYS")) -> str:
+    """The batch script that `cluster=slurm` submits, for a scheduler at `address` with its credentials in `keys`."""
+    from dielast.datasets.clusters import access
+
+    options, security = _job_options(cluster), access.security_in(keys)
+    flags = [
+        *(("--preload", module) for module in access.worker_preloads()),
+        ("--tls-ca-file", security.tls_ca_file),
+        ("--tls-cert", security.tls_worker_cert),
+        ("--tls-key", security.tls_worker_key),
+    ]
+    options["worker_extra_args"] += map(shlex.join, flags)  # dask-jobqueue would not quote the paths
+    return _jobqueue().slurm.SLURMJob(address, name=WORKER_NAME, protocol="tls://", **options).job_script()
 
 
 @contextmanager
 def running(cluster: Cluster, tasks: int | None) -> Iterator[tuple[Any, Tend]]:
     """A dask cluster whose workers are in batch jobs, and the function that keeps those going."""
+    from dielast.datasets.clusters import access
+
     options, scheduler_options = _job_options(cluster), _scheduler_options(cluster)
     if shutil.which("sbatch") is None:
         raise InputError("cluster=slurm needs sbatch, which is not on the PATH")
     count = min(cluster.jobs, -(-tasks // options["cores"])) if tasks else cluster.jobs
-    # dask-jobqueue never asks what became of a job, so it runs only the scheduler.
+    shared = cluster.shared_folder or os.path.expandvars(_of_site("shared_temp_directory") or ".")
+    cure = "give cluster.shared_folder=FOLDER, which the compute nodes must see too"
     with (
-        _jobqueue().SLURMCluster(scheduler_options=scheduler_options, **options) as started,
-        closing(BatchJobs(job_script(cluster, started.scheduler_address), options["cores"])) as jobs,
+        access.private_folder(local_path(shared, "cluster.shared_folder").absolute(), cure) as keys,
+        access.http_gate(scheduler_options["dashboard"]) as gate,
     ):
-        for _ in range(count):
-            jobs.submit()
-        yield started, jobs.tend
+        access.write_credentials(keys)
+        secured = {"security": access.security_in(keys), "protocol": "tls://"}
+        scheduler_options |= secured | {"plugins": [gate]}
+        # dask-jobqueue never asks what became of a job, so it runs only the scheduler.
+        with (
+            _jobqueue().SLURMCluster(scheduler_options=scheduler_options, **secured, **options) as started,
+            closing(
+                BatchJobs(job_script(cluster, started.scheduler_address, keys), options["cores"])
+            ) as jobs,
+        ):
+            for _ in range(count):
+                jobs.submit()
+            yield started, jobs.tend
 
 
 def _jobqueue() -> Any:
@@ -98,6 +124,7 @@ def _scheduler_options(cluster: Cluster) -> dict[str, Any]:
         # A scheduler serves HTTP even with no dashboard, by default on port 8787 of every interface.
         options["dashboard_address"] = f"{LOOPBACK}:{cluster.dashboard or 0}"
         options["dashboard"] = cluster.dashboard is not None
+    options.setdefault("dashboard", True)  # at the site's address
     if cluster.scheduler_interface:
         options.pop("host", None)
         options["interface"] = cluster.scheduler_interface

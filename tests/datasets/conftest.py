@@ -1,5 +1,7 @@
 import os
 import shutil
+import socket
+import ssl
 import subprocess
 import sys
 import time
@@ -102,6 +104,50 @@ def assert_same_result():
         assert (found.fields is None) == (expected.fields is None)
         for name, values in vars(expected.fields).items() if expected.fields else ():
             np.testing.assert_array_equal(getattr(found.fields, name), values)
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def assert_closed_to_strangers():
+    """Check that the cluster of `client` works, and that each of its ports but the `dashboard` demands its key."""
+    from distributed import Client, Security
+
+    def check(client, dashboard=None):
+        assert client.submit(abs, -1).result() == 1
+        others = [*client.run(os.getpid).values(), *client.run(os.getpid, nanny=True).values()]
+        listening = {
+            each.laddr
+            for pid in {os.getpid(), *others}
+            for each in psutil.Process(pid).net_connections()
+            if each.status == "LISTEN"
+        }
+        assert {each.ip for each in listening} == {"127.0.0.1"}
+        ports = {each.port for each in listening} - {dashboard}
+        assert len(ports) == 3  # the scheduler's, the worker's and its nanny's
+        # These take any server on trust, so it is the server that must refuse.
+        keyless = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        keyless.check_hostname, keyless.verify_mode = False, ssl.CERT_NONE
+        with_another_key = Security.temporary().get_connection_args("client")["ssl_context"]
+        with_another_key.verify_mode = ssl.CERT_NONE
+        its_own = client.security.get_connection_args("client")["ssl_context"]
+        for port in ports:
+            assert [is_greeted(port, each) for each in (keyless, with_another_key, its_own)] == [
+                False,
+                False,
+                True,
+            ]
+        with pytest.raises(OSError):
+            Client(client.scheduler.address.replace("tls://", "tcp://"), timeout=0.3, set_as_default=False)
+
+    def is_greeted(port, context):
+        with (
+            suppress(ssl.SSLError, ConnectionError),
+            socket.create_connection(("127.0.0.1", port), 600) as plain,
+            context.wrap_socket(plain) as secured,
+        ):
+            return bool(secured.recv(1))
+        return False
 
     return check
 

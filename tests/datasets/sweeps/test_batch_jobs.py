@@ -12,6 +12,7 @@ import yaml
 
 from dielast.datasets import Cluster, SweepStopped, open_dataset, sweep
 from dielast.datasets.clusters import batch_jobs
+from dielast.datasets.clusters.connection import connect
 from dielast.datasets.storage.store import Store
 from dielast.simulate import Case
 
@@ -58,6 +59,19 @@ def one_case(**keys):
 def test_no_more_jobs_start_than_there_is_work_for_and_all_are_cancelled():
     assert one_case(jobs=3).ok == 1
     assert list(states().values()) == ["CANCELLED"]
+
+
+def test_only_its_own_jobs_reach_the_scheduler_and_the_key_stays_private(assert_closed_to_strangers):
+    (shared := Path("my $(shared) folder")).mkdir()
+    with connect(Cluster(kind="slurm", interface="lo", cores=1, shared_folder=str(shared))) as census:
+        assert_closed_to_strangers(census.client)
+        (key,) = shared.glob("*/key.pem")
+        assert [path.stat().st_mode & 0o777 for path in (key, key.parent)] == [0o600, 0o700]
+        (log,), (worker,) = Path().glob("*.log"), census.client.run(os.getpid).values()
+        commands = [" ".join(each.cmdline()) for each in psutil.Process(worker).parents()]
+        secret = key.read_text().splitlines()[5]
+        assert not any(secret in text for text in (*commands, log.read_text(), Path("script.sh").read_text()))
+    assert not os.listdir(shared)
 
 
 def test_a_job_that_sbatch_refuses_stops_the_sweep():
@@ -168,4 +182,4 @@ def test_the_login_node_may_name_the_network_otherwise(dielast):
     status, printed = dielast(*command)
     assert status == 2 and "cluster.scheduler_interface" in printed
     assert "sbatch refused" in dielast(*command, "cluster.scheduler_interface=lo")[1]
-    assert all(part in Path("script.sh").read_text() for part in ("tcp://127.0.0.1:", "--interface ib7"))
+    assert all(part in Path("script.sh").read_text() for part in ("tls://127.0.0.1:", "--interface ib7"))
