@@ -36,7 +36,7 @@ class Design(Histories):
 
     Each range is (lowest, highest); the files in `conf/design/` give meanings and units. `factors` multiply the
     material's parameters, and `ranges` gives any number of the case by its dotted key. Raising `cases` keeps the
-    earlier ones.
+    earlier ones. If the base states its pre-stretch, `prestretch` must be given too, as None or as a range.
     """
 
     cases: Annotated[Count, Field(le=10_000_000)] = 1200
@@ -69,6 +69,18 @@ class Design(Histories):
                 raise ValueError(f"{name}={list(limits)} must be [lowest, highest]")
         for key in self._drawn:
             self._check_key(key)
+        is_given = "prestretch" in specimen.model_fields_set and isinstance(
+            dict(specimen)["prestretch"], float
+        )
+        if (
+            is_given
+            and "prestretch" not in self.model_fields_set
+            and "specimen.prestretch" not in self._drawn
+        ):
+            raise ValueError(
+                f"the base has prestretch={dict(specimen)['prestretch']:g}, but a design draws it from "
+                f"{self.prestretch} by default: give the design prestretch=None to keep it, or a range to draw from"
+            )
         if any(self.relative_voltage or self.voltage) and not material.is_dielectric:
             key = "relative_voltage" if self.relative_voltage else "voltage"
             raise ValueError(f"the material has no permittivity: give material.eps_eq, or design.{key}=[0,0]")
@@ -87,6 +99,10 @@ class Design(Histories):
                     f"specimen={specimen.kind} takes a voltage alone: use design={specimen.kind}"
                 )
         return self
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some values changed, which still knows what was left at its default."""
+        return self.parse({name: getattr(self, name) for name in self.model_fields_set} | changes)
 
     @property
     def _drawn(self) -> dict[str, tuple[float, float]]:

@@ -236,3 +236,16 @@ def test_a_design_says_when_its_times_do_not_suit_the_material(tau, density, sai
     base = Case(material=material, specimen=Cone(), loading=Pulses())
     notes = Design(kinds=("pulses",), duration=(10, 300), factors={}, base=base).notes()
     assert len(notes) == bool(said) and all(words in notes[0] for words in said)
+
+
+@pytest.mark.parametrize("specimen", [Cone(prestretch=3.0), Cone(prestretch=2.5), Sheet(prestretch=1.5)])
+def test_a_given_prestretch_is_never_replaced_unasked(specimen):
+    keys, base = {"cases": 8, "kinds": ["pulses"]}, Case(specimen=specimen, loading=Pulses())
+    with pytest.raises(ValueError, match="prestretch=None to keep it"):
+        Design(**keys, base=base)
+    with pytest.raises(InputError, match="prestretch=None to keep it"):
+        Design(**keys).replace(base=base)
+    assert all(case.specimen == specimen for case in Design(**keys, base=base, prestretch=None).sample())
+    assert all(
+        case.specimen.prestretch >= 4 for case in Design(**keys, base=base, prestretch=(4, 5)).sample()
+    )
