@@ -7,6 +7,7 @@ and the chunks that `export` writes are fetched directly.
 import math
 import sys
 import threading
+import weakref
 from abc import ABC, abstractmethod
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
@@ -73,8 +74,12 @@ class NetcdfFile(FlatFile):
         import h5py
 
         super().__init__()
-        self._hdf5, self._datasets = h5py.File(path, "r", rdcc_nbytes=0), dict[str, Any]()
-        self._root = h5netcdf.File(path, "r", decode_vlen_strings=True, phony_dims="sort")
+        # Given a name, HDF5 locks the file, which many clusters cannot do. With `locking=False` it would clash with
+        # anything else in this process that has the file open, such as xarray.
+        stream = path.open("rb", buffering=0)
+        weakref.finalize(self, stream.close)
+        self._hdf5, self._datasets = h5py.File(stream, "r", rdcc_nbytes=0), dict[str, Any]()
+        self._root = h5netcdf.File(stream, "r", decode_vlen_strings=True, phony_dims="sort")
         self.attributes = {name: _plain(value) for name, value in self._root.attrs.items()}
 
     def describe(self) -> dict[str, Any]:

@@ -47,7 +47,8 @@ def _values(parent: ElementTree.Element, folder: Path) -> NDArray:
     name, _, dataset = text.rpartition(":")
     if not (folder / name).is_file():
         raise InputError(f"its data file {folder / name} does not exist")
-    with h5py.File(folder / name, "r") as file:
+    # Given a name, HDF5 would ask for a lock, which a cluster may refuse.
+    with (folder / name).open("rb") as stream, h5py.File(stream, "r") as file:
         return np.ravel(file[dataset])
 
 

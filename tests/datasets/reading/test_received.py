@@ -1,6 +1,7 @@
 """What the receiver of a dataset does with it."""
 
 import csv
+import fcntl
 import json
 import pickle
 import re
@@ -226,3 +227,15 @@ def test_a_mesh_has_its_regions_and_electrodes_by_name(bilayer, original, dielas
     np.testing.assert_array_equal(one.region[: len(is_upper)], np.where(is_upper, 1, 2))
     expected = np.isclose(height, height.max() / 2) + 2 * np.isclose(height, height.max())
     np.testing.assert_array_equal(one.electrode[: len(height)], expected)
+
+
+def test_a_netcdf_export_is_read_where_no_lock_can_be_had(exports, original, dielast):
+    path = shutil.copy(exports[".nc"], "data.nc")
+    with open(path, "rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)  # so that HDF5's request fails, as on a file system with no locks
+        assert dielast("verify", f"dataset={path}")[0] == 0
+        dataset = open_dataset(path)
+    with xr.open_dataset(path, engine="h5netcdf") as beside:
+        assert (
+            beside.sizes["case"] == len(dataset.records) and dataset.records == open_dataset(original).records
+        )
