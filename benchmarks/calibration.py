@@ -31,7 +31,16 @@ def run(name: str, tests: list[dict[str, Any]], *overrides: str) -> dict[str, An
     folder = OUT / name
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "tests.yaml").write_text(yaml_text({"tests": tests}))
-    command = [sys.executable, "-m", "dielast.cli.main", "calibrate", "tests=tests.yaml", "out=.", *overrides]
+    command = [
+        sys.executable,
+        "-m",
+        "dielast.cli.main",
+        "calibrate",
+        "tests=tests.yaml",
+        "out=.",
+        "overwrite=true",
+        *overrides,
+    ]
     started = time.perf_counter()
     subprocess.run(command, cwd=folder, check=True)
     print(f"The command took {time.perf_counter() - started:.0f} s.")

@@ -57,6 +57,7 @@ def fit(folder: Path, tests: list[dict[str, Any]], truth: dict[str, float], *ove
         "calibrate",
         "tests=tests.yaml",
         "out=.",
+        "overwrite=true",
         "material=elastic",
     ]
     started, used = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
