@@ -1,6 +1,7 @@
 """Datasets that releases have written, which every later one must open. Never make these files again."""
 
 import csv
+import hashlib
 import shutil
 from pathlib import Path
 
@@ -12,6 +13,32 @@ from dielast.datasets.storage.record import is_outdated, is_partial
 from dielast.simulate.cases.config import case_from_config
 
 FOLDER = Path(__file__).parents[2] / "format1"
+
+
+@pytest.mark.parametrize(
+    ("release", "names"),
+    [
+        (1, "format1/dataset.zarr format1/dataset.zarr.zip format1/dataset.nc"),
+        (2, "format1/actuator.zarr.zip format1/actuator.nc"),
+        (3, "format1/revision3.zip format2/store.zip format2/mesh.nc"),
+    ],
+)
+def test_every_number_that_a_release_stored_is_loaded(release, names):
+    for dataset in (open_dataset(FOLDER.parent / name) for name in names.split()):
+        assert {record.solver_revision for record in dataset.records} == {release}
+        for record in dataset.records:
+            result = dataset.load(record.id)
+            loaded = dict(result.curves)
+            for name in record.arrays.keys() - {"table"}:  # which is a part of the case, and so of its id
+                loaded[name] = getattr(result.fields, name.removeprefix("frame_"))
+            stored = {
+                name: entry for name, entry in (record.curves | record.arrays).items() if name != "table"
+            }
+            assert {
+                name: hashlib.sha256(values.tobytes()).hexdigest() for name, values in loaded.items()
+            } == {name: entry["sha256"] for name, entry in stored.items()}
+            if record.config["specimen"]["kind"] != "mesh":  # whose file is not stored
+                assert dataset.case(record.id).id == record.id
 
 
 @pytest.mark.parametrize("name", ["dataset.zarr", "dataset.zarr.zip", "dataset.nc"])
