@@ -118,7 +118,8 @@ def libraries_of(paths):
 def test_the_dependencies_are_the_libraries_that_are_imported():
     imported = libraries_of([*SOURCES.values(), *(ROOT / "hydra_plugins").rglob("*.py")])
     optional = requirements(line for name, lines in EXTRAS.items() if name != "dev" for line in lines)
-    assert imported == {*requirements(PROJECT["project"]["dependencies"]), *optional} - {WHEEL}
+    indirect = {WHEEL, "cryptography"}  # dask makes a cluster's credentials with it
+    assert imported == {*requirements(PROJECT["project"]["dependencies"]), *optional} - indirect
 
 
 def test_the_dependencies_of_the_tests_are_declared():
