@@ -20,6 +20,7 @@ from tornado import routing, web
 
 from dielast.simulate.errors import InputError
 
+CERTIFICATE, KEY = "certificate.pem", "key.pem"  # the certificate is its own authority
 _USER = "dielast"
 
 
@@ -35,20 +36,19 @@ def worker_preloads() -> list[str]:
 
 def security_in(folder: Path) -> Security:
     """The credentials that `write_credentials` puts there."""
-    certificate, key = str(folder / "certificate.pem"), str(folder / "key.pem")
     files = {
-        f"tls_{role}_{part}": file
+        f"tls_{role}_{part}": str(folder / name)
         for role in ("client", "scheduler", "worker")
-        for part, file in (("cert", certificate), ("key", key))
+        for part, name in (("cert", CERTIFICATE), ("key", KEY))
     }
-    return Security(require_encryption=True, tls_ca_file=certificate, **files)
+    return Security(require_encryption=True, tls_ca_file=str(folder / CERTIFICATE), **files)
 
 
 def write_credentials(folder: Path) -> None:
     """Make a new key, for workers that can be given only the name of a file."""
-    made, named = Security.temporary(), security_in(folder)
-    _write_privately(Path(named.tls_ca_file), made.tls_ca_file)
-    _write_privately(Path(named.tls_worker_key), made.tls_worker_key)
+    made = Security.temporary().get_tls_config_for_role("worker")
+    _write_privately(folder / CERTIFICATE, made["cert"])
+    _write_privately(folder / KEY, made["key"])
 
 
 @contextmanager

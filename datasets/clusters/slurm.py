@@ -23,12 +23,12 @@ def job_script(cluster: Cluster, address: str = "tls://SCHEDULER:PORT", keys: Pa
     """The batch script that `cluster=slurm` submits, for a scheduler at `address` with its credentials in `keys`."""
     from dielast.datasets.clusters import access
 
-    options, security = _job_options(cluster), access.security_in(keys)
+    options = _job_options(cluster)
     flags = [
         *(("--preload", module) for module in access.worker_preloads()),
-        ("--tls-ca-file", security.tls_ca_file),
-        ("--tls-cert", security.tls_worker_cert),
-        ("--tls-key", security.tls_worker_key),
+        ("--tls-ca-file", str(keys / access.CERTIFICATE)),
+        ("--tls-cert", str(keys / access.CERTIFICATE)),
+        ("--tls-key", str(keys / access.KEY)),
     ]
     options["worker_extra_args"] += map(shlex.join, flags)  # dask-jobqueue would not quote the paths
     return _jobqueue().slurm.SLURMJob(address, name=WORKER_NAME, protocol="tls://", **options).job_script()
