@@ -5,7 +5,7 @@ from functools import cache
 from types import SimpleNamespace
 from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from dielast.simulate.constitutive.terms import (
     EPSILON_0,
@@ -24,6 +24,9 @@ from dielast.simulate.constitutive.terms import (
 )
 from dielast.simulate.settings import Settings
 
+_MOST_IN_FARADS = 1e-6  # F/m; that is 1e5 ε0, and as a multiple of ε0 it is below what a fit tries
+_SOLIDS = (0.5, 9.0)  # g/cm³, from a foamed rubber to copper
+
 
 # Pydantic lists the keys of the last base class first.
 class Material(Learned, Strength, Inertial, Volumetric, Dielectric, MaxwellBranches, Viscous, Hyperelastic):
@@ -35,6 +38,24 @@ class Material(Learned, Strength, Inertial, Volumetric, Dielectric, MaxwellBranc
     `dielast calibrate law=learned` fits. A `density` in kg/m³ gives the rubber inertia, and a solve ends
     where the true field reaches `breakdown` in kV/mm.
     """
+
+    @field_validator("eps_eq")
+    @classmethod
+    def _check_not_in_farads(cls, given: float | None) -> float | None:
+        if given is not None and given < _MOST_IN_FARADS:
+            raise ValueError(
+                f"permittivities are multiples of ε0, so for {given:g} F/m give {given * 1e9 / EPSILON_0:.4g}"
+            )
+        return given
+
+    @field_validator("density")
+    @classmethod
+    def _check_not_in_grams(cls, given: float | None) -> float | None:
+        if given is not None and _SOLIDS[0] <= given <= _SOLIDS[1]:
+            raise ValueError(
+                f"it is in kg/m³, so for {given:g} g/cm³ give {1000 * given:g}, or 0 for no inertia"
+            )
+        return given
 
     @model_validator(mode="after")
     def _check_networks(self) -> Self:

@@ -14,7 +14,7 @@ from dielast.simulate.cases.interfaces.networks import HasFieldLength, HasUnitCo
 from dielast.simulate.cases.interfaces.sweeps import HasVoltageScale
 from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens.mesh import Mesh
-from dielast.simulate.cases.specimens.specimen import Specimen, Wrinkling
+from dielast.simulate.cases.specimens.specimen import Specimen, Wrinkling, check_thickness
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.constitutive.reference import equilibrium_modulus, modulus_in_I2
 from dielast.simulate.constitutive.terms import EPSILON_0
@@ -66,6 +66,11 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
     resistance: Annotated[NonNegative, Unit("Mohm")] = added(0.0)
     leakage: Annotated[Positive | None, Unit("Mohm")] = added(None)
     wrinkling: Wrinkling = added("stop")
+
+    @model_validator(mode="after")
+    def _check_thickness(self) -> Self:
+        check_thickness(self.thickness, self.radius / 5)
+        return self
 
     def describe_load(self) -> str:
         """`held_by`, with the key that sets it."""
@@ -131,6 +136,10 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
     def _check_span(self, key: str) -> None:
         """An inner edge must leave a film on both sides, which is a few thicknesses wide."""
         inner, least = getattr(self, key), max(4 * self.mounted_thickness, 1e-3 * self.radius)
+        if least / 4 > self.radius - least:
+            raise ValueError(
+                f"thickness={self.thickness:g} leaves no room for a film inside radius={self.radius:g}; both are in mm"
+            )
         if not least / 4 <= inner <= self.radius - least:
             raise ValueError(
                 f"{key}={inner:g} must be between {least / 4:.3g} and {self.radius - least:.4g}, inside the ring"

@@ -1,14 +1,14 @@
 """The paper's pre-stretched sheet between two grips."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from dielast.simulate.cases.interfaces.baseline import Baseline, HasBaseline
 from dielast.simulate.cases.interfaces.networks import HasBoundaryValues, Numbers
 from dielast.simulate.cases.loading import History
-from dielast.simulate.cases.specimens.specimen import Boxes, Specimen
+from dielast.simulate.cases.specimens.specimen import Boxes, Specimen, check_thickness
 from dielast.simulate.result import Result
 from dielast.simulate.settings import Positive, Real, Unit
 
@@ -32,6 +32,11 @@ class Sheet(Specimen, HasBaseline, HasBoundaryValues):
     prestretch: Annotated[Real, Field(ge=1)] = 2.0
     cells: Boxes = (14, 12, 1)
     grading: Annotated[Real, Field(ge=1, le=1000)] = 5.0
+
+    @model_validator(mode="after")
+    def _check_thickness(self) -> Self:
+        check_thickness(self.thickness, min(self.width, self.length) / 5)
+        return self
 
     def prescribed_I1(self, history: History) -> float:
         """The pre-stretch is uniaxial. After it, the sheet keeps its width at the grips, and may narrow between."""

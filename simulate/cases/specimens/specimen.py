@@ -15,6 +15,17 @@ from dielast.simulate.settings import Count
 
 MAX_TETRAHEDRA = 500_000  # a direct solver needs about 100 GiB for this many
 
+_THICKEST_FILM = 10.0  # mm; films are 10 µm to a few mm thick, so from here on a number is likely in µm
+
+
+def check_thickness(thickness: float, most: float) -> None:
+    """Refuse a `thickness` in mm that no film has, unless the body is so large that it may be up to `most`."""
+    if thickness >= _THICKEST_FILM and thickness > most:
+        raise ValueError(
+            f"thickness={thickness:g} is in mm, which is too thick for a film of this size. "
+            f"For {thickness:g} µm, give thickness={thickness / 1000:g}"
+        )
+
 
 def _within_limit(cells: tuple[int, int, int]) -> tuple[int, int, int]:
     count = 6 * cells[0] * cells[1] * cells[2]
