@@ -153,7 +153,7 @@ def sheet() -> None:
     assert result.status == "ok", result.message
     OUT.mkdir(parents=True, exist_ok=True)
     curve = np.column_stack([result.time, result.stretch, result.force])
-    np.savetxt(OUT / "sheet.txt", curve, header="time stretch force")
+    np.savetxt(OUT / "sheet.txt", curve, header="time stretch force_mN")
     dimensions = specimen.model_dump(include={"width", "length", "thickness", "prestretch"})
     metrics = run("sheet", [{"file": "../sheet.txt", "mode": "sheet", **dimensions}], "fit=[mu1,nu2]")
     for fitted in metrics["parameters"]:

@@ -89,8 +89,8 @@ def actuator(film: str) -> None:
         log = device(knots, voltages, times, rubber, cells=80, **FILMS[film])
         save(folder / f"{name}.csv", {key: log[key] for key in ("time", "voltage", curve)}, seed)
     tests = [
-        {"file": f"{name}.csv", "mode": mode, "held_out": name == "held_out", **FILMS[film]}
-        for name in ("fitted", "held_out")
+        {"file": f"{name}.csv", "mode": mode, **keys, **FILMS[film]}
+        for name, keys in (("fitted", {"smooth": 0.3}), ("held_out", {"held_out": True}))
     ]
     fit(
         folder,
@@ -116,7 +116,7 @@ def resistor() -> None:
     film = {"thickness": 0.1, "prestretch": 1.3, "radius": 25, "hub": 10, "bias": 1200}
     guess = {"mode": "cone", **film, "mass": 30, "damping": 0.6}
     tests = [
-        guess | {"file": "cone_resistor.csv", "resistance": 20, "leakage": 1000},
+        guess | {"file": "cone_resistor.csv", "resistance": 20, "leakage": 1000, "smooth": 0.003},
         guess | {"file": "cone_ringing.csv", "held_out": True},  # the same cone without its resistor
     ]
     truth = {"mu1": 350.0, "specimen.mass": 20.0, "specimen.damping": 0.3, "specimen.resistance": 40.0}

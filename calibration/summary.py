@@ -80,7 +80,9 @@ def headlines(calibration: Calibration) -> list[str]:
             )
     for each in calibration.comparisons:
         offsets = each.test.offsets(each.after).items()
-        notes = (*each.test.notes, *(f"its {name} has an offset of {shift:+.4g}" for name, shift in offsets))
+        notes = [*each.test.notes, *(f"its {name} has an offset of {shift:+.4g}" for name, shift in offsets)]
+        if units := each.test.assumed_units:
+            notes.append(f"where it states no unit, it was read as {', '.join(units)}")
         lines += [f"{each.test.label}: {note}." for note in notes]
     return lines + limits_of(calibration)
 

@@ -19,6 +19,8 @@ _ON_A_RING = (
     "for that, give mode: circular"
 )
 
+_RELATIVE = "its first stretch is near 1, so it was taken to count from the loaded state"
+
 
 @dataclass(frozen=True, kw_only=True)
 class DeadLoad(LoadedTest):
@@ -120,7 +122,10 @@ def read_dead_load(entry: ListedTest, columns: Columns) -> DeadLoad:
     stress = -abs(stress) if stress and entry.mode == "compression" else stress
     time = timing.time_since_loading(columns) if is_step else timing.time_of_voltage(entry, columns, voltage)
 
-    field, is_early = filtered(entry, time, voltage) / (entry.thickness or 1.0), np.zeros(len(time), bool)
+    field, is_early = (
+        filtered(columns, "voltage", time, voltage) / (entry.thickness or 1.0),
+        np.zeros(len(time), bool),
+    )
     if is_actuation:
         is_relative = _is_relative(entry, columns, stretch, field)
         origin = 1.0 if is_relative else entry.prestretch or stretch[0]
@@ -149,12 +154,13 @@ def read_dead_load(entry: ListedTest, columns: Columns) -> DeadLoad:
         measured=stretch,
         weights=weights * ~is_early,
         origin=origin,
-        notes=(_ON_A_RING,) * (entry.mode == "equibiaxial" and (entry.prestretch or 1) > 1),
         **provenance(
             entry,
             columns,
             kind,
             *screening.runs_of(columns.lines, is_early, "the load is only being applied"),
+            notes=[_ON_A_RING] * (entry.mode == "equibiaxial" and (entry.prestretch or 1) > 1)
+            + [_RELATIVE] * is_relative,
         ),
     )
 
@@ -174,7 +180,13 @@ def _check_keys(entry: ListedTest, columns: Columns, is_actuation: bool, is_step
         cures.append("give `area` in mm², or `width` and `thickness`")
     if needs_rate and entry.voltage_rate is None:
         cures.append("give `voltage_rate` in kV/s, or a time column")
-    unused = ["rate", "stretch", *["prestretch"] * (not is_actuation), *["voltage_rate"] * (not needs_rate)]
+    unused = [
+        "rate",
+        "stretch",
+        "compared_rows",
+        *["prestretch"] * (not is_actuation),
+        *["voltage_rate"] * (not needs_rate),
+    ]
     cures += [f"leave out `{key}`" for key in unused if getattr(entry, key) is not None]
     if cures:
         kind = "an actuation test" if is_actuation else "a creep test"

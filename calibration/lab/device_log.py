@@ -14,17 +14,19 @@ from dielast.calibration.lab.listing import ListedFile, check_field, filtered, p
 from dielast.calibration.lab.pooling import check_one_test
 from dielast.simulate import Circular, Cone, InputError, Mesh, Table
 from dielast.simulate.cases.files import mesh_settings
-from dielast.simulate.cases.loading import separate_repeats
 from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.paths import local_path
 from dielast.simulate.readers.columns import Columns
-from dielast.simulate.readers.noise import is_noisy, noise_of, smoothed
+from dielast.simulate.readers.noise import noise_of
 from dielast.simulate.readers.quantities import Quantity, kind_of
 
 type Vector = NDArray[np.float64]
 
 DEVICES = ("circular", "cone", "diaphragm", "mesh")
 _ELECTRIC = ("charge", "current", "capacitance", "film_voltage")
+_FAST = (
+    0.02  # of its range; a load that scatters by more from row to row is a signal, and the curves follow it
+)
 _AT_REST = 0.02  # of its range; a load within this of its first value has not yet changed
 
 
@@ -47,9 +49,9 @@ def read_device(item: Mapping[str, Any], folder: Path) -> Device:
     )
     keys = {key: value for key, value in item.items() if key not in ListedDevice.model_fields}
     specimen, mesh_files = _specimen(entry.mode, keys, folder)
-    if isinstance(specimen, Circular):  # a displacement is that of the electrode's edge
-        entry = entry.replace(length=entry.length or specimen.electrode)
-    columns = Columns(entry.path_in(folder), entry, _curves_of(specimen))
+    # The displacement of a circular actuator is that of the electrode's edge.
+    length = specimen.electrode if isinstance(specimen, Circular) else None
+    columns = Columns(entry.path_in(folder), entry, _curves_of(specimen), length)
     if not entry.pooled:
         check_one_test(columns)
     sources = _sources(specimen, columns)
@@ -73,6 +75,7 @@ def read_device(item: Mapping[str, Any], folder: Path) -> Device:
     # Each curve counts equally, and relative to what the loads change in it.
     origins = np.array([values[_rows_at_rest(loading)].mean() for values in measured])
     weights = 1 / np.square(measured - origins[:, None]).sum(axis=1)
+    notes = () if mesh_files else _defaults_taken(specimen, keys)
     return Device(
         specimen=specimen,
         mesh_files=mesh_files,
@@ -81,11 +84,18 @@ def read_device(item: Mapping[str, Any], folder: Path) -> Device:
         measured=np.concatenate(measured),
         weights=weights.repeat(len(columns)),
         origin=origins.repeat(len(columns)),
-        noise=float(
-            np.sqrt(len(columns) * np.mean(weights * [noise_of(values) ** 2 for values in measured]))
-        ),
-        notes=() if mesh_files else _defaults_taken(specimen, keys),
-        **provenance(entry, columns, f"log of a {entry.mode} device"),
+        noise=_noise(loading, measured, weights),
+        **provenance(entry, columns, f"log of a {entry.mode} device", notes=notes),
+    )
+
+
+def _noise(loading: Table, measured: list[Vector], weights: Vector) -> float:
+    """The error that the noise on the curves (row,) leaves, or 0 where it cannot be told from their response."""
+    history = loading.history()
+    if max(noise_of(load) / (np.ptp(load) or 1) for load in (history.stretch, history.voltage)) > _FAST:
+        return 0.0
+    return float(
+        np.sqrt(len(history.time) * np.mean(weights * [noise_of(values) ** 2 for values in measured]))
     )
 
 
@@ -153,13 +163,10 @@ def _loading(entry: ListedDevice, specimen: Any, columns: Columns, is_stretched:
     if not isinstance(specimen, Mesh):
         check_field(columns, voltage, specimen.thickness)
     time = timing.time_of_voltage(entry, columns, voltage)
-
-    def quiet(load: Vector) -> Vector:
-        """A fit takes a hundred solves, and in each of them noise would cost a step for every row."""
-        is_needed = is_noisy(load) and not entry.smooth
-        return smoothed(separate_repeats(time), load) if is_needed else filtered(entry, time, load)
-
-    return Table.from_arrays(time, 1.0 if stretch is None else quiet(stretch), quiet(voltage))
+    stretch = (
+        np.ones(len(time)) if stretch is None else filtered(columns, "stretch", time, stretch, is_slow=True)
+    )
+    return Table.from_arrays(time, stretch, filtered(columns, "voltage", time, voltage, is_slow=True))
 
 
 def _rows_at_rest(loading: Table) -> slice:

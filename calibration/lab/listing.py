@@ -12,9 +12,9 @@ from dielast.calibration.lab.measurement import LeftOut
 from dielast.calibration.lab.pooling import temperature_of
 from dielast.simulate import InputError
 from dielast.simulate.cases.loading import separate_repeats
+from dielast.simulate.cases.specimens.specimen import check_thickness
 from dielast.simulate.paths import local_path
 from dielast.simulate.readers.columns import Columns
-from dielast.simulate.readers.noise import smoothed
 from dielast.simulate.readers.table_format import TableFormat
 from dielast.simulate.settings import Count, Positive, Real
 
@@ -62,6 +62,7 @@ class ListedTest(ListedFile):
     thickness: Positive | None = None
     prestretch: Positive | None = None
     cells: tuple[Count, Count, Count] | None = None
+    compared_rows: tuple[Count | None, Count | None] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -71,6 +72,8 @@ class ListedTest(ListedFile):
         )
         if self.area and self.width:
             raise ValueError("give area, or width and thickness, but not both")
+        if self.thickness and self.mode not in ("compression", "simple_shear", "sheet"):
+            check_thickness(self.thickness, self.width or 0.0)
         return self
 
     def refuse_keys(self, keys: set[str], where: str) -> None:
@@ -94,7 +97,12 @@ class ListedTest(ListedFile):
 
 
 def provenance(
-    entry: ListedFile, columns: Columns, kind: str, *left_out: LeftOut, warnings: Sequence[str] = ()
+    entry: ListedFile,
+    columns: Columns,
+    kind: str,
+    *left_out: LeftOut,
+    warnings: Sequence[str] = (),
+    notes: Sequence[str] = (),
 ) -> dict[str, Any]:
     """The fields of a `Measurement` that say where it comes from. Call this once the columns have been read."""
     selection = "".join(f", {name} {value}" for name, value in (entry.select or {}).items())
@@ -107,11 +115,14 @@ def provenance(
         "description": f"{kind}, {len(columns):,} rows of {', '.join(read.values())}",
         "held_out": entry.held_out,
         "assumed_units": tuple(
-            text for name, text in read.items() if name in columns.units_assumed and text != name
+            "strain as a fraction" if name == "strain" else text
+            for name, text in read.items()
+            if name in columns.units_assumed and (text != name or name == "strain")
         ),
         "temperature": temperature_of(columns),
         "left_out": tuple(sorted([*beyond, *lost, *left_out])),
         "warnings": (*columns.doubts, *warnings),
+        "notes": (*columns.notes, *notes),
     }
 
 
@@ -137,6 +148,8 @@ def check_field(columns: Columns, voltage: NDArray[np.float64], thickness: float
         )
 
 
-def filtered(entry: ListedFile, time: NDArray[np.float64], load: NDArray[np.float64]) -> NDArray[np.float64]:
-    """A prescribed `load` (row,), smoothed if the entry asks for it."""
-    return smoothed(separate_repeats(time), load, entry.smooth) if entry.smooth else load
+def filtered(
+    columns: Columns, name: str, time: NDArray[np.float64], load: NDArray[np.float64], is_slow: bool = False
+) -> NDArray[np.float64]:
+    """A prescribed `load` (row,), smoothed only if `smooth` asks for it. Finite elements make a test `is_slow`."""
+    return columns.prescribed(name, separate_repeats(time), load, is_slow)

@@ -1,5 +1,8 @@
 """Files that pool several tests or temperatures, which must not be fitted as one history."""
 
+import re
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,41 +13,47 @@ from dielast.simulate.readers.numbers import is_number, parse_number
 SAME_TEMPERATURE = 5.0  # K
 _LABELS = {"id", "test", "specimen", "sample", "run", "probe"}
 _TEMPERATURES = {"temp", "temperature", "temperatur", "temperatura", "température", "teplota"}
+_DEGREES = re.compile(r"(?:°|deg) ?([CF])\b(?!/)", re.IGNORECASE)
 _OVERRIDE = "If the rows do belong together, give pooled: true"
 
 
-def _temperatures(columns: Columns) -> tuple[str, NDArray[np.float64]] | None:
-    """The header of a column of temperatures, and its values (row,) in K."""
-    for label, cells in columns.other_columns().items():
-        words = words_of(label)
-        is_named = bool(words & _TEMPERATURES) or words in ({"t", "c"}, {"t", "k"})
-        if is_named and all(map(is_number, cells)):
-            values = np.array([parse_number(cell, "," if "," in cell else ".", None) for cell in cells])
-            return label, values if values.min() > 200 else values + 273.15
-    return None
+def _temperatures(columns: Columns) -> Iterator[tuple[str, NDArray[np.float64]]]:
+    """The header of each column of temperatures, and its values (row,) in K, with NaN where a cell has none."""
+    for label, unit, cells in columns.other_columns():
+        words, degrees = words_of(f"{label} {unit}"), _DEGREES.search(f"{label} {unit} {cells[0]}")
+        # Beside a time or a frequency, a T is nothing else.
+        is_symbol = words in ({"t", "c"}, {"t", "k"}) or (
+            label == "T" and not unit and ("time" in columns or "frequency" in columns)
+        )
+        numbers = [_DEGREES.sub("", cell).strip() for cell in cells] if degrees else cells
+        if (degrees or is_symbol or words & _TEMPERATURES) and any(map(is_number, numbers)):
+            values = np.array(
+                [parse_number(x, "," if "," in x else ".", None) if is_number(x) else np.nan for x in numbers]
+            )
+            if degrees and degrees[1].upper() == "F":
+                values = (values - 32) / 1.8
+            yield label, values if not degrees and np.nanmin(values) > 200 else values + 273.15
 
 
 def temperature_of(columns: Columns) -> float | None:
     """The median temperature in K, if the file has such a column."""
-    found = _temperatures(columns)
-    return None if found is None else float(np.median(found[1]))
+    return next((float(np.nanmedian(values)) for _, values in _temperatures(columns)), None)
 
 
 def check_one_test(columns: Columns) -> None:
     """Refuse rows that span several temperatures, or that a column labels as several tests."""
     # Rows on one clock are one history, however they are labelled. `Columns.time` refuses a clock that restarts.
-    for label, cells in () if "time" in columns else columns.other_columns().items():
+    for label, _, cells in () if columns.has_clock else columns.other_columns():
         if words_of(label) & _LABELS and 1 < len(distinct := list(dict.fromkeys(cells))) <= len(cells) / 2:
             columns.refuse(
                 np.array(cells) != cells[0],
                 f"{label} changes from {distinct[0]} to {distinct[1]}, so the file holds several tests: "
                 f"pick one, as in select: {{{label}: {distinct[0]}}}. {_OVERRIDE}",
             )
-    if found := _temperatures(columns):
-        label, values = found
+    for label, values in _temperatures(columns):
         columns.refuse(
-            np.maximum.accumulate(values) - np.minimum.accumulate(values) > SAME_TEMPERATURE,
-            f"{label} varies by {np.ptp(values):.3g} degrees, but the model has no temperature: "
+            np.fmax.accumulate(values) - np.fmin.accumulate(values) > SAME_TEMPERATURE,
+            f"{label} varies by {np.nanmax(values) - np.nanmin(values):.3g} degrees, but the model has no temperature: "
             f"keep one with `select` or `rows`. {_OVERRIDE}",
         )
 

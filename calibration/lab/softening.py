@@ -2,12 +2,17 @@
 
 Both put a reloading below the first loading. A viscous rubber's shortfall fades with time, or lasts up to the earlier
 peak. A softened one reloads along the path on which it unloaded: its shortfall grows, and then vanishes at that peak.
+
+The shares below are no law. They were chosen so that cycles of the published viscous rubbers pass, so they only decide
+when the user is asked, and never which rows are fitted.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dielast.calibration.lab.timing import turning_rows
+from dielast.simulate import InputError
+from dielast.simulate.readers.columns import Columns
 
 type Vector = NDArray[np.float64]
 
@@ -54,10 +59,14 @@ def _has_softened(time: Vector, strain: Vector, stress: Vector, legs: tuple[NDAr
     )
 
 
-def warning(first: int, last: int) -> str:
-    """What to tell of a test whose lines from `first` to `last` are fitted."""
-    return (
-        "the first loading lies above later ones that agree with each other. That is softening (the Mullins effect), "
-        f"which the model lacks and would take for viscosity. So only lines {first} to {last} are fitted, and the "
-        "material is the softened rubber. `rows` can keep a later cycle, or the first loading alone"
-    )
+def check_no_softening(columns: Columns, time: Vector, stretch: Vector, stress: Vector) -> None:
+    """Refuse the first rows (n,) of `columns` if they seem to show softening."""
+    if kept := softened_rows(time, stretch, stress):
+        first, last = columns.lines[[kept.start, kept.stop - 1]]
+        peak = columns.lines[next(filter(None, turning_rows(stretch)))]
+        raise InputError(
+            f"{columns.path}: the first loading lies above later ones that agree with each other. That looks like "
+            "softening (the Mullins effect), which the model lacks and would take for viscosity. To fit the softened "
+            f"rubber, give compared_rows: [{first}, {last}]. For the first loading alone, give "
+            f"rows: [null, {peak}]. If it is viscosity, give compared_rows: [null, null]"
+        )

@@ -75,6 +75,7 @@ class Moduli(Measurement):
 
 
 def _frequency(entry: ListedTest, columns: Columns) -> NDArray[np.float64]:
+    entry.refuse_keys({"compared_rows", "smooth", "interval"}, "for a spectrum")
     frequency = columns["frequency"]
     columns.refuse(frequency <= 0, "the frequency must be positive")
     if not entry.pooled:

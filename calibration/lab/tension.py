@@ -111,8 +111,9 @@ class Tension(LoadedTest):
         if len(self.measured) <= 2 * timing.AVERAGED_ROWS:
             return self
         loading, measured, weights = timing.averaged(self.loading, self.measured, self.weights)
-        description = f"{self.description}, averaged to {len(measured)} rows"
-        return replace(self, loading=loading, measured=measured, weights=weights, description=description)
+        note = f"its {len(self.measured):,} rows were averaged to {len(measured):,}"
+        notes = (*self.notes, *[note] * (len(measured) < len(self.measured)))
+        return replace(self, loading=loading, measured=measured, weights=weights, notes=notes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,7 +164,8 @@ def read_tension(entry: ListedTest, columns: Columns) -> Tension:
     time, stretch = _time_and_stretch(entry, columns)
     voltage, lead = voltage_of(entry, columns), len(time) - len(columns)
     stress = _stress(entry, columns, source, stretch[lead:])
-    stretch, voltage = filtered(entry, time, stretch), filtered(entry, time[lead:], voltage)
+    stretch = filtered(columns, "stretch", time, stretch, is_sheet)
+    voltage = filtered(columns, "voltage", time[lead:], voltage, is_sheet)
     warnings = [_JUST_STRETCHED] * bool(np.ptp(voltage) and not is_sheet and _is_held(stretch))
     if not voltage.any():
         screening.check_signs(columns, source, stretch[lead:], stress)
@@ -183,15 +185,16 @@ def read_tension(entry: ListedTest, columns: Columns) -> Tension:
         is_slack[rows:] = True
     left_out = screening.runs_of(columns.lines, is_slack & ~is_broken, "the specimen is slack")
     left_out += screening.runs_of(columns.lines, is_broken, "the specimen has broken or slipped")
-    is_unsoftened = np.zeros(len(stress), bool)
-    if not np.ptp(voltage) and (
-        kept := softening.softened_rows(time[lead:][:rows], stretch[lead:][:rows], stress[:rows])
-    ):
-        is_unsoftened[: kept.start] = is_unsoftened[kept.stop : rows] = True
-        left_out += screening.runs_of(
-            columns.lines, is_unsoftened & ~is_slack, "the rubber is still softening"
-        )
-        warnings.append(softening.warning(*columns.lines[[kept.start, kept.stop - 1]]))
+    if entry.compared_rows is None and not np.ptp(voltage):
+        softening.check_no_softening(columns, time[lead:][:rows], stretch[lead:][:rows], stress[:rows])
+    first, last = entry.compared_rows or (None, None)
+    is_spared = (columns.lines < (first or 0)) | (columns.lines > (last or np.inf))
+    left_out += screening.runs_of(
+        columns.lines, is_spared & ~is_slack & ~is_broken, "outside `compared_rows`"
+    )
+    is_compared = ~(is_slack | is_spared)[:rows]
+    if not stress[:rows][is_compared].any():
+        raise InputError(f"{columns.path}: `compared_rows` leaves no line with a {source} to compare")
 
     loads = (
         time,
@@ -210,7 +213,7 @@ def read_tension(entry: ListedTest, columns: Columns) -> Tension:
         ramp=ramp,
         goes_slack=bool(is_slack.any()),
         measured=stress[:rows],
-        weights=weights * ~(is_slack | is_unsoftened)[:rows],
+        weights=weights * is_compared,
         **provenance(entry, columns, entry.mode + " relaxation" * bool(ramp), *left_out, warnings=warnings),
     )
     # Finite elements would take a step for every noisy row.
@@ -218,7 +221,7 @@ def read_tension(entry: ListedTest, columns: Columns) -> Tension:
 
 
 def _read_mounted(entry: ListedTest, columns: Columns, source: Quantity, prestretch: float) -> Mounted:
-    entry.refuse_keys({"rate"}, "for a film that has relaxed at its `prestretch`")
+    entry.refuse_keys({"rate", "compared_rows"}, "for a film that has relaxed at its `prestretch`")
     stretch, voltage = _stretch(entry, columns, prestretch), voltage_of(entry, columns)
     if abs(stretch[0] - 1) < 0.5 * abs(prestretch - 1):
         raise InputError(
@@ -234,12 +237,13 @@ def _read_mounted(entry: ListedTest, columns: Columns, source: Quantity, prestre
         )
     if not (stress - origin).any():
         raise InputError(f"{columns.path}: the {source} never changes")
-    field = filtered(entry, time, voltage) / (entry.thickness or 1.0)
+    field = filtered(columns, "voltage", time, voltage) / (entry.thickness or 1.0)
+    stretch = filtered(columns, "stretch", time, stretch)
     return Mounted(
         specimen=Point.parse({"mode": entry.point_mode(bool(voltage.any()))}),
         loading=Table.from_arrays(
             [-timing.RELAXING, 0.0, *time],
-            [prestretch, prestretch, *filtered(entry, time, stretch)],
+            [prestretch, prestretch, *stretch],
             [0, 0, *field],
         ),
         is_tared=is_tared,
@@ -307,6 +311,7 @@ def _stress(
     stress = columns["force"] / (entry.section or 1.0) if source == "force" else columns["stress"]
     if source == "stress" and is_true_measure(columns.label(source)) and entry.mode != "simple_shear":
         stress = stress / stretch
+        columns.notes.append(f"{columns.label(source)!r} was read as a true stress")
     if not stress.any():
         raise InputError(f"{columns.path}: every measured value is zero")
     return -stress if entry.mode == "compression" and stress.sum() > 0 else stress

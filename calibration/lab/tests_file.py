@@ -45,7 +45,7 @@ def _read_test(item: Any, folder: Path) -> Measurement:
     if entry.mode == "sheet":
         # The pre-stretch has shortened the sheet by the time that it is gripped.
         sheet = sheet_of(entry)
-        columns = Columns(path, entry.replace(length=sheet.length / sheet.prestretch**0.5))
+        columns = Columns(path, entry.replace(length=None), length=sheet.length / sheet.prestretch**0.5)
     else:
         columns = Columns(path, entry)
     if not entry.pooled:

@@ -15,6 +15,7 @@ from dielast.simulate.readers.columns import Columns
 REVERSAL = 0.05  # of the range of the load; a smaller turn is noise
 AVERAGED_ROWS = 500
 RELAXING = 1e12  # s; a film that has relaxed before its test has had this long
+_FOLLOWED = 0.01  # of the range of a load; averaging moves no row by more
 _HOLDING = 0.01  # of the extension; a ramp begins and ends this close to its limits
 _LEAST_HOLD = 0.3  # of the duration; a test that ends in a shorter hold is not a relaxation test
 
@@ -116,7 +117,8 @@ def averaged(
 ) -> tuple[Table, NDArray[np.float64], NDArray[np.float64]]:
     """A long log as the means of about `AVERAGED_ROWS` runs of rows, which are short where the weights are large.
 
-    The first rows of `loading` may lead up to the measured ones, and are kept.
+    A run in which the means would not follow a load keeps its rows. The first rows of `loading` may lead up to the
+    measured ones, and are kept.
     """
     rows, history = len(measured), loading.history()
     place = np.cumsum(weights / weights.mean() + 1)
@@ -128,6 +130,15 @@ def averaged(
         return np.add.reduceat(values[-rows:], starts) / np.diff(starts, append=rows)
 
     loads = (history.time, history.stretch, history.voltage)
+    while True:
+        is_missed = np.zeros(rows, bool)
+        for load in loads[1:]:
+            followed = np.interp(history.time[-rows:], means(history.time), means(load))
+            is_missed |= np.abs(followed - load[-rows:]) > _FOLLOWED * (np.ptp(load) or np.inf)
+        is_split = np.logical_or.reduceat(is_missed, starts).repeat(np.diff(starts, append=rows))
+        if len(finer := np.union1d(starts, np.flatnonzero(is_split))) == len(starts):
+            break
+        starts = finer
     loading = Table.from_arrays(*(np.append(load[: len(load) - rows + 1], means(load)) for load in loads))
     return (
         loading,

@@ -11,4 +11,4 @@ tare: null  # columns from which their first value is subtracted, such as [displ
 negate: null  # columns whose sign is reversed, such as [displacement]
 scale: null  # gains by which columns are multiplied, such as {voltage:1000} for an amplifier's monitor
 interval: null  # time between rows, in place of a time column, s
-smooth: null  # width of a filter against noise on the stretch and the voltage, s
+smooth: null  # width of a filter against noise on the stretch and the voltage, s; 0 says that a fast load is meant

@@ -3,6 +3,7 @@ tests:
   - file: cone.csv
     mode: cone
     scale: {voltage: 1000}  # the amplifier's monitor
+    smooth: 0.003  # s, against the noise on the voltage
     offset: [deflection]  # the laser's zero is arbitrary
     thickness: 0.1
     prestretch: 1.3

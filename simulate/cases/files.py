@@ -35,7 +35,6 @@ def material_from_config(values: Mapping[str, Any], where: str = "material") -> 
 def read_loading(path: Path, options: Mapping[str, Any], specimen: Any = None) -> Table:
     """The loading of `specimen` in the file `path`. `options` are the keys of `TableFormat`."""
     from dielast.simulate.readers.columns import Columns, named_lines
-    from dielast.simulate.readers.noise import is_noisy, smoothed
     from dielast.simulate.readers.table_format import TableFormat
 
     form = TableFormat.parse(options, "loading")
@@ -56,17 +55,18 @@ def read_loading(path: Path, options: Mapping[str, Any], specimen: Any = None) -
         raise InputError(f"{columns.missing(name)}: {{{name}: NAME}}, or {{{name}: null}} if there is none")
     loads = {} if stretch is None else {"stretch": stretch}
     loads |= {} if "voltage" in absent else {"voltage": columns.voltage()}
+    is_slow = bool(getattr(specimen, "fe_problem", None))
+    for name, values in loads.items():
+        loads[name] = columns.prescribed(name, separate_repeats(time), values, is_slow, "loading.smooth=")
     doubts = [*columns.doubts]
     if columns.lost:
         doubts.append(f"a reading is lost in {named_lines(columns.lost)}, which the loading leaves out")
-    for name, values in loads.items():
-        if form.smooth:
-            loads[name] = smoothed(separate_repeats(time), values, form.smooth)
-        elif getattr(specimen, "fe_problem", None) and is_noisy(values):
-            doubts.append(
-                f"the {name} is noisy, so nearly every row is a breakpoint, and finite elements are slow. "
-                f"Filter it with a width in s, as in loading.smooth={10 * (time[-1] - time[0]) / len(time):.1g}"
-            )
+    # Under its own name, or under none, a column has the unit that the manual gives it.
+    doubts += [
+        f"{columns.label(name)!r} has no unit, so it was read in {unit}. Confirm or correct that with `units`"
+        for name, unit in columns.units_used.items()
+        if name in columns.units_assumed and unit != "1" and columns.label(name).casefold() not in ("", name)
+    ]
     for doubt in doubts:
         warnings.warn(f"{path}: {doubt}.", InputWarning, stacklevel=2)
     return Table.from_arrays(time, **loads)

@@ -1,7 +1,7 @@
-"""Times that are written as clock readings, with or without a date."""
+"""Times as clocks write them: as readings with or without a date, as counts since an epoch, and too coarsely."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import date
 
@@ -9,6 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 _DAY = 86_400.0
+_UNIX_TIMES = (1e9, 4.1e9)  # s; the years 2001 to 2099
+_SPREADSHEET_DAYS = (36_526, 73_050)  # the years 2000 to 2099
+# Of a column's range. With 20% of a ramp in each stamp the stress was 3% off, so this much is well below any noise.
+_NEGLIGIBLE = 0.01
 _CLOCK = re.compile(
     r"(?:(?P<date>\d{1,4}[-./]\d{1,2}[-./]\d{1,4})[ T]+|(?P<days>\d+) days?, )?"
     r"(?P<first>\d{1,4}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?(?P<fraction>[.,]\d+)?"
@@ -37,6 +41,56 @@ def clock_times(cells: Sequence[str], unit: float | None) -> NDArray[np.float64]
     passes_midnight = (np.diff(seconds) < -0.9 * _DAY) & (seconds[:-1] < _DAY)
     seconds[1:] += _DAY * np.cumsum(passes_midnight)
     return seconds if seconds[0] < 3600 and not readings[0]["half"] else seconds - seconds[0]
+
+
+def evident_unit(times: NDArray[np.float64]) -> str | None:
+    """The unit of `times` (n,) that state none, if they count from 1970. Raises `ValueError` for another epoch."""
+    for unit, per_second in (("s", 1.0), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
+        if _UNIX_TIMES[0] <= times[0] / per_second < _UNIX_TIMES[1]:
+            return unit
+    if times[0] >= _UNIX_TIMES[1]:
+        raise ValueError(
+            f"a time of {times[0]:.4g} counts a clock's ticks: give their unit, as in units: {{time: ms}}"
+        )
+    if _SPREADSHEET_DAYS[0] <= times[0] < _SPREADSHEET_DAYS[1] and np.ptp(times) < 1:
+        raise ValueError(
+            f"a time of {times[0]:.10g} could be in seconds, or a spreadsheet's date in days: give "
+            "units: {time: s}, and for days also scale: {time: 86400}"
+        )
+    return None
+
+
+def is_coarsely_stamped(
+    time: NDArray[np.float64], columns: Iterable[NDArray[np.float64]]
+) -> NDArray[np.bool_]:
+    """The rows (n,) that repeat a `time` (n,) because the clock has too few digits, and not because a column jumps.
+
+    A jump takes two rows, and breaks the course of a column (n,). A coarse clock gives most of its times to more rows
+    than that, or repeats one where every column that changes goes on as it did.
+    """
+    is_repeat = np.diff(time) == 0
+    if not is_repeat.any():
+        return np.zeros(len(time), bool)
+    _, firsts, counts = np.unique(time, return_index=True, return_counts=True)
+    is_crowded = np.median(counts) > 2
+    goes_on, jumps = np.zeros((2, len(is_repeat)), bool)
+    for values in columns:
+        steps, least = np.diff(values), _NEGLIGIBLE * np.ptp(values)
+        spans = np.maximum.reduceat(values, firsts) - np.minimum.reduceat(values, firsts)
+        if is_crowded and spans.max() > least:
+            return np.append(False, is_repeat)
+        around = np.pad(steps, 1)
+        is_alike = np.maximum(np.abs(around[:-2] - steps), np.abs(around[2:] - steps)) < np.abs(steps) / 2
+        goes_on |= is_alike & (np.abs(steps) > least)
+        jumps |= ~is_alike & (np.abs(steps) > least)
+    return np.append(False, is_repeat & goes_on & ~jumps)
+
+
+def mean_interval(time: NDArray[np.float64]) -> float:
+    """The time between the rows of a coarse clock (n,), from the first rows of its whole ticks."""
+    stamps, firsts = np.unique(time, return_index=True)
+    whole = int(len(stamps) > 2)  # the log may have begun late in the first tick
+    return float((stamps[-1] - stamps[whole]) / (firsts[-1] - firsts[whole]))
 
 
 def _seconds(reading: re.Match[str], unit: float | None) -> float:

@@ -27,12 +27,16 @@ _NAME_BEFORE_UNIT = re.compile(r"^\w+:\s*")  # as in CH1:V
 
 @dataclass(frozen=True)
 class Layout:
-    """The rows above the data that describe it, where each quantity is, and the data."""
+    """The rows above the data that describe it, where each quantity is, and the data.
+
+    `settings` are the units to which an oscilloscope's notes say that it was set, each as a row of one cell.
+    """
 
     header: Row | None
     units: Row | None
     positions: dict[Quantity, list[int]]
     data: list[Row]
+    settings: dict[Quantity, Row]
 
     def position_of(self, name: str) -> int | None:
         """The column with this header."""
@@ -87,9 +91,10 @@ def find_layout(
     data = _joined(path, below[1:] if units else below, rows[best], below[0] if units else None, found[best])
     return Layout(
         top[best],
-        units or _units_above(rows[:best], found[best]),
+        units or _units_above(rows[:best]),
         found[best],
         _without_notes(data, found[best]),
+        _units_of_scope(rows[:best], top[best], found[best]),
     )
 
 
@@ -117,7 +122,8 @@ def _by_position(
         data = _joined(path, data, written[header.line], units and written[units.line], positions)
     # Some oscilloscopes write their notes beside the first rows of data.
     notes = rows[: start if columns[0] else len(top)]
-    return Layout(header, units or _units_above(notes, positions), positions, _without_notes(data, positions))
+    settings = _units_of_scope(notes, header, positions)
+    return Layout(header, units or _units_above(notes), positions, _without_notes(data, positions), settings)
 
 
 def _symbols_of_frequency(header: Row, below: Row) -> list[int]:
@@ -135,27 +141,31 @@ def _sampling_columns(header: Row) -> tuple[int, int] | None:
     return (labels.index("start"), labels.index("increment")) if {"start", "increment"} <= {*labels} else None
 
 
-def _units_of_scope(rows: list[Row], positions: Mapping[Quantity, list[int]]) -> Row | None:
-    """An oscilloscope's notes as a row of units. One vertical unit holds for all channels."""
+def _units_of_scope(
+    rows: list[Row], header: Row | None, positions: Mapping[Quantity, list[int]]
+) -> dict[Quantity, Row]:
+    """The units in an oscilloscope's notes. If they cannot be dealt out to the channels, each gets all."""
     notes = {plain_name(row.cells[0]).rstrip(":"): row for row in rows}
-    cells, line = [""] * (1 + max(map(max, positions.values()), default=0)), None
+    labels = enumerate(header.cells if header else ())
+    channels = [i for i, label in labels if i and label and quantity_named(label) != "time"]
+    settings = {}
     for quantity, (index, *_) in positions.items():
         if note := notes.get("horizontal units" if quantity == "time" else "vertical units"):
-            own = note.cell(index) if index and not _is_value(note.cell(index)) else ""
-            cells[index], line = _NAME_BEFORE_UNIT.sub("", own or note.cell(1)), note.line
-    return None if line is None else Row(line, cells)
+            # A note may repeat its name for each channel, and rows of data may stand beside it.
+            written = (cell for cell in note.cells if cell and cell != note.cells[0] and not _is_value(cell))
+            units = [_NAME_BEFORE_UNIT.sub("", cell) for cell in written]
+            if index in channels and len(units) == len(channels):
+                units = [units[channels.index(index)]]
+            settings[quantity] = Row(note.line, [", ".join(dict.fromkeys(units))])
+    return settings
 
 
-def _units_above(rows: list[Row], positions: Mapping[Quantity, list[int]]) -> Row | None:
+def _units_above(rows: list[Row]) -> Row | None:
     """A row of units before the header, as LabVIEW writes it. Its first cell is a label, and no unit."""
     labelled = [
         row for row in rows if plain_name(row.cells[0]).rstrip(":") in _UNITS_LABELS and len(row.cells) > 2
     ]
-    return (
-        Row(labelled[-1].line, ["", *labelled[-1].cells[1:]])
-        if labelled
-        else _units_of_scope(rows, positions)
-    )
+    return Row(labelled[-1].line, ["", *labelled[-1].cells[1:]]) if labelled else None
 
 
 def _joined(

@@ -7,8 +7,11 @@ from numpy.typing import NDArray
 
 LEAST_ROWS = 20  # a shorter table is no log, and each of its rows is meant
 MOST_LOST = 0.05  # of the rows
-NO_READING = re.compile(r"|[-+]?(nan|inf|f{4,})|#?n/?a|-+|null|ovld|overflow", re.IGNORECASE)
-OUT_OF_RANGE = re.compile(r"[-+]?(9{3,}([.,]9*0*)?|9[.,]9\d*[eE]\+?0?37)")
+OVERLOAD = 9.9e37  # what instruments write for infinity
+NO_READING = re.compile(
+    r"|[-+]?(nan|inf|f{4,}|9[.,]9\d*e\+?0?37)|#?n/?a|-+|null|ovld|overflow", re.IGNORECASE
+)
+OUT_OF_RANGE = re.compile(r"[-+]?9{3,}([.,]9*0*)?")
 _LONGEST_RUN, _NEIGHBOURS = 3, 3  # rows
 _FAR, _NOTABLE = 10.0, 0.05  # times the scatter of the neighbours, and times the range of the column
 
@@ -39,3 +42,21 @@ def out_of_line(
         is_sampled = np.ptp(steps[first - 2 : end + 1]) <= steps[first - 2 : end + 1].mean()
         is_lost[first:end] = is_sampled and abs(values[first] - line(first)) > max(_FAR * scatter, least)
     return is_lost
+
+
+def may_be_meant(
+    values: NDArray[np.float64], is_lone: NDArray[np.bool_], voltage: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """Those lone zeros (row,) of a column (row,) that may be real.
+
+    All may be if they are many, or if the column also falls to zero at once elsewhere, as a drive of two levels does.
+    A single one may be if the `voltage` (row,) leaves its course in the same row.
+    """
+    if not is_lone.any():
+        return is_lone
+    falls = (values[1:] == 0) & ~is_lone[1:] & (np.abs(values[:-1]) > np.ptp(values) / 2)
+    if falls.any() or is_lone.mean() > MOST_LOST:
+        return is_lone
+    rows = np.arange(len(values))
+    course = np.interp(rows, rows[~is_lone], voltage[~is_lone])
+    return is_lone & (np.abs(voltage - course) > _NOTABLE * np.abs(voltage).max())

@@ -119,8 +119,12 @@ def remoteness(label: str) -> int:
 
 def stated_unit(label: str, quantity: Quantity) -> str:
     """The unit in the header of a column of `quantity`. What follows its name counts, as in `force_lb`."""
+    if plain_name(label) == plain_name(quantity) or plain_name(label) in _vendors_names():
+        return ""
+    if len(label) > 1 and unit_factor(quantity, label):  # such as Second or Volt; one letter is a symbol
+        return label
     name, unit = split_label(label, quantity)
     suffixed = re.fullmatch(r"(.+)[\s_]([^\W\d_]+)", name)
     if not unit and suffixed and not quantity_named(name) and quantity_named(suffixed[1]) == quantity:
         return suffixed[2]
-    return "" if plain_name(label) in _vendors_names() or label == quantity else unit
+    return unit

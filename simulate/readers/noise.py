@@ -11,6 +11,7 @@ from scipy.linalg import solveh_banded
 
 type Vector = NDArray[np.float64]
 
+RESHAPED = 0.05  # of a load's range; a filter that moves a row by more has likely taken more than noise
 _NEGLIGIBLE = 1e-4  # of a load's range; less noise makes no breakpoints for finite elements
 _LEAST_ROWS = 100
 _ORDER = 6  # of the differences; those of a sine with ten rows a period are 0.2% of its amplitude as noise
@@ -28,18 +29,20 @@ def noise_of(values: Vector) -> float:
 
 
 def is_noisy(values: Vector) -> bool:
+    """Whether a curve (row,) has a kink in most rows. Only its maker knows if that is noise or a fast signal."""
     return bool(noise_of(values) > _NEGLIGIBLE * np.ptp(values))
 
 
-def smoothed(time: Vector, values: Vector, width: float = 0.0) -> Vector:
+def smoothed(time: Vector, values: Vector, width: float) -> Vector:
     """`values` (row,) at strictly rising times, moved onto a polygon that is fitted to them by least squares.
 
-    It has a corner wherever their moving average over `width` in s bends by more than the noise explains.
+    It has a corner wherever their moving average over `width` in s bends by more than the noise explains. Only what
+    is faster than `width` counts as noise.
     """
-    if not np.ptp(values):
+    if not np.ptp(values) or width < 2 * np.diff(time).min():
         return values
     averaged = _moving_average(time, values, width)
-    noise = max(noise_of(values), 1.48 * float(np.median(np.abs(values - averaged))))
+    noise = 1.48 * float(np.median(np.abs(values - averaged)))
 
     def corner_between(first: int, last: int) -> list[int]:
         if last - first < 2 or time[last] - time[first] < width / 2:
@@ -65,6 +68,15 @@ def smoothed(time: Vector, values: Vector, width: float = 0.0) -> Vector:
         corners = [*kept, corners[-1]]
     heights = _heights(time, values, np.array(corners))
     return np.interp(time, time[corners], heights.clip(values.min(), values.max()))
+
+
+def harmless_width(time: Vector, values: Vector) -> float:
+    """A width in s of ten, five or three rows: the largest that leaves `values` (row,) their shape, or the least."""
+    *wider, least = (float(f"{rows * np.median(np.diff(time)):.1g}") for rows in (10, 5, 3))
+    limit = RESHAPED * np.ptp(values)
+    return next(
+        (width for width in wider if np.abs(smoothed(time, values, width) - values).max() <= limit), least
+    )
 
 
 def _moving_average(time: Vector, values: Vector, width: float) -> Vector:

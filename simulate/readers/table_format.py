@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, field_validator
 
 from dielast.simulate.readers.quantities import Quantity, kind_of
-from dielast.simulate.settings import Count, Positive, Real, Settings
+from dielast.simulate.settings import Count, NonNegative, Positive, Real, Settings
 
 # YAML turns a unit of 1 or a sheet called 2024 into a number.
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
@@ -26,7 +26,7 @@ class TableFormat(Settings):
     negate: tuple[Quantity, ...] | None = None
     scale: dict[Quantity, Real] | None = None
     interval: Positive | None = None
-    smooth: Positive | None = None
+    smooth: NonNegative | None = None
 
     @field_validator("scale")
     @classmethod

@@ -1,5 +1,6 @@
 """The curve that is wanted, from a user's table."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,24 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.cases.loading import separate_repeats
-from dielast.simulate.errors import InputError
+from dielast.simulate.errors import InputError, InputWarning
 from dielast.simulate.readers.cells import read_rows
 from dielast.simulate.readers.columns import Columns
 from dielast.simulate.readers.layout import MAX_NOTES, is_called
-from dielast.simulate.readers.names import stated_unit
-from dielast.simulate.readers.quantities import Quantity
 from dielast.simulate.readers.table_format import TableFormat
 from dielast.surrogates.data.domain import Domain
-
-# The reader's quantity that has the units of a curve. It has none for a charge or a current, which are plain numbers.
-_READ_AS: dict[str, Quantity] = {
-    "1": "strain",
-    "mm": "displacement",
-    "mN": "force",
-    "kV": "voltage",
-    "nC": "tan_delta",
-    "nA": "tan_delta",
-}
 
 
 @dataclass(frozen=True)
@@ -71,26 +60,29 @@ def read_target(
         raise InputError(
             "table.columns must be pairs such as {time: t}, because the target is found by its name"
         )
+    if form.smooth:
+        raise InputError("table.smooth filters loads, and a target is followed as it is: leave it out")
+    headers = form.columns or {}
     labels = [
         cell.lstrip("# ") for row in read_rows(path, form.worksheet)[0][:MAX_NOTES] for cell in row.cells
     ]
-    name = name or next((each for each in names if any(is_called(label, each) for label in labels)), None)
+    name = name or next((each for each in names if headers.get(each)), None)
+    name = name or next(
+        (each for each in names if each not in headers and any(is_called(label, each) for label in labels)),
+        None,
+    )
     if name is None:
         raise InputError(f"{path}: no column is named after a curve of the model: {', '.join(names)}")
     output = domain.outputs[name]
-    quantity: Quantity = "stretch" if name == "stretch" else _READ_AS[output.unit]
-    is_plain = quantity == "tan_delta"
-    units = (form.units or {}) | ({quantity: "1"} if is_plain else {})
-    columns = Columns(
-        path, form.replace(columns={**(form.columns or {}), quantity: name}, units=units or None)
-    )
-    if is_plain and (unit := stated_unit(columns.label(quantity), quantity)) not in ("", output.unit):
-        raise InputError(f"{path}: give {name} in {output.unit}, not in {unit}")
-    time, values = separate_repeats(columns.time()), columns[quantity]
+    columns = Columns(path, form.replace(columns={name: name, **headers}), is_measured=name in headers)
+    values = columns[name]
     if output.rest:
         columns.refuse((values < 0.3) | (values > 20), f"{name} is a ratio of lengths, which is 1 at rest")
-    is_prescribed = "stretch" in domain.regime.loads and columns.stretch_source() != quantity
+    is_prescribed = "stretch" in domain.regime.loads and name != "stretch"
     stretch = columns.stretch() if is_prescribed else None
+    time = separate_repeats(columns.time())
+    for doubt in columns.doubts:
+        warnings.warn(f"{path}: {doubt}.", InputWarning, stacklevel=2)
     if start is not None and start >= time[-1]:
         raise InputError(f"start={start:g} is not before the end of the target, at {time[-1]:g} s")
     stretch = np.ones_like(time) if stretch is None else stretch

@@ -90,7 +90,14 @@ def test_a_ringing_cone_gives_its_numbers_which_other_verbs_take(tests_file, ref
         "voltage": log["voltage"] + 3 * noise[0],
         "laser": log["deflection"] - 9 + noise[1],
     }
-    guess = {"mass": 26, "resistance": 30, "leakage": 1000, "cells": [6, 1], "offset": "deflection"}
+    guess = {
+        "mass": 26,
+        "resistance": 30,
+        "leakage": 1000,
+        "cells": [6, 1],
+        "offset": "deflection",
+        "smooth": 0.003,
+    }
     path = tests_file(CONE | guess | {"file": file, "columns": {"deflection": "laser"}})
     calibration = calibrate(path, SILICONE, Search(fit=("specimen.mass", "specimen.resistance")))
     write_calibration(calibration, tmp_path)

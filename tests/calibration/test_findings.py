@@ -75,13 +75,19 @@ def test_a_blocked_force_on_a_relaxed_film(tests_file):
         read_tests(tests_file(listed | {"stretch": 1}))
 
 
-def test_softening_is_named_and_gives_no_viscosity():
-    calibration = calibrate(
-        LOGS / "mullins/tests.yaml", ELASTIC.replace(jm=100), Search(branches="auto", starts=1)
-    )
-    (warning,) = warnings_of(calibration)
-    assert "Mullins" in warning and "`rows`" in warning and not calibration.material.branches
-    assert calibration.comparisons[0].test.left_out == ((2, 42, "the rubber is still softening"),)
+def test_softening_is_refused_and_each_cure_works(tests_file):
+    cures = r"Mullins.*compared_rows: \[43, 82\].* rows: \[null, 12\].*compared_rows: \[null, null\]"
+    with pytest.raises(InputError, match=cures):
+        read_tests(LOGS / "mullins/tests.yaml")
+    cycles = {"file": LOGS / "mullins/cycles.csv", "mode": "uniaxial"}
+    softened = tests_file(cycles | {"compared_rows": [43, 82]})
+    calibration = calibrate(softened, ELASTIC.replace(jm=100), Search(branches="auto", starts=1))
+    assert not warnings_of(calibration) and not calibration.material.branches
+    assert calibration.comparisons[0].test.left_out == ((2, 42, "outside `compared_rows`"),)
+    for cure, compared in (({"rows": [None, 12]}, 11), ({"compared_rows": [None, None]}, 81)):
+        assert np.count_nonzero(read_tests(tests_file(cycles | cure))[0].weights) == compared
+    with pytest.raises(InputError, match="leaves no line"):
+        read_tests(tests_file(cycles | {"compared_rows": [90, None]}))
 
 
 def test_softening_is_told_from_viscosity():

@@ -71,14 +71,14 @@ def test_noise_is_not_counted_as_travel():
 def test_a_sheets_displacement_counts_from_the_gripped_length(tests_file):
     sheet = {"mode": "sheet", "width": 100, "length": 70, "thickness": 1, "prestretch": 4}
     (test,) = read_tests(
-        tests_file({"file": {"time": [0, 9], "displacement": [0, 35], "force": [0, 9]}} | sheet)
+        tests_file({"file": {"time": [0, 9], "displacement": [0, 35], "force (mN)": [0, 9]}} | sheet)
     )
     assert test.loading.history().stretch.tolist() == [1, 2]
 
 
 def test_a_sheets_long_log_is_averaged(tests_file):
     time = np.linspace(0, 10, 5000)
-    file = {"time": time, "stretch": 1 + time / 10, "force": 300 * time}
+    file = {"time": time, "stretch": 1 + time / 10, "force (mN)": 300 * time}
     sheet = {"mode": "sheet", "width": 100, "length": 70, "thickness": 1, "prestretch": 1}
     (test,) = read_tests(tests_file({"file": file} | sheet))
     assert len(test.measured) == 500

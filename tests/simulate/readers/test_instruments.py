@@ -1,5 +1,6 @@
 """Loadings as oscilloscopes, amplifiers and lasers write them."""
 
+import re
 import warnings
 
 import numpy as np
@@ -161,7 +162,7 @@ NOISE = 0.005 * np.random.default_rng(0).normal(size=len(TIME))
 @pytest.mark.parametrize(
     ("clean", "noise", "width", "corners"),
     [
-        (1.0 * (np.abs(TIME - 5) < 2), NOISE, 0.0, 10),
+        (1.0 * (np.abs(TIME - 5) < 2), NOISE, 0.006, 10),
         (np.sin(3 * TIME) / 2, NOISE, 0.02, 120),
         (np.interp(TIME, [1, 2, 7, 8], [0, 1, 1, 0]), 0.02 * np.sin(100 * np.pi * TIME), 0.1, 10),
     ],
@@ -171,3 +172,95 @@ def test_smoothing_keeps_the_shape_with_few_corners(clean, noise, width, corners
     found = smoothed(TIME, clean + noise, width)
     assert np.abs(found - clean).max() < 0.01 and (found - clean).std() < 0.4 * noise.std()
     assert len(find_breakpoints(TIME, found[None], 1e-3)) <= corners
+
+
+SCREEN = "Record Length,Analog:2,\nVertical Units,{},,\nHorizontal Units,us,\nSource,CH1\n"
+REPEATED = (
+    "Channel,CH1,,Channel,CH2\nHorizontal Units,s,,Horizontal Units,s\nVertical Units,A,,Vertical Units,V\n"
+)
+BY_NAME = {"time": "Second", "voltage": "Value", "stretch": None}
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (SCREEN.format("CH1:V") + "Second,Value\n0,0\n14,3000", {"columns": BY_NAME}),
+        (SCREEN.format("CH1:V") + "Second,Value\n0,0\n14,3", {"columns": BY_NAME, "units": {"voltage": "kV"}}),
+        (SCREEN.format("CH1:A, CH2:V")[:-1] + ",CH2\nSecond,Value,Value\n0,0,0\n14,7,3000",
+         {"columns": ["time", None, "voltage"]}),
+        (SCREEN.format("CH1:V") + "TIME,CH1\n0,0\n14,3000", IN_ORDER | {"units": {"time": "s"}}),
+        (REPEATED + "TIME,CH1,CH2\n0,0,0\n14,7,3000", {"columns": {"voltage": "CH2", "stretch": None}}),
+        (REPEATED + "TIME,CH1,,TIME,CH2\n0,0,,0,0\n14,7,,14,3000", {"columns": [None, None, None, "time", "voltage"]}),
+        (REPEATED + "TIME,CH2\n0,0\n14,3000", IN_ORDER | {"units": {"voltage": "V"}}),
+        ("time,voltage\n45000,0\n45000.000162037037,3", {"units": {"time": "s"}, "scale": {"time": 86400}}),
+        ("time,voltage\n5e10,0\n50000014000,3", {"units": {"time": "ms"}}),
+        ('time "my note" voltage\n0 7 0\n14 7 3', {"columns": {"stretch": None}}),
+    ],
+)  # fmt: skip
+def test_the_cures_and_the_settings_of_an_oscilloscope_give_14_seconds_and_3_kV(read, text, options):
+    history = read(text, **options)
+    assert (np.ptp(history.time), history.voltage[-1]) == pytest.approx((14, 3))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (SCREEN.format("CH1:V") + "TIME,CH1\n0,0\n14,3000", IN_ORDER, "line 3: 'us' may be .* units: {time: s}"),
+        (REPEATED + "TIME,CH2\n0,0\n14,3000", IN_ORDER, "line 3: 'A, V' is not a unit of voltage: set `units`"),
+        ("time,voltage\n45000,0\n45000.000162037037,3", {}, "date in days.*scale: {time: 86400}"),
+        ("time,voltage\n5e10,0\n50000014000,3", {}, "ticks.*units: {time: ms}"),
+        ("time my note voltage\n0 7 0\n14 7 3", {}, "line 1: .* 4 names, but the rows have 3 cells: put quotes"),
+        ("time note voltage x\ns - kV m\n0 0 7\n14 3 7", {}, "line 1: .*delete the name and the unit"),
+        ("time,voltage\n1,0,0\n2,14,3", {}, "line 1: .*give each column a name"),
+        ("time,voltage\n0,0\n1,3\n2,9.9E+37", {}, "line 4: .*mark for no reading"),
+    ],
+)  # fmt: skip
+def test_what_can_be_read_in_two_ways_is_refused(read, text, options, message):
+    with pytest.raises(InputError, match=message):
+        read(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message", "cure"),
+    [
+        ("time,U\n0,0\n1,3", {"columns": {"voltage": "U"}}, "'U' has no unit.* in kV", {"units": {"voltage": "kV"}}),
+        ("time,strain,displacement\n0,0,0\n1,1,5", {"length": 9}, "`length` has no effect.*{strain: null}",
+         {"columns": {"strain": None, "voltage": None}}),
+        ("time,voltage\n1931245200000000,0\n1931245214000000,3", {}, "Unix time in us", {"units": {"time": "us"}}),
+    ],
+)  # fmt: skip
+def test_what_is_assumed_is_reported_until_it_is_confirmed(read, text, options, message, cure):
+    with pytest.warns(InputWarning, match=message):
+        read(text, **options)
+    read(text, **options | cure)
+
+
+@pytest.mark.parametrize("rows_per_second", [1.3, 2, 2.5, 5, 40])
+def test_a_coarse_clock_is_refused_with_its_interval(read, rows_per_second):
+    time = (np.arange(round(30 * rows_per_second)) + 0.5) / rows_per_second
+    log = {"time": time // 1, "voltage": np.abs(time - 15) / 5}
+    with pytest.raises(InputError, match="too few digits") as refusal:
+        read(log)
+    interval = float(re.search(r"`interval`: ([\d.]+)\. ", str(refusal.value))[1])
+    assert read(log, interval=interval).time == pytest.approx(time - time[0], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"time": np.arange(1, 41) // 2, "voltage": np.arange(40) // 2 / 10},
+        {"time": np.arange(1, 41) // 2, "voltage": np.arange(40) % 2},
+        {"time": [0, 1, 1, 1, 2], "stretch": [1, 1, 2, 2, 2], "voltage": [0, 0, 0, 3, 3]},
+        {"time": [0, 1, 1.000001, 2], "voltage": [0, 1, 2, 3]},
+    ],
+    ids=["stairs", "a sawtooth", "two jumps at once", "a jump within a ramp"],
+)
+def test_jumps_are_no_coarse_clock(read, table):
+    assert read(table).time == pytest.approx(table["time"], abs=1e-8)
+
+
+@pytest.mark.parametrize("pattern", ["1111110" * 6, "1111101111" + "0" * 10 + "1" * 20])
+def test_a_drive_of_two_levels_loses_no_row(read, pattern):
+    strain = [0.1 * int(bit) for bit in pattern]
+    with pytest.warns(InputWarning, match="drops to 0 for a moment"):
+        assert read({"time": np.arange(len(strain)), "strain": strain}).stretch - 1 == pytest.approx(strain)

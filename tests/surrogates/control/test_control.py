@@ -196,7 +196,7 @@ def test_a_target_out_of_reach_is_named(text, keys, cause, control, tmp_path):
             "no column is named after a curve of the model: actuation, charge",
         ),
         ("time,actuation\n0,0\n2,0.1\n", [], "line 2: actuation is a ratio of lengths"),
-        ("time,charge (uC)\n0,0\n2,1\n", [], "give charge in nC"),
+        ("time,charge (mm)\n0,0\n2,1\n", [], "not a unit of charge"),
         (STEP, ["curve=force"], "curve=force: the model has actuation, charge"),
         (STEP, ["start=200"], "not before the end of the target"),
         (STEP, ["specimen.thikness=1"], "specimen.thikness is not a known key"),
