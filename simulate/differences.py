@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dielast.simulate.channels import STRETCH, VOLTAGE
 from dielast.simulate.result import Result
 
 type Array = NDArray[np.float64]
 BEFORE_AN_EARLY_END = 0.9  # of the time up to it; nearer to an instability, curves are too steep to judge
 _SHAPES = ("mm", "1")  # the units of curves that count against their change, and not against their peak
 LEAST_MOTION = 0.01  # of the peak; a smaller change is within the noise of a solve
-_GIVEN = ("time", "voltage")
 
 
 def _compared(one: Array, other: Array, is_whole: bool) -> list[NDArray[np.intp]]:
@@ -38,7 +38,8 @@ def scales_of(results: Sequence[Result], displacement: float = 0.0) -> dict[str,
     A curve that symmetry keeps at zero holds only noise, so the curves of one unit share their scale. All forces may
     vanish, so they count against no less than a share of one that would store the body's energy.
     """
-    units = {name: unit for name, unit in results[0].units.items() if name not in _GIVEN}
+    given = {each.name: each.unit for each in (VOLTAGE, *results[0].channels.further_loads)}
+    units = {name: unit for name, unit in results[0].units.items() if name not in ("time", *given)}
     units = {name: unit for name, unit in units.items() if all(name in each.curves for each in results)}
     peaks, motions, energy = defaultdict(float, mm=displacement), defaultdict[str, float](float), 0.0
     for result in (each for each in results if len(each.time)):
@@ -46,7 +47,8 @@ def scales_of(results: Sequence[Result], displacement: float = 0.0) -> dict[str,
             curve = result.curves[name]
             peaks[unit] = max(peaks[unit], np.abs(curve).max())
             motions[unit] = max(motions[unit], np.abs(curve - curve[0]).max())
-        peaks["kV"] = max(peaks["kV"], np.abs(result.curves.get("voltage", 0.0)).max())
+        for name, unit in given.items():
+            peaks[unit] = max(peaks[unit], np.abs(result.curves.get(name, 0.0)).max())
         energy = max(energy, np.ptp(result.curves.get("stored_energy", 0.0)))
     peaks["mN"] = max(peaks["mN"], LEAST_MOTION * energy / (peaks["mm"] or np.inf))
     return {
@@ -83,10 +85,9 @@ def critical_difference(one: Result, other: Result) -> float:
     """The difference of the loads at which both have stopped early, as a share of the larger."""
 
     def loads(result: Result) -> Array:
-        extension = result.stretch[-1] - 1 if len(result.time) else 0.0
-        return np.array(
-            [result.critical_voltage or 0.0, extension, result.statistics.get("carried_share", 1.0)]
-        )
+        others = (STRETCH, *result.channels.further_loads)
+        last = [result.curves[each.name][-1] - each.rest if len(result.time) else 0.0 for each in others]
+        return np.array([result.critical_voltage or 0.0, *last, result.statistics.get("carried_share", 1.0)])
 
     if "ok" in (one.status, other.status):
         return 0.0

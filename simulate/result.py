@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from dielast.simulate.channels import CHARGE, COMMON_LOADS, FORCE, Channels
+
 Status = Literal["ok", "unstable", "failed"]
 CellType = Literal["tetra10", "hexahedron27", "triangle6", "quad9"]
 CELL_TYPES: dict[int, CellType] = {10: "tetra10", 27: "hexahedron27", 6: "triangle6", 9: "quad9"}  # by nodes
@@ -14,10 +16,7 @@ CELL_TYPES: dict[int, CellType] = {10: "tetra10", 27: "hexahedron27", 6: "triang
 # Every result has these curves, in this order. A sheet or a user's mesh adds more after them.
 CURVE_UNITS = {
     "time": "s",
-    "stretch": "1",
-    "voltage": "kV",
-    "force": "mN",
-    "charge": "nC",
+    **{each.name: each.unit for each in (*COMMON_LOADS, FORCE, CHARGE)},
     "stored_energy": "uJ",
     "dissipated_energy": "uJ",
     "work": "uJ",
@@ -28,6 +27,12 @@ TRUE_FIELD_UNIT = "kV/mm"
 # Every solve gives these, but a stored case may lack them.
 ADDED_FIELD_UNITS = {"electric_field": TRUE_FIELD_UNIT}
 STRESS_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
+# A channel of a user's is a curve, a column of exports and an argument of a model, so it cannot be called as these are.
+TAKEN_NAMES = (
+    *CURVE_UNITS, *FIELD_UNITS, *ADDED_FIELD_UNITS, "kinetic_energy", "true_field", "film_voltage", "current",
+    "case", "split", "status", "reason", "message", "points", "cells", "region", "electrode", "table",
+    "parameters", "state", "dt", "criticality", "criticality_upper",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -79,11 +84,16 @@ class Result:
     )
     units: Mapping[str, str] = field(default_factory=lambda: dict(CURVE_UNITS))
     fields: Fields | None = None
-    critical_voltage: float | None = None  # kV, where the case is unstable
+    critical_voltage: float | None = (
+        None  # kV, where the case is unstable; of several, the largest in magnitude
+    )
     statistics: Mapping[str, float] = field(default_factory=dict)  # counts, and times named `seconds…`
     notes: Mapping[str, str] = field(default_factory=dict)  # what is worth knowing, as sentences by name
     # Each curve's value of the largest magnitude on the whole path, which may lie between its rows.
     peaks: Mapping[str, float] = field(default_factory=dict)
+    channels: Channels = field(
+        default_factory=Channels, repr=False
+    )  # which curves are its loads and its responses
     # What `until` needs for that: by curve, the times in s and the values (n, 2) that were its peak so far, beside
     # those of the rows. They are not stored.
     peaks_so_far: Mapping[str, NDArray[np.float64]] = field(default_factory=dict, repr=False)

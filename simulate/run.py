@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dielast.simulate.cases.case import ELECTRIC_UNITS, Case
+from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.loading import Table
 from dielast.simulate.cases.solvers import FINEST_TOLERANCE, Adaptive
 from dielast.simulate.constitutive.material import VHB4910
@@ -25,7 +25,8 @@ def solve(case: Case, *, progress: Callable[[float], None] | None = None) -> Res
     """
     result, finer = _solve(case, progress)
     if result.critical_voltage:
-        peak = float(np.abs(case.loading.history().voltage).max())
+        loads = case.loading.history().loads
+        peak = float(np.abs([loads[each.name] for each in case.channels.voltages]).max())
         if peak > _FAR_BEYOND * abs(result.critical_voltage):
             verdict, *clauses = result.message.split("; ")
             result = replace(result, message="; ".join([verdict, in_volts(peak), *clauses]))
@@ -40,20 +41,18 @@ def solve_finer(case: Case, progress: Callable[[float], None] | None = None) -> 
 
 
 def _with_unpowered(case: Case, result: Result, finer: Geometry | None) -> Result:
-    """`result` with the mechanical outputs of the same history at zero voltage, if that runs to its end.
+    """`result` with the mechanical outputs of the same history with no electric load, if that runs to its end.
 
     The voltage's effect is a small difference, so both are solved on the same cells, which may be `finer` ones.
     """
-    history, config = case.loading.history(), case.specimen.config(case.material)
-    if (
-        case.specimen.symmetries(config).is_settled
-        and (history.stretch == 1).all()
-        and not history.voltage[0]
-    ):
+    history, (loads, responses) = case.loading.history(), case.channels
+    electric, mechanical = ([each for each in loads if each.is_odd == is_odd] for is_odd in (True, False))
+    is_settled = case.specimen.symmetries(case.specimen.config(case.material)).is_settled
+    if is_settled and not (history.applies(*mechanical) or history.at(history.time[:1]).applies(*electric)):
         curves = {name: np.full_like(values, values[0]) for name, values in result.curves.items()}
     else:
         time = np.union1d(history.time[history.time < result.time[-1]], result.time)
-        loading = Table.from_arrays(time, np.interp(time, history.time, history.stretch))
+        loading = Table.from_arrays(**history.at(time).scaled(electric, 0.0).columns)
         twin = _solve_as_posed(case.replace(loading=loading, solver=case.solver.replace(frames=0)), finer)
         if twin.reason == OUT_OF_MEMORY.reason:
             return twin
@@ -61,11 +60,7 @@ def _with_unpowered(case: Case, result: Result, finer: Geometry | None) -> Resul
             note = f"It has no curves without its voltage, since that solve ended early: {twin.message}."
             return replace(result, notes={**result.notes, "unpowered_failed": note})
         curves = {name: values[np.searchsorted(time, result.time)] for name, values in twin.curves.items()}
-    names = [
-        name
-        for name in case.specimen.outputs(config, result.curves)
-        if result.units[name] not in ELECTRIC_UNITS
-    ]
+    names = [each.name for each in responses if not each.is_odd]
     return replace(
         result,
         curves={**result.curves, **{UNPOWERED + name: curves[name] for name in names}},

@@ -44,6 +44,16 @@ def spelled(pattern: str, rule: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+# Such a name becomes that of a curve, or a part of one, in every format of export.
+Name = Annotated[
+    str,
+    spelled(
+        "[A-Za-z][A-Za-z0-9_]{0,39}",
+        "a name has up to 40 letters, digits and underscores, and begins with a letter",
+    ),
+]
+
+
 def changed(whole: Any, changes: Mapping[str, Any]) -> Any:
     """Settings or a mapping, with other values at these dotted keys."""
     if not changes:
@@ -74,6 +84,9 @@ def by_kind(union: Any) -> dict[str, Any]:
     return {member.model_fields["kind"].default: member for member in get_args(union)}
 
 
+_NO_KEYS = ("", "[number]", "[rows]", "[wave]")  # the last three tag the members of a union
+
+
 def _is_quoted_number(value: Any) -> bool:
     return isinstance(value, str) and re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", value) is not None
 
@@ -90,7 +103,7 @@ class Settings(BaseModel):
             return cls.model_validate(dict(values))
         except ValidationError as error:
             first = error.errors()[0]
-            key = ".".join(str(part) for part in (where, *first["loc"]) if part != "")
+            key = ".".join(str(part) for part in (where, *first["loc"]) if part not in _NO_KEYS)
             if first["type"] == "extra_forbidden":
                 raise InputError(f"{key} is not a known key") from None
             if first["type"] == "missing":

@@ -5,7 +5,7 @@ from itertools import batched
 from dielast.datasets.progress import Progress
 from dielast.datasets.sweeps.design import Design
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.loading import History
+from dielast.simulate.cases.history import History
 from dielast.simulate.errors import InputError
 from dielast.surrogates.model import Surrogate, judged_history
 
@@ -22,7 +22,7 @@ def near_the_limit(design: Design, model: Surrogate, band: float) -> list[Case]:
     def among(cases: list[Case], factor: float, is_lost: bool) -> list[Case]:
         histories = (judged_history(case.loading) for case in cases)
         points = model._critical_points(
-            [History(each.time, each.stretch, factor * each.voltage) for each in histories],
+            [History.of(each.time, each.stretch, factor * each.voltage) for each in histories],
             [model._numbers(case.config()) for case in cases],
         )
         return [case for case, point in zip(cases, points, strict=True) if (point is not None) == is_lost]

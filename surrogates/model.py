@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from dielast.simulate.cases.case import Case, output_times
-from dielast.simulate.cases.loading import Chirp, History, Loading, Sine
+from dielast.simulate.cases.history import History
+from dielast.simulate.cases.loading import Loading
 from dielast.simulate.cases.solvers import Adaptive
 from dielast.simulate.errors import InputError
 from dielast.surrogates import intervals, storage
@@ -254,7 +255,7 @@ class Surrogate:
         description, outsides = self._description, self._domain.all_outside(parameters, reached)
         for history, at, values, outside in zip(histories, times, answers, outsides, strict=True):
             named, lower, upper = self._named(values.unbind(1)), {}, {}
-            curves = vars(_sampled(history, at)) | {name: each.numpy() for name, each in named.items()}
+            curves = history.at(at).columns | {name: each.numpy() for name, each in named.items()}
             nearness = intervals.nearness(curves["criticality"]) if self.knows_stability else 1.0
             for name, output in self._domain.outputs.items():
                 multiple = description.half_widths[name]
@@ -320,7 +321,7 @@ class Surrogate:
         self, keys: Sequence[str], time: Tensor, values: Tensor, peaks: Tensor, *numbers: Tensor
     ) -> None:
         """Of all that is wrong with a batch. The `peaks` (case,) of its criticality are NaN if they are not known."""
-        rows = list(map(History, time.numpy(), *values.double().permute(2, 0, 1).numpy()))
+        rows = list(map(History.of, time.numpy(), *values.double().permute(2, 0, 1).numpy()))
         cases = arguments.cases_of(self._domain, keys, *numbers) or [{}] * len(rows)
         found = self._verdicts(rows, cases, None if peaks.isnan().any() else peaks.numpy())
         warn_outside(self._domain.all_outside(cases, [*map(_reached, rows, (each.point for each in found))]))
@@ -360,12 +361,12 @@ def curves_of(
 def followed_history(loading: Loading, times: NDArray[np.float64]) -> History:
     """The history that a network follows, for a case with the output `times`."""
     # A wave has far more rows than its shape needs, and was trained on at its output times.
-    return _sampled(loading.history(), times) if isinstance(loading, Sine | Chirp) else loading.history()
+    return loading.history().at(times) if loading.has_waves else loading.history()
 
 
 def judged_history(loading: Loading) -> History:
     """The history on which a case is judged, whichever output times it asks for."""
-    return followed_history(loading, output_times(loading, loading.history().time, Adaptive().samples))
+    return followed_history(loading, output_times(loading, Adaptive().samples))
 
 
 def _reached(history: History, point: CriticalPoint | None) -> History:
@@ -374,8 +375,8 @@ def _reached(history: History, point: CriticalPoint | None) -> History:
         return history
     end = point.time, np.interp(point.time, history.time, history.stretch), point.voltage
     is_before = history.time < point.time
-    return History(
-        *(np.append(x[is_before], last) for x, last in zip(vars(history).values(), end, strict=True))
+    return History.of(
+        *(np.append(x[is_before], last) for x, last in zip(history.columns.values(), end, strict=True))
     )
 
 
@@ -405,9 +406,3 @@ def _guarded(function: Any, *arguments: Any) -> Any:
         raise InputError(
             f"the history needs more than {MAX_STEPS:,} steps of this model: it is far too long"
         ) from None
-
-
-def _sampled(history: History, at: NDArray[np.float64]) -> History:
-    return History(
-        at, np.interp(at, history.time, history.stretch), np.interp(at, history.time, history.voltage)
-    )

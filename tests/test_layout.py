@@ -17,9 +17,9 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 # Within each package, a part may import only the parts in earlier groups. `|` separates the groups.
 LAYERS = {
     "": "conf | simulate | datasets | report | surrogates calibration studies | cli",
-    "simulate": "errors parallel result compilation | cache paths | jit settings endings differences"
+    "simulate": "errors parallel channels compilation | result cache paths | jit settings endings differences"
     " | constitutive integration | readers | mesh | cases | point fe | run",
-    "simulate.cases": "loading solvers | files interfaces | specimens | case | config",
+    "simulate.cases": "history | loading solvers | files interfaces | specimens | case | config",
     "simulate.fe": "kernels | discretisation | terms | problems linear | equilibrium | stepping"
     " | notes paper watches | run | refinement",
     "datasets": "errors progress staging volumes | storage | reading clusters | sweeps exports merging",

@@ -11,7 +11,7 @@ from pydantic import StrictBool, model_validator
 from dielast.calibration.lab.measurement import LeftOut
 from dielast.calibration.lab.pooling import temperature_of
 from dielast.simulate import InputError
-from dielast.simulate.cases.loading import separate_repeats
+from dielast.simulate.cases.history import separate_repeats
 from dielast.simulate.cases.specimens.specimen import check_thickness
 from dielast.simulate.paths import local_path
 from dielast.simulate.readers.columns import Columns

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate import Material
-from dielast.simulate.cases.loading import History, Table
+from dielast.simulate.cases.history import History
+from dielast.simulate.cases.loading import Table
 from dielast.simulate.cases.specimens import Point
 from dielast.simulate.constitutive.terms import Branch, Hyperelastic
 from dielast.simulate.point.cube import Support

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from dielast.calibration.lab.listing import ListedFile
 from dielast.calibration.lab.pooling import check_no_restart
 from dielast.simulate import InputError
-from dielast.simulate.cases.loading import History, Table
+from dielast.simulate.cases.history import History
+from dielast.simulate.cases.loading import Table
 from dielast.simulate.readers.columns import Columns
 
 REVERSAL = 0.05  # of the range of the load; a smaller turn is noise

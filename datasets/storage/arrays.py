@@ -152,7 +152,7 @@ def _arrays_of(case: Case, result: Result) -> CaseArrays:
         given = {name: getattr(result.fields, name.removeprefix("frame_")) for name in ON_THE_MESH}
         arrays = {name: values for name, values in given.items() if values is not None}
     if isinstance(case.loading, Table):
-        arrays["table"] = np.frombuffer(case.loading.rows, dtype="<f8").reshape(-1, 3)
+        arrays["table"] = case.loading.values
     return CaseArrays(
         {name: np.asarray(values, dtype="<f8") for name, values in result.curves.items()},
         {name: np.asarray(values, dtype=ARRAYS[name].dtype) for name, values in arrays.items()},

@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 from dielast.simulate.cases.config import KINDS
-from dielast.simulate.cases.specimens import conditions
+from dielast.simulate.cases.specimens.conditions import CONDITIONS
 from dielast.simulate.constitutive.material import declaration_of
 
 NOTES = "notes."  # before the name of a note, it makes a dotted key
@@ -61,9 +61,8 @@ def units_of(key: str, kinds: Collection[str] = ()) -> str:
     if (group, name) == ("specimen", "parameters"):
         return "as in the script"
     if (group, name) == ("specimen", "conditions"):
-        if rest[1] in conditions.KEY_UNITS:
-            return conditions.KEY_UNITS[rest[1]]
-        return " or ".join(sorted({conditions.UNITS.get(kind, _UNSTATED) for kind in kinds}))
+        units = {CONDITIONS[kind].unit_of(rest[1]) if kind in CONDITIONS else _UNSTATED for kind in kinds}
+        return " or ".join(sorted(units))
     owners = KINDS[group].values()
     return next((owner.unit_of(name) for owner in owners if name in owner.model_fields), _UNSTATED)
 

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from dielast.simulate.cases.loading import Chirp, Cycle, History, Loading, Sine, Table
+from dielast.simulate.cases.history import Array, History, with_rows
+from dielast.simulate.cases.loading import Cycle, Loading, Table
 from dielast.simulate.cases.solvers import Adaptive, Paper, Solver
 from dielast.simulate.cases.specimens import AnySpecimen, Point
+from dielast.simulate.channels import COMMON_LOADS, Channels
 from dielast.simulate.constitutive.material import VHB4910, Material
 from dielast.simulate.settings import Settings
 
-SAMPLES_PER_PERIOD = 32
 # A ramp has at least a sixth of the even samples' intervals, which is 16 by default. The chords of a curve that goes
 # with V² are then within 0.1% of it. Beyond so many ramps they have fewer, down to half.
 _SAMPLES_PER_RAMP_INTERVAL, _MANY_RAMPS = 6, 256
@@ -34,6 +35,7 @@ class Case(Settings):
     @model_validator(mode="after")
     def _check(self) -> Self:
         history = self.loading.history()
+        self._check_channels(history)
         self.specimen.check_loading(history)
         self.specimen.check_material(self.material, history)
         if isinstance(self.solver, Paper) and (feature := self.specimen.beyond_the_paper()):
@@ -49,6 +51,24 @@ class Case(Settings):
                 "the paper's method has no inertia: use solver=adaptive, or set material.density=null"
             )
         return self
+
+    def _check_channels(self, history: History) -> None:
+        taken = {each.name: each for each in (*COMMON_LOADS, *self.channels.loads)}
+        for name in sorted(history.loads.keys() - taken.keys()):
+            takes = ", ".join(each.name for each in self.channels.loads) or "none"
+            raise ValueError(
+                f"the loading gives the channel {name}, which the specimen does not take; it takes {takes}"
+            )
+        for name in sorted(taken.keys() - history.loads.keys()):
+            raise ValueError(
+                f"a condition follows the channel {name}, which the loading lacks: give it in {taken[name].unit}, as "
+                f"the column {name} of a table or by +loading.channels.{name}=VALUE"
+            )
+
+    @property
+    def channels(self) -> Channels:
+        """The loads that it takes, and the responses that it gives."""
+        return self.specimen.channels
 
     @property
     def has_density(self) -> bool:
@@ -68,7 +88,7 @@ class Case(Settings):
     @property
     def is_electric(self) -> bool:
         """Whether there is a voltage, or another source of a field, at any time."""
-        return self.specimen.has_own_field or bool(self.loading.history().voltage.any())
+        return self.specimen.has_field(self.loading.history())
 
     @property
     def tolerance(self) -> float:
@@ -103,33 +123,32 @@ class Case(Settings):
 
     def load_times(self) -> NDArray[np.float64]:
         """The times (n,) in s between which every load is linear. The loading sets the first and the last."""
-        rows = self.loading.history().time
-        own = self.specimen.own_load_times()
-        return np.union1d(rows, own.clip(rows[0], rows[-1])) if len(own) else rows
+        return with_rows(self.loading.history().time, self.specimen.own_load_times())
 
     def output_times(self) -> NDArray[np.float64]:
         """The times (n,) of the result's curves, in s."""
-        return output_times(self.loading, self.load_times(), self.solver.samples)
+        return output_times(self.loading, self.solver.samples, self.specimen.own_load_times())
 
     def frame_times(self) -> NDArray[np.float64]:
         """The times (frame,) of the result's fields, in s: output times, evenly spread by their index.
 
         Fields are large, so the rows that fill a ramp get none until all others have one.
         """
-        times = _regular_times(self.loading, self.load_times(), self.solver.samples)
+        times = _regular_times(self.loading, self.solver.samples, self.specimen.own_load_times())
         if self.solver.frames > len(times):
             times = self.output_times()
         return times[np.unique(np.linspace(len(times) - 1, 0, self.solver.frames).round().astype(int))]
 
 
-def output_times(loading: Loading, rows: NDArray[np.float64], samples: int) -> NDArray[np.float64]:
-    """The times (n,) in s at which curves are reported, if all loads are linear between the times `rows`."""
-    times = _regular_times(loading, rows, samples)
-    return (
-        times
-        if isinstance(loading, Table | Sine | Chirp)
-        else _with_filled_ramps(times, loading.history(), samples)
-    )
+def output_times(loading: Loading, samples: int, *further: Array) -> Array:
+    """The times (n,) in s at which curves are reported, if other loads bend at the `further` times (n,)."""
+    times = _regular_times(loading, samples, *further)
+    if isinstance(loading, Table):
+        return times
+    own = [loading.own_history()] if loading.wave_times(2) is None else []
+    for ramps in (*own, *(each for _, each in loading.channel_rows() if each is not None)):
+        times = _with_filled_ramps(times, ramps, samples)
+    return times
 
 
 def _with_filled_ramps(times: NDArray[np.float64], history: History, samples: int) -> NDArray[np.float64]:
@@ -137,7 +156,7 @@ def _with_filled_ramps(times: NDArray[np.float64], history: History, samples: in
 
     A ramp up and a ramp down get the same loads, so the chords of an elastic curve show no loop.
     """
-    (ramps,) = ((np.diff(history.stretch) != 0) | (np.diff(history.voltage) != 0)).nonzero()
+    (ramps,) = np.diff([*history.loads.values()]).any(axis=0).nonzero()
     intervals = (samples - 1) // _SAMPLES_PER_RAMP_INTERVAL
     if len(ramps) > _MANY_RAMPS:
         intervals = max(intervals // 2, intervals * _MANY_RAMPS // len(ramps))
@@ -153,15 +172,13 @@ def _with_filled_ramps(times: NDArray[np.float64], history: History, samples: in
     )
 
 
-def _regular_times(loading: Loading, rows: NDArray[np.float64], samples: int) -> NDArray[np.float64]:
+def _regular_times(loading: Loading, samples: int, *further: Array) -> Array:
     """The `output_times` but for those that fill the ramps."""
-    if isinstance(loading, Table):
-        return loading.history().time
-    if isinstance(loading, Sine):
-        per_period = max(SAMPLES_PER_PERIOD, -(-(samples - 1) // loading.cycles))
-        return np.linspace(0, rows[-1], per_period * loading.cycles + 1)
-    if isinstance(loading, Chirp):
-        return loading.times(SAMPLES_PER_PERIOD, samples - 1)
+    wave, of_channels = loading.wave_times(samples), (times for times, _ in loading.channel_rows())
+    rows = with_rows(loading.own_history().time if wave is None else wave, *of_channels)
+    if wave is not None or isinstance(loading, Table):
+        return rows
+    rows = with_rows(rows, *further)
     even = np.linspace(0, rows[-1], samples)
     after = np.searchsorted(rows, even).clip(1, len(rows) - 1)
     distance = np.minimum(even - rows[after - 1], rows[after] - even)

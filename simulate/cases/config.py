@@ -13,20 +13,35 @@ from dielast.simulate.cases.files import (
     read_loading,
     specimen_settings,
 )
-from dielast.simulate.cases.loading import LOADINGS, Loading
+from dielast.simulate.cases.loading import LOADINGS, Loading, Pulses
 from dielast.simulate.cases.solvers import SOLVERS
-from dielast.simulate.cases.specimens import SPECIMENS
+from dielast.simulate.cases.specimens import SPECIMENS, Specimen
 from dielast.simulate.errors import InputError, InputWarning
 
 KINDS: dict[str, dict[str, Any]] = {"specimen": SPECIMENS, "loading": LOADINGS, "solver": SOLVERS}
-AT_REST = {"kind": "pulses", "voltage": 0}  # a loading that every specimen accepts
+
+
+def at_rest(specimen: Specimen) -> Loading:
+    """A loading that `specimen` accepts, and that leaves it alone."""
+    return Pulses(voltage=0, channels={each.name: each.rest for each in specimen.channels.further_loads})
 
 
 def case_from_config(config: Mapping[str, Any]) -> Case:
-    """Build a case from the groups `material`, `specimen`, `loading` and `solver`, as under `conf/`."""
-    config, groups = {**config, "specimen": specimen_settings(config["specimen"])}, dict[str, Any]()
-    for group in KINDS:
-        groups[group] = parse_group(group, dict(config[group]), groups.get("specimen"))
+    """Build a case from the groups `material`, `specimen`, `loading` and `solver`, as under `conf/`.
+
+    If the loading is None, all loads are at rest.
+    """
+    specimen = parse_group("specimen", specimen_settings(config["specimen"]))
+    loading = (
+        at_rest(specimen)
+        if config["loading"] is None
+        else parse_group("loading", dict(config["loading"]), specimen)
+    )
+    groups = {
+        "specimen": specimen,
+        "loading": loading,
+        "solver": parse_group("solver", dict(config["solver"])),
+    }
     return Case.parse({"material": material_from_config(config["material"]), **groups})
 
 
@@ -44,7 +59,7 @@ def stored_case(config: Mapping[str, Any], mesh: Any = None, owner: str = "desig
         named = mesh_settings(named_mesh(mesh))
         specimen |= {key: named[key] for key in ("file", "facet_file") if key in named}
     try:
-        case = case_from_config({**config, "specimen": specimen, "loading": AT_REST})
+        case = case_from_config({**config, "specimen": specimen, "loading": None})
     except InputError as error:
         if is_stored_mesh and path.is_file():
             raise InputError(f"mesh={mesh} is not the mesh of the {owner}: {error}") from None

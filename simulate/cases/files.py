@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dielast.simulate.cases.loading import Table, separate_repeats
+from dielast.simulate.cases.history import separate_repeats
+from dielast.simulate.cases.loading import Table
 from dielast.simulate.constitutive.material import MATERIALS, Material
 from dielast.simulate.errors import InputError, InputWarning
 from dielast.simulate.paths import local_path, path_beside

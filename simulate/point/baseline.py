@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from dielast.simulate.cases.history import History
 from dielast.simulate.cases.interfaces.baseline import Baseline
-from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens import Point
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.point.cube import PURE_SHEAR, Support
@@ -39,7 +39,7 @@ def homogeneous_response(
 ) -> HomogeneousResponse:
     """What `film` does at `times` (n,) in s under the specimen's `history`."""
     # The pre-stretch has shortened the film by the time at which the specimen's stretch is 1.
-    cube = History(history.time, history.stretch / film.prestretch**0.5, history.voltage / film.thickness)
+    cube = History.of(history.time, history.stretch / film.prestretch**0.5, history.voltage / film.thickness)
     asked, rows = np.unique(np.append(history.time[0], times), return_inverse=True)
     support = Support(PURE_SHEAR, False, 0.0, float(film.prestretch))
     curves, end, _ = integrate(material, support, cube, asked, Point.default_tolerance)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dielast.simulate import endings
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.loading import History
+from dielast.simulate.cases.history import History
 from dielast.simulate.cases.solvers import Paper
 from dielast.simulate.cases.specimens import Point
 from dielast.simulate.compilation import working_clock
@@ -66,9 +66,9 @@ def solve_point(case: Case, progress: Callable[[float], None] | None = None) -> 
     curves, end, time = integrate(
         case.material, support, history, case.output_times(), case.tolerance, count, progress, peaks
     )
-    given = {"voltage": history.voltage} | ({} if support.force_controlled else {"stretch": history.stretch})
+    channels = case.channels
     records = peaks.records() | {
-        name: records_of_load(history.time, load, time) for name, load in given.items()
+        each.name: records_of_load(history.time, history.loads[each.name], time) for each in channels.loads
     }
     statistics = Counts(*end.counts)._asdict()
     statistics |= {"untested_share": 1.0} if statistics.pop("is_untested") else {}
@@ -76,6 +76,7 @@ def solve_point(case: Case, progress: Callable[[float], None] | None = None) -> 
         "ok",
         curves={name: curves[name] for name in _UNITS},
         units=dict(_UNITS),
+        channels=channels,
         statistics=statistics | {"seconds": working_clock() - started},
     ).with_peaks(records)
     if end.ending != march.COMPLETED:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.cases.loading import History
+from dielast.simulate.cases.history import History
 from dielast.simulate.result import Result
 from dielast.surrogates.control.knots import MOST_KNOTS
 from dielast.surrogates.control.search import VoltageSearch

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.cases.loading import separate_repeats
+from dielast.simulate.cases.history import separate_repeats
 from dielast.simulate.errors import InputError, InputWarning
 from dielast.simulate.readers.cells import read_rows
 from dielast.simulate.readers.columns import Columns

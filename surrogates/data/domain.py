@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dielast.datasets.storage.record import Record
 from dielast.datasets.sweeps.sampling import rounded
 from dielast.simulate.cases.case import ELECTRIC_UNITS
-from dielast.simulate.cases.loading import History
+from dielast.simulate.cases.history import History
 from dielast.simulate.cases.specimens import SPECIMENS, Specimen
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.settings import Settings, added

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dielast.datasets.reading.dataset import Dataset
 from dielast.datasets.storage.record import Record
 from dielast.simulate.cases.case import ELECTRIC_UNITS
-from dielast.simulate.cases.loading import History
+from dielast.simulate.cases.history import History
 from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import UNPOWERED, Result
@@ -40,7 +40,7 @@ class Example:
         result = dataset.load(record.id, fields=False)
         is_free = "stretch" in output_names(record)
         # The curves have a row at every breakpoint of the load, so they give its history too.
-        history = History(
+        history = History.of(
             result.time, np.ones_like(result.time) if is_free else result.stretch, result.voltage
         )
         return cls(record, result, breakpoints_only(history), inputs.split_config(record.config)[0])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.datasets.storage.record import Record
-from dielast.simulate.cases.loading import JUMP_TIME, History
+from dielast.simulate.cases.history import JUMP_TIME, History
 from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.errors import InputError
@@ -110,7 +110,7 @@ def measure(histories: Sequence[History]) -> dict[str, NDArray[np.float64]]:
     for case, history in enumerate(histories):
         alike[len(history.time)].append(case)
     for cases in alike.values():
-        columns = np.array([[*vars(histories[case]).values()] for case in cases]).swapaxes(0, 1)
+        columns = np.array([[*histories[case].columns.values()] for case in cases]).swapaxes(0, 1)
         for name, values in _measure_rows(*columns).items():
             measures[name][cases] = values
     return measures
@@ -173,7 +173,10 @@ def history_ranges(histories: Sequence[History]) -> dict[str, tuple[float, float
 def scaled_ranges(histories: Sequence[History], factors: Sequence[float]) -> dict[str, tuple[float, float]]:
     """The `SCALED` ranges that these histories cover, if each one's voltage is multiplied by its factor."""
     ranges = history_ranges(
-        [History(h.time, h.stretch, factor * h.voltage) for h, factor in zip(histories, factors, strict=True)]
+        [
+            History.of(h.time, h.stretch, factor * h.voltage)
+            for h, factor in zip(histories, factors, strict=True)
+        ]
     )
     return {scaled: ranges[name] for name, scaled in SCALED.items()}
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 from torch.nn.functional import pad
 
-from dielast.simulate.cases.loading import History
+from dielast.simulate.cases.history import History
 from dielast.surrogates.data.looking import largest
 
 MAX_STEPS = 1_000_000
@@ -61,7 +61,7 @@ def breakpoints_only(history: History, tolerance: float = 1e-13) -> History:
     keep: NDArray[np.bool_] = np.r_[True, is_jump | (bend > limits).any(axis=0), True]
     # The rows of a dense curve are each straight enough, and yet their bends add up.
     keep |= (np.abs(loads - [np.interp(time, time[keep], load[keep]) for load in loads]) > limits).any(axis=0)
-    return History(time[keep], history.stretch[keep], history.voltage[keep])
+    return History.of(time[keep], history.stretch[keep], history.voltage[keep])
 
 
 def take(values: Tensor, index: Tensor) -> Tensor:

@@ -67,7 +67,7 @@ def _agree(a: NDArray[np.float64], b: NDArray[np.float64]) -> NDArray[np.bool_]:
 def _groups(examples: Sequence[Example]) -> list[_Group]:
     alike = defaultdict(list)
     for example in examples:
-        rows = (example.result.time, *vars(example.history).values())
+        rows = (example.result.time, *example.history.columns.values())
         alike[tuple(values.tobytes() for values in rows)].append(example)
     return [_Group(each) for each in alike.values()]
 

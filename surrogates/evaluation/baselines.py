@@ -1,7 +1,7 @@
 """Simpler predictors that a network has to beat."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +37,7 @@ def homogeneous_answer(example: Example, fields: Fields | None) -> Answer:
     response = homogeneous_response(material, film, example.history, time)
     answer: Answer = {"force": response.force, "charge": response.charge}
     if "force" in example.effects:
-        idle = replace(example.history, voltage=0 * example.history.voltage)
+        idle = History.of(example.history.time, example.history.stretch)
         answer[EFFECT + "force"] = response.force - homogeneous_response(material, film, idle, time).force
     return (
         answer

@@ -3,7 +3,6 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -83,7 +82,7 @@ def evaluate(
         [example.result.time for example in examples],
     )
     predictions = {name: model._predict(histories, parameters, times) for name, model in surrogates.items()}
-    idle = [replace(history, voltage=0 * history.voltage) for history in histories]
+    idle = [History.of(history.time, history.stretch) for history in histories]
     unpowered = {
         name: model._predict(idle, parameters, times)
         for name, model in surrogates.items()

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import pad
 
-from dielast.simulate.cases.loading import History
+from dielast.simulate.cases.history import History
 from dielast.surrogates.data.inputs import MARGIN
 from dielast.surrogates.data.loads import Loads, Queries, breakpoints_only, equal_parts, take
 from dielast.surrogates.networks.network import CurveNetwork
@@ -133,7 +133,7 @@ def _lower_starts(network: CurveNetwork, histories: Sequence[History], table: Te
     """The highest criticality (case,) at a few voltages below each first one, or zero if that is zero."""
     peaks, cases = np.zeros(len(histories)), [case for case, each in enumerate(histories) if each.voltage[0]]
     if cases:
-        starts = Loads.of([History(*(x[:1] for x in vars(histories[case]).values())) for case in cases])
+        starts = Loads.of([History.of(*(x[:1] for x in histories[case].columns.values())) for case in cases])
         shares = torch.linspace(0, 1, _LOWER_STARTS + 2)[1:-1].expand(len(cases), -1)
         peaks[cases] = _at_the_start(network, starts, table[cases], shares).criticality.amax(dim=1).numpy()
     return peaks

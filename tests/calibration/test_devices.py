@@ -13,7 +13,7 @@ from dielast.calibration.summary import headlines, warnings_of
 from dielast.cli.main import main
 from dielast.datasets import open_dataset
 from dielast.simulate import ELASTIC, VHB4910_3BRANCH, InputError, Material
-from dielast.simulate.cases.config import AT_REST, case_from_config
+from dielast.simulate.cases.config import case_from_config
 from dielast.simulate.constitutive.terms import EPSILON_0
 
 RING = Path(__file__).with_name("logs") / "ring-actuator-log"
@@ -154,7 +154,7 @@ def test_a_users_mesh(tests_file, tmp_path):
         tests_file(listed), GENT.replace(jm=None), Search(fit=("specimen.conditions.top.value",))
     )
     write_calibration(found, tmp_path / "out")
-    config = {"material": {"mu1": 30}, "loading": AT_REST, "solver": {"kind": "adaptive"}}
+    config = {"material": {"mu1": 30}, "loading": None, "solver": {"kind": "adaptive"}}
     case = case_from_config(config | {"specimen": {"kind": "file", "file": tmp_path / "out/specimen.yaml"}})
     assert case.specimen.conditions["top"].value == pytest.approx(2, rel=0.005)
     with pytest.raises(InputError, match="the device has no curve travel_top"):

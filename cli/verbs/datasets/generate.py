@@ -26,7 +26,7 @@ from dielast.datasets.sweeps.run import Policy, sweep
 from dielast.datasets.sweeps.summary import Summary
 from dielast.datasets.sweeps.unused import unused_keys
 from dielast.simulate.cases.case import Case
-from dielast.simulate.cases.config import AT_REST, case_from_config
+from dielast.simulate.cases.config import case_from_config
 from dielast.simulate.errors import InputError, InputWarning
 
 
@@ -42,7 +42,7 @@ def check(config: Mapping[str, Any]) -> None:
 
 def design_of(config: Mapping[str, Any]) -> Design:
     """The design around the configured case. What it would override is refused, or warned of."""
-    base = case_from_config({**config, "loading": AT_REST})
+    base = case_from_config({**config, "loading": None})
     design = Design.parse({**config["design"], "base": base}, "design")
     drawn = {"specimen.prestretch": ("design.prestretch", design.prestretch)}
     drawn |= {key: (f"design.ranges.{key}", limits) for key, limits in design.ranges.items()}

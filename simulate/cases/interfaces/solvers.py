@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from dielast.simulate.cases.loading import History
+from dielast.simulate.cases.history import History
 from dielast.simulate.result import Result
 from dielast.simulate.settings import Settings
 

@@ -1,7 +1,7 @@
 """Ready-made actuators: pre-stretched films on a rigid ring. Each is an axisymmetric `Mesh` with conditions."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from math import sqrt
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from dielast.simulate.cases.history import History
 from dielast.simulate.cases.interfaces.curves import Symmetries
 from dielast.simulate.cases.interfaces.networks import HasFieldLength, HasUnitCoordinates, Numbers
 from dielast.simulate.cases.interfaces.sweeps import HasVoltageScale
-from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens.mesh import Mesh
 from dielast.simulate.cases.specimens.specimen import Specimen, Wrinkling, check_thickness
+from dielast.simulate.channels import CHARGE, CURRENT, FILM_VOLTAGE, VOLTAGE, Channel, Channels
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.constitutive.reference import equilibrium_modulus, modulus_in_I2
 from dielast.simulate.constitutive.terms import EPSILON_0
@@ -54,7 +55,7 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
     fe_problem = "actuator"
     mesh_keys = ("cells",)
     resamples_early_end = True
-    curve: ClassVar[str] = "deflection"
+    motion: ClassVar[Channel] = Channel("deflection", "mm", is_motion=True)
     mesh_curve: ClassVar[str]  # the curve of `as_mesh()` from which `curve` comes
     held_by: ClassVar[str] = "pre-stretch"  # its load before t = 0, in words
     first_share: ClassVar[float] = 1.0  # of that load, which the first stage tries; a flat film is far softer
@@ -71,6 +72,11 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
     def _check_thickness(self) -> Self:
         check_thickness(self.thickness, self.radius / 5)
         return self
+
+    @property
+    def curve(self) -> str:
+        """The name of its `motion`."""
+        return self.motion.name
 
     def describe_load(self) -> str:
         """`held_by`, with the key that sets it."""
@@ -163,8 +169,9 @@ class Actuator(Specimen, HasVoltageScale, HasFieldLength, HasUnitCoordinates):
         return 2 * self.prestretch**2 + self.prestretch**-4
 
     @classmethod
-    def outputs(cls, config: Mapping[str, Any], curves: Collection[str]) -> list[str]:
-        return [cls.curve, "charge", *(name for name in ("film_voltage", "current") if name in curves)]
+    def channels_of(cls, config: Mapping[str, Any]) -> Channels:
+        circuit = (FILM_VOLTAGE, CURRENT) if config.get("resistance") or config.get("leakage") else ()
+        return Channels((VOLTAGE,), (cls.motion, CHARGE, *circuit))
 
     @classmethod
     def symmetries(cls, config: Mapping[str, Any]) -> Symmetries:
@@ -205,7 +212,7 @@ class Circular(Actuator):
     Its curve `actuation` is the radius of the electrodes over that before the voltage comes on.
     """
 
-    curve = "actuation"
+    motion = Channel("actuation", "1", rest=1.0, is_motion=True)
     mesh_curve = "probe_edge_x"
 
     kind: Literal["circular"] = "circular"

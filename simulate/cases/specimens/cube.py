@@ -1,13 +1,14 @@
 """The 1 mm cube under a homogeneous test, as a material point and as a block of finite elements."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
+from dielast.simulate.cases.history import History
 from dielast.simulate.cases.interfaces.curves import Symmetries
-from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens.specimen import Boxes, Specimen
+from dielast.simulate.channels import CHARGE, FORCE, STRETCH, VOLTAGE, Channels
 from dielast.simulate.settings import Real, Unit
 
 Mode = Literal["uniaxial", "pure_shear", "equibiaxial", "simple_shear", "strip"]
@@ -44,8 +45,8 @@ class _Cube(Specimen):
         return (stretch**2 + width**2 + (stretch * width) ** -2).max()
 
     @classmethod
-    def outputs(cls, config: Mapping[str, Any], curves: Collection[str]) -> list[str]:
-        return ["stretch", "force", "charge"] if config["control"] == "force" else ["force", "charge"]
+    def channels_of(cls, config: Mapping[str, Any]) -> Channels:
+        return Channels((VOLTAGE,), (STRETCH, FORCE, CHARGE)) if config["control"] == "force" else Channels()
 
     @classmethod
     def symmetries(cls, config: Mapping[str, Any]) -> Symmetries:

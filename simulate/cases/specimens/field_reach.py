@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.cases.loading import History
-from dielast.simulate.cases.specimens.conditions import CONDUCTOR_KINDS, Condition
+from dielast.simulate.cases.history import History
+from dielast.simulate.cases.specimens.conditions import Condition, Electrode
 from dielast.simulate.mesh.geometry import Geometry, Group, components
 
 
@@ -18,7 +18,7 @@ def cells_with_field(
     The electrodes cut the body into regions. By the uniqueness of the electrostatic solution, a region has no
     field if it contains no charge, feels no outside field, and touches only electrodes at one potential.
     """
-    electrodes = [(group, each) for group, each in conditions if each.kind in CONDUCTOR_KINDS]
+    electrodes = [(group, each) for group, each in conditions if isinstance(each, Electrode)]
     vertices, count = geometry.vertices, len(geometry.cells)
     is_free = np.ones(len(geometry.points), bool)
     for group, _ in electrodes:
@@ -32,12 +32,11 @@ def cells_with_field(
     def regions_at(group: Group) -> list[int]:
         return np.unique(regions[np.isin(vertices, geometry.vertices_of(group)).any(axis=1)]).tolist()
 
-    idle = {"voltage": not history.voltage.any(), "stretch": bool((history.stretch == 1).all())}
     reached: set[int] = set()
     potentials: dict[int, set[object]] = {}
     for group, each in conditions:
-        is_live = each.is_electric and not (isinstance(each.follows, str) and idle.get(each.follows))
-        if each.kind in CONDUCTOR_KINDS:
+        is_live = each.is_live(history)
+        if isinstance(each, Electrode):
             for region in regions_at(group):
                 source = (each.value, each.follows) if is_live else 0
                 potentials.setdefault(region, set()).add(id(each) if each.has_unknown_potential else source)

@@ -1,7 +1,7 @@
 """`specimen=mesh`: a user's own geometry, with conditions on its groups."""
 
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import combinations
 from numbers import Real as Number
 from pathlib import Path
@@ -12,17 +12,15 @@ from numpy.typing import NDArray
 from pydantic import Field, InstanceOf, computed_field, field_validator, model_validator
 
 from dielast.simulate.cases.files import mesh_settings, volume_changes
+from dielast.simulate.cases.history import History, columns_of
 from dielast.simulate.cases.interfaces.curves import Symmetries
 from dielast.simulate.cases.interfaces.networks import HasLengths, Numbers
-from dielast.simulate.cases.loading import History
-from dielast.simulate.cases.specimens.conditions import (
-    MECHANICAL_KINDS,
-    VOLUME_KINDS,
-    Condition,
-)
+from dielast.simulate.cases.specimens.conditions import AnyCondition, condition_of
 from dielast.simulate.cases.specimens.field_reach import cells_with_field
+from dielast.simulate.cases.specimens.mesh_channels import channels_on, symmetries_under
 from dielast.simulate.cases.specimens.specimen import Specimen, Wrinkling
 from dielast.simulate.cases.specimens.well_posed import Placed, Setup
+from dielast.simulate.channels import COMMON_LOADS, Channels
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.constitutive.terms import MaxwellBranches
 from dielast.simulate.errors import InputError, InputWarning
@@ -32,22 +30,14 @@ from dielast.simulate.mesh.node_sets import stray_nodes
 from dielast.simulate.mesh.scripts.geo import Script
 from dielast.simulate.mesh.selection import Place, Selection, in_space, with_selections
 from dielast.simulate.result import Result
-from dielast.simulate.settings import Positive, Real, Settings, Unit, added, spelled
+from dielast.simulate.settings import Name, Positive, Real, Settings, Unit, added
 
-# These become part of the names of curves, in every format of export.
-_Name = Annotated[
-    str,
-    spelled(
-        "[A-Za-z][A-Za-z0-9_]{0,39}",
-        "a name has up to 40 letters, digits and underscores, and begins with a letter",
-    ),
-]
 # The lengths in mm between which a unit is not doubted. Below them lie devices that are drawn in metres.
 _USUAL_SIZES = 0.5, 2000.0
 
 
 class _Parameters(Settings):
-    parameters: dict[_Name, Real]
+    parameters: dict[Name, Real]
 
 
 def extent_of(geometry: Geometry, scale: float = 1.0) -> str:
@@ -85,13 +75,13 @@ class Mesh(Specimen, HasLengths):
     geometry: InstanceOf[Geometry] = Field(exclude=True, repr=False)
     script: InstanceOf[Script] | None = Field(None, exclude=True, repr=False)
     scale: Annotated[Positive, Unit("mm")] = 1.0
-    conditions: dict[_Name, Condition] = Field(default_factory=dict)
+    conditions: dict[Name, AnyCondition] = Field(default_factory=dict)
     materials: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    probes: Annotated[dict[_Name, Place | str], Unit("mm")] = Field(default_factory=dict)
-    groups: Annotated[dict[_Name, Selection], Unit("mm")] = added({})
+    probes: Annotated[dict[Name, Place | str], Unit("mm")] = Field(default_factory=dict)
+    groups: Annotated[dict[Name, Selection], Unit("mm")] = added({})
     prestretch: dict[str, Positive | tuple[Positive, Positive, Positive]] = added({})
     kinematics: Literal["axisymmetric", "plane_strain"] | None = added(None)
-    parameters: dict[_Name, Real] = added({})
+    parameters: dict[Name, Real] = added({})
     wrinkling: Wrinkling = added("stop")
 
     @computed_field  # type: ignore[prop-decorator]
@@ -159,6 +149,7 @@ class Mesh(Specimen, HasLengths):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_kinematics()
+        channels_on(self.conditions, self.probes)
         if self.parameters and self.script is None:
             raise ValueError("parameters needs a .geo script, and this is a finished mesh")
         if self.scale != 1 and self.script and self.script.states_its_unit:
@@ -218,28 +209,20 @@ class Mesh(Specimen, HasLengths):
                 group = geometry.group(condition.group, condition.dimensions(geometry.dimension))
             except InputError as error:
                 raise InputError(f"conditions.{name}: {error}") from None
-            axis = condition.axis or ("y" if self.is_axisymmetric else "z")
+            axis = dict(condition).get("axis") or ("y" if self.is_axisymmetric else "z")
             placed[name] = Placed(condition, group, "xyz".index(axis))
         return Setup(geometry, self.scale, placed, self.is_axisymmetric)
 
     def check_loading(self, history: History) -> None:
-        if self.has_own_field or history.voltage.any():
+        if self.has_field(history):
             self.setup().check_earthing()
 
     def beyond_the_paper(self) -> str | None:
-        conditions = self.conditions.values()
-        features = {
-            "2-D meshes": self.kinematics,
-            "pre-stretch or relaxed loads": self.prestretch or any(each.relaxed for each in conditions),
-            "follower pressure": any(each.kind == "pressure" for each in conditions),
-            "rigid parts or normal displacements": any(
-                c.kind == "rigid" or c.normal is not None for c in conditions
-            ),
-            "circuits or conductors of a given charge": any(
-                each.has_unknown_potential for each in conditions
-            ),
-        }
-        return next((feature for feature, is_used in features.items() if is_used), None)
+        if self.kinematics:
+            return "2-D meshes"
+        if self.prestretch or any(each.relaxed for each in self.conditions.values()):
+            return "pre-stretch or relaxed loads"
+        return next(filter(None, (each.beyond_the_paper for each in self.conditions.values())), None)
 
     def check_material(self, material: Material, history: History) -> None:
         materials, index = self.volume_materials(material)
@@ -254,7 +237,7 @@ class Mesh(Specimen, HasLengths):
                 "forbids: lower it, or raise jm"
             )
         lacks_permittivity = ~np.array([each.is_dielectric for each in materials])[index]
-        if not (lacks_permittivity.any() and (self.has_own_field or history.voltage.any())):
+        if not (lacks_permittivity.any() and self.has_field(history)):
             return
         conditions = [(group, condition) for condition, group, _ in self.setup().conditions.values()]
         if not (exposed := lacks_permittivity & cells_with_field(self.grouped, conditions, history)).any():
@@ -287,24 +270,24 @@ class Mesh(Specimen, HasLengths):
             config |= {"sha256": self.script.sha256, "mesh_sha256": self.sha256}
         return config
 
-    @property
-    def has_own_field(self) -> bool:
-        return any(each.is_electric and each.follows != "voltage" for each in self.conditions.values())
+    def has_field(self, history: History) -> bool:
+        return bool(history.voltage.any()) or any(each.is_live(history) for each in self.conditions.values())
 
     @property
     def has_own_dynamics(self) -> bool:
-        return any(each.mass or each.damping or each.has_circuit for each in self.conditions.values())
+        return any(each.has_dynamics for each in self.conditions.values())
 
     def own_load_times(self) -> NDArray[np.float64]:
-        return np.concatenate([np.empty(0), *(each.own_history()[0] for each in self.conditions.values())])
+        own = (each.follows for each in self.conditions.values() if not isinstance(each.follows, str))
+        return np.concatenate([np.empty(0), *(columns_of(pairs)[0] for pairs in own)])
 
     def form_signature(self) -> tuple[Any, ...]:
         return self.geometry.shape, self.grouped.cells.shape[1]
 
     def notes(self, history: History, result: Result) -> dict[str, str]:
-        followed = {each.follows for each in self.conditions.values()}
-        applied = {"stretch": (history.stretch != 1).any(), "voltage": history.voltage.any()}
-        unused = [name for name in applied if applied[name] and name not in followed]
+        unused = [
+            each.name for each in COMMON_LOADS if each not in self.channels.loads and history.applies(each)
+        ]
         if result.status != "ok" or not unused:
             return {}
         return {
@@ -312,26 +295,14 @@ class Mesh(Specimen, HasLengths):
         }
 
     @classmethod
-    def outputs(cls, config: Mapping[str, Any], curves: Collection[str]) -> list[str]:
-        of_parts = ("force_", "charge_", "potential_", "current_", "probe_", "travel_")
-        return [
-            "force",
-            "charge",
-            *(name for name in ("film_voltage", "current") if name in curves),
-            *sorted(name for name in curves if name.startswith(of_parts)),
-        ]
+    def channels_of(cls, config: Mapping[str, Any]) -> Channels:
+        return channels_on(
+            {name: condition_of(each) for name, each in config["conditions"].items()}, config["probes"]
+        )
 
     @classmethod
     def symmetries(cls, config: Mapping[str, Any]) -> Symmetries:
-        sizes = ("x", "y", "z", "value", "normal", "radial", "force")
-        loads = [c for c in config["conditions"].values() if any(c.get(key) for key in sizes)]
-        return Symmetries(
-            is_symmetric=all((c["follows"] == "voltage") != (c["kind"] in MECHANICAL_KINDS) for c in loads),
-            rests_at_zero="prestretch" not in config
-            and all(c["follows"] in ("stretch", "voltage") for c in loads),
-            is_autonomous=all(isinstance(c["follows"], str) for c in loads),
-            is_settled=all(c["follows"] in ("stretch", "voltage") or c.get("relaxed") for c in loads),
-        )
+        return symmetries_under(map(condition_of, config["conditions"].values()), "prestretch" in config)
 
     @classmethod
     def lengths(cls, number: Numbers) -> tuple[Any, Any, Any]:
@@ -390,7 +361,5 @@ class Mesh(Specimen, HasLengths):
         They depend on the setup and not on its numbers, so the cases of a sweep share their stored mesh.
         """
         groups = [self.volume(key) for key in (*self.materials, *self.prestretch)]
-        groups += [
-            group for each, group, _ in self.setup().conditions.values() if each.kind not in VOLUME_KINDS
-        ]
+        groups += [group for each, group, _ in self.setup().conditions.values() if not each.is_on_cells]
         return frozenset((group.dimension, group.tag) for group in groups)

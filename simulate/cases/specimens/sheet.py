@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from dielast.simulate.cases.history import History
 from dielast.simulate.cases.interfaces.baseline import Baseline, HasBaseline
 from dielast.simulate.cases.interfaces.networks import HasBoundaryValues, Numbers
-from dielast.simulate.cases.loading import History
 from dielast.simulate.cases.specimens.specimen import Boxes, Specimen, check_thickness
 from dielast.simulate.result import Result
 from dielast.simulate.settings import Positive, Real, Unit

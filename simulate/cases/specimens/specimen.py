@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator
 
+from dielast.simulate.cases.history import History
 from dielast.simulate.cases.interfaces.curves import Responsive
 from dielast.simulate.cases.interfaces.solvers import Solvable
-from dielast.simulate.cases.loading import History
+from dielast.simulate.channels import Channels
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.settings import Count
 
@@ -54,6 +55,10 @@ class Specimen(Solvable, Responsive):
         """The specimen for the keys of the configuration group `specimen`."""
         return cls.parse(values, "specimen")
 
+    @property
+    def channels(self) -> Channels:
+        return self.channels_of(vars(self))
+
     def check_loading(self, history: History) -> None:
         """Raise `ValueError` if this loading does not pose a problem with one solution."""
 
@@ -81,10 +86,9 @@ class Specimen(Solvable, Responsive):
         """Its keys as JSON types, in a case of this `material`."""
         return self.model_dump(mode="json")
 
-    @property
-    def has_own_field(self) -> bool:
-        """Whether it has a source of an electric field besides the loading's voltage."""
-        return False
+    def has_field(self, history: History) -> bool:
+        """Whether there is a source of an electric field at any time."""
+        return bool(history.voltage.any())
 
     @property
     def has_own_dynamics(self) -> bool:

@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.cases.specimens.conditions import CONDUCTOR_KINDS, Condition
+from dielast.simulate.cases.specimens.conditions import (
+    POTENTIAL,
+    Condition,
+    Displacement,
+    Electrode,
+    NormalDisplacement,
+    Rigid,
+)
 from dielast.simulate.cases.specimens.unjoined import meeting_point
 from dielast.simulate.errors import InputError
 from dielast.simulate.mesh.geometry import Geometry, Group
@@ -50,7 +57,7 @@ class Setup(NamedTuple):
 
     def check_earthing(self) -> None:
         """Refuse a body whose potential nothing fixes."""
-        electrodes = self._dirichlet_vertices(3)
+        electrodes = self._dirichlet_vertices(POTENTIAL)
         for body in self.geometry.bodies:
             if not np.isin(body, electrodes).any():
                 raise InputError(
@@ -87,17 +94,22 @@ class Setup(NamedTuple):
                 f"the set of nodes {group.name} has both outer and inner faces, so it may mean surfaces or a volume: "
                 "give the outer and the inner faces a set each, or name a set of elements"
             )
-        needs_outside = condition.kind in ("outside_field", "pressure") or condition.normal is not None
-        if needs_outside and (geometry.neighbours(group) > 1).any():
-            what = "normal" if condition.normal is not None else condition.kind.replace("_", " ")
+        if condition.needs_outside and (geometry.neighbours(group) > 1).any():
+            what = "normal" if isinstance(condition, NormalDisplacement) else condition.kind.replace("_", " ")
             raise InputError(f"{group} lies inside the body, where there is no {what}")
-        if condition.radial is not None and condition.components.keys() - {axis}:
+        if (
+            isinstance(condition, Displacement)
+            and condition.radial is not None
+            and condition.components.keys() - {axis}
+        ):
             raise InputError(
                 f"beside a radial displacement, only the one along its axis {'xyz'[axis]} can be given"
             )
-        if geometry.dimension == 2 and (condition.z or (condition.kind == "rigid" and axis == 2)):
+        if geometry.dimension == 2 and (
+            condition.components.get(2) or (isinstance(condition, Rigid) and axis == 2)
+        ):
             raise InputError("nothing acts along z in a 2-D mesh")
-        if self.is_axisymmetric and condition.axis not in (None, "y"):
+        if self.is_axisymmetric and axis != 1:
             raise InputError("the axis of an axisymmetric mesh is y")
 
     def _check_conflicts(self) -> None:
@@ -111,7 +123,9 @@ class Setup(NamedTuple):
             histories = {(each.condition.follows, each.condition.relaxed) for each in (first, second)}
             for component in these.keys() & those.keys():
                 x, y = these[component], those[component]
-                margin = 1e-6 * max(abs(each.condition.radial or 0.0) for each in (first, second))
+                margin = 1e-6 * max(
+                    abs(dict(each.condition).get("radial") or 0.0) for each in (first, second)
+                )
                 if ((np.abs(x - y) > margin) | ((np.abs(x) > margin) & (len(histories) > 1))).any():
                     raise InputError(
                         f"conditions.{a} and conditions.{b} give different values where their groups touch"
@@ -119,12 +133,12 @@ class Setup(NamedTuple):
 
     def _check_short_circuits(self) -> None:
         conductors = [
-            (name, each) for name, each in self.conditions.items() if each.condition.kind in CONDUCTOR_KINDS
+            (name, each.has_unknown_potential, self.geometry.vertices_of(group))
+            for name, (each, group, _) in self.conditions.items()
+            if isinstance(each, Electrode)
         ]
-        for (a, first), (b, second) in combinations(conductors, 2):
-            is_free = first.condition.has_unknown_potential or second.condition.has_unknown_potential
-            these, those = (self.geometry.vertices_of(each.group) for each in (first, second))
-            if is_free and np.isin(these, those).any():
+        for (a, is_first_free, these), (b, is_second_free, those) in combinations(conductors, 2):
+            if (is_first_free or is_second_free) and np.isin(these, those).any():
                 raise InputError(
                     f"conditions.{a} and conditions.{b} touch, and so are one conductor: give it one group and one "
                     "condition, or leave a gap"
@@ -134,7 +148,7 @@ class Setup(NamedTuple):
         """A rigid part moves as one, so all that hold it along its axis must agree."""
         for name, (condition, group, axis) in self.conditions.items():
             asked: list[tuple[str, float, object]] = []
-            for other, each in self.conditions.items() if condition.kind == "rigid" else ():
+            for other, each in self.conditions.items() if isinstance(condition, Rigid) else ():
                 shared = np.intersect1d(
                     self.geometry.vertices_of(group), self.geometry.vertices_of(each.group)
                 )
@@ -155,12 +169,12 @@ class Setup(NamedTuple):
         fixed += [(body, axes[axis]) for axis in (2, 0)[: (geometry.dimension == 2) + self.is_axisymmetric]]
         pairs = [np.stack(np.broadcast_arrays(geometry.points[those], axis), axis=1) for those, axis in fixed]
         for condition, group, axis in self.conditions.values():
-            if condition.normal is not None:
+            if isinstance(condition, NormalDisplacement):
                 facets = group.members[np.isin(group.members[:, 0], body)]
                 pairs.append(
                     np.stack([geometry.points[facets].mean(axis=1), geometry.normals(facets)], axis=1)
                 )
-            elif condition.kind == "rigid" and (condition.spring or 0.0) > 0:
+            elif isinstance(condition, Rigid) and (condition.spring or 0.0) > 0:
                 those = geometry.points[np.intersect1d(body, group.members)]
                 pairs.append(np.stack(np.broadcast_arrays(those, axes[axis]), axis=1))
         return np.vstack(pairs)
@@ -180,7 +194,7 @@ class Setup(NamedTuple):
         own = [strains(body, self._restraints(body)) for body in bodies]
         matrix = block_diag(*(each.T @ each for each in own))
         for condition, group, axis in self.conditions.values():
-            if condition.kind == "rigid":
+            if isinstance(condition, Rigid):
                 shared = (points[np.intersect1d(body, group.members)] for body in bodies)
                 pairs = (np.stack(np.broadcast_arrays(those, np.eye(3)[axis]), axis=1) for those in shared)
                 travels = block_diag(*map(strains, bodies, pairs))

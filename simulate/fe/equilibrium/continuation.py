@@ -14,7 +14,6 @@ from dielast.simulate.fe.equilibrium.iteration import Iteration
 from dielast.simulate.fe.equilibrium.newton import EXACT, Newton
 from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, StepFailure, Stop
 from dielast.simulate.fe.equilibrium.stability import Refused, Stability, checked, solve_stably
-from dielast.simulate.fe.problems.problem import VOLTAGE
 from dielast.simulate.fe.terms.term import Array, Stage
 from dielast.simulate.integration import step_size
 
@@ -72,7 +71,8 @@ def initial_equilibrium(
     problem, given = solver.problem, stability
     start, after, bases = problem.start, problem.factors.values[:, 0], problem.start_bases()
     before = start.factors + np.zeros(len(after))
-    names = {each: name for each, name in (*start.late, (VOLTAGE, None)) if before[each] != after[each]}
+    late = *start.late, *((each, None) for each in problem.voltage_factors)
+    names = {each: name for each, name in late if before[each] != after[each]}
     waiting = list(names)
 
     def stage(share: float, growing: int | None = None) -> Stage:
@@ -95,7 +95,7 @@ def initial_equilibrium(
             state, stability = _follow(solver, stability, leg, state.iterate, may_buckle)
         except Stop as stop:
             # A large body that takes no voltage at all may have lost its stability, unchecked, under the loads.
-            if stop.voltage != before[VOLTAGE] or given.is_complete:
+            if stop.voltage != problem.voltage(before) or given.is_complete:
                 raise
             return initial_equilibrium(solver, given.informed(solver).afresh().tracing(), may_buckle)
     return _settled(solver, state, bases) if problem.mass else state, stability
@@ -186,7 +186,7 @@ def _follow(
             point, step = point.then(share, state.iterate), 1.5 * step
         if share == 1:
             return state, stability
-    voltage = leg.stage(point.share).load_factors[VOLTAGE]
+    voltage = solver.problem.voltage(leg.stage(point.share).load_factors)
     raise Stop(reason, solver.problem.factors.time[0], voltage, (leg.load, point.share) if leg.load else None)
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.specimens.actuators import Actuator
+from dielast.simulate.channels import CHARGE, FORCE
 from dielast.simulate.fe.problems.limits.field import with_true_field
 from dielast.simulate.fe.problems.limits.samples import rings
 from dielast.simulate.fe.problems.limits.tension import with_ring_tension
@@ -23,15 +24,13 @@ def build(case: Case, finer: Geometry | None = None) -> Problem:
     problem = problem_on(actuator.as_mesh().on_cells(finer), case)
     space, curve = problem.space, problem.functionals[actuator.mesh_curve]
     if length := actuator.reference_length:
-        curve = Functional("departure", curve.weights / length, "1", offset=1.0)
+        curve = Functional("departure", curve.weights / length, offset=1.0)
 
     places = rings(space, actuator.edges, actuator.mounted_thickness)
 
-    functionals = {name: problem.functionals[name] for name in ("force", "charge")} | {actuator.curve: curve}
-    functionals |= {
-        name: problem.functionals[name] for name in ("film_voltage", "current") if name in problem.functionals
-    }
+    known = {**problem.functionals, actuator.curve: curve}
+    functionals = {each.name: known[each.name] for each in (FORCE, CHARGE, *case.channels.responses)}
     start = problem.start._replace(loads=actuator.describe_load(), first_share=actuator.first_share)
-    problem = replace(problem, functionals=functionals, start=start)
+    problem = replace(problem, functionals=functionals, channels=case.channels, start=start)
     problem = with_ring_tension(problem, places, case.material.shear_modulus, actuator.wrinkling)
     return with_true_field(problem, places, case.material.constants.breakdown)

@@ -47,7 +47,7 @@ def build(case: Case) -> Problem:
     near, far = ([space.on_plane(axis, at) for axis in range(3)] for at in (0.0, 1.0))
     is_dirichlet, (dirichlet_values, loads) = np.zeros(space.size, bool), np.zeros((2, 3, space.size))
     force, charge = np.zeros((2, space.size))
-    functionals = {"force": Functional("forces", force, "mN"), "charge": Functional("forces", charge, "nC")}
+    functionals = {"force": Functional("forces", force), "charge": Functional("forces", charge)}
 
     field_axis = {"uniaxial": 0, "simple_shear": 1}.get(block.mode, 2)
     electrodes = near[field_axis] | far[field_axis]
@@ -67,7 +67,7 @@ def build(case: Case) -> Problem:
             else:
                 loads[CONSTANT] += block.force * _face_shares(space, axis)
         if block.control == "force":
-            functionals["stretch"] = Functional("unknowns", _face_shares(space, 0), "1", offset=1.0)
+            functionals["stretch"] = Functional("unknowns", _face_shares(space, 0), offset=1.0)
     is_dirichlet[potential[electrodes]] = True
     dirichlet_values[VOLTAGE, potential], charge[potential] = X[:, field_axis], -X[:, field_axis]
 
@@ -78,6 +78,7 @@ def build(case: Case) -> Problem:
         dirichlet=Dirichlet(is_dirichlet, dirichlet_values),
         start=Start(np.zeros(space.size), loads="force" if block.control == "force" else "stretch"),
         functionals=functionals,
+        channels=case.channels,
     )
     volumes = space.elements.volumes
     mean = Samples(1, np.zeros(len(volumes), int), np.arange(len(volumes)), volumes / space.volume, space)

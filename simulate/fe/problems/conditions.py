@@ -2,17 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from functools import singledispatchmethod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.cases.specimens.conditions import VOLUME_KINDS
+from dielast.simulate.cases.specimens import conditions as kinds
+from dielast.simulate.cases.specimens.conditions import POTENTIAL
 from dielast.simulate.cases.specimens.well_posed import Placed
+from dielast.simulate.channels import CHARGE, CURRENT, FILM_VOLTAGE
 from dielast.simulate.constitutive.layout import Materials
 from dielast.simulate.fe.discretisation import locating, patches
 from dielast.simulate.fe.discretisation.freedom import joined_with
 from dielast.simulate.fe.discretisation.space import Space
-from dielast.simulate.fe.problems.problem import EXTENSION, VOLTAGE, Functional
+from dielast.simulate.fe.problems.problem import EXTENSION, Functional
 from dielast.simulate.fe.terms.circuit import NANOAMPERES, Circuit
 from dielast.simulate.fe.terms.dead_loads import DeadLoads, SpreadLoad
 from dielast.simulate.fe.terms.followers import OutsideField, Pressure
@@ -21,7 +25,12 @@ from dielast.simulate.fe.terms.sliding import Sliding, nodal_normals
 from dielast.simulate.fe.terms.term import Term
 from dielast.simulate.fe.terms.tied import Conductor, RigidPart, Spring
 
-_POTENTIAL = 3  # its component, after those of the displacement
+
+class _Posed(NamedTuple):
+    name: str
+    placed: Placed
+    factor: int  # the load factor that it follows
+    curves: dict[object, str]  # the names of its `Condition.responses`
 
 
 class Conditions:
@@ -37,9 +46,12 @@ class Conditions:
     ) -> None:
         self.space, self._shear_moduli = space, materials.constants["shear_modulus"]
         self._spring_factor = spring_factor
-        self._ties = [self._unknowns(each, each.axis) for each in every if each.condition.kind == "rigid"]
+        self._ties = [
+            self._unknowns(each, each.axis) for each in every if isinstance(each.condition, kinds.Rigid)
+        ]
         # Each prescribed component, with the curve of its reaction.
-        self._supports: list[tuple[int, str]] = []
+        self._supports: list[tuple[int, str | None]] = []
+        self._circuits: dict[str, Circuit] = {}
         self.is_dirichlet = np.zeros(space.size, bool)
         self.dirichlet_values, self.loads = np.zeros((2, factors, space.size))
         self._spread: list[SpreadLoad] = []
@@ -54,69 +66,100 @@ class Conditions:
 
     def add(self, name: str, placed: Placed, factor: int) -> None:
         """Add a condition that follows this load `factor`."""
-        (condition, group, _), space = placed, self.space
-        density = np.array([condition.components.get(i, 0.0) for i in range(4)]) * [1, 1, 1, -1]
-        if condition.kind in VOLUME_KINDS:
-            self._spread.append(SpreadLoad(factor, locating.entities_of(space, group), True, density))
-            return
-        if condition.has_unknown_potential:
-            self._add_conductor(name, placed, factor)
-            return
-        if condition.kind in ("displacement", "potential", "rigid") and condition.normal is None:
-            self._prescribe(name, placed, factor)
-            if condition.kind != "rigid":
-                return
-        facets = patches.surface(space, locating.entities_of(space, group))
-        if condition.normal is not None:
-            sliding = Sliding(
-                space, facets, self._shear_moduli, factor, condition.normal, nodal_normals(space, facets)
-            )
-            self.terms.append(sliding)
-            self.functionals[f"force_{name}_normal"] = Functional("reactions", sliding.normals, "mN")
-            self.pulled += (factor == EXTENSION) * condition.normal * sliding.normals
-        elif condition.kind == "rigid":
-            self._add_rigid(name, placed, factor, facets)
-        elif condition.kind == "pressure":
-            self.terms.append(Pressure(space, facets, factor, condition.components[3]))
-        elif condition.kind == "outside_field":
-            self.terms.append(OutsideField(space, facets, factor, density[:3]))
-        else:
-            self._spread.append(SpreadLoad(factor, facets.numbers, False, density))
+        curves = {key: each.name for key, each in placed.condition.responses(name).items()}
+        self._pose(placed.condition, _Posed(name, placed, factor, curves))
 
-    def _add_rigid(self, name: str, placed: Placed, factor: int, facets: patches.Surface) -> None:
-        (condition, _, axis), space = placed, self.space
-        part = RigidPart(space, self._unknowns(placed, axis), patches.area_shares(space, facets, axis))
+    def _surface(self, at: _Posed) -> patches.Surface:
+        return patches.surface(self.space, locating.entities_of(self.space, at.placed.group))
+
+    @singledispatchmethod
+    def _pose(self, load: kinds.Condition, at: _Posed) -> None:
+        """A force or a charge that is spread over faces or cells."""
+        entities = (
+            locating.entities_of(self.space, at.placed.group)
+            if load.is_on_cells
+            else self._surface(at).numbers
+        )
+        density = np.array([load.components.get(i, 0.0) for i in range(4)]) * [1, 1, 1, -1]
+        self._spread.append(SpreadLoad(at.factor, entities, load.is_on_cells, density))
+
+    @_pose.register
+    def _pressure(self, gas: kinds.GasPressure, at: _Posed) -> None:
+        self.terms.append(Pressure(self.space, self._surface(at), at.factor, gas.value))
+
+    @_pose.register
+    def _outside_field(self, field: kinds.FieldOutside, at: _Posed) -> None:
+        vector = np.array([field.components.get(i, 0.0) for i in range(3)])
+        self.terms.append(OutsideField(self.space, self._surface(at), at.factor, vector))
+
+    @_pose.register
+    def _displacement(self, support: kinds.Displacement, at: _Posed) -> None:
+        self._prescribe(at)
+        if support.radial is not None:
+            space, nodes = self.space, locating.nodes_of(self.space, at.placed.group)
+            weights = np.zeros(space.size)
+            weights[space.displacement_dofs[nodes]] = support.outwards(space.points[nodes], at.placed.axis)
+            self.functionals[at.curves["radial"]] = Functional("reactions", weights)
+
+    @_pose.register
+    def _sliding(self, support: kinds.NormalDisplacement, at: _Posed) -> None:
+        space, facets = self.space, self._surface(at)
+        sliding = Sliding(
+            space, facets, self._shear_moduli, at.factor, support.normal, nodal_normals(space, facets)
+        )
+        self.terms.append(sliding)
+        self.functionals[at.curves["normal"]] = Functional("reactions", sliding.normals)
+        self.pulled += (at.factor == EXTENSION) * support.normal * sliding.normals
+
+    @_pose.register
+    def _rigid(self, rigid: kinds.Rigid, at: _Posed) -> None:
+        self._prescribe(at)
+        space, axis = self.space, at.placed.axis
+        part = RigidPart(
+            space, self._unknowns(at.placed, axis), patches.area_shares(space, self._surface(at), axis)
+        )
         self.terms.append(part)
-        if rate := condition.spring:
+        if rate := rigid.spring:
             self.terms.append(Spring(space, part, rate, None if rate > 0 else self._spring_factor))
-        if condition.mass or condition.damping:
+        if rigid.has_dynamics:
             self.terms.append(
-                PartMass(space, KILOGRAMS_PER_GRAM * (condition.mass or 0.0), condition.damping or 0.0, part)
+                PartMass(space, KILOGRAMS_PER_GRAM * (rigid.mass or 0.0), rigid.damping or 0.0, part)
             )
-        self.loads[factor] += (condition.force or 0.0) * part.shares
-        self.functionals[f"travel_{name}"] = Functional("unknowns", part.shares, "mm")
+        self.loads[at.factor] += (rigid.force or 0.0) * part.shares
+        self.functionals[at.curves["travel"]] = Functional("unknowns", part.shares)
 
-    def _add_conductor(self, name: str, placed: Placed, factor: int) -> None:
-        condition, space, unknowns = placed.condition, self.space, self._unknowns(placed, _POTENTIAL)
-        value, shares = (
-            condition.components[_POTENTIAL],
-            unknowns / space.total(unknowns[: space.owned].sum()),
-        )
-        conductor = Conductor(space, unknowns, shares)
+    def _conductor(self, at: _Posed) -> Conductor:
+        space, unknowns = self.space, self._unknowns(at.placed, POTENTIAL)
+        conductor = Conductor(space, unknowns, unknowns / space.total(unknowns[: space.owned].sum()))
         self.terms.append(conductor)
-        self.functionals[f"potential_{name}"] = Functional("unknowns", shares, "kV")
-        if condition.kind == "charge":
-            self.loads[factor] -= value * shares
-            self.functionals[f"charge_{name}"] = Functional("forces", -unknowns.astype(float), "nC")
-            return
-        leak = NANOAMPERES / (condition.leakage or np.inf)
-        self.terms.append(Circuit(space, conductor, factor, value, condition.resistance or 0.0, leak))
-        self.functionals[f"charge_{name}"] = Functional("reactions", -unknowns.astype(float), "nC")
-        self.functionals[f"current_{name}"] = Functional(
-            "unknowns", leak * shares, "nA", rate_of=f"charge_{name}"
+        self.functionals[at.curves["potential"]] = Functional("unknowns", conductor.shares)
+        return conductor
+
+    @_pose.register
+    def _charge(self, charge: kinds.Charge, at: _Posed) -> None:
+        conductor = self._conductor(at)
+        self.loads[at.factor] -= charge.value * conductor.shares
+        self.functionals[at.curves[POTENTIAL]] = Functional("forces", -conductor.unknowns.astype(float))
+
+    @_pose.register
+    def _potential(self, source: kinds.Potential, at: _Posed) -> None:
+        if not source.has_unknown_potential:
+            return self._prescribe(at)
+        conductor, leak, charge = (
+            self._conductor(at),
+            NANOAMPERES / (source.leakage or np.inf),
+            at.curves[POTENTIAL],
         )
-        self.dirichlet_values[factor, unknowns] = value  # of the source, for the curve `charge`
-        self._supports.append((_POTENTIAL, f"charge_{name}"))
+        self._circuits[at.name] = Circuit(
+            self.space, conductor, at.factor, source.value, source.resistance or 0.0, leak
+        )
+        self.terms.append(self._circuits[at.name])
+        self.functionals[charge] = Functional("reactions", -conductor.unknowns.astype(float))
+        self.functionals[at.curves["current"]] = Functional(
+            "unknowns", leak * conductor.shares, rate_of=charge
+        )
+        self.dirichlet_values[at.factor, conductor.unknowns] = source.value  # for the curve `charge`
+        self._supports.append((POTENTIAL, charge))
 
     def dead_loads(self) -> tuple[DeadLoads, ...]:
         """The term, or none if there are no such loads."""
@@ -126,39 +169,27 @@ class Conditions:
         term = DeadLoads(self.space, patterns, tuple(self._spread))
         return (term,) if self.space.total(int(patterns.any())) else ()
 
-    def source_curves(self) -> dict[str, Functional]:
-        """`film_voltage` and `current`, if the loading's voltage feeds one circuit. They scale as `charge` does."""
-        fed = [
-            term
-            for term in self.terms
-            if isinstance(term, Circuit) and term.factor == VOLTAGE and term.voltage
-        ]
-        if len(fed) != 1:
-            return {}
-        (circuit,), shares = fed, fed[0].conductor.shares
+    def source_curves(self, name: str) -> dict[str, Functional]:
+        """`film_voltage` and `current`, from the circuit of this `name`. They scale as `charge` does."""
+        circuit = self._circuits[name]
+        shares = circuit.conductor.shares
         return {
-            "film_voltage": Functional("unknowns", shares / circuit.voltage, "kV"),
-            "current": Functional(
-                "unknowns", circuit.voltage * circuit.leak * shares, "nA", rate_of="charge"
+            FILM_VOLTAGE.name: Functional("unknowns", shares / circuit.voltage),
+            CURRENT.name: Functional(
+                "unknowns", circuit.voltage * circuit.leak * shares, rate_of=CHARGE.name
             ),
         }
 
-    def _prescribe(self, name: str, placed: Placed, factor: int) -> None:
-        (condition, group, axis), space = placed, self.space
+    def _prescribe(self, at: _Posed) -> None:
+        (condition, group, axis), space = at.placed, self.space
         nodes = locating.nodes_of(space, group)
         for component, values in condition.prescribed(space.points[nodes], axis).items():
-            weights = self._hold(space.nodal_dofs[nodes, component], values, factor)
-            if component == _POTENTIAL:
-                curve, reaction = f"charge_{name}", Functional("reactions", -weights, "nC")
-            else:
-                curve, reaction = f"force_{name}_{'xyz'[component]}", Functional("reactions", weights, "mN")
-            if component in condition.components:
-                self.functionals[curve] = reaction
+            weights = self._hold(space.nodal_dofs[nodes, component], values, at.factor)
+            if curve := at.curves.get(component):
+                self.functionals[curve] = Functional(
+                    "reactions", -weights if component == POTENTIAL else weights
+                )
             self._supports.append((component, curve))
-        if condition.radial is not None:
-            weights = np.zeros(space.size)
-            weights[space.displacement_dofs[nodes]] = condition.outwards(space.points[nodes], axis)
-            self.functionals[f"force_{name}_radial"] = Functional("reactions", weights, "mN")
 
     def _hold(self, dofs: NDArray[np.int32], values: NDArray[np.float64], factor: int) -> NDArray[np.float64]:
         """Prescribe the `values` of some `dofs` and of all that are tied to them. Returns 1 (unknown,) for those."""
@@ -177,11 +208,11 @@ class Conditions:
         space, counts = self.space, Counter(component for component, _ in self._supports)
         is_restrained = any(isinstance(term, Sliding | RigidPart) for term in self.terms)
         for component, curve in self._supports:
-            is_shared = component != _POTENTIAL and (
+            is_shared = component != POTENTIAL and (
                 is_restrained or (component == 0 and space.is_axisymmetric)
             )
-            if counts[component] == 1 and curve in self.functionals and not is_shared:
-                sign = -1.0 if component == _POTENTIAL else 1.0
+            if counts[component] == 1 and curve and not is_shared:
+                sign = -1.0 if component == POTENTIAL else 1.0
                 self.functionals[curve].weights[space.nodal_dofs[:, component]] = sign
 
     def fix_section(self) -> None:

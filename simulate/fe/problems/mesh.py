@@ -8,9 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.cases.case import Case
+from dielast.simulate.cases.history import columns_of
 from dielast.simulate.cases.solvers import Paper
-from dielast.simulate.cases.specimens.conditions import DRIVERS
+from dielast.simulate.cases.specimens.conditions import CONSTANT as ALWAYS
+from dielast.simulate.cases.specimens.conditions import Displacement, Electrode, NormalDisplacement, Rigid
 from dielast.simulate.cases.specimens.mesh import Mesh
+from dielast.simulate.cases.specimens.mesh_channels import fed_circuit, probe_channels
+from dielast.simulate.channels import CHARGE, FORCE, STRETCH
 from dielast.simulate.constitutive.law import AUGMENTATION
 from dielast.simulate.constitutive.layout import tabulate
 from dielast.simulate.constitutive.material import Material
@@ -25,6 +29,7 @@ from dielast.simulate.fe.problems.limits.films import films_of
 from dielast.simulate.fe.problems.limits.outline import Outline
 from dielast.simulate.fe.problems.limits.tension import with_film_tension
 from dielast.simulate.fe.problems.problem import (
+    CONSTANT,
     EXTENSION,
     VOLTAGE,
     Dirichlet,
@@ -33,14 +38,16 @@ from dielast.simulate.fe.problems.problem import (
     Parts,
     Problem,
     Start,
+    factors_of,
 )
 from dielast.simulate.fe.problems.thin import with_thin_cells
 from dielast.simulate.fe.terms.motion import RubberMass
 from dielast.simulate.fe.terms.solid import Solid
+from dielast.simulate.fe.terms.term import Array
 from dielast.simulate.mesh.geometry import Geometry
 
-_RELAXED = "relaxed"  # the load factor that is 1 also before t = 0
-_SPRING = "spring"  # the one that brings in the springs of negative rate
+_RELAXED = object()  # the load factor that is 1 also before t = 0
+_SPRING = object()  # the one that brings in the springs of negative rate
 
 
 @lru_cache(maxsize=1)
@@ -77,10 +84,9 @@ def _start(
 
 def _first_loads(specimen: Mesh) -> str:
     """The loads that may act before any voltage does, in words."""
+    voltages = specimen.channels.voltages
     kinds = {
-        c.kind
-        for c in specimen.conditions.values()
-        if c.follows != "voltage" and (c.force or any(c.components.values()))
+        each.kind for each in specimen.conditions.values() if each.has_size and each.channel not in voltages
     }
     return " and ".join(sorted(kind.replace("_", " ").replace("rigid", "bias") for kind in kinds)) or "loads"
 
@@ -99,7 +105,7 @@ def _parts(specimen: Mesh, space: Space) -> Parts:
     electrodes = {
         name: locating.nodes_of(space, group)
         for name, (condition, group, _) in specimen.setup().conditions.items()
-        if condition.kind in ("potential", "charge")
+        if isinstance(condition, Electrode)
     }
     return Parts(regions, electrodes)
 
@@ -134,45 +140,49 @@ def problem_on(specimen: Mesh, case: Case) -> Problem:
     setup, history, time = specimen.setup(), case.loading.history(), case.load_times()
     space = _space(setup.geometry, specimen.scale, specimen.interfaces(), specimen.is_axisymmetric)
     conditions, own_cells = specimen.conditions.values(), space.mesh.topology.original_cell_index
-    histories: dict[object, tuple[NDArray[np.float64], NDArray[np.float64]]] = {
-        driver: (history.time, values)
-        for driver, values in zip(DRIVERS, LoadFactors.of(history).values, strict=True)
+    channels, factors = specimen.channels, list(LoadFactors.of(history.at(time)).values)
+    places: dict[object, int] = {ALWAYS: CONSTANT} | {
+        each.name: i for each, i in factors_of(channels).items()
     }
-    histories |= {c.follows: c.own_history() for c in conditions if c.follows not in DRIVERS}
     is_preloaded = bool(specimen.prestretch) or any(each.relaxed for each in conditions)
-    histories |= {_RELAXED: histories["constant"]} if is_preloaded else {}
-    rates = [c.spring for c in conditions if c.spring and c.spring < 0]
-    histories |= {_SPRING: histories["constant"]} if rates else {}
-    spring_factor = list(histories).index(_SPRING) if _SPRING in histories else None
+    rates = [
+        each.spring for each in conditions if isinstance(each, Rigid) and each.spring and each.spring < 0
+    ]
+    own: dict[object, Array] = {
+        each.follows: np.interp(time, *columns_of(each.follows))
+        for each in conditions
+        if not isinstance(each.follows, str)
+    }
+    early = [_RELAXED] * is_preloaded + [_SPRING] * bool(rates)
+    for key, values in (own | dict.fromkeys(early, factors[CONSTANT])).items():
+        places[key] = len(factors)
+        factors.append(values)
+    spring_factor = places.get(_SPRING)
     used, index = specimen.volume_materials(case.material)
     materials = tabulate(*used).take(index[own_cells])
 
-    posed = Conditions(space, materials, setup.conditions.values(), len(histories), spring_factor)
+    posed = Conditions(space, materials, setup.conditions.values(), len(factors), spring_factor)
     for name, placed in setup.conditions.items():
-        posed.add(
-            name,
-            placed,
-            list(histories).index(_RELAXED if placed.condition.relaxed else placed.condition.follows),
-        )
+        posed.add(name, placed, places[_RELAXED if placed.condition.relaxed else placed.condition.follows])
     posed.sum_single_supports()
     if setup.geometry.dimension == 2:
         posed.fix_section()
     if not case.is_electric:
         posed.is_dirichlet[space.potential_dofs] = True
     for name, point in specimen.probe_points().items():
-        parts = zip(
-            ("x", "y", "z", "potential"), locating.probe(space, point), ("mm", "mm", "mm", "kV"), strict=True
-        )
+        parts = zip(probe_channels(name), locating.probe(space, point), strict=True)
         posed.functionals |= {
-            f"probe_{name}_{part}": Functional("unknowns", weights, unit) for part, weights, unit in parts
+            curve.name: Functional("unknowns", weights, is_at_a_point=True) for curve, weights in parts
         }
 
     # The curves `force` and `charge` are the work conjugates of the stretch and of the voltage.
     force, charge = np.zeros((2, space.size))
     travel = sum(
-        float(np.linalg.norm([*c.components.values(), c.radial or 0.0, c.normal or 0.0]))
-        for c in conditions
-        if c.kind == "displacement" and c.follows == "stretch"
+        abs(each.normal)
+        if isinstance(each, NormalDisplacement)
+        else float(np.linalg.norm([*each.components.values(), each.radial or 0.0]))
+        for each in conditions
+        if isinstance(each, Displacement | NormalDisplacement) and each.channel == STRETCH
     )
     force[space.displacement_dofs] = (posed.dirichlet_values[EXTENSION] + posed.pulled)[
         space.displacement_dofs
@@ -187,20 +197,21 @@ def problem_on(specimen: Mesh, case: Case) -> Problem:
         late=()
         if spring_factor is None
         else ((spring_factor, Load("spring", rates[0] if len(rates) == 1 else None)),),
-        preload=np.array([float(name in (_RELAXED, _SPRING)) for name in histories])
+        preload=np.isin(range(len(factors)), [places[key] for key in early]).astype(float)
         if is_preloaded
         else None,
     )
     solid = Solid(space, materials, prestretch=stretches)
     return Problem(
         terms=(solid, *RubberMass.of(solid), *posed.dead_loads(), *posed.terms),
-        factors=LoadFactors(time, np.array([np.interp(time, *rows) for rows in histories.values()])),
+        factors=LoadFactors(time, np.array(factors)),
         dirichlet=Dirichlet(posed.is_dirichlet, posed.dirichlet_values),
         start=start,
         functionals={
-            "force": Functional("reactions", force, "mN"),
-            "charge": Functional("reactions", charge, "nC"),
-            **posed.source_curves(),
+            FORCE.name: Functional("reactions", force),
+            CHARGE.name: Functional("reactions", charge),
+            **(posed.source_curves(fed) if (fed := fed_circuit(specimen.conditions)) else {}),
             **posed.functionals,
         },
+        channels=channels,
     )

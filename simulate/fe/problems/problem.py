@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.cases.loading import History
+from dielast.simulate.cases.history import History
+from dielast.simulate.channels import COMMON_LOADS, Channel, Channels
 from dielast.simulate.endings import Load
 from dielast.simulate.fe.discretisation.freedom import Freedom
 from dielast.simulate.fe.discretisation.space import Space
@@ -18,7 +19,7 @@ from dielast.simulate.fe.terms.term import Array, Role, Stage, Term
 from dielast.simulate.integration.breakpoints import loads_at
 from dielast.simulate.result import Result
 
-# Each load is a sum of fixed patterns times load factors. A user's own histories come after these three factors.
+# Each load is a sum of fixed patterns times load factors. Further channels come after these three factors.
 EXTENSION, VOLTAGE, CONSTANT = range(3)
 
 
@@ -30,8 +31,9 @@ class LoadFactors(NamedTuple):
 
     @classmethod
     def of(cls, history: History) -> "LoadFactors":
-        """The first three: the stretch minus 1, the voltage, and 1."""
-        return cls(history.time, np.stack([history.stretch - 1, history.voltage, np.ones_like(history.time)]))
+        """The stretch minus 1, the voltage, 1, and any further channels, which rest at 0."""
+        stretch, voltage, *further = history.loads.values()
+        return cls(history.time, np.stack([stretch - 1, voltage, np.ones_like(history.time), *further]))
 
     @property
     def duration(self) -> float:
@@ -42,6 +44,12 @@ class LoadFactors(NamedTuple):
         factors = np.empty(len(self.values))
         loads_at(self.time, self.values, *rows, elapsed, factors)
         return factors
+
+
+def factors_of(loads: Channels) -> dict[Channel, int]:
+    """The place of each of the `loads` among `LoadFactors.of` a history."""
+    further = {each: CONSTANT + 1 + place for place, each in enumerate(loads.further_loads)}
+    return dict(zip(COMMON_LOADS, (EXTENSION, VOLTAGE), strict=True)) | further
 
 
 class Dirichlet(NamedTuple):
@@ -69,9 +77,9 @@ class Functional(NamedTuple):
     # "unknowns", their "departure" from the start, the body's "forces", or "reactions" (those less the loads).
     source: str
     weights: Array  # (unknown,)
-    unit: str
     offset: float = 0.0
     rate_of: str | None = None  # another functional, whose derivative by time is added
+    is_at_a_point: bool = False
 
 
 class Gauge(NamedTuple):
@@ -107,7 +115,8 @@ class Problem:
     factors: LoadFactors
     dirichlet: Dirichlet
     start: Start
-    functionals: Mapping[str, Functional]
+    functionals: Mapping[str, Functional]  # by the names of the `channels`, and `force` in any case
+    channels: Channels = field(default_factory=Channels)
     gauges: Mapping[str, Gauge] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
     # Whether the body passes through itself between two iterates. Steps close in on that as on an event.
@@ -145,6 +154,15 @@ class Problem:
             / space.extent**2
         )
         return float(np.sqrt(self.mass / stiffness)) or np.inf
+
+    @cached_property
+    def voltage_factors(self) -> list[int]:
+        """The places of the electrodes' voltages among the load factors."""
+        return [factors_of(self.channels)[each] for each in self.channels.voltages]
+
+    def voltage(self, load_factors: Array) -> float:
+        """The voltage in kV that is reported with an ending: of several, the largest in magnitude."""
+        return float(max(load_factors[self.voltage_factors], key=abs, default=0.0))
 
     def with_solid(self, **changes: Any) -> "Problem":
         return replace(self, terms=(replace(self.solid, **changes), *self.terms[1:]))

@@ -127,8 +127,8 @@ def build(case: Case, finer: Geometry | None = None) -> Problem:
         dirichlet=Dirichlet(is_dirichlet, dirichlet_values),
         start=Start(start, loads="pre-stretch", first_share=first_share),
         functionals={
-            "force": Functional("reactions", force, "mN"),
-            "charge": Functional("reactions", charge, "nC"),
+            "force": Functional("reactions", force),
+            "charge": Functional("reactions", charge),
         },
         gauges={"compressed_area": Gauge(compressed_area)},
         remedy=partial(sheet_corner.remedy, case),

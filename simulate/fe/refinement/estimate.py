@@ -184,12 +184,12 @@ class Estimator:
 
     def _of_curves(self, at: Snapshot, surplus: Array, errors: Array) -> Iterator[Finding]:
         """The worst among the forces, the charges and the conductors' potentials."""
+        motions = {each.name for each in self._problem.channels.responses if each.is_motion}
         shares = {
             name: SAFETY * abs(error) / self._scales[name].peak
             for (name, functional), error in zip(self._problem.functionals.items(), errors, strict=True)
             if name in self._scales
-            and functional.unit in ("mN", "nC", "kV")
-            and not name.startswith("probe_")
+            and not (name in motions or functional.is_at_a_point or functional.rate_of)
         }
         if shares:
             name, dual = max(shares, key=lambda name: shares[name]), surplus

@@ -13,7 +13,6 @@ import numpy as np
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import Statistics, StepFailure, Stop
 from dielast.simulate.fe.linear.factorisation import Factorisation
-from dielast.simulate.fe.problems.problem import VOLTAGE
 from dielast.simulate.fe.refinement.rims import Rims
 from dielast.simulate.fe.refinement.snapshots import Snapshot, Snapshots, SoFar
 from dielast.simulate.fe.refinement.surplus import Surplus
@@ -89,6 +88,5 @@ class Knees(Snapshots):
             for each in self.newton.problem.events
             if each.margin(before.state.readings) < each.near
         )
-        return Stop(
-            next(near, "limit_load"), time, float(np.interp(time, factors.time, factors.values[VOLTAGE]))
-        )
+        loads = np.array([np.interp(time, factors.time, each) for each in factors.values])
+        return Stop(next(near, "limit_load"), time, self.newton.problem.voltage(loads))

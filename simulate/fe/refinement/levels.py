@@ -14,6 +14,7 @@ from dielast.simulate import endings
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.specimens.mesh import Mesh
 from dielast.simulate.cases.specimens.sheet import Sheet
+from dielast.simulate.channels import CHARGE, FORCE
 from dielast.simulate.differences import critical_difference, curve_differences, field_differences
 from dielast.simulate.fe.discretisation import numbering
 from dielast.simulate.fe.discretisation.stored_mesh import StoredMesh
@@ -132,12 +133,12 @@ class Levels:
         if other.reason != "limit_load" and not any(
             each.watch and each.watch.knee for each in (coarser, finer)
         ):
-            probes = (f"probe_{name}_{axis}" for name in self._rims.probes for axis in "xyz")
-            motions, curves = ("deflection", "actuation", "travel_", *probes), curve_differences(one, other)
+            curves = curve_differences(one, other)
             changes += [
-                curves[name]
-                for name in curves
-                if other.units[name] in ("mN", "nC") or name.startswith(motions)
+                curves.get(each.name, 0.0)
+                for each in other.channels.responses
+                if (each.is_motion or each.unit in (FORCE.unit, CHARGE.unit))
+                and each.name not in self._rims.curves
             ]
             changes.append(
                 field_differences(self._away_from_rims(one), self._away_from_rims(other)).get(

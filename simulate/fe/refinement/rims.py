@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from dielast.simulate.cases.specimens.actuators import Actuator
 from dielast.simulate.cases.specimens.mesh import Mesh
+from dielast.simulate.cases.specimens.mesh_channels import probe_channels
 from dielast.simulate.cases.specimens.specimen import Specimen
 from dielast.simulate.fe.problems.limits.outline import SMOOTH, Lines, Outline
 from dielast.simulate.fe.terms.term import Array
@@ -24,6 +25,7 @@ class Rims(NamedTuple):
     lines: Lines
     thickness: float  # mm
     probes: dict[str, Array]  # by name, those that are not at a rim
+    curves: frozenset[str] = frozenset()  # those of the other probes
 
     @classmethod
     def of(cls, specimen: Specimen) -> "Rims":
@@ -41,12 +43,12 @@ class Rims(NamedTuple):
             facets.areas[(facets.cells[:, 1] < 0) & ~facets.is_roller].sum(),
         )
         thickness = 1 / max(area / (2 * outline.volumes.sum()), 1 / (_THICKEST * outline.extent))
-        probes = mesh.probe_points().items()
-        return cls(
-            lines,
-            thickness,
-            {name: at for name, at in probes if lines.distances(at[None]) >= _NEAR_PROBE * thickness},
-        )
+        probes = mesh.probe_points()
+        clear = {
+            name: at for name, at in probes.items() if lines.distances(at[None]) >= _NEAR_PROBE * thickness
+        }
+        curves = (each.name for name in probes.keys() - clear for each in probe_channels(name))
+        return cls(lines, thickness, clear, frozenset(curves))
 
     def are_near(self, points: Array) -> NDArray[np.bool_]:
         """Which of the `points` (…, 3) in mm are too close for their displacements to count."""

@@ -37,6 +37,11 @@ class TimeLevel:
         return self.origin + self.elapsed
 
     @property
+    def voltage(self) -> float:
+        """As `Problem.voltage`."""
+        return self.problem.voltage(self.state.load_factors)
+
+    @property
     def energy(self) -> float:
         """All that is stored, kinetic or dissipated."""
         return self.state.stored_energy + self.state.kinetic_energy + self.dissipated

@@ -15,7 +15,6 @@ from dielast.simulate.fe.equilibrium.critical import reason_to_stop
 from dielast.simulate.fe.equilibrium.newton import EXACT
 from dielast.simulate.fe.equilibrium.outcomes import Stop
 from dielast.simulate.fe.equilibrium.stability import Refused, Stability, checked
-from dielast.simulate.fe.problems.problem import VOLTAGE
 from dielast.simulate.fe.stepping.controllers import STUCK, Controller, Decision, StepPlan, Trial
 from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.fe.stepping.recorder import Recorder
@@ -244,4 +243,4 @@ class March:
             ahead = stage._replace(load_factors=later, step=step)
             stage = last.state.reached_in(step, problem) if problem.is_dynamic else stage
             reason = reason_to_stop(self._solver, state.stability, last.state.iterate, stage, ahead)
-        return Stop(reason, last.time, last.state.load_factors[VOLTAGE])
+        return Stop(reason, last.time, last.voltage)

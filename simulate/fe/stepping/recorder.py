@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.fe.discretisation.stored_mesh import stored_mesh
-from dielast.simulate.fe.problems.problem import EXTENSION, VOLTAGE, Problem
+from dielast.simulate.fe.problems.problem import Problem, factors_of
 from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.integration.interpolation import lagrange, monotone
 from dielast.simulate.integration.peaks import NO_RATE, CurvePath, Records, records_of_load, records_on
@@ -77,7 +77,10 @@ class Recorder:
         self.problem, self._adds_rows = problem, adds_rows
         self._times, self._frame_times = times.tolist(), set(frame_times.tolist())
         gauges = {name: gauge.unit for name, gauge in problem.gauges.items() if gauge.is_curve}
-        self._units = CURVE_UNITS | {name: each.unit for name, each in problem.functionals.items()}
+        declared = CURVE_UNITS | {name: each.unit for name, each in problem.channels.by_name.items()}
+        values = problem.factors.values
+        self._loads = {each.name: each.rest + values[i] for each, i in factors_of(problem.channels).items()}
+        self._units = {name: declared[name] for name in (*CURVE_UNITS, *self._loads, *problem.functionals)}
         self._units |= gauges | ({"kinetic_energy": "uJ"} if problem.mass else {})
         self._outputs = (
             "dissipated_energy", "power", *problem.gauges,
@@ -198,7 +201,9 @@ class Recorder:
                     **_labels("region", len(mesh.cells), named.regions),
                     **_labels("electrode", len(mesh.points), electrodes),
                 )
-        result = Result("ok", curves=self._curves(), units=self._units, fields=fields)
+        result = Result(
+            "ok", curves=self._curves(), units=self._units, fields=fields, channels=self.problem.channels
+        )
         return result.with_peaks(self._records(result.time[-1])) if self._recorded else result
 
     def _records(self, end: float) -> dict[str, Records]:
@@ -216,9 +221,9 @@ class Recorder:
             is_straight=np.array([name in ("dissipated_energy", *problem.gauges) for name in names]),
             rates_of=np.array([rates.get(name, NO_RATE) for name in names]),
         )
-        time, factors = problem.factors
-        loads = {"voltage": factors[VOLTAGE], "stretch": 1 + factors[EXTENSION]}
-        records = {name: records_of_load(time, load, end) for name, load in loads.items()}
+        records = {
+            name: records_of_load(problem.factors.time, load, end) for name, load in self._loads.items()
+        }
         records |= zip(names, records_on(path), strict=True)
         return {name: records[name] for name in self._units if name in records}
 
@@ -231,9 +236,8 @@ class Recorder:
         )
         curves = {
             "time": times,
-            "voltage": np.interp(times, problem.factors.time, problem.factors.values[VOLTAGE]),
+            **{name: np.interp(times, problem.factors.time, load) for name, load in self._loads.items()},
             # Under a given force the stretch is a result, and among the outputs.
-            "stretch": 1 + np.interp(times, problem.factors.time, problem.factors.values[EXTENSION]),
             **outputs,
             **{
                 name: outputs[name] + rates[g.rate_of] for name, g in problem.functionals.items() if g.rate_of

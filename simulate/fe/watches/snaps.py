@@ -15,7 +15,6 @@ import numpy as np
 from dielast.simulate.fe.equilibrium import critical
 from dielast.simulate.fe.equilibrium.newton import Newton
 from dielast.simulate.fe.equilibrium.outcomes import StepFailure, Stop
-from dielast.simulate.fe.problems.problem import VOLTAGE
 from dielast.simulate.fe.stepping.level import TimeLevel
 from dielast.simulate.fe.stepping.watch import Watch
 from dielast.simulate.fe.terms.term import Array
@@ -38,7 +37,7 @@ class _Loss(NamedTuple):
 
     @property
     def statistics(self) -> dict[str, float]:
-        return {"snapped_at": self.level.time, "snapped_voltage": self.level.state.load_factors[VOLTAGE]}
+        return {"snapped_at": self.level.time, "snapped_voltage": self.level.voltage}
 
 
 class _State(NamedTuple):
@@ -85,7 +84,7 @@ class Snaps(Watch):
             return state._replace(
                 checked=level,
                 reach=reach,
-                stop=Stop(reason, level.time, state.lost.level.state.load_factors[VOLTAGE]),
+                stop=Stop(reason, level.time, state.lost.level.voltage),
             )
         if not (
             is_final

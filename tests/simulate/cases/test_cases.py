@@ -46,7 +46,10 @@ from dielast.simulate.integration.breakpoints import find_breakpoints
 def test_python_and_the_command_line_have_the_same_defaults(name, expected):
     values = yaml.safe_load((files("dielast.conf") / f"{name}.yaml").read_text())
     assert list(values) == list(type(expected).model_fields) or not name.startswith("material")
-    assert values.keys() == type(expected).model_fields.keys() and expected.parse(values) == expected
+    assert (
+        values.keys() == type(expected).model_fields.keys() - {"channels"}
+        and expected.parse(values) == expected
+    )
 
 
 def test_an_id_follows_what_determines_the_result():

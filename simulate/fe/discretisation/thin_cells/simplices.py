@@ -100,7 +100,7 @@ def _skewness(space: Space, lengths: Array, is_thin: NDArray[np.bool_]) -> Array
         np.isin(faces, np.take_along_axis(faces, upright, axis=1)[is_thin & (own < 1)]) & is_thin[:, None]
     )
     links = np.column_stack([is_level.nonzero()[0], len(own) + faces[is_level]])
-    stacks, worst = components(len(own) + faces.max() + 1, links)[: len(own)], np.zeros(len(own))
+    stacks, worst = components(len(own) + int(faces.max()) + 1, links)[: len(own)], np.zeros(len(own))
     np.maximum.at(worst, stacks, own)
     return worst[stacks[space.mesh.topology.original_cell_index]]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.simulate.cases.specimens.conditions import CONDUCTOR_KINDS
+from dielast.simulate.cases.specimens.conditions import Displacement, Electrode, NormalDisplacement, Rigid
 from dielast.simulate.cases.specimens.mesh import Mesh
 from dielast.simulate.fe.problems.limits.samples import Indices
 from dielast.simulate.fe.terms.term import Array
@@ -116,16 +116,15 @@ class Outline:
         setup, keys = specimen.setup(), (*specimen.materials, *specimen.prestretch)
         marks = [Mark(*specimen.volume(key)[:2]) for key in keys]
         for each, group, axis in setup.conditions.values():
-            held = range(3) if each.kind == "rigid" else sorted(each.prescribed(np.ones((1, 3)), axis))
+            held = range(3) if isinstance(each, Rigid) else sorted(each.prescribed(np.ones((1, 3)), axis))
             marks.append(
                 Mark(
                     group.dimension,
                     group.tag,
                     held=tuple(i for i in held if i < setup.geometry.dimension),
-                    slides=each.normal is not None,
-                    moves=each.kind == "displacement"
-                    and any([*each.components.values(), each.normal, each.radial]),
-                    is_electrode=each.kind in CONDUCTOR_KINDS,
+                    slides=isinstance(each, NormalDisplacement),
+                    moves=isinstance(each, Displacement | NormalDisplacement) and each.has_size,
+                    is_electrode=isinstance(each, Electrode),
                 )
             )
         return _shared(setup.geometry, specimen.scale, tuple(marks), specimen.is_axisymmetric)
