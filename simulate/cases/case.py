@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from dielast.simulate.cases.history import Array, History, with_rows
+from dielast.simulate.cases.history import JUMP_TIME, Array, History, with_rows
 from dielast.simulate.cases.loading import Cycle, Loading, Table
 from dielast.simulate.cases.solvers import Adaptive, Paper, Solver
 from dielast.simulate.cases.specimens import AnySpecimen, Point
@@ -161,7 +161,7 @@ def _with_filled_ramps(times: NDArray[np.float64], history: History, samples: in
     if len(ramps) > _MANY_RAMPS:
         intervals = max(intervals // 2, intervals * _MANY_RAMPS // len(ramps))
     starts, lengths = history.time[ramps], np.diff(history.time)[ramps]
-    is_coarse = lengths * (samples - 1) < intervals * times[-1]
+    is_coarse = (lengths > 2 * JUMP_TIME) & (lengths * (samples - 1) < intervals * times[-1])
     if intervals < 2 or not is_coarse.any():
         return times
     spacings = lengths[is_coarse, None] / intervals

@@ -89,6 +89,9 @@ class _Loading(Settings):
             raise ValueError(f"channels.{name}: loading={dict(self)['kind']} gives the {name} itself")
         return self
 
+    def __hash__(self) -> int:
+        return hash(tuple(value for key, value in self if key != "channels"))
+
     @property
     def own_loads(self) -> tuple[str, ...]:
         """The names of those in `own_history`."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from dielast.datasets.progress import Progress
 from dielast.datasets.reading.dataset import Dataset
 from dielast.datasets.volumes import volume_weights
+from dielast.simulate.cases.history import History
 from dielast.simulate.cases.interfaces.baseline import HasBaseline
 from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.constitutive.material import Material

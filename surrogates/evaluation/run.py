@@ -14,6 +14,7 @@ from dielast.datasets.storage.audits import summarise_audits
 from dielast.datasets.storage.record import is_outdated
 from dielast.datasets.storage.tally import describe_outdated
 from dielast.datasets.sweeps.design import Design
+from dielast.simulate.cases.history import History
 from dielast.simulate.errors import InputError
 from dielast.simulate.paths import local_path
 from dielast.simulate.result import Fields

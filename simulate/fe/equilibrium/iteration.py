@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.constitutive import law
+from dielast.simulate.constitutive.terms import EPSILON_0
 from dielast.simulate.fe.equilibrium.outcomes import Equilibrium, Statistics
 from dielast.simulate.fe.kernels.residual import Shape
 from dielast.simulate.fe.problems.problem import Problem
@@ -17,6 +18,7 @@ from dielast.simulate.integration import step_size
 
 _SMALL_PROBLEM = 1500  # unknowns; below this, a factorisation costs no more than a few iterations
 _LEAST_DEPARTURE = 0.01  # a strain; errors are not measured against a smaller departure from a relaxed start
+_LEAST_DIFFERENCE = 1e-4  # of the highest potential; the same for a voltage across the body
 _LOCAL_STRAIN = 0.03  # a larger correction leaves a singular corner too far off for the next stage
 
 
@@ -50,7 +52,13 @@ class Iteration(ABC):
         self.resting_energy = step_size.RESTING_ENERGY * self.unit_energy
         if self.solid.origin is not None:
             self.resting_energy = _LEAST_DEPARTURE**2 * float(softest * self.space.volume)
-        self.peaks = Rough(strain=self.resting_energy)  # of the energies of `forces`
+        # Electrodes at one potential leave only round-off between them, against which no error can be measured.
+        patterns = np.abs(problem.dirichlet.patterns[:, self.space.potential_dofs]).max(axis=1, initial=0.0)
+        potential = self.space.largest((patterns * np.abs(problem.factors.values).max(axis=1)).max())
+        capacitance = EPSILON_0 * self.space.volume / self.space.extent**2
+        self.least_charge = _LEAST_DIFFERENCE * potential * capacitance  # nC
+        self.least_field_energy = self.least_charge**2 / capacitance
+        self.peaks = Rough(self.resting_energy, self.least_field_energy)  # of the energies of `forces`
         # The pressure magnifies the round-off of J by the bulk modulus.
         self._round_off = 1e-28 * self.space.total(volumes @ (constants["kappa"] ** 2 / shear_modulus))
         volume, stiffness = (

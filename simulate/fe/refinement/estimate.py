@@ -184,12 +184,14 @@ class Estimator:
 
     def _of_curves(self, at: Snapshot, surplus: Array, errors: Array) -> Iterator[Finding]:
         """The worst among the forces, the charges and the conductors' potentials."""
-        motions = {each.name for each in self._problem.channels.responses if each.is_motion}
+        has_field = at.level.state.solid.rough.field > self._watch.newton.least_field_energy
+        responses = self._problem.channels.responses
+        left_out = {each.name for each in responses if each.is_motion or (each.is_odd and not has_field)}
         shares = {
             name: SAFETY * abs(error) / self._scales[name].peak
             for (name, functional), error in zip(self._problem.functionals.items(), errors, strict=True)
             if name in self._scales
-            and not (name in motions or functional.is_at_a_point or functional.rate_of)
+            and not (name in left_out or functional.is_at_a_point or functional.rate_of)
         }
         if shares:
             name, dual = max(shares, key=lambda name: shares[name]), surplus

@@ -38,9 +38,9 @@ class Scales(NamedTuple):
         arms = points - space.total(points.sum(axis=0)) / space.total(len(points))
         units = np.sqrt(space.total(np.array([space.cell_volumes @ moduli**2, np.square(arms).sum(), 0])))
         sizes = (0.0,) * len(level.problem.terms)
-        return cls(
-            (solver.resting_energy, 0.0), (0.0,) * 3, tuple(units.tolist()), sizes, sizes, level
-        ).raised(solver, level)
+        energies = solver.resting_energy, solver.least_field_energy
+        outputs = 0.0, 0.0, solver.least_charge / sqrt(space.total(len(points)))
+        return cls(energies, outputs, tuple(units.tolist()), sizes, sizes, level).raised(solver, level)
 
     @property
     def motion(self) -> float:

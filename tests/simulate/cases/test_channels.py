@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dielast.simulate import ELASTIC, Adaptive, Case, Cone, Mesh, Point, Pulses, Sine, Table, solve
+from dielast.simulate import ELASTIC, VHB4910, Adaptive, Case, Cone, Mesh, Point, Pulses, Sine, Table, solve
 from dielast.simulate.cases.config import at_rest
 from dielast.simulate.channels import VOLTAGE, Channel
 
@@ -40,10 +40,28 @@ def misfit(curves, prefix=""):
 def test_each_load_acts_as_its_closed_form_says(film):
     table = Table.from_arrays([0, 1, 2, 3], 1, [0, 8, 8, -5], voltage_b=[0, 8, -8, 6], load=[0, 9, -3, 0])
     result = solve(case_of(film, table, unpowered=True))
+    assert result.status == "ok", result.message
     assert result.curves["voltage_b"].tolist() == [0, 8, -8, 6] and result.peak("load") == 9
     assert (result.units["voltage_b"], result.units["load"]) == ("kV", "kPa")
     assert misfit(result.curves) < 2e-3 and misfit(result.curves, "unpowered_") < 2e-3
     assert np.ptp(result.curves["probe_top_z"]) > 0.2
+
+
+@pytest.mark.parametrize("load", [0, 5])
+def test_electrodes_at_one_potential_do_nothing(film, load):
+    table = Table.from_arrays([0, 1], 1, [0, 8], voltage_b=[0, 8], load=[0, load])
+    result = solve(Case(material=VHB4910.replace(density=0), specimen=film, loading=table))
+    idle = solve(
+        Case(
+            material=VHB4910.replace(density=0),
+            specimen=film,
+            loading=Table.from_arrays([0, 1], voltage_b=0, load=[0, load]),
+        )
+    )
+    assert (
+        result.status == "ok" and not result.statistics["refinements"] and abs(result.peak("charge")) < 1e-8
+    )
+    assert result.peak("probe_top_z") == pytest.approx(idle.peak("probe_top_z"), rel=1e-3, abs=1e-10)
 
 
 def test_a_second_voltage_alone_pulls_in_where_it_should(film):
@@ -77,7 +95,16 @@ def test_a_specimen_declares_just_the_curves_that_it_gives(film):
     held = {name: each for name, each in CONDITIONS.items() if name != "pull"} | fed
     for specimen in (film, film.replace(conditions=held), Cone(resistance=1), Point(control="force")):
         result = solve(case_of(specimen, at_rest(specimen), samples=2))
-        others = {"time", "stretch", "force", "stored_energy", "dissipated_energy", "work", "true_field"}
+        others = {
+            "time",
+            "stretch",
+            "force",
+            "stored_energy",
+            "dissipated_energy",
+            "work",
+            "true_field",
+            "tension",
+        }
         assert result.channels == specimen.channels
         declared = {name: each.unit for name, each in specimen.channels.by_name.items()}
         assert declared.items() <= result.units.items() and result.curves.keys() - declared <= others
