@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from dielast.calibration.lab import timing
 from dielast.calibration.lab.measurement import FE_TOLERANCE, Axes, LoadedTest, padded, unbroken
 from dielast.simulate import Adaptive, Case, InputError, Material, Result, Table, solve
+from dielast.simulate.cases.config import at_rest
 from dielast.simulate.cases.files import merged
 from dielast.simulate.readers.quantities import UNITS, kind_of
 
@@ -137,7 +138,8 @@ class Device(LoadedTest):
 
     @property
     def is_electric(self) -> bool:
-        return super().is_electric or self.specimen.has_own_field or "capacitance" in dict(self.curves)
+        has_own_field = self.specimen.has_field(at_rest(self.specimen).history())
+        return super().is_electric or has_own_field or "capacitance" in dict(self.curves)
 
     @property
     def is_slow(self) -> bool:

@@ -61,6 +61,7 @@ def units_of(key: str, kinds: Collection[str] = ()) -> str:
     if (group, name) == ("specimen", "parameters"):
         return "as in the script"
     if (group, name) == ("specimen", "conditions"):
+        kinds = kinds or [kind for kind, each in CONDITIONS.items() if rest[1] in each.model_fields]
         units = {CONDITIONS[kind].unit_of(rest[1]) if kind in CONDITIONS else _UNSTATED for kind in kinds}
         return " or ".join(sorted(units))
     owners = KINDS[group].values()

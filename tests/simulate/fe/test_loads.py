@@ -285,7 +285,7 @@ def test_the_work_of_pressure_spring_and_voltage_is_stored_or_dissipated(section
     ("keys", "message"),
     [
         ({"conditions": {"a": gas("x1", 1)}}, "lies inside the body, where there is no pressure"),
-        ({"conditions": {"a": {"kind": "rigid", "group": "xmax", "force": 1}}}, "needs the axis"),
+        ({"conditions": {"a": {"kind": "rigid", "group": "xmax", "force": 1}}}, "a.axis is missing"),
         (
             {"conditions": {"a": {"kind": "spring", "group": "xmax", "x": 1}}},
             "a spring belongs to a rigid part",

@@ -127,9 +127,12 @@ def held(group, **components):
         ),
         (
             {"conditions": {**CLAMP, "b": {"kind": "potential", "group": "top", "x": 1}}},
-            "conditions.b: a potential takes a value",
+            "conditions.b: a potential takes no `x`",
         ),
-        ({"conditions": {**CLAMP, "b": held("top", x=1, follows="force")}}, "follows='force' must be"),
+        (
+            {"conditions": {**CLAMP, "b": held("top", x=1, follows="force")}},
+            "follows force, but results use that name",
+        ),
         ({"conditions": {**CLAMP, "b": held("top", x=1, follows=[[1, 0], [0, 1]])}}, "time runs backwards"),
         ({"conditions": CLAMP, "probes": {"p": [0.5, 0.5, 1.2]}}, "probes.p=.* is outside"),
         ({"conditions": CLAMP, "materials": {"middle": {}}}, "no volume group 'middle'"),
