@@ -72,6 +72,18 @@ $(LOWEST)/.installed-lowest: pyproject.toml
 	$(INSTALL_LOWEST) --no-build-isolation --editable '.[dev]'
 	@touch $@
 
+# A sample of the tests, in which every library does its job.
+LOWEST_TESTS := tests/simulate/point tests/simulate/readers tests/simulate/mesh tests/simulate/fe/test_invariants.py \
+  tests/datasets/exports tests/datasets/reading/test_received.py tests/datasets/storage/test_released.py \
+  tests/datasets/sweeps/test_access.py tests/datasets/sweeps/test_design.py \
+  tests/datasets/sweeps/test_batch_jobs.py::test_only_its_own_jobs_reach_the_scheduler_and_the_key_stays_private \
+  tests/calibration/test_folder.py tests/surrogates/shipped/test_stepping.py \
+  tests/cli/test_command_line.py tests/cli/test_hydra.py tests/cli/test_run_folder.py
+
+# On the lowest versions that pyproject.toml admits, in an environment of its own.
+test-lowest: $(LOWEST)/.installed-lowest
+	$(ONE_THREAD) $(LOWEST)/bin/python -m pytest $(or $(TESTS),$(LOWEST_TESTS))
+
 # Against a real SLURM on this machine alone. It needs Debian's slurm-wlm and munge.
 test-slurm: install
 	$(BIN)/python -m pytest -m slurm tests/datasets/sweeps/test_slurm.py

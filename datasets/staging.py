@@ -177,8 +177,10 @@ def _clear(stage: Path) -> None:
         contents = stage / (_OLD if os.path.lexists(stage / _NEXT) else _NEW)
         for name in json.loads((stage / _NAMES).read_text()):
             target = stage.parent / name
+            # In this order, since another process may be moving the same file into place.
+            is_waiting = os.path.lexists(contents / name)
             is_ours = target.is_symlink() and os.readlink(target) == _link_text(stage, name)
-            if os.path.lexists(contents / name) and (is_ours or not os.path.lexists(target)):
+            if is_waiting and (is_ours or not os.path.lexists(target)):
                 (contents / name).replace(target)
             elif is_ours:
                 target.unlink()

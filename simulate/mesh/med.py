@@ -28,7 +28,8 @@ def read_med(path: Path) -> Geometry:
     """The geometry in a `.med` file, with its named groups of elements and of nodes."""
     import h5py
 
-    with h5py.File(path, "r") as file:
+    # Given a name, HDF5 would ask for a lock, which a cluster may refuse.
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
         name, mesh = _only(file["ENS_MAA"], "meshes")
         if mesh.attrs.get("REP", 0):
             raise InputError("its coordinates are not Cartesian")
