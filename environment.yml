@@ -26,7 +26,7 @@ dependencies:
   - matplotlib-base>=3.10
   - numba>=0.62,<0.69
   - numcodecs>=0.15.1
-  - numpy>=2
+  - numpy>=2.1
   - omegaconf>=2.3
   - openpyxl>=3.1.5
   - psutil>=6.1
@@ -39,7 +39,7 @@ dependencies:
   - scipy>=1.15
   - torchdiffeq>=0.2.5
   - tornado>=6.4.2
-  - zarr>=3.1.1
+  - zarr>=3.1.5
   # Its extras, without the tools of `make lint`.
   - dask-jobqueue>=0.9
   - hypothesis>=6.130
