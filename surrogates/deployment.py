@@ -5,7 +5,6 @@ import logging
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from dielast.conf import VERSION
 from dielast.datasets.staging import check_writable, write_atomically
 from dielast.simulate.errors import InputError, MachineError
 from dielast.simulate.paths import local_path
@@ -98,7 +98,7 @@ def _exported(
     ClearMetadataAndDocStringPass()(program.model)  # the exporter's notes have the paths of this installation
     graph = program.model_proto
     onnx.helper.set_model_props(graph, {key: json.dumps(value) for key, value in metadata.items()})
-    graph.producer_name, graph.producer_version = "dielast", version("dielast")
+    graph.producer_name, graph.producer_version = "dielast", VERSION
     onnx.checker.check_model(graph)
     return graph.SerializeToString()
 
