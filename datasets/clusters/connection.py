@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -31,6 +32,9 @@ def connect(cluster: Cluster, tasks: int | None = None) -> Iterator[Census]:
     from distributed import Client
     from distributed.utils import silence_logging_cmgr
 
+    if threading.current_thread() is threading.main_thread():
+        # As Python starts out. After a script's `gmsh.initialize()`, a closed connection would end the process.
+        signal.signal(signal.SIGPIPE, signal.SIG_IGN)
     with ExitStack() as stack:
         stack.enter_context(_environment_kept())
         # Each fault is reported once, by whoever submitted the task.

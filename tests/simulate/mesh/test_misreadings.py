@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import signal
 import warnings
 from pathlib import Path
 
@@ -49,6 +50,7 @@ def electrode(mesh):
 
 def drawn(*paths, shapes=lambda occ: occ.addCylinder(0, 0, 0, 0, 0, 2, 5), order=0):
     gmsh.initialize([], False, interruptible=False)
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # which Gmsh has undone, for all the tests that follow
     try:
         gmsh.option.setNumber("General.Terminal", 0)
         shapes(gmsh.model.occ)
