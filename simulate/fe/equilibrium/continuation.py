@@ -66,8 +66,18 @@ def initial_equilibrium(
 ) -> tuple[Equilibrium, Stability]:
     """The state at t = 0, or `Stop`. If the body `may_buckle`, it takes the stable branch at a bifurcation.
 
-    The loads that are `Start.late` follow the others. The voltage is last, so that a critical one holds under all.
+    If stability may have been lost where it went unchecked, the way is gone again with a check of every stage.
     """
+    try:
+        return _whole_way(solver, stability, may_buckle)
+    except Refused:
+        solver.discard_tangent()
+        state, traced = _whole_way(solver, stability.informed(solver).afresh().tracing(), may_buckle)
+        return state, traced.tracing(stability.is_tracing)
+
+
+def _whole_way(solver: Iteration, stability: Stability, may_buckle: bool) -> tuple[Equilibrium, Stability]:
+    """The loads that are `Start.late` follow the others. Voltages are last, so that a critical one holds under all."""
     problem, given = solver.problem, stability
     start, after, bases = problem.start, problem.factors.values[:, 0], problem.start_bases()
     before = start.factors + np.zeros(len(after))
@@ -97,7 +107,7 @@ def initial_equilibrium(
             # A large body that takes no voltage at all may have lost its stability, unchecked, under the loads.
             if stop.voltage != problem.voltage(before) or given.is_complete:
                 raise
-            return initial_equilibrium(solver, given.informed(solver).afresh().tracing(), may_buckle)
+            raise Refused(stability, is_suspect=True) from None
     return _settled(solver, state, bases) if problem.mass else state, stability
 
 
@@ -149,8 +159,8 @@ def _start(
 def _follow(
     solver: Iteration, stability: Stability, leg: _Leg, start: Array, may_buckle: bool
 ) -> tuple[Equilibrium, Stability]:
-    point, step = _Point.first(0.0, start), leg.first_share
-    is_tracing, reason = False, "too_many_steps"
+    point, step = _Point.first(0.0, start), leg.first_share / (3 if stability.is_tracing else 1)
+    reason = "too_many_steps"
     for _ in range(step_size.most_attempts(solver.tolerance)):
         # Increments are relative to the load so far: a thin film bends in the first millionth of its load.
         if step_size.has_collapsed(step, point.share, 1.0, 1e-3):
@@ -164,14 +174,12 @@ def _follow(
             state, stability = _step(
                 solver, stability, leg, point, share, is_short=step <= _SHORT * point.share
             )
-            if is_tracing or (may_buckle and share == 1):  # a relaxed start is never traced back to
+            if may_buckle and share == 1:  # a relaxed start is never traced back to
                 stability = checked(solver, stability, leg.stage(share))
         except Refused as refusal:
             stability = refusal.stability
-            if refusal.calls_for_tracing and not is_tracing:
-                point, step, is_tracing = _Point.first(0.0, start), leg.first_share / 3, True
-                solver.discard_tangent()
-                continue
+            if refusal.calls_for_tracing:
+                raise
             is_near = step <= _AT_BIFURCATION * point.share
             step = (share - point.share) / (3 if point.share or step > 0.01 else 30)
             if not (may_buckle and is_near and stability.unstable_modes > 0 and not stability.near_event):

@@ -130,7 +130,7 @@ class Factors:
 
     def solve(self, load: NDArray[np.float64]) -> NDArray[np.float64]:
         """The response (unknown,) of the chosen unknowns to a `load` (unknown,). That of the others is zero."""
-        own, response = self._freedom.gathered(load)[self._own], np.zeros(len(load))
+        own, response = self._freedom.ties.gathered(load)[self._own], np.zeros(len(load))
         scale = (self._space.largest(np.abs(own).max(initial=0.0)) or 1.0) if self.is_single else 1.0
         self._load.array_w[:] = own / scale  # into the range of single precision
         self._solver.apply(self._load, self._solution)

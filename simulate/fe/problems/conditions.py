@@ -14,8 +14,8 @@ from dielast.simulate.cases.specimens.well_posed import Placed
 from dielast.simulate.channels import CHARGE, CURRENT, FILM_VOLTAGE
 from dielast.simulate.constitutive.layout import Materials
 from dielast.simulate.fe.discretisation import locating, patches
-from dielast.simulate.fe.discretisation.freedom import joined_with
 from dielast.simulate.fe.discretisation.space import Space
+from dielast.simulate.fe.discretisation.ties import Tied, Ties
 from dielast.simulate.fe.problems.problem import EXTENSION, Functional
 from dielast.simulate.fe.terms.circuit import NANOAMPERES, Circuit
 from dielast.simulate.fe.terms.dead_loads import DeadLoads, SpreadLoad
@@ -46,9 +46,8 @@ class Conditions:
     ) -> None:
         self.space, self._shear_moduli = space, materials.constants["shear_modulus"]
         self._spring_factor = spring_factor
-        self._ties = [
-            self._unknowns(each, each.axis) for each in every if isinstance(each.condition, kinds.Rigid)
-        ]
+        rigid = (each for each in every if isinstance(each.condition, kinds.Rigid))
+        self._ties = Ties(space, [Tied.as_one(self._unknowns(each, each.axis)) for each in rigid])
         # Each prescribed component, with the curve of its reaction.
         self._supports: list[tuple[int, str | None]] = []
         self._circuits: dict[str, Circuit] = {}
@@ -193,13 +192,12 @@ class Conditions:
 
     def _hold(self, dofs: NDArray[np.int32], values: NDArray[np.float64], factor: int) -> NDArray[np.float64]:
         """Prescribe the `values` of some `dofs` and of all that are tied to them. Returns 1 (unknown,) for those."""
-        space, is_held, pattern = self.space, np.zeros(self.space.size, bool), self.dirichlet_values[factor]
+        is_held, pattern = np.zeros(self.space.size, bool), self.dirichlet_values[factor]
         is_held[dofs], pattern[dofs] = True, values
-        for tie in self._ties:
-            value = space.largest(values[tie[dofs]].max(initial=-np.inf))
-            if value > -np.inf:
-                along = joined_with(space, tie, self._ties)
-                is_held[along], pattern[along] = True, value
+        if (ties := self._ties).count:
+            counts, sums = (ties.sums(each)[ties.of_members] for each in (is_held, pattern * is_held))
+            along = ties.members[counts > 0]
+            is_held[along], pattern[along] = True, sums[counts > 0] / counts[counts > 0]
         self.is_dirichlet |= is_held
         return is_held.astype(float)
 

@@ -13,6 +13,7 @@ from dielast.simulate.channels import COMMON_LOADS, Channel, Channels
 from dielast.simulate.endings import Load
 from dielast.simulate.fe.discretisation.freedom import Freedom
 from dielast.simulate.fe.discretisation.space import Space
+from dielast.simulate.fe.discretisation.ties import Ties
 from dielast.simulate.fe.terms.motion import Motion
 from dielast.simulate.fe.terms.solid import Solid, SolidAccount
 from dielast.simulate.fe.terms.term import Array, Role, Stage, Term
@@ -53,7 +54,10 @@ def factors_of(loads: Channels) -> dict[Channel, int]:
 
 
 class Dirichlet(NamedTuple):
-    """The prescribed unknowns. They change from the start by `patterns` times the change of the load factors."""
+    """The prescribed unknowns. They change from the start by `patterns` times the change of the load factors.
+
+    The members of a tie change by that too, and by one more amount that they share.
+    """
 
     is_held: NDArray[np.bool_]  # (unknown,)
     patterns: Array  # (factor, unknown)
@@ -167,12 +171,15 @@ class Problem:
     def with_solid(self, **changes: Any) -> "Problem":
         return replace(self, terms=(replace(self.solid, **changes), *self.terms[1:]))
 
+    @cached_property
+    def ties(self) -> Ties:
+        return Ties(self.space, [tied for term in self.terms if (tied := term.tied())])
+
     def freedom(self) -> Freedom:
-        ties = [tie for term in self.terms if (tie := term.tied_unknowns()) is not None]
         is_negative = np.zeros(self.space.size, bool)
         for term in self.terms:
             is_negative |= term.negative_pivots()
-        return Freedom(self.space, self.dirichlet.is_held, ties, is_negative)
+        return Freedom(self.space, self.dirichlet.is_held, self.ties, is_negative)
 
     def start_bases(self) -> tuple[Array, ...]:
         """The terms' internal variables before t = 0."""
@@ -201,6 +208,10 @@ class Problem:
         return total
 
     def mismatch(self, x: Array, load_factors: Array) -> Array:
-        """The change (unknown,) of `x` that would make it meet the Dirichlet conditions."""
-        (is_held, patterns), start = self.dirichlet, self.start
-        return (start.unknowns - x + (load_factors - start.factors).dot(patterns)) * is_held
+        """The change (unknown,) of `x` that would make it meet the Dirichlet conditions and the ties."""
+        (is_held, patterns), start, ties = self.dirichlet, self.start, self.ties
+        lag = start.unknowns - x + (load_factors - start.factors).dot(patterns)
+        mismatch = lag * is_held
+        if ties.count:
+            mismatch[ties.members] = lag[ties.members] - ties.led(lag - mismatch)
+        return mismatch

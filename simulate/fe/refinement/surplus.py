@@ -68,8 +68,11 @@ def _richer_problem(problem: Problem, space: RicherSpace, rims: Rims) -> Problem
     tables = {name: getattr(space.elements, name) for name in ("dofs", "gradients", "pressure_basis", "hoop")}
     solid = replace(problem.solid, space=space, thin_elements=thin and thin._replace(**tables))
     is_held, patterns = map(space.embedded, problem.dirichlet)
-    for chosen in (problem.dirichlet.is_held, *(term.tied_unknowns() for term in problem.terms)):
-        is_held |= chosen is not None and space.spanned_by(chosen)
+    tied = (
+        np.isin(np.arange(space.given.size), each.unknowns) for term in problem.terms if (each := term.tied())
+    )
+    for chosen in (problem.dirichlet.is_held, *tied):
+        is_held |= space.spanned_by(chosen)
     # At a rim, a cell that loses some bubbles of the displacement could not meet those of the pressure.
     is_final, first = np.zeros(len(space.points), bool), len(space.given.points)
     is_final[first:] = rims.are_final(space.points[first:], space.lengths)

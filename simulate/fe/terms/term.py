@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.fe.discretisation.space import Space
+from dielast.simulate.fe.discretisation.ties import Tied
 
 type Array = NDArray[np.float64]
 _NOTHING = np.empty(0)
@@ -68,8 +69,8 @@ class Term:
     role: ClassVar[Role]
     space: Space
 
-    def tied_unknowns(self) -> NDArray[np.bool_] | None:
-        """The unknowns (unknown,) that it makes into one."""
+    def tied(self) -> Tied | None:
+        """The sets of unknowns that it makes change as one, but for their `Dirichlet.patterns`."""
         return None
 
     def negative_pivots(self) -> NDArray[np.bool_] | bool:

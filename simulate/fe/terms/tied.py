@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.fe.discretisation import cell_matrices
+from dielast.simulate.fe.discretisation.ties import Tied
 from dielast.simulate.fe.terms.term import Array, Role, Stage, Term
 
 
@@ -19,8 +20,8 @@ class Tie(Term):
     unknowns: NDArray[np.bool_]  # (unknown,)
     shares: Array  # (unknown,), which sum to 1 over them
 
-    def tied_unknowns(self) -> NDArray[np.bool_]:
-        return self.unknowns
+    def tied(self) -> Tied:
+        return Tied.as_one(self.unknowns)
 
     def value(self, x: Array) -> float:
         """In mm or kV."""

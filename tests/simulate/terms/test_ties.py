@@ -1,5 +1,9 @@
 """Rigid parts, whose unknowns are tied together."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -62,5 +66,47 @@ def test_tied_unknowns_stay_equal_to_the_last_bit(in_equal_steps):
     cone = Cone(cells=(7, 3), mass=5, resistance=2)
     problem = build_problem(Case(specimen=cone, loading=Table.from_arrays([0, 0.01], 1, [0, 3])))
     unknowns = in_equal_steps(problem, 12).state.unknowns
-    ties = [tie for term in problem.terms if (tie := term.tied_unknowns()) is not None]
-    assert [np.ptp(unknowns[tie]) for tie in ties] == [0, 0]
+    assert [np.ptp(unknowns[tied.unknowns]) for term in problem.terms if (tied := term.tied())] == [0, 0]
+
+
+PERIODIC = """
+from dataclasses import dataclass, replace
+import numpy as np
+from dielast.simulate import Block, Case, Material, Table
+from dielast.simulate.fe.discretisation.ties import Tied
+from dielast.simulate.fe.problems.problem import Dirichlet
+from dielast.simulate.fe.run import build_problem, solve_problem
+from dielast.simulate.fe.terms.term import Role, Term
+
+@dataclass(frozen=True, eq=False)
+class Periodic(Term):
+    role = Role.SUPPORT
+    axis: int
+
+    def tied(self):
+        grid = (8 * self.space.points).round().astype(int)
+        (nodes,) = np.nonzero(grid[:, self.axis] % 8 == 0)
+        sets = 3 * (np.delete(grid[nodes], self.axis, axis=1) @ [9, 1])[:, None] + np.arange(3)
+        return Tied(self.space.displacement_dofs[nodes].ravel(), sets.ravel())
+
+shear = Block(mode="simple_shear", cells=(4, 4, 4))
+problem = build_problem(Case(material=Material(mu1=100), specimen=shear, loading=Table.from_arrays([0, 1], [1, 1.5])))
+space, patterns = problem.space, problem.dirichlet.patterns
+is_held = space.is_potential.copy()
+is_held[space.displacement_dofs[(space.points.round(9) % 1 == 0).all(axis=1)]] = True
+terms = *problem.terms, *(Periodic(space, axis) for axis in range(3))
+cell = replace(problem, terms=terms, dirichlet=Dirichlet(is_held, patterns))
+result = solve_problem(cell, np.array([0.0, 1.0]), np.array([1.0]), 1e-4)
+sheared = np.abs(result.fields.displacement[-1] - 0.5 * result.fields.points[:, [1]] * [1, 0, 0]).max()
+if not space.comm.rank:
+    print(cell.ties.count, result.force[-1], result.curves["work"][-1], sheared)
+"""
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_hundreds_of_ties_with_offsets_shear_a_periodic_cube(ranks):
+    """Only its corners are held, so that without the ties its faces would be free."""
+    launch = [Path(sys.executable).with_name("mpiexec"), "-n", str(ranks), sys.executable, "-c", PERIODIC]
+    count, stress, work, error = map(float, subprocess.check_output(launch, timeout=300).split())
+    assert count == 3 * (3 * 7**2 + 3 * 7 + 1) and error < 1e-4
+    assert (stress, work) == pytest.approx((100 * 0.5, 100 * 0.5**2 / 2), rel=1e-3)
