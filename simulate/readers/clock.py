@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 _DAY = 86_400.0
 _UNIX_TIMES = (1e9, 4.1e9)  # s; the years 2001 to 2099
 _SPREADSHEET_DAYS = (36_526, 73_050)  # the years 2000 to 2099
-# Of a column's range. With 20% of a ramp in each stamp the stress was 3% off, so this much is well below any noise.
-_NEGLIGIBLE = 0.01
+# Of a column's range. With 20% of a ramp in each tick of a clock the stress was 3% off, so this much leaves 0.3%.
+_NEGLIGIBLE = 0.02
+_NOISE = 0.1  # of a column's range; the rows of one tick that differ by more hold a signal
 _CLOCK = re.compile(
     r"(?:(?P<date>\d{1,4}[-./]\d{1,2}[-./]\d{1,4})[ T]+|(?P<days>\d+) days?, )?"
     r"(?P<first>\d{1,4}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?(?P<fraction>[.,]\d+)?"
@@ -72,18 +73,27 @@ def is_coarsely_stamped(
     if not is_repeat.any():
         return np.zeros(len(time), bool)
     _, firsts, counts = np.unique(time, return_index=True, return_counts=True)
-    is_crowded = np.median(counts) > 2
+    if np.median(counts) > 2:
+        return np.append(False, is_repeat) & any(
+            _moves_within_ticks(each, firsts, counts) for each in columns
+        )
     goes_on, jumps = np.zeros((2, len(is_repeat)), bool)
     for values in columns:
         steps, least = np.diff(values), _NEGLIGIBLE * np.ptp(values)
-        spans = np.maximum.reduceat(values, firsts) - np.minimum.reduceat(values, firsts)
-        if is_crowded and spans.max() > least:
-            return np.append(False, is_repeat)
         around = np.pad(steps, 1)
         is_alike = np.maximum(np.abs(around[:-2] - steps), np.abs(around[2:] - steps)) < np.abs(steps) / 2
         goes_on |= is_alike & (np.abs(steps) > least)
         jumps |= ~is_alike & (np.abs(steps) > least)
     return np.append(False, is_repeat & goes_on & ~jumps)
+
+
+def _moves_within_ticks(
+    values: NDArray[np.float64], firsts: NDArray[np.int64], counts: NDArray[np.int64]
+) -> bool:
+    """Whether a column (n,) changes notably in the time of one tick. `firsts` and `counts` (tick,) are rows."""
+    drifts = np.abs(np.diff(np.add.reduceat(values, firsts) / counts))
+    spans = np.maximum.reduceat(values, firsts) - np.minimum.reduceat(values, firsts)
+    return bool(max(drifts.max() / _NEGLIGIBLE, spans.max() / _NOISE) > np.ptp(values))
 
 
 def mean_interval(time: NDArray[np.float64]) -> float:

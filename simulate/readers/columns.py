@@ -30,7 +30,7 @@ from dielast.simulate.readers.names import (
     spellings,
     stated_unit,
 )
-from dielast.simulate.readers.noise import RESHAPED, harmless_width, is_noisy, smoothed
+from dielast.simulate.readers.noise import is_noisy, smoothed
 from dielast.simulate.readers.numbers import WITH_UNIT, evident_marks, is_number, parse_number
 from dielast.simulate.readers.quantities import UNITS, Quantity, kind_of, unit_factor
 from dielast.simulate.readers.table_format import TableFormat
@@ -38,6 +38,7 @@ from dielast.simulate.readers.table_format import TableFormat
 MAX_STRETCH = 20.0  # no rubber reaches it, so such a number is in another unit
 _LEAST_VOLTAGE, _MOST_VOLTAGE = 0.02, 100.0  # kV; an amplifier's monitor stays below the first
 _INTERVAL = ". For evenly spaced rows, `interval` gives the time between them in s"
+_RESHAPED = 0.05  # of a load's range; a filter that moves a row by more has likely taken more than noise
 _CASE_ID = re.compile("[0-9a-f]{16}")
 # The stretch as a power of the ratio of another dimension, in the modes of an incompressible film that fix it.
 _POWERS = {
@@ -217,7 +218,7 @@ class Columns:
         If each kink `is_slow` to solve, many get a warning before the wait. `key` is how the user gives a width.
         """
         if self._form.smooth is None and is_slow and is_noisy(load):
-            width = harmless_width(time, load)
+            width = float(f"{10 * np.ptp(time) / len(time):.1g}")
             advice = (
                 f"{self.path}: the {name} is fast or noisy, so nearly every row is a breakpoint, and finite elements "
                 f"are slow. If it is noise, filter it with a width in s, as in {key}{width:g}. "
@@ -229,7 +230,7 @@ class Columns:
         filtered = smoothed(time, load, self._form.smooth)
         change = np.abs(filtered - load).max() / np.ptp(load)
         said = f"{key}{self._form.smooth:g} has changed the {name} by up to {change:.1%} of its range"
-        if change > RESHAPED:
+        if change > _RESHAPED:
             self.doubts.append(f"{said}. If that was not noise, lower the width")
         else:
             self.notes.append(said)

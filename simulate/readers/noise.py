@@ -11,7 +11,6 @@ from scipy.linalg import solveh_banded
 
 type Vector = NDArray[np.float64]
 
-RESHAPED = 0.05  # of a load's range; a filter that moves a row by more has likely taken more than noise
 _NEGLIGIBLE = 1e-4  # of a load's range; less noise makes no breakpoints for finite elements
 _LEAST_ROWS = 100
 _ORDER = 6  # of the differences; those of a sine with ten rows a period are 0.2% of its amplitude as noise
@@ -44,16 +43,16 @@ def smoothed(time: Vector, values: Vector, width: float) -> Vector:
     averaged = _moving_average(time, values, width)
     noise = 1.48 * float(np.median(np.abs(values - averaged)))
 
-    def corner_between(first: int, last: int) -> list[int]:
+    def corner_between(first: int, last: int, curve: Vector) -> list[int]:
         if last - first < 2 or time[last] - time[first] < width / 2:
             return []
-        row, gain = _best_corner(time[first : last + 1], averaged[first : last + 1])
+        row, gain = _best_corner(time[first : last + 1], curve[first : last + 1])
         least = (_SIGNIFICANT * noise) ** 2 + (last - first) * (_FINEST * size) ** 2
         return [first + row] if gain > least else []
 
     size, corners, pending = np.ptp(values), [0], [len(time) - 1]
     while pending:
-        if found := corner_between(corners[-1], pending[-1]):
+        if found := corner_between(corners[-1], pending[-1], averaged):
             # Taking one period at a time off a long wave would take quadratic time.
             is_long = pending[-1] - corners[-1] > _LONGEST_SEARCH
             pending += [(corners[-1] + pending[-1]) // 2] if is_long else found
@@ -63,20 +62,10 @@ def smoothed(time: Vector, values: Vector, width: float) -> Vector:
     for _ in range(_PLACINGS):
         kept = [0]
         for last in corners[2:]:
-            if corner_between(first := kept[-1], last):
-                kept.append(first + _best_corner(time[first : last + 1], values[first : last + 1])[0])
+            kept += corner_between(kept[-1], last, values)
         corners = [*kept, corners[-1]]
     heights = _heights(time, values, np.array(corners))
     return np.interp(time, time[corners], heights.clip(values.min(), values.max()))
-
-
-def harmless_width(time: Vector, values: Vector) -> float:
-    """A width in s of ten, five or three rows: the largest that leaves `values` (row,) their shape, or the least."""
-    *wider, least = (float(f"{rows * np.median(np.diff(time)):.1g}") for rows in (10, 5, 3))
-    limit = RESHAPED * np.ptp(values)
-    return next(
-        (width for width in wider if np.abs(smoothed(time, values, width) - values).max() <= limit), least
-    )
 
 
 def _moving_average(time: Vector, values: Vector, width: float) -> Vector:

@@ -132,7 +132,7 @@ def test_a_long_noisy_log(tests_file):
 def test_a_sheet_is_fitted_through_finite_elements(tests_file, reference):
     curve = reference("sheet_prestretch_2_rate_0.05_0kV")
     sheet = {"width": 100, "length": 70, "thickness": 1, "prestretch": 2, "cells": [10, 9, 1]}
-    file = {name: curve[name] for name in ("time", "stretch", "force")}
+    file = {"time": curve["time"], "stretch": curve["stretch"], "force (mN)": curve["force"]}
     calibration = calibrate(tests_file({"file": file, "mode": "sheet"} | sheet), PERTURBED, MODULI)
     assert values(calibration.material) == pytest.approx(values(VHB4910), rel=0.02)
     assert calibration.homogeneous.mu1 != pytest.approx(VHB4910.mu1, rel=0.1)
@@ -173,7 +173,7 @@ def test_three_branches_predict_measured_cycles_that_were_not_fitted(tests_file,
 
 
 def test_a_density_is_kept_and_plays_no_part_in_a_fit(tests_file, tmp_path):
-    pull = {"time": [0, 0.001, 0.002], "stretch": [1, 1.1, 1.2], "force": [0, 300, 550]}
+    pull = {"time": [0, 0.001, 0.002], "stretch": [1, 1.1, 1.2], "force (mN)": [0, 300, 550]}
     sheet = {"mode": "sheet", "width": 20, "length": 50, "thickness": 1, "prestretch": 1, "cells": [1, 1, 1]}
     tests = tests_file({"file": pull} | sheet, {"file": pull, "mode": "uniaxial", "area": 20})
     found = []

@@ -54,11 +54,11 @@ def test_a_fast_voltage_gives_the_permittivity(read):
 def test_the_width_that_is_advised_keeps_a_short_rise_and_is_reported(read, reference):
     file = Path(__file__).parents[2] / "examples/tutorial/cone.csv"
     cone = {"file": file, "mode": "cone", "scale": {"voltage": 1000}, "offset": "deflection"}
-    with pytest.warns(InputWarning, match=r"as in smooth: 0\.005"):
+    with pytest.warns(InputWarning, match=r"as in smooth: 0\.01\."):
         read(cone)
-    test = read(cone, smooth=0.005)
+    test = read(cone, smooth=0.01)
     assert test.history.voltage == pytest.approx(reference("cone_resistor")["voltage"], abs=0.03)
-    assert "smooth: 0.005 has changed the voltage by up to" in test.notes[0]
+    assert "smooth: 0.01 has changed the voltage by up to" in test.notes[0]
 
 
 def test_averaging_keeps_fast_loads_and_is_reported(read):

@@ -245,6 +245,11 @@ def test_a_coarse_clock_is_refused_with_its_interval(read, rows_per_second):
     assert read(log, interval=interval).time == pytest.approx(time - time[0], rel=0.02)
 
 
+def test_a_coarse_clock_is_refused_under_a_wave_that_repeats_with_each_tick(read):
+    with pytest.raises(InputError, match="too few digits"):
+        read({"time": np.arange(50) // 5, "voltage": np.sin(0.4 * np.pi * np.arange(50))})
+
+
 @pytest.mark.parametrize(
     "table",
     [
