@@ -15,5 +15,5 @@ return_time: null  # the voltage starts from zero, and returns to it in this tim
 margin: 0.03  # share by which the voltage stays below the critical one
 tolerance: 0.02  # largest error, over the largest change that the voltage must cause
 corrections: 3  # most repeats of the search that allow for what finite elements showed
-mesh: null  # for a model of your own mesh: its file, script or setup, which no model stores
+mesh: null  # for a model of your own mesh, which no model stores: its file or script, or a setup, which is used whole
 fail_fast: false  # with -m, stop at the first job that fails

@@ -197,6 +197,8 @@ class Surrogate:
         times = [case.output_times() for case in cases]
         histories = [followed_history(case.loading, at) for case, at in zip(cases, times, strict=True)]
         parameters = [self._numbers(case.config()) for case in cases]
+        for history in histories:
+            arguments.check_loads(self._domain, history.stretch, history.voltage)
         found = self._verdicts((judged_history(case.loading) for case in cases), parameters)
         predictions = self._predict(histories, parameters, times, [each.point for each in found])
         warn_outside([prediction.outside for prediction in predictions])
@@ -228,8 +230,16 @@ class Surrogate:
         return named
 
     def _numbers(self, config: Mapping[str, Any]) -> dict[str, float]:
-        """The parameters of a case, if it is of the kind that the model was trained on."""
+        """The numbers of a case, if the model can take all of them into account."""
+        numbers = self._numbers_of_kind(config)
+        arguments.check_fixed(self._domain, numbers)
+        return numbers
+
+    def _numbers_of_kind(self, config: Mapping[str, Any]) -> dict[str, float]:
+        """The numbers of a case, if it is of the kind that the model was trained on. It can then be scored."""
         numbers, labels = inputs.split_config(config)
+        if len({each.get("specimen.sha256") for each in (labels, self._domain.labels)} - {None}) > 1:
+            raise InputError("the specimen's file is not the mesh that the model was trained on")
         if difference := inputs.physical_difference(self._domain.labels, labels):
             hint = f"; give specimen={difference[1]}" * (difference[0] == "specimen.kind")
             raise InputError(
@@ -300,6 +310,7 @@ class Surrogate:
         times, stretches, voltages, *rest = (column.reshape(-1, shape[-1]) for column in columns)
         numbers = {key: column[:, 0] for key, column in zip(values, rest, strict=True)}
         look(_check_history, times, stretches, voltages)
+        look(partial(arguments.check_loads, self._domain), stretches, voltages)
         look(partial(arguments.cases_of, self._domain, numbers), *numbers.values())
         loads = Loads(times, torch.stack([stretches, voltages], dim=2).to(dtype))
         return loads, numbers, self._table(numbers, len(times)).to(dtype), shape
@@ -310,8 +321,7 @@ class Surrogate:
         arguments.check_finite(names, state, dt, stretch, voltage)
         if not len(dt) or (dt < 0).any() or (stretch <= 0).any():
             raise InputError("a step needs a case, a dt that is not negative, and a positive stretch")
-        if not self._domain.is_pulled and (stretch != 1).any():
-            raise InputError("the model was trained only at a stretch of 1")
+        arguments.check_loads(self._domain, stretch, voltage)
 
     def _table(self, numbers: Mapping[str, Tensor], cases: int) -> Tensor:
         columns = [numbers[key] for key in self._domain.parameters]

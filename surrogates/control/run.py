@@ -19,6 +19,7 @@ from dielast.surrogates.control.knots import knots_for, refined, rows_for
 from dielast.surrogates.control.outcome import Attempt, Outcome, best_of
 from dielast.surrogates.control.search import Obstacle, VoltageLimits, VoltageSearch
 from dielast.surrogates.control.target import Target
+from dielast.surrogates.data.arguments import check_loads
 from dielast.surrogates.model import Surrogate
 from dielast.surrogates.networks.network import CurveNetwork
 
@@ -80,6 +81,7 @@ def _first_search(
         raise InputError(
             f"the target lasts {span:.4g} s, and control follows this model for at most {longest:.3g} s"
         )
+    check_loads(domain, target.stretch, 0.0)
     parameters = torch.from_numpy(domain.table([model._numbers(case.config())]))
     trained = domain.highest_voltage / float(network.voltage_factor(parameters))
     highest = settings.voltage_limit or trained

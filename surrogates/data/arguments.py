@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from dielast.simulate.errors import InputError
+from dielast.surrogates.data import inputs
 from dielast.surrogates.data.domain import Domain
 
 type Values = ArrayLike | Tensor
@@ -51,9 +52,10 @@ def with_defaults(domain: Domain, given: Mapping[str, Values]) -> dict[str, Valu
     values: dict[str, Values] = {
         key: domain.defaults[key] for key in domain.parameters if key in domain.defaults
     }
-    values |= {
-        key: low for key, (low, high) in domain.ranges.items() if key in domain.parameters and low == high
-    }
+    values |= {key: value for key, value in domain.fixed.items() if key in domain.parameters}
+    for key in sorted(given.keys() & domain.fixed.keys()):
+        if getattr(given[key], "requires_grad", False):
+            raise InputError(f"{key} was fixed in training, so the model has no derivative for it")
     for key in sorted(set(domain.parameters) - values.keys() - given.keys()):
         raise InputError(
             f"{key} varied in training, and the model has no default for it: give it in parameters"
@@ -71,10 +73,34 @@ def check_signs(domain: Domain, numbers: Mapping[str, float]) -> None:
             )
 
 
+def check_fixed(domain: Domain, numbers: Mapping[str, ArrayLike]) -> None:
+    """Refuse another value of a number that was fixed in training, since the network cannot know its effect."""
+    changed = []
+    for key, fixed in domain.fixed.items():
+        given = np.ravel(numbers.get(key, fixed))
+        others = given[inputs.beyond(key, given, (fixed, fixed))]
+        changed += [f"{key}={fixed:.9g}, and cannot answer for {other:.9g}" for other in others[:1]]
+    if changed:
+        more = f" (and so for {len(changed) - 1} more of its numbers)" * (len(changed) > 1)
+        raise InputError(
+            f"the model was trained only with {changed[0]}{more}: keep the trained value, or train on cases in "
+            "which it varies"
+        )
+
+
+def check_loads(domain: Domain, stretch: Values, voltage: Values) -> None:
+    """Refuse a load that never left its rest in training."""
+    if not domain.is_pulled and np.any(np.asarray(stretch) != 1):
+        raise InputError("the model was trained only at a stretch of 1: give a loading that does not pull")
+    if not domain.history_ranges["voltage"][1] and np.any(np.asarray(voltage)):
+        raise InputError("the model was trained without a voltage: give a loading that has none")
+
+
 def cases_of(domain: Domain, keys: Iterable[str], *columns: Tensor) -> list[dict[str, float]]:
     """The checked numbers of each case, from a column (case,) for each of `keys`."""
     keys = list(keys)
     check_finite(keys, *columns)
+    check_fixed(domain, {key: column.numpy() for key, column in zip(keys, columns, strict=True)})
     check_signs(domain, {key: column.min().item() for key, column in zip(keys, columns, strict=True)})
     return [
         dict(zip(keys, row, strict=True)) for row in zip(*(each.tolist() for each in columns), strict=True)

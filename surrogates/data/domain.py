@@ -128,6 +128,11 @@ class Domain(Settings):
         return SPECIMENS[self.labels["specimen.kind"]]
 
     @property
+    def fixed(self) -> dict[str, float]:
+        """The numbers of the material and the specimen that had one value in training."""
+        return {key: low for key, (low, high) in self.ranges.items() if low == high}
+
+    @property
     def frame(self) -> dict[str, tuple[float, float]]:
         """The ranges by which the network scales its inputs. Its weights have a meaning only with these."""
         return self.inherited or self.ranges | self.history_ranges

@@ -195,5 +195,4 @@ def describe(name: str, value: float, limits: tuple[float, float]) -> str:
     """The sentence on an input beyond its range."""
     (low, high), unit = limits, HISTORY_UNITS.get(name, "")
     trained = f"only at {low:.4g}" if low == high else f"from {low:.4g} to {high:.4g}"
-    ignored = " and ignores it" if low == high and name not in HISTORY_UNITS else ""
-    return f"{name} is {value:.4g}{unit}, but the model was trained {trained}{ignored}"
+    return f"{name} is {value:.4g}{unit}, but the model was trained {trained}"

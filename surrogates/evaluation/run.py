@@ -14,7 +14,9 @@ from dielast.datasets.storage.audits import summarise_audits
 from dielast.datasets.storage.record import is_outdated
 from dielast.datasets.storage.tally import describe_outdated
 from dielast.datasets.sweeps.design import Design
+from dielast.simulate.cases.files import named_mesh
 from dielast.simulate.cases.history import History
+from dielast.simulate.cases.specimens import Mesh
 from dielast.simulate.errors import InputError
 from dielast.simulate.paths import local_path
 from dielast.simulate.result import Fields
@@ -66,7 +68,7 @@ def evaluate(
         raise InputError(f"{source} has no finished case in split={split} that the model has not seen{hint}")
     for model in surrogates.values():
         for example in examples:
-            model._numbers(example.record.config)  # refuses another kind of case
+            model._numbers_of_kind(example.record.config)  # refuses another kind of case
     origin = source if training_set is None else open_dataset(training_set)
     twins = twins_among(examples, _seen_examples({source, origin}, seen, examples[0]))
     examples = [example for example in examples if example.record.id not in twins]
@@ -139,13 +141,16 @@ def evaluate(
 def fresh_design(models: Sequence[str | Path], cases: int, offset: int, mesh: str | None = None) -> Design:
     """The first model's training design, with `cases` cases and its seed raised by `offset`.
 
-    A design on a user's mesh needs `mesh`, the path of that file or of its setup.
+    A design on a user's mesh needs `mesh`, the path of that file, or of a setup, which is then used whole.
     """
     model = next(iter(_load(models).values()))
     settings = model._description.data.design
     if settings is None:
         raise InputError("fresh needs a model that was trained on a design from `dielast generate`")
     design = Design.from_settings(settings, cases=cases, seed=settings["seed"] + offset, mesh=mesh)
+    if design.base.specimen.kind == "mesh" and "setup" in (named := named_mesh(mesh)):
+        design = design.replace(base=design.base.replace(specimen=Mesh.from_config(named)))
+        model._numbers(next(design.sample()).config())  # refused now, and not after the solving
     knows_effect = any(output.effect for output in model._domain.outputs.values())
     return design.replace(base=design.base.replace(solver=design.base.solver.replace(unpowered=knows_effect)))
 

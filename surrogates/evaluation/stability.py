@@ -24,7 +24,7 @@ class Call(NamedTuple):
 def calls_of(model: Surrogate, dataset: Dataset, records: Sequence[Record]) -> list[Call]:
     """The model is given each whole loading, so the end of a stored curve tells it nothing."""
     histories = [judged_history(dataset.loading(record.id)) for record in records]
-    verdicts = model._verdicts(histories, [model._numbers(record.config) for record in records])
+    verdicts = model._verdicts(histories, [model._numbers_of_kind(record.config) for record in records])
     calls = []
     for record, history, verdict in zip(records, histories, verdicts, strict=True):
         point = verdict.point

@@ -8,10 +8,11 @@ from hydra.core.hydra_config import HydraConfig
 from dielast.cli.typed import warn_of_unused
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.config import stored_case
-from dielast.simulate.cases.files import merged
+from dielast.simulate.cases.files import merged, named_mesh
 from dielast.simulate.cases.specimens import Sheet
 from dielast.simulate.constitutive.material import VHB4910
 from dielast.simulate.errors import InputError
+from dielast.surrogates.data.inputs import leaves
 from dielast.surrogates.model import Surrogate
 
 _GROUPS = ("material", "specimen")
@@ -20,12 +21,12 @@ _OF_SIMULATE = {"material": VHB4910.model_dump(), "specimen": Sheet().model_dump
 
 def designed_case(model: Surrogate, config: Mapping[str, Any]) -> Case:
     """A case at rest, with the groups that `config` chooses, and otherwise the model's own with its changes."""
-    return _accepted(model, _base_of(model), config)
+    return _accepted(model, _base_of(model, config), config)
 
 
 def predicted_case(model: Surrogate, config: Mapping[str, Any]) -> Case:
     """The same, but a model whose training covers the defaults of `simulate` keeps those, so the two verbs agree."""
-    own = _accepted(model, _OF_SIMULATE | _base_of(model), config)
+    own = _accepted(model, _OF_SIMULATE | _base_of(model, config), config)
     try:
         usual = _accepted(model, _OF_SIMULATE, config)
     except InputError:
@@ -35,15 +36,34 @@ def predicted_case(model: Surrogate, config: Mapping[str, Any]) -> Case:
     return own if any(ours[key] != theirs[key] for key in outside) else usual
 
 
-def _base_of(model: Surrogate) -> dict[str, Any]:
-    """The material and the specimen of the model's design, with its default for each number that it takes."""
+def _base_of(model: Surrogate, config: Mapping[str, Any]) -> dict[str, Any]:
+    """The material and the specimen of the model's design, with its default for each number.
+
+    A setup that `config` names takes the place of that specimen.
+    """
     domain, design = model._domain, model._description.data.design
-    base = {group: dict(design["base"][group]) for group in _GROUPS} if design else {}
-    for key in domain.defaults.keys() & domain.parameters if base else ():
-        group, _, name = key.partition(".")
-        if "." not in name and name != "kappa_ratio":
-            base[group][name] = domain.defaults[key]
+    base = {group: design["base"][group] for group in _GROUPS} if design else {}
+    stated = {key: value for group in base for key, value in leaves(base[group], group)}
+    numbers = {key: domain.defaults[key] for key in domain.parameters if key in domain.defaults}
+    for key, value in (numbers | domain.fixed).items() if base else ():
+        if value != stated.get(key) and key != "material.kappa_ratio":
+            base = merged(base, _nested(key, value))
+    if setup := (config.get("specimen") or {}).get("setup"):
+        base["specimen"] = {"kind": "mesh", "setup": setup}
+    elif _takes_mesh(model, config) and "setup" in (named := named_mesh(config["mesh"])):
+        base["specimen"] = {"kind": "mesh", **named}
     return base
+
+
+def _nested(key: str, value: float) -> dict[str, Any]:
+    name, _, rest = key.partition(".")
+    return {name: _nested(rest, value) if rest else value}
+
+
+def _takes_mesh(model: Surrogate, config: Mapping[str, Any]) -> bool:
+    """Whether `mesh=PATH` is given, and says what the specimen is."""
+    is_named = _is_whole(config, "specimen") or "setup" in (config.get("specimen") or {})
+    return config.get("mesh") is not None and model._domain.labels["specimen.kind"] == "mesh" and not is_named
 
 
 def _is_whole(config: Mapping[str, Any], group: str) -> bool:
@@ -66,12 +86,14 @@ def _accepted(model: Surrogate, base: Mapping[str, Any], config: Mapping[str, An
                 f"the model was not trained on a design, so choose its {group} with {group}=NAME"
             )
     case = stored_case(groups, config.get("mesh"))
-    if "sha256" not in _base_of(model).get("specimen", ()):
-        warn_of_unused(config, {"mesh": "the model's design is not on a user's mesh"})
+    if not _takes_mesh(model, config):
+        is_mesh = case.specimen.kind == "mesh"
+        reason = "the specimen names its own" if is_mesh else "the model's design is not on a user's mesh"
+        warn_of_unused(config, {"mesh": reason})
     try:
         model._numbers(case.config())
     except InputError as error:
-        if _is_whole(config, "material") and " material." in str(error) and _base_of(model):
+        if _is_whole(config, "material") and "material." in str(error) and model._description.data.design:
             raise InputError(f"{error}; leave out material=… to take the model's own") from None
         raise
     return case

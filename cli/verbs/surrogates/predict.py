@@ -44,7 +44,7 @@ def main(config: Mapping[str, Any]) -> int:
     from dielast.surrogates.model import load_model
 
     model = load_model(path_of(config, "model"))
-    keys = ("solver.tolerance", "solver.steps", "solver.frames", "solver.unpowered")
+    keys = [f"solver.{key}" for key in config["solver"] if key not in ("kind", "samples")]
     warn_of_unused(config, dict.fromkeys(keys, "of the solver's keys a prediction takes only solver.samples"))
     case = predicted_case(model, config)
     case = case.replace(

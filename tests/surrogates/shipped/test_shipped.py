@@ -161,10 +161,6 @@ def test_gradients_are_those_of_finite_differences(shipped):
         ({"loading": Cycle(peak=1.3, trough=1.15, cycles=8)}, "stretch reversals is 15"),
         ({"loading": Cycle(trough=1.4, voltage=-7)}, "voltage is 7 kV"),
         ({"material": VHB4910.replace(mu1=30)}, "material.mu1 is 30"),
-        (
-            {"specimen": Sheet(thickness=2)},
-            "specimen.thickness is 2, but the model was trained only at 1 and ignores it",
-        ),
     ],
 )
 def test_an_input_beyond_the_training_set_is_named(node, changes, named):
