@@ -19,6 +19,7 @@ from dielast.simulate.paths import local_path
 from dielast.surrogates import libraries
 from dielast.surrogates.data import arguments, inputs
 from dielast.surrogates.model import Surrogate
+from dielast.surrogates.networks.range_watch import OUTSIDE
 
 _OPSET = 18
 _AGREEMENT = 1e-4  # of a curve; the two differ by round-off
@@ -37,7 +38,7 @@ class _Step(nn.Module):
         else:
             loads = torch.stack([stretch, voltage], dim=1)
         state, curves = self.model._steppers[state.dtype].step(state, self.fixed, dt[:, None], loads)
-        return state, *self.model._named(curves).values()
+        return state, *self.model._stepped(state, curves).values()
 
 
 def deploy(
@@ -46,7 +47,8 @@ def deploy(
     """Write `model.step` for these `parameters` to the ONNX file `out`. Returns the file's metadata.
 
     Its inputs are `state` (case, n), which starts as zeros, and `dt` (s), `voltage` (kV) and, if that varied in
-    training, `stretch` (case,), in float32. Its outputs are `next_state` and each curve (case,).
+    training, `stretch` (case,), in float32. Its outputs are `next_state`, and each curve and `outside` (case,).
+    All are NaN for a case whose input `model.step` would refuse.
     """
     path = local_path(out, "out")
     if path.suffix.lower() != ".onnx" or path.is_dir():
@@ -98,6 +100,8 @@ def _exported(
     ClearMetadataAndDocStringPass()(program.model)  # the exporter's notes have the paths of this installation
     graph = program.model_proto
     onnx.helper.set_model_props(graph, {key: json.dumps(value) for key, value in metadata.items()})
+    # The exporter states its own newest version, which older runtimes refuse.
+    graph.ir_version = onnx.helper.find_min_ir_version_for(list(graph.opset_import))
     graph.producer_name, graph.producer_version = "dielast", VERSION
     onnx.checker.check_model(graph)
     return graph.SerializeToString()
@@ -131,6 +135,7 @@ def _metadata(
     return {
         "state_size": model._steppers[torch.float32].size,
         "units": {name: units.get(name, "1") for name in (*loads, *curves)},
+        "outside": OUTSIDE,
         "parameters": dict(numbers),
         "trained_ranges": {key: ranges[key] for key in (*numbers, *inputs.HISTORY_UNITS) if key in ranges},
     }

@@ -126,7 +126,7 @@ class Surrogate:
 
         These broadcast against the cases of the `state` (case, n), which may also be a single state (n,). The step
         is differentiable, and is in float64 if one of its arguments is. It gives no warnings, so watch
-        `criticality_upper`.
+        `criticality_upper`, and the further output `outside`, which is zero until the loads leave the trained ones.
         """
         named = {"state": state, "dt": dt, "stretch": stretch, "voltage": voltage}
         dtype = precision(named.values())
@@ -149,7 +149,8 @@ class Surrogate:
         states, curves = _guarded(
             stepper.step, states, stepper.parameters(states), spans[:, None], torch.stack(loads, dim=1)
         )
-        return states.reshape(*shape, -1), self._named([each.reshape(shape) for each in curves])
+        outputs = self._stepped(states, curves)
+        return states.reshape(*shape, -1), {name: each.reshape(shape) for name, each in outputs.items()}
 
     def fields(
         self,
@@ -228,6 +229,10 @@ class Surrogate:
             factor = self._description.critical_factor or np.nan
             named |= {"criticality": curves[-1], "criticality_upper": factor * curves[-1]}
         return named
+
+    def _stepped(self, state: Tensor, curves: Sequence[Tensor]) -> dict[str, Tensor]:
+        """The outputs of the step that led to `state`."""
+        return self._named(curves) | {"outside": self._steppers[state.dtype].watch.outside(state)}
 
     def _numbers(self, config: Mapping[str, Any]) -> dict[str, float]:
         """The numbers of a case, if the model can take all of them into account."""

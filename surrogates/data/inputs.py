@@ -23,6 +23,7 @@ DISCRETISATION = (
 )
 _LABELS = (*DISCRETISATION, ".follows", ".dimension", ".relaxed")
 MARGIN = 0.05  # times a range, because the sampled extremes fall a little short of a design's limits
+TURN = 0.02  # of a load's range; it must come back this far for a turn, so that noise does not count
 # Measures of a history, with their units.
 HISTORY_UNITS = {
     "highest stretch": "",
@@ -141,8 +142,8 @@ def _measure_rows(time: NDArray, stretch: NDArray, voltage: NDArray) -> dict[str
 
 
 def _turns(time: NDArray, load: NDArray) -> list[list[float]]:
-    """The times at which each `load` (case, row) turns. It must come back some way, so that noise does not count."""
-    moves, thresholds = np.sign(np.diff(load)), (0.02 * np.ptp(load, axis=1)).tolist()
+    """The times at which each `load` (case, row) turns."""
+    moves, thresholds = np.sign(np.diff(load)), (TURN * np.ptp(load, axis=1)).tolist()
     cases, rows = np.nonzero(np.pad(moves[:, 1:] != moves[:, :-1], ((0, 0), (0, 1)), constant_values=True))
     turns: list[list[float]] = [[] for _ in load]
     directions, extremes, times = [0.0] * len(load), load[:, 0].tolist(), time[:, 0].tolist()
@@ -181,14 +182,20 @@ def scaled_ranges(histories: Sequence[History], factors: Sequence[float]) -> dic
     return {scaled: ranges[name] for name, scaled in SCALED.items()}
 
 
-def beyond(name: str, values: Any, limits: tuple[float, float]) -> Any:
-    """Whether a number, or each of an array, of an input lies beyond its range."""
+def bounds(name: str, limits: tuple[float, float]) -> tuple[float, float]:
+    """The least and the most of an input that count as within its trained `limits`."""
     low, high = limits
     margin = MARGIN * (high - low) + 1e-6 * abs(high)
     least = low - margin
     if low > 0 and name not in _LINEAR:  # over decades, a share of the range would reach below zero
         least = max(least, (1 - 1e-6) * low * (low / high) ** MARGIN)
-    return (values < least) | (values > high + margin)
+    return least, high + margin
+
+
+def beyond(name: str, values: Any, limits: tuple[float, float]) -> Any:
+    """Whether a number, or each of an array, of an input lies beyond its range."""
+    least, most = bounds(name, limits)
+    return (values < least) | (values > most)
 
 
 def describe(name: str, value: float, limits: tuple[float, float]) -> str:

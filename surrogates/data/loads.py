@@ -175,9 +175,9 @@ def relaxed(gap: Tensor, change: Tensor, exponent: Tensor) -> Tensor:
 
 
 def fade(memory: Tensor, change: Tensor, elapsed: Tensor, lags: Tensor) -> Tensor:
-    """A `memory` (…, signal, lag) after `elapsed` (…, 1) s, in which the signals `change` (…, signal) linearly."""
+    """How far a `memory` (…, signal, lag) moves in `elapsed` (…, 1) s of a linear `change` (…, signal)."""
     ratio = (elapsed[..., None] / lags).clamp(min=1e-12)
-    return memory + faded(ratio) * (change[..., None] / ratio - memory)
+    return faded(ratio) * (change[..., None] / ratio - memory)
 
 
 def fading_memory(steps: Loads, signals: Tensor, queries: Queries, now: Tensor, lags: Tensor) -> Tensor:
@@ -191,21 +191,22 @@ def fading_memory(steps: Loads, signals: Tensor, queries: Queries, now: Tensor, 
 
 
 def carried(
-    after: Callable[[Tensor, Tensor, Tensor], Tensor],
+    move: Callable[[Tensor, Tensor, Tensor], Tensor],
     first: Tensor,
     steps: Loads,
     signals: Tensor,
     queries: Queries,
     now: Tensor,
 ) -> Tensor:
-    """As `fading_memory`, for any memory that begins as `first` and goes on by `after(memory, change, elapsed)`."""
-    memories = [first]
+    """As `fading_memory`, for any memory that begins as `first` and changes by `move(memory, change, elapsed)`."""
+    memories, total = [first], first.double()  # many short steps would each be lost in single precision
     for change, span in zip(
         signals.diff(dim=1).unbind(1), steps.time.diff().to(signals).unbind(1), strict=True
     ):
-        memories.append(after(memories[-1], change, span[:, None]))
+        total = total + move(memories[-1], change, span[:, None])
+        memories.append(total.to(first))
     nodes = torch.stack(memories, dim=1)
     if queries.are_nodes:
         return nodes.flatten(2)
-    change = now - take(signals, queries.step)
-    return after(take(nodes, queries.step), change, queries.share * queries.span).flatten(2)
+    before, change = take(nodes, queries.step), now - take(signals, queries.step)
+    return (before + move(before, change, queries.share * queries.span)).flatten(2)

@@ -76,7 +76,7 @@ class CascadeODE(CurveNetwork):
             target, rate = self._aims(stage, raw, self._at_rest(stage, scaled))
             first, exponent = target[:, : count - 1], spans * (rate[:, : count - 1] + rate[:, 1:count])
             gain = relaxed(first, target[:, 1:count] - first, exponent)
-            states = pad(_scan(1 - faded(exponent), gain), (0, 0, 1, 0))
+            states = pad(_scan(1 - self.summed(faded(exponent)), self.summed(gain)).to(gain), (0, 0, 1, 0))
             if not queries.are_nodes:
                 start, first, first_rate = (take(each, queries.step) for each in (states, target, rate))
                 move = relaxed(
@@ -91,15 +91,17 @@ class CascadeODE(CurveNetwork):
     ) -> tuple[Tensor, Tensor]:
         """The rates are kept less those at rest, so that they start as zeros."""
         scaled, old = self.scaled(parameters), memory.split(self.latent, dim=1)
-        new: list[Tensor] = []
+        states: list[Tensor] = []
+        moves: list[Tensor] = []
         inputs = self._inputs(end, scaled)
         for stage, layers in enumerate(self.stages):
             (state, first, first_rate), at_rest = old[3 * stage : 3 * stage + 3], self._at_rest(stage, scaled)
-            target, rate = self._aims(stage, layers(torch.cat([inputs, *new[::3]], dim=1)), at_rest)
+            target, rate = self._aims(stage, layers(torch.cat([inputs, *states], dim=1)), at_rest)
             rest_rate = self._aims(stage, at_rest, at_rest)[1]
             move = relaxed(first - state, target - first, span * (first_rate + rest_rate + rate))
-            new += [state + move, target, rate - rest_rate]
-        return torch.cat(new, dim=1), torch.cat(new[::3], dim=1)
+            states.append(state + move)
+            moves += [move, target - first, rate - rest_rate - first_rate]
+        return torch.cat(moves, dim=1), torch.cat(states, dim=1)
 
     def read_curves(self, features: Tensor) -> Tensor:
         return self.readout(features)

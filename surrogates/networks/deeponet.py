@@ -87,9 +87,7 @@ class DeepONet(FieldNetwork):
         along, across = _DAMPING * steady - real, -steady - imaginary
         lost = faded(_DAMPING * angle)
         closed, turned = lost + 2 * (1 - lost) * (angle / 2).sin() ** 2, (1 - lost) * angle.sin()
-        return memory + torch.cat(
-            [closed * along - turned * across, closed * across + turned * along], dim=-1
-        )
+        return torch.cat([closed * along - turned * across, closed * across + turned * along], dim=-1)
 
     def _first_ringing(self, signals: Tensor) -> Tensor:
         """Only the first step rings, since a body starts at rest under its first loads."""
@@ -119,8 +117,8 @@ class DeepONet(FieldNetwork):
         parts = [fade(whole[:, :size].unflatten(1, (count, -1)), change, span, self.lags)]
         if len(self.spins):
             parts.append(self._ring(whole[:, size:].unflatten(1, (count, -1)), change, span))
-        whole = torch.cat([part.flatten(1) for part in parts], dim=1)
-        return whole - offset, 2 * whole
+        move = torch.cat([part.flatten(1) for part in parts], dim=1)
+        return move, 2 * (whole + move)
 
     def read_curves(self, features: Tensor) -> Tensor:
         return self.curve_head(self.branch(features))

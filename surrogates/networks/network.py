@@ -131,11 +131,15 @@ class CurveNetwork(nn.Module, ABC):
     def advance(
         self, memory: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """`memory` (case, memory_size) after one step of `span` (case, 1) s, and what `remember` gives.
+        """The change of `memory` (case, memory_size) in a step of `span` (case, 1) s, and what `remember` gives then.
 
         `start` and `end` have one time (case,) each, and `parameters` may have one row for all. The memory
-        starts as zeros.
+        starts as zeros. The change must be precise also where it is far below the memory's round-off.
         """
+
+    def summed(self, values: Tensor) -> Tensor:
+        """`values` in the precision in which steps are added up. Single precision loses those of a dense table."""
+        return values if self.training else values.double()
 
     def _lagging_size(self) -> int:
         """The number of fading memories of the voltage, by which the odd outputs can lag behind it."""
@@ -260,14 +264,15 @@ class CurveNetwork(nn.Module, ABC):
         self, past: Tensor, start: Loads, end: Loads, span: Tensor, parameters: Tensor
     ) -> tuple[Tensor, Tensor]:
         """As `advance`, for a `past` of the memory and then the lagging voltage. It gives curves (case, output)."""
-        memory, lagging = past, None
+        memory, lagging, fading = past, None, []
         if self.lagging_size:
             memory, lagging = past.split([self.memory_size, self.lagging_size], dim=1)
             change = (end.values - start.values)[:, 1:] / self.domain.load_scales[1]
-            lagging = fade(lagging[:, None], change, span, self.lags)[:, 0]
-        memory, remembered = self.advance(memory, start, end, span, parameters)
+            fading = [fade(lagging[:, None], change, span, self.lags)[:, 0]]
+            lagging = lagging + fading[0]
+        move, remembered = self.advance(memory, start, end, span, parameters)
         curves = self.curves_from(*self._joined(end, parameters, remembered, lagging))
-        return memory if lagging is None else torch.cat([memory, lagging], dim=1), curves
+        return torch.cat([move, *fading], dim=1), curves
 
     def forward(self, loads: Loads, parameters: Tensor, times: Tensor) -> Tensor:
         """Curves (case, time, output), and any learned criticality after them, at `times` (case, time)."""

@@ -133,9 +133,11 @@ class NeuralODE(CurveNetwork):
         def slope(position: Tensor, state: Tensor) -> Tensor:
             # The position of a node does not tell the step that ends there from the next, so stages are counted.
             cut, step = round(parts * float(position)), next(stages) // _STAGES
-            return spans[step] * self._speed(targets[cut] - state, contexts[cut])
+            return (spans[step] * self._speed(targets[cut] - state.to(target), contexts[cut])).to(state)
 
-        states = _integrate(slope, torch.zeros_like(targets[0]), count).transpose(0, 1)
+        states = (
+            _integrate(slope, self.summed(torch.zeros_like(targets[0])), count).to(target).transpose(0, 1)
+        )
         return states, target[:, ::parts], context[:, ::parts]
 
     def states(self, steps: Loads, parameters: Tensor) -> tuple[Tensor, Tensor]:
@@ -168,8 +170,8 @@ class NeuralODE(CurveNetwork):
         k2 = slope(1, k1 / 3)
         k3 = slope(2, k2 - k1 / 3)
         k4 = slope(3, k1 - k2 + k3)
-        state = memory + (k1 + 3 * (k2 + k3) + k4) / 8
-        return state, _features(state, targets[3])
+        move = (k1 + 3 * (k2 + k3) + k4) / 8
+        return move, _features(memory + move, targets[3])
 
     def read_curves(self, features: Tensor) -> Tensor:
         return self.readout(features)

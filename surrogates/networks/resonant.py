@@ -168,13 +168,13 @@ class ResonantODE(CurveNetwork):
         exponent, angle = (span * rates).clamp(min=1e-12), span * spins
         lost, charged = faded(exponent), relaxed(first * gains, (last - first) * slopes, exponent)
         kept = 1 - lost
-        parts = lost + kept * (1 - angle.cos()), kept * angle.sin(), charged
+        parts = lost + 2 * kept * (angle / 2).sin() ** 2, kept * angle.sin(), charged
         return list(zip(*(each.split(len(self.is_charge), dim=-1) for each in parts), strict=True))
 
-    def _moved(self, state: Tensor, target: Tensor, motion: _Motion) -> Tensor:
+    def _move(self, state: Tensor, target: Tensor, motion: _Motion) -> Tensor:
         lost, turned, charged = motion
         gap = target - state
-        return state + (charged + lost * gap + turned * (gap @ self.partners))
+        return charged + lost * gap + turned * (gap @ self.partners)
 
     def _step(
         self,
@@ -186,9 +186,12 @@ class ResonantODE(CurveNetwork):
         law: _Law,
         directions: Tensor,
     ) -> tuple[Tensor, Tensor]:
-        """The last target serves to find the middle of this step, so that one evaluation gives second order."""
-        target = self._target(self._moved(state, target, half), bias, law, directions)
-        return self._moved(state, target, whole), target
+        """The move of the state, and its target.
+
+        The last target serves to find the middle of this step, so that one evaluation gives second order.
+        """
+        target = self._target(state + self._move(state, target, half), bias, law, directions)
+        return self._move(state, target, whole), target
 
     def _follow(self, steps: Loads, law: _Law) -> tuple[Tensor, ...]:
         """The states (case, node, channel), and the target that led to each."""
@@ -203,8 +206,11 @@ class ResonantODE(CurveNetwork):
                 *inputs, self.asymmetry * (not self.domain.is_symmetric), self.partners
             ).unbind(2)
         halves, wholes = (zip(*(each.unbind(1) for each in motion), strict=True) for motion in motions)
+        total = self.summed(path[0][0])
         for half, whole, bias in zip(halves, wholes, biases.unbind(1), strict=True):
-            path.append(self._step(*path[-1], half, whole, bias, law, directions))
+            move, target = self._step(*path[-1], half, whole, bias, law, directions)
+            total = total + move
+            path.append((total.to(move), target))
         return tuple(torch.stack(each, dim=1) for each in zip(*path, strict=True))
 
     def _start(self, steps: Loads, law: _Law) -> tuple[Tensor, Tensor]:
@@ -226,8 +232,8 @@ class ResonantODE(CurveNetwork):
         if not queries.are_nodes:
             first, elapsed = take(steps.values, queries.step)[..., 1:], queries.share * queries.span
             (motion,) = self._motions(law.over_time(), elapsed, first, queries.values[..., 1:], (1.0,))
-            targets = take(targets, queries.step + 1)
-            states = self._moved(take(states, queries.step), targets, motion)
+            states, targets = take(states, queries.step), take(targets, queries.step + 1)
+            states = states + self._move(states, targets, motion)
         return torch.cat([states, targets], dim=2)
 
     def advance(
@@ -236,8 +242,8 @@ class ResonantODE(CurveNetwork):
         law, (state, target) = self._law(parameters), memory.split(len(self.is_charge), dim=1)
         half, whole = self._motions(law, span, start.values[:, 1:], end.values[:, 1:], (0.5, 1.0))
         bias = self._bias(law, Loads(*((a + b) / 2 for a, b in zip(start, end, strict=True))))
-        memory = torch.cat(self._step(state, target, half, whole, bias, law, self._directions()), dim=1)
-        return memory, memory
+        move, aim = self._step(state, target, half, whole, bias, law, self._directions())
+        return torch.cat([move, aim - target], dim=1), torch.cat([state + move, aim], dim=1)
 
     def _present(self, now: Loads, parameters: Tensor, remembered: Tensor) -> tuple[list[Tensor], Tensor]:
         """The charge stands for the voltage in the even features, and the current is among the odd factors."""

@@ -6,17 +6,21 @@ from torch import Tensor
 from dielast.surrogates.data.loads import MAX_STEPS, Cuts, Loads
 from dielast.surrogates.data.looking import largest
 from dielast.surrogates.networks.network import CurveNetwork
+from dielast.surrogates.networks.range_watch import RangeWatch
 from dielast.surrogates.networks.stability import reported_criticality
 
 
 class Stepper:
-    """A state (case, size) has the parameters, the last loads and their interval, the time, the highest criticality
-    and the network's memory. Each is counted from its value in the default case at rest.
+    """A state (case, size) has the parameters, the last loads and their interval, the time, the highest criticality,
+    the network's memory and that of a `RangeWatch`. Each is counted from its value in the default case at rest.
+
+    The time and the memory are each kept in the two parts of `_added`.
     """
 
     def __init__(self, network: CurveNetwork) -> None:
         self.network, domain = network, network.domain
-        self._sizes = [len(domain.parameters), 2, 1, 1, 1, network.memory_size + network.lagging_size]
+        self.watch, past = RangeWatch(domain, network.scales), network.memory_size + network.lagging_size
+        self._sizes = [len(domain.parameters), 2, 1, 2, 1, 2 * past, RangeWatch.size]
         self.size = sum(self._sizes)
         # One without a default is always given, so any number of its range will do.
         defaults = {key: high for key, (_, high) in domain.ranges.items()} | domain.defaults
@@ -44,24 +48,32 @@ class Stepper:
     ) -> tuple[Tensor, list[Tensor]]:
         """The state and the curves (case,) after `dt` (case, 1) s, at whose end the loads are `loads` (case, 2).
 
-        The interval is cut into the steps that the network takes between two rows of a history.
+        The interval is cut into the steps that the network takes between two rows of a history. An exported
+        step cannot raise an error, so it gives NaN for a case whose input `Surrogate.step` would refuse.
         """
         network = self.network
-        offsets, before, last_dt, clock, highest, past = state.split(self._sizes, dim=1)
+        offsets, before, last_dt, clock, highest, past, watched = state.split(self._sizes, dim=1)
         factor = network.voltage_factor(parameters)
-        first, last = before + self._unloaded, loads * torch.stack([torch.ones_like(factor), factor], dim=1)
-        change, end = last - first, clock + dt
+        scale = torch.stack([torch.ones_like(factor), factor], dim=1)
+        # Both ends are rounded alike, or a hold would seem to move a little in every step.
+        after = loads * scale - self._unloaded
+        first, last = before + self._unloaded, after + self._unloaded
+        change, start, clock = last - first, clock[:, :1], _added(clock, dt)
         cuts = Cuts.of(
             dt.detach(), change.detach(), last_dt.detach(), network.longest_step, network.first_step
         )
+        if torch.compiler.is_exporting():
+            is_valid = torch.cat([state, dt, loads], dim=1).sum(dim=1, keepdim=True).abs() < torch.inf
+            is_valid = is_valid & (dt >= 0) & (loads[:, :1] > 0) & (cuts.counts <= MAX_STEPS)
+            cuts = cuts._replace(counts=torch.where(is_valid, cuts.counts, 0.0))
 
         def advanced(
-            past: Tensor, highest: Tensor, now: Tensor, then: Tensor, time: Tensor, span: Tensor
+            past: Tensor, highest: Tensor, now: Tensor, then: Tensor, left: Tensor, time: Tensor, span: Tensor
         ) -> tuple[Tensor, Tensor, Tensor]:
-            ends = Loads((time - span)[:, 0], now), Loads(time[:, 0], then)
-            past, curves = network.answer_next(past, *ends, span, parameters)
+            ends = Loads((start + (dt - left))[:, 0], now), Loads(time[:, 0], then)
+            move, curves = network.answer_next(past.chunk(2, dim=1)[0], *ends, span, parameters)
             return (
-                past,
+                _added(past, move),
                 highest.maximum(curves[:, -1:]) if network.domain.knows_stability else highest,
                 curves,
             )
@@ -71,7 +83,7 @@ class Stepper:
         ) -> tuple[Tensor, ...]:
             share = cuts.graded(number / cuts.counts.maximum(number))
             then, rest = first + share * change, (1 - share) * dt
-            new = then, rest, *advanced(past, highest, now, then, end - rest, left - rest)[:2]
+            new = then, rest, *advanced(past, highest, now, then, left, start + (dt - rest), left - rest)[:2]
             olds = now, left, past, highest
             return number + 1, *(
                 torch.where(number < cuts.counts, *pair) for pair in zip(new, olds, strict=True)
@@ -79,7 +91,7 @@ class Stepper:
 
         carried: tuple[Tensor, ...] = (state.new_ones(()), first, dt, past, highest)
         if torch.compiler.is_exporting():
-            most = cuts.counts.amax(dim=(0, 1)).clamp(max=MAX_STEPS)
+            most = cuts.counts.amax(dim=(0, 1))
             carried = tuple(each.clone(memory_format=torch.contiguous_format) for each in carried)
             carried = torch.while_loop(lambda number, *_: number < most, early_step, carried)
         elif (count := largest(cuts.counts.clamp(max=MAX_STEPS + 1))) > MAX_STEPS:
@@ -88,8 +100,24 @@ class Stepper:
             for _ in range(count - 1):
                 carried = early_step(*carried)
         _, now, left, past, highest = carried
-        past, highest, curves = advanced(past, highest, now, last, end, left)
+        past, highest, curves = advanced(past, highest, now, last, left, clock[:, :1], left)
         columns = list(curves.unbind(1))
         if network.domain.knows_stability:
             columns[-1] = reported_criticality(network, curves[:, -1:], highest, last[:, 1:])[:, 0]
-        return torch.cat([offsets, last - self._unloaded, dt, end, highest, past], dim=1), columns
+        watched = self.watch.after(*(each.detach() for each in (watched, after, change, dt, clock, scale)))
+        state = torch.cat([offsets, after, dt, clock, highest, past, watched], dim=1)
+        if torch.compiler.is_exporting():
+            spoil = torch.where(is_valid, 1.0, torch.nan)
+            state, columns = spoil * state, [spoil[:, 0] * each for each in columns]
+        return state, columns
+
+
+def _added(parts: Tensor, change: Tensor) -> Tensor:
+    """Kahan's sum of `change` (case, n) and `parts` (case, 2 n): numbers, and then what their rounding left out.
+
+    At a controller's rate, a slow state changes by less than its round-off in each step.
+    """
+    value, rest = parts.chunk(2, dim=1)
+    change = change + rest
+    total = value + change
+    return torch.cat([total, change - (total - value)], dim=1)
