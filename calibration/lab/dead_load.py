@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.calibration.lab import screening, timing
-from dielast.calibration.lab.listing import ListedTest, filtered, provenance, voltage_of
+from dielast.calibration.lab.listing import ListedTest, provenance, voltage_of
 from dielast.calibration.lab.measurement import Axes, LoadedTest, Reach, mode_like, point_curve
 from dielast.simulate import InputError, Material, Table
+from dielast.simulate.cases.loading.from_file import filtered
 from dielast.simulate.constitutive.reference import relaxed_stresses
 from dielast.simulate.point.cube import MODES, Support
 from dielast.simulate.readers.columns import Columns
+from dielast.simulate.readers.lost import leave_out_lost
+from dielast.simulate.readers.stretch import stretch_in, stretch_source
 
 _ON_A_RING = (
     "a dead load was assumed to hold the pre-stretch. A film on a rigid ring loses tension as it expands: "
@@ -101,7 +104,7 @@ def _holding_stress(material: Material, mode: str, stretch: float) -> float:
 
 def is_dead_load(entry: ListedTest, columns: Columns) -> bool:
     """Whether the test measures a stretch under a force that its keys give, or should give."""
-    if entry.mode in ("sheet", "simple_shear") or columns.stretch_source() is None:
+    if entry.mode in ("sheet", "simple_shear") or stretch_source(columns) is None:
         return False
     if entry.stress is not None or entry.force is not None:
         return True
@@ -111,12 +114,12 @@ def is_dead_load(entry: ListedTest, columns: Columns) -> bool:
 
 def read_dead_load(entry: ListedTest, columns: Columns) -> DeadLoad:
     """A creep test, or an actuation test if there is a voltage."""
-    columns.leave_out_lost(columns.stretch_source(), "voltage")
+    leave_out_lost(columns, stretch_source(columns), "voltage")
     voltage = voltage_of(entry, columns)
     is_actuation, is_step = bool(voltage.any()), not np.ptp(voltage)
     _check_keys(entry, columns, is_actuation, is_step)
     screening.check_direction(entry, columns)
-    stretch = columns.stretch(entry.mode)
+    stretch = stretch_in(columns, entry.mode)
     assert stretch is not None
     stress = entry.stress if entry.force is None else entry.force / (entry.section or 1.0)
     stress = -abs(stress) if stress and entry.mode == "compression" else stress
@@ -209,6 +212,6 @@ def _is_relative(
     if not field[0] and abs(stretch[0] / (1.0 if is_relative else entry.prestretch) - 1) > 0.05:
         raise InputError(
             f"{columns.path}: without a voltage the stretch is {stretch[0]:.4g}, which is neither 1 nor the "
-            f"pre-stretch of {entry.prestretch:g}. Correct `prestretch`, or give tare: [{columns.stretch_source()}]"
+            f"pre-stretch of {entry.prestretch:g}. Correct `prestretch`, or give tare: [{stretch_source(columns)}]"
         )
     return bool(is_relative)

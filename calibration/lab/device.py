@@ -6,16 +6,14 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dielast.calibration.lab import timing
 from dielast.calibration.lab.measurement import FE_TOLERANCE, Axes, LoadedTest, padded, unbroken
 from dielast.simulate import Adaptive, Case, InputError, Material, Result, Table, solve
-from dielast.simulate.cases.config import at_rest
 from dielast.simulate.cases.files import merged
-from dielast.simulate.readers.quantities import UNITS, kind_of
-
-type Vector = NDArray[np.float64]
+from dielast.simulate.cases.history import Array
+from dielast.simulate.channels import CHARGE, CURRENT, FILM_VOLTAGE, VOLTAGE, Channel
+from dielast.simulate.readers.parsing.quantities import CAPACITANCE
 
 PREFIX = "specimen."  # of a device's numbers among the fitted parameters
 _SENSING = 0.03  # of the peak voltage; the least at which a capacitance is taken. Its force is a thousandth
@@ -24,12 +22,8 @@ _SENSING = 0.03  # of the peak voltage; the least at which a capacitance is take
 class Curve(NamedTuple):
     """A measured column. If its zero is arbitrary, the model is shifted to agree with it over the rows `anchor`."""
 
-    name: str
+    channel: Channel
     anchor: slice | None = None
-
-    @property
-    def unit(self) -> str:
-        return next(iter(UNITS[kind_of(self.name)]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,18 +38,18 @@ class Device(LoadedTest):
         "Check the device's keys and first guesses, and whether a sensor needs `offset`, `negate` or `scale`."
     )
 
-    def predict(self, material: Material) -> Vector:
+    def predict(self, material: Material) -> Array:
         try:
             # A trial that is too soft or too weak must still have a misfit. `remarks` judges the one that is found.
             case = self.case(unbroken(material).replace(density=material.density or 0))
         except InputError:  # a trial that locks at its pre-stretch
             return np.full(len(self.measured), np.nan)
-        is_driven = any(curve.name != "capacitance" for curve in self.curves)
-        result = solve(case) if is_driven else None
+        channels = [curve.channel for curve in self.curves]
+        result = solve(case) if channels != [CAPACITANCE] else None
         return np.concatenate(
             [
-                self._capacitance(case) if name == "capacitance" else self._curve(result, name)
-                for name, _ in self.curves
+                self._capacitance(case) if each == CAPACITANCE else self._curve(result, each)
+                for each in channels
             ]
         )
 
@@ -65,38 +59,42 @@ class Device(LoadedTest):
             {"material": material, "specimen": self.specimen, "loading": self.loading, "solver": solver}
         )
 
-    def _curve(self, result: Result | None, name: str) -> Vector:
+    def _curve(self, result: Result | None, channel: Channel) -> Array:
         assert result is not None
-        if name in result.curves:
-            return padded(result.curves[name], len(self.history.time), result.status == "ok")
-        if name == "film_voltage":  # without a circuit, these two are not among the results
-            return self._curve(result, "voltage")
-        if name == "current":
-            return np.gradient(self._curve(result, "charge"), self.history.time)
-        if result.status != "ok":
-            return np.full(len(self.history.time), np.nan)
-        raise InputError(f"{self.label}: the device has no curve {name}, only {', '.join(result.curves)}")
+        if channel.name in result.curves:
+            return padded(result.curves[channel.name], len(self.history.time), result.status == "ok")
+        if channel == CURRENT:  # without a circuit, it and the film's voltage are not among the results
+            return np.gradient(self._curve(result, CHARGE), self.history.time)
+        return (
+            self._curve(result, VOLTAGE)
+            if channel == FILM_VOLTAGE
+            else np.full(len(self.history.time), np.nan)
+        )
 
-    def _capacitance(self, case: Case) -> Vector:
+    def _capacitance(self, case: Case) -> Array:
         """The charge over the voltage, in pF. Like a meter, this puts a small voltage where there is none."""
-        time, stretch, voltage = self.history.time, self.history.stretch, self.history.voltage
+        time, voltage = self.history.time, self.history.voltage
         least = _SENSING * np.abs(voltage).max() or 1e-3
         voltage = np.where(np.abs(voltage) < least, least, voltage)
-        result = solve(case.replace(loading=Table.from_arrays(time, stretch, voltage)))
-        charge, across = self._curve(result, "charge"), self._curve(result, "film_voltage")
+        result = solve(
+            case.replace(loading=Table.from_arrays(**self.history.columns | {VOLTAGE.name: voltage}))
+        )
+        charge, across = self._curve(result, CHARGE), self._curve(result, FILM_VOLTAGE)
         is_sensed = ~(np.abs(across) < 0.1 * least)
         return np.interp(time, time[is_sensed], charge[is_sensed] / across[is_sensed])
 
-    def offsets(self, predicted: Vector) -> dict[str, float]:
+    def offsets(self, predicted: Array) -> dict[str, float]:
         gaps = (self.measured - predicted).reshape(len(self.curves), -1)
         return {
-            name: float(gap[rows].mean()) for (name, rows), gap in zip(self.curves, gaps, strict=True) if rows
+            each.name: float(gap[rows].mean())
+            for (each, rows), gap in zip(self.curves, gaps, strict=True)
+            if rows
         }
 
-    def aligned(self, predicted: Vector) -> Vector:
+    def aligned(self, predicted: Array) -> Array:
         offsets = self.offsets(predicted)
         return predicted + np.repeat(
-            [offsets.get(name, 0.0) for name, _ in self.curves], len(self.history.time)
+            [offsets.get(each.name, 0.0) for each, _ in self.curves], len(self.history.time)
         )
 
     @property
@@ -131,15 +129,12 @@ class Device(LoadedTest):
 
     def informs(self, material: Material) -> set[str]:
         keys = super().informs(material)
-        measures_charge = any(
-            kind_of(name) in ("charge", "current", "capacitance") for name, _ in self.curves
-        )
-        return keys | {"eps_eq"} if measures_charge else keys
+        is_sensed = any(each.is_odd or each == CAPACITANCE for each, _ in self.curves)
+        return keys | {"eps_eq"} if is_sensed else keys
 
     @property
     def is_electric(self) -> bool:
-        has_own_field = self.specimen.has_field(at_rest(self.specimen).history())
-        return super().is_electric or has_own_field or "capacitance" in dict(self.curves)
+        return self.specimen.has_field(self.history) or CAPACITANCE in dict(self.curves)
 
     @property
     def is_slow(self) -> bool:
@@ -156,14 +151,11 @@ class Device(LoadedTest):
 
     @property
     def steady_rate(self) -> float | None:
-        time, loads = (
-            self.history.time,
-            [x for x in (self.history.stretch, self.history.voltage) if np.ptp(x)],
-        )
+        time, loads = self.history.time, [load for load in self.history.loads.values() if np.ptp(load)]
         return 1 / np.ptp(time) if loads and all(timing.is_one_ramp(time, load) for load in loads) else None
 
     def axes(self) -> Axes:
-        labels = (curve.name + f" ({curve.unit})" * (curve.unit != "1") for curve in self.curves)
+        labels = (each.name + f" ({each.unit})" * (each.unit != "1") for each, _ in self.curves)
         return Axes(self.history.time, "time (s)", tuple(labels))
 
     def simplified(self) -> Self:

@@ -5,36 +5,48 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import field_validator
 
 from dielast.calibration.lab import timing
 from dielast.calibration.lab.device import Curve, Device
-from dielast.calibration.lab.listing import ListedFile, check_field, filtered, provenance
+from dielast.calibration.lab.listing import ListedFile, check_field, provenance
 from dielast.calibration.lab.pooling import check_one_test
-from dielast.simulate import Circular, Cone, InputError, Mesh, Table
+from dielast.simulate import InputError, Mesh, Table
 from dielast.simulate.cases.files import mesh_settings
-from dielast.simulate.cases.specimens import SPECIMENS
+from dielast.simulate.cases.history import JUMP_TIME, Array, History
+from dielast.simulate.cases.loading.from_file import filtered, load_in, require, source_of
+from dielast.simulate.cases.specimens import SPECIMENS, Specimen
+from dielast.simulate.cases.specimens.actuators import Actuator
+from dielast.simulate.channels import (
+    CHARGE,
+    CURRENT,
+    FILM_VOLTAGE,
+    FORCE,
+    STRETCH,
+    VOLTAGE,
+    Channel,
+    Channels,
+)
 from dielast.simulate.paths import local_path
 from dielast.simulate.readers.columns import Columns
+from dielast.simulate.readers.lost import leave_out_lost
 from dielast.simulate.readers.noise import noise_of
-from dielast.simulate.readers.quantities import Quantity, kind_of
-
-type Vector = NDArray[np.float64]
+from dielast.simulate.readers.parsing.quantities import CAPACITANCE
+from dielast.simulate.readers.stretch import stretch_in, stretch_source
 
 DEVICES = ("circular", "cone", "diaphragm", "mesh")
-_ELECTRIC = ("charge", "current", "capacitance", "film_voltage")
-_FAST = (
-    0.02  # of its range; a load that scatters by more from row to row is a signal, and the curves follow it
-)
-_AT_REST = 0.02  # of its range; a load within this of its first value has not yet changed
+_DERIVED = (CURRENT, CAPACITANCE, FILM_VOLTAGE)  # `Device` also finds them without a circuit
+_FAST = 0.02  # of a load's range; a larger scatter is beyond an amplifier's noise, and so is a signal
+_AT_REST = 0.02  # of a load's range, and so above that noise; a load this near its first value has not yet changed  # of a load's range, which is above that noise; a smaller change is none yet
+_OFFSET = 0.05  # a sensor that was zeroed drifts by less
+_OPPOSED = -0.7  # a correlation with V² that the lag of a viscous film cannot cause
 
 
 class ListedDevice(ListedFile):
     """An item that is a device's log, without the keys of its specimen."""
 
     mode: str
-    offset: tuple[Quantity, ...] | None = None
+    offset: tuple[str, ...] | None = None
 
     @field_validator("offset", mode="before")
     @classmethod
@@ -49,33 +61,38 @@ def read_device(item: Mapping[str, Any], folder: Path) -> Device:
     )
     keys = {key: value for key, value in item.items() if key not in ListedDevice.model_fields}
     specimen, mesh_files = _specimen(entry.mode, keys, folder)
-    # The displacement of a circular actuator is that of the electrode's edge.
-    length = specimen.electrode if isinstance(specimen, Circular) else None
-    columns = Columns(entry.path_in(folder), entry, _curves_of(specimen), length)
+    loads, responses = specimen.channels
+    channels = Channels(loads, tuple({each.name: each for each in (*responses, *_DERIVED)}.values()))
+    columns = Columns(entry.path_in(folder), entry, channels, getattr(specimen, "reference_length", None))
     if not entry.pooled:
         check_one_test(columns)
-    sources = _sources(specimen, columns)
-    is_stretched = isinstance(specimen, Mesh) and any(
-        c.follows == "stretch" for c in specimen.conditions.values()
-    )
-    columns.leave_out_lost("voltage", columns.stretch_source() if is_stretched else None, *sources.values())
-    loading = _loading(entry, specimen, columns, is_stretched)
-    curves, measured = [], []
-    for name, source in sources.items():
-        is_converted = name == "actuation" and source != name
-        values = columns.stretch("equibiaxial") if is_converted else columns[source]
+    sources = _sources(columns)
+    leave_out_lost(columns, *(source_of(columns, each) for each in loads), *sources.values())
+    loading = _loading(entry, columns, getattr(specimen, "thickness", None))
+    history, curves, measured = loading.history(), [], []
+    for channel, source in sources.items():
+        is_converted = channel.rest and source != channel.name
+        values = stretch_in(columns, "equibiaxial") if is_converted else columns[source]
         assert values is not None
-        curves.append(Curve(name, _anchor(entry, columns, source, loading)))
+        curves.append(Curve(channel, _anchor(entry, columns, source, history)))
         measured.append(values)
-        _check_curve(specimen, columns, source, curves[-1], values, loading)
+        cause = _without_meaning(specimen, channel, history) or ("" if np.ptp(values) else "never changes")
+        if cause:
+            raise InputError(
+                f"{columns.path}: the {source} {cause}. Ignore it with columns: {{{source}: null}}, or name its "
+                f"column as another of {', '.join(channels.by_name)}"
+            )
+        if isinstance(specimen, Actuator) and channel.is_motion:
+            _check_motion(specimen, columns, source, curves[-1], values, history)
     for name in set(entry.offset or ()) - {*sources.values()}:
         raise InputError(
             f"{columns.path}: `offset` names {name}, but the curves are {', '.join(sources.values())}"
         )
     # Each curve counts equally, and relative to what the loads change in it.
-    origins = np.array([values[_rows_at_rest(loading)].mean() for values in measured])
+    origins = np.array([values[_rows_at_rest(history)].mean() for values in measured])
     weights = 1 / np.square(measured - origins[:, None]).sum(axis=1)
-    notes = () if mesh_files else _defaults_taken(specimen, keys)
+    notes = [] if mesh_files else _defaults_taken(specimen, keys)
+    notes += _notes_on_loads(columns, history)
     return Device(
         specimen=specimen,
         mesh_files=mesh_files,
@@ -84,15 +101,14 @@ def read_device(item: Mapping[str, Any], folder: Path) -> Device:
         measured=np.concatenate(measured),
         weights=weights.repeat(len(columns)),
         origin=origins.repeat(len(columns)),
-        noise=_noise(loading, measured, weights),
+        noise=_noise(history, measured, weights),
         **provenance(entry, columns, f"log of a {entry.mode} device", notes=notes),
     )
 
 
-def _noise(loading: Table, measured: list[Vector], weights: Vector) -> float:
+def _noise(history: History, measured: list[Array], weights: Array) -> float:
     """The error that the noise on the curves (row,) leaves, or 0 where it cannot be told from their response."""
-    history = loading.history()
-    if max(noise_of(load) / (np.ptp(load) or 1) for load in (history.stretch, history.voltage)) > _FAST:
+    if max(noise_of(load) / (np.ptp(load) or 1) for load in history.loads.values()) > _FAST:
         return 0.0
     return float(
         np.sqrt(len(history.time) * np.mean(weights * [noise_of(values) ** 2 for values in measured]))
@@ -111,112 +127,112 @@ def _specimen(mode: str, keys: dict[str, Any], folder: Path) -> tuple[Any, dict[
     }
 
 
-def _defaults_taken(specimen: Any, keys: Mapping[str, Any]) -> tuple[str, ...]:
-    taken = [
-        f"{key} = {value:g}"
-        for key, value in specimen
-        if key not in keys and isinstance(value, float) and value
+def _defaults_taken(specimen: Specimen, keys: Mapping[str, Any]) -> list[str]:
+    taken = [f"{key} = {x:g}" for key, x in specimen if key not in keys and isinstance(x, float) and x]
+    return [f"these were not given, so their defaults were taken: {', '.join(taken)}"] if taken else []
+
+
+def _notes_on_loads(columns: Columns, history: History) -> list[str]:
+    notes = [
+        f"the {each.name} of its first row was taken as just applied. If it had acted long before, give it to a "
+        f"constant condition with relaxed: true, and tare: [{each.name}]"
+        for each in columns.channels.further_loads
+        if not each.is_odd
+        and abs(history.loads[each.name][0] - each.rest) > _AT_REST * np.ptp(history.loads[each.name])
     ]
-    return (f"these were not given, so their defaults were taken: {', '.join(taken)}",) if taken else ()
+    if unread := columns.labels_beside(columns.units_used):
+        takes = ", ".join(each.name for each in columns.channels.loads) or "none"
+        notes.append(f"the columns {unread} were not read. The device's loads are {takes}")
+    return notes
 
 
-def _curves_of(specimen: Any) -> list[str]:
-    """The curves that a log of `specimen` may have."""
-    if not isinstance(specimen, Mesh):
-        return [specimen.curve, *_ELECTRIC]
-    of_probes = ("probe_{}_x", "probe_{}_y", "probe_{}_z", "probe_{}_potential")
-    of_conditions = [f"{kind}_{{}}" for kind in ("travel", "charge", "potential", "current")]
-    of_conditions += [f"force_{{}}_{part}" for part in ("x", "y", "z", "normal", "radial")]
-    return [
-        *(curve.format(name) for name in specimen.probes for curve in of_probes),
-        *(curve.format(name) for name in specimen.conditions for curve in of_conditions),
-        "force",
-        *_ELECTRIC,
-    ]
-
-
-def _sources(specimen: Any, columns: Columns) -> dict[str, Quantity]:
-    """The column of each curve that is measured. An actuator's motion may have a general name."""
-    sources = {name: name for name in _curves_of(specimen) if name in columns}
-    if isinstance(specimen, Circular) and (source := columns.stretch_source()):
-        sources = {"actuation": source} | sources
-    elif not isinstance(specimen, Mesh) and "displacement" in columns:
-        sources = {"deflection": "displacement"} | sources
+def _sources(columns: Columns) -> dict[Channel, str]:
+    """The column of each curve that is measured. The motion of a whole device may have a general name."""
+    sources = {}
+    for each in columns.channels.responses:
+        if each.name in columns:
+            sources[each] = each.name
+        elif each.is_motion and not each.is_local:
+            source = stretch_source(columns) if each.rest else "displacement"
+            sources |= {each: source} if source and source in columns else {}
     if not sources:
-        motion = "curve such as probe_NAME_z" if isinstance(specimen, Mesh) else specimen.curve
-        raise columns.missing(f"{motion}, charge, current or capacitance")
+        raise columns.missing(f"{', '.join(each.name for each in columns.channels.responses)} to compare")
     return sources
 
 
-def _loading(entry: ListedDevice, specimen: Any, columns: Columns, is_stretched: bool) -> Table:
-    follows_voltage = not isinstance(specimen, Mesh) or any(
-        c.follows == "voltage" for c in specimen.conditions.values()
-    )
-    # A misspelt name must not pass for a load that is absent.
-    declared = entry.columns if isinstance(entry.columns, dict) else {}
-    voltage = np.zeros(len(columns))
-    if "voltage" in columns or (follows_voltage and "voltage" not in declared):
-        voltage = columns.voltage()
-    stretch = columns.stretch() if is_stretched else None
-    if is_stretched and stretch is None and "stretch" not in declared:
-        raise columns.missing("stretch, which a condition follows")
-    if not isinstance(specimen, Mesh):
-        check_field(columns, voltage, specimen.thickness)
+def _loading(entry: ListedDevice, columns: Columns, thickness: float | None) -> Table:
+    """With every load of the device. `thickness` is that of its film in mm, if it has just one."""
+    require(columns, columns.channels.loads)
+    loads = {each.name: load_in(columns, each) for each in columns.channels.loads}
+    voltage = loads.get(VOLTAGE.name, np.zeros(len(columns)))
+    if thickness:
+        check_field(columns, voltage, thickness)
+    if "time" not in columns and any(np.ptp(loads[each.name]) for each in columns.channels.further_loads):
+        raise columns.missing("time")  # the rate of one voltage cannot time the other loads
     time = timing.time_of_voltage(entry, columns, voltage)
-    stretch = (
-        np.ones(len(time)) if stretch is None else filtered(columns, "stretch", time, stretch, is_slow=True)
+    return Table.from_arrays(
+        time, **{name: filtered(columns, name, time, x, True) for name, x in loads.items()}
     )
-    return Table.from_arrays(time, stretch, filtered(columns, "voltage", time, voltage, is_slow=True))
 
 
-def _rows_at_rest(loading: Table) -> slice:
+def _rows_at_rest(history: History) -> slice:
     """The first rows, up to where a load begins to change. Without such a change, the first alone."""
-    history = loading.history()
-    has_changed = [
-        np.abs(load - load[0]) > _AT_REST * np.ptp(load) for load in (history.stretch, history.voltage)
-    ]
+    has_changed = [np.abs(load - load[0]) > _AT_REST * np.ptp(load) for load in history.loads.values()]
     return slice(max(1, int(np.any(has_changed, axis=0).argmax())))
 
 
-def _anchor(entry: ListedDevice, columns: Columns, source: Quantity, loading: Table) -> slice | None:
+def _anchor(entry: ListedDevice, columns: Columns, source: str, history: History) -> slice | None:
     is_tared, is_fitted = source in (entry.tare or ()), source in (entry.offset or ())
     if is_tared and is_fitted:
         raise InputError(f"{columns.path}: give either `tare` or `offset` for the {source}")
-    return slice(len(columns)) if is_fitted else _rows_at_rest(loading) if is_tared else None
+    return slice(len(columns)) if is_fitted else _rows_at_rest(history) if is_tared else None
 
 
-def _check_curve(
-    specimen: Any, columns: Columns, source: Quantity, curve: Curve, values: Vector, loading: Table
-) -> None:
-    where, history = f"{columns.path}: the {source}", loading.history()
-    if not np.ptp(values):
-        raise InputError(f"{where} never changes. Ignore it with columns: {{{source}: null}}")
-    if curve.name == "current" and not specimen.has_own_dynamics and np.diff(history.time).min() < 1e-8:
-        raise InputError(f"{where} has no bound at a jump of the voltage: give the `resistance` in series")
-    if (
-        kind_of(curve.name) == "stretch"
-        and not curve.anchor
-        and not history.voltage[0]
-        and abs(values[0] - 1) > 0.05
-    ):
-        raise InputError(
-            f"{where} starts at {values[0]:.4g}, but the actuation counts from the mounted film, where it is 1. "
-            "Correct its unit, or divide it by its first value with `scale`"
+def _without_meaning(specimen: Specimen, curve: Channel, history: History) -> str:
+    """Why the device's `curve` cannot be what was measured under this `history`. It is empty if it can."""
+    loads, responses = specimen.channels
+    if curve == FORCE and STRETCH not in loads:
+        return "is the reaction of the conditions that follow the stretch, and there are none"
+    if curve in (CHARGE, *_DERIVED) and VOLTAGE not in loads:
+        return "belongs to the electrodes that follow the channel voltage, and there are none"
+    if curve == CAPACITANCE and specimen.has_field(history.scaled([VOLTAGE], 0)):
+        return (
+            "is the charge over the voltage only if nothing else causes a field, but another condition does"
         )
-    if curve.name != "deflection":
+    if (
+        curve in (CAPACITANCE, FILM_VOLTAGE)
+        and FILM_VOLTAGE not in responses
+        and any(x.lags for x in responses)
+    ):
+        return "needs one voltage across the film, but the device's circuits do not give just one"
+    if curve == CURRENT and CURRENT not in responses and np.diff(history.time).min() < 10 * JUMP_TIME:
+        return "has no bound at a jump of the loads, unless you give the `resistance` in series"
+    return ""
+
+
+def _check_motion(
+    actuator: Actuator, columns: Columns, source: str, curve: Curve, values: Array, history: History
+) -> None:
+    """Refuse `values` (row,) whose zero or sign is not that of the model."""
+    where, rest = f"{columns.path}: the {source}", curve.channel.rest
+    if rest:
+        if not curve.anchor and not history.voltage[0] and abs(values[0] - rest) > _OFFSET:
+            raise InputError(
+                f"{where} starts at {values[0]:.4g}, but the actuation counts from the mounted film, where it is 1. "
+                "Correct its unit, or divide it by its first value with `scale`"
+            )
         return
-    bias = specimen.bias if isinstance(specimen, Cone) else specimen.pressure
-    if bias and not curve.anchor and abs(values[0]) < 0.05 * np.ptp(values):
+    bias, squared = np.sign(getattr(actuator, actuator.held_by)), np.square(history.voltage)
+    if bias and not curve.anchor and abs(values[0]) < _OFFSET * np.ptp(values):
         raise InputError(
-            f"{where} starts at 0, but the {specimen.held_by} has already deflected the film by then. For a "
+            f"{where} starts at 0, but the {actuator.held_by} has already deflected the film by then. For a "
             f"sensor with a zero of its own, give tare: [{source}] or offset: [{source}]"
         )
-    squared = np.square(history.voltage)
     if (
         np.ptp(squared)
-        and bias * np.corrcoef(squared, values)[0, 1] < -0.7 * abs(bias)
-        and not specimen.has_own_dynamics
+        and not actuator.has_own_dynamics
+        and bias * np.corrcoef(squared, values)[0, 1] < _OPPOSED
     ):
         raise InputError(
-            f"{where} goes against the {specimen.held_by} as the voltage rises: give negate: [{source}]"
+            f"{where} goes against the {actuator.held_by} as the voltage rises: give negate: [{source}]"
         )

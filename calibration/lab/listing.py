@@ -11,11 +11,12 @@ from pydantic import StrictBool, model_validator
 from dielast.calibration.lab.measurement import LeftOut
 from dielast.calibration.lab.pooling import temperature_of
 from dielast.simulate import InputError
-from dielast.simulate.cases.history import separate_repeats
+from dielast.simulate.cases.loading.from_file import load_in
 from dielast.simulate.cases.specimens.specimen import check_thickness
+from dielast.simulate.channels import VOLTAGE
 from dielast.simulate.paths import local_path
 from dielast.simulate.readers.columns import Columns
-from dielast.simulate.readers.table_format import TableFormat
+from dielast.simulate.readers.parsing.table_format import TableFormat
 from dielast.simulate.settings import Count, Positive, Real
 
 MAX_FIELD = 1000.0  # kV/mm; above the breakdown of any elastomer
@@ -130,7 +131,9 @@ def voltage_of(entry: ListedTest, columns: Columns) -> NDArray[np.float64]:
     """The voltage (row,) in kV, from the column or from the key."""
     if "voltage" in columns and entry.voltage is not None:
         raise InputError(f"{columns.path}: the voltage is given twice, as a column and as `voltage`")
-    voltage = columns.voltage() if "voltage" in columns else np.full(len(columns), entry.voltage or 0.0)
+    voltage = (
+        load_in(columns, VOLTAGE) if "voltage" in columns else np.full(len(columns), entry.voltage or 0.0)
+    )
     if not voltage.any():
         return voltage
     if entry.thickness is None:
@@ -146,10 +149,3 @@ def check_field(columns: Columns, voltage: NDArray[np.float64], thickness: float
             f"{columns.path}: no elastomer bears {peak:g} kV across {thickness:g} mm. "
             "`voltage` is in kV, and a column in volts needs units: {voltage: V}"
         )
-
-
-def filtered(
-    columns: Columns, name: str, time: NDArray[np.float64], load: NDArray[np.float64], is_slow: bool = False
-) -> NDArray[np.float64]:
-    """A prescribed `load` (row,), smoothed only if `smooth` asks for it. Finite elements make a test `is_slow`."""
-    return columns.prescribed(name, separate_repeats(time), load, is_slow)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.readers.columns import Columns
-from dielast.simulate.readers.names import words_of
-from dielast.simulate.readers.numbers import is_number, parse_number
+from dielast.simulate.readers.parsing.names import words_of
+from dielast.simulate.readers.parsing.numbers import is_number, parse_number
 
 SAME_TEMPERATURE = 5.0  # K
 _LABELS = {"id", "test", "specimen", "sample", "run", "probe"}

@@ -8,8 +8,8 @@ from dielast.calibration.lab.measurement import LeftOut
 from dielast.simulate import InputError
 from dielast.simulate.readers.columns import Columns
 from dielast.simulate.readers.lost import runs
-from dielast.simulate.readers.names import words_of
-from dielast.simulate.readers.quantities import Quantity
+from dielast.simulate.readers.parsing.names import words_of
+from dielast.simulate.readers.stretch import stretch_source
 
 _NO_STRESS = 0.01  # of the peak
 _OFFSET = 0.02  # of the peak
@@ -34,7 +34,7 @@ def check_direction(entry: ListedTest, columns: Columns) -> None:
             )
 
 
-def check_signs(columns: Columns, source: Quantity, stretch: Vector, stress: Vector) -> None:
+def check_signs(columns: Columns, source: str, stretch: Vector, stress: Vector) -> None:
     """Refuse a test on which the specimen does work. `source` is the column of the stress."""
     if stress @ (stretch - 1) < 0:
         raise InputError(
@@ -43,14 +43,14 @@ def check_signs(columns: Columns, source: Quantity, stretch: Vector, stress: Vec
         )
 
 
-def offset_warnings(columns: Columns, source: Quantity, stretch: Vector, stress: Vector) -> list[str]:
+def offset_warnings(columns: Columns, source: str, stretch: Vector, stress: Vector) -> list[str]:
     """Whether the load cell or the crosshead was not zeroed at the first row."""
     strain, share = abs(stretch[0] - 1) / np.abs(stretch - 1).max(), abs(stress[0]) / np.abs(stress).max()
     if strain < 1e-3 and share > _OFFSET and abs(stress[0]) > 3 * _noise(stress):
         return [
             f"its {source} at rest is {share:.1%} of its peak. If that is an offset, give tare: [{source}]"
         ]
-    if strain > 0.05 and share < _NO_STRESS and (column := columns.stretch_source()):
+    if strain > 0.05 and share < _NO_STRESS and (column := stretch_source(columns)):
         return [
             f"it begins at a stretch of {stretch[0]:.3g}, but without a {source}. If that is an offset, "
             f"give tare: [{column}]"

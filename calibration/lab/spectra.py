@@ -11,7 +11,7 @@ from dielast.calibration.lab.pooling import check_no_restart
 from dielast.simulate import InputError, Material
 from dielast.simulate.constitutive.spectrum import complex_permittivity, complex_shear_modulus
 from dielast.simulate.readers.columns import Columns
-from dielast.simulate.readers.names import words_of
+from dielast.simulate.readers.parsing.names import words_of
 
 # The small-strain modulus of an incompressible solid in each mode, over its shear modulus.
 _SHEAR_MODULI = {

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.calibration.lab import screening, softening, timing
-from dielast.calibration.lab.listing import ListedTest, filtered, provenance, voltage_of
+from dielast.calibration.lab.listing import ListedTest, provenance, voltage_of
 from dielast.calibration.lab.measurement import (
     FE_TOLERANCE,
     Axes,
@@ -20,11 +20,13 @@ from dielast.calibration.lab.measurement import (
 )
 from dielast.calibration.lab.pooling import check_no_restart
 from dielast.simulate import Adaptive, Case, InputError, Material, Point, Sheet, Table, solve
+from dielast.simulate.cases.loading.from_file import filtered
 from dielast.simulate.point.baseline import homogeneous_response
 from dielast.simulate.point.cube import MODES, Support
 from dielast.simulate.readers.columns import Columns
-from dielast.simulate.readers.names import is_true_measure
-from dielast.simulate.readers.quantities import Quantity
+from dielast.simulate.readers.lost import leave_out_lost
+from dielast.simulate.readers.parsing.names import is_true_measure
+from dielast.simulate.readers.stretch import stretch_in, stretch_source
 
 _CONSTANT = 0.02  # of the extension; a stretch that varies by less is that of a hold
 _JUST_STRETCHED = (
@@ -155,8 +157,8 @@ def sheet_of(entry: ListedTest) -> Sheet:
 def read_tension(entry: ListedTest, columns: Columns) -> Tension:
     """The test in `columns`, without the rows after a break, and with no weight on those where it is slack."""
     is_sheet = entry.mode == "sheet"
-    source: Quantity = "force" if "force" in columns and entry.section else "stress"
-    columns.leave_out_lost(columns.stretch_source(), "voltage", source)
+    source: str = "force" if "force" in columns and entry.section else "stress"
+    leave_out_lost(columns, stretch_source(columns), "voltage", source)
     screening.check_direction(entry, columns)
     if entry.prestretch is not None and not is_sheet:
         return _read_mounted(entry, columns, source, entry.prestretch)
@@ -220,7 +222,7 @@ def read_tension(entry: ListedTest, columns: Columns) -> Tension:
     return test.averaged() if is_sheet else test
 
 
-def _read_mounted(entry: ListedTest, columns: Columns, source: Quantity, prestretch: float) -> Mounted:
+def _read_mounted(entry: ListedTest, columns: Columns, source: str, prestretch: float) -> Mounted:
     entry.refuse_keys({"rate", "compared_rows"}, "for a film that has relaxed at its `prestretch`")
     stretch, voltage = _stretch(entry, columns, prestretch), voltage_of(entry, columns)
     if abs(stretch[0] - 1) < 0.5 * abs(prestretch - 1):
@@ -260,11 +262,11 @@ def _is_held(stretch: NDArray[np.float64]) -> bool:
 
 def _stretch(entry: ListedTest, columns: Columns, otherwise: float | None = None) -> NDArray[np.float64]:
     """(row,), from a column or from the key."""
-    stretch = columns.stretch(entry.mode)
+    stretch = stretch_in(columns, entry.mode)
     if stretch is not None and entry.stretch is not None:
         raise InputError(
             f"{columns.path}: the stretch is given twice, as a column and as `stretch`. Leave out the key, "
-            f"or give columns: {{{columns.stretch_source()}: null}}"
+            f"or give columns: {{{stretch_source(columns)}: null}}"
         )
     if stretch is None and not (entry.stretch or otherwise):
         raise columns.missing("stretch, strain or displacement (a relaxation test can give `stretch`)")
@@ -301,7 +303,7 @@ def _time_and_stretch(entry: ListedTest, columns: Columns) -> tuple[NDArray[np.f
 
 
 def _stress(
-    entry: ListedTest, columns: Columns, source: Quantity, stretch: NDArray[np.float64]
+    entry: ListedTest, columns: Columns, source: str, stretch: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """The nominal stress (row,) in kPa, from the column `source`."""
     if source not in columns:

@@ -130,17 +130,19 @@ def averaged(
     def means(values: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.add.reduceat(values[-rows:], starts) / np.diff(starts, append=rows)
 
-    loads = (history.time, history.stretch, history.voltage)
     while True:
         is_missed = np.zeros(rows, bool)
-        for load in loads[1:]:
+        for load in history.loads.values():
             followed = np.interp(history.time[-rows:], means(history.time), means(load))
             is_missed |= np.abs(followed - load[-rows:]) > _FOLLOWED * (np.ptp(load) or np.inf)
         is_split = np.logical_or.reduceat(is_missed, starts).repeat(np.diff(starts, append=rows))
         if len(finer := np.union1d(starts, np.flatnonzero(is_split))) == len(starts):
             break
         starts = finer
-    loading = Table.from_arrays(*(np.append(load[: len(load) - rows + 1], means(load)) for load in loads))
+    lead = len(history.time) - rows + 1
+    loading = Table.from_arrays(
+        **{name: np.append(x[:lead], means(x)) for name, x in history.columns.items()}
+    )
     return (
         loading,
         means(measured),

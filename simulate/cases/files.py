@@ -1,14 +1,13 @@
 """The parts of a case that come from a user's files. The readers are imported late, to keep start-up short."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dielast.simulate.cases.history import separate_repeats
 from dielast.simulate.cases.loading import Table
+from dielast.simulate.channels import Channels
 from dielast.simulate.constitutive.material import MATERIALS, Material
-from dielast.simulate.errors import InputError, InputWarning
+from dielast.simulate.errors import InputError
 from dielast.simulate.paths import local_path, path_beside
 
 
@@ -34,43 +33,11 @@ def material_from_config(values: Mapping[str, Any], where: str = "material") -> 
 
 
 def read_loading(path: Path, options: Mapping[str, Any], specimen: Any = None) -> Table:
-    """The loading of `specimen` in the file `path`. `options` are the keys of `TableFormat`."""
-    from dielast.simulate.readers.columns import Columns, named_lines
-    from dielast.simulate.readers.table_format import TableFormat
+    """The loading of `specimen` in the file `path`. `options` are the keys of `TableFormat`, and `channels`."""
+    from dielast.simulate.cases.loading.from_file import read_table
 
-    form = TableFormat.parse(options, "loading")
-    columns = Columns(path, form)
-    columns.leave_out_lost(columns.stretch_source(), "voltage")
-    time, stretch = columns.time(), columns.stretch(getattr(specimen, "mode", None))
-    absent = [
-        name
-        for name, there in (("stretch", stretch is not None), ("voltage", "voltage" in columns))
-        if not there
-    ]
-    if len(absent) == 2:
-        raise columns.missing("stretch or voltage")
-    # A misspelt name must not pass for a load that is absent.
-    is_declared = isinstance(form.columns, tuple) or all(name in (form.columns or {}) for name in absent)
-    if not is_declared and columns.has_unnamed_columns():
-        name = absent[0]
-        raise InputError(f"{columns.missing(name)}: {{{name}: NAME}}, or {{{name}: null}} if there is none")
-    loads = {} if stretch is None else {"stretch": stretch}
-    loads |= {} if "voltage" in absent else {"voltage": columns.voltage()}
-    is_slow = bool(getattr(specimen, "fe_problem", None))
-    for name, values in loads.items():
-        loads[name] = columns.prescribed(name, separate_repeats(time), values, is_slow, "loading.smooth=")
-    doubts = [*columns.doubts]
-    if columns.lost:
-        doubts.append(f"a reading is lost in {named_lines(columns.lost)}, which the loading leaves out")
-    # Under its own name, or under none, a column has the unit that the manual gives it.
-    doubts += [
-        f"{columns.label(name)!r} has no unit, so it was read in {unit}. Confirm or correct that with `units`"
-        for name, unit in columns.units_used.items()
-        if name in columns.units_assumed and unit != "1" and columns.label(name).casefold() not in ("", name)
-    ]
-    for doubt in doubts:
-        warnings.warn(f"{path}: {doubt}.", InputWarning, stacklevel=2)
-    return Table.from_arrays(time, **loads)
+    channels, is_slow = (specimen.channels, bool(specimen.fe_problem)) if specimen else (Channels(), False)
+    return read_table(path, options, channels, getattr(specimen, "mode", None), is_slow)
 
 
 def specimen_settings(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -157,8 +157,10 @@ def test_a_users_mesh(tests_file, tmp_path):
     config = {"material": {"mu1": 30}, "loading": None, "solver": {"kind": "adaptive"}}
     case = case_from_config(config | {"specimen": {"kind": "file", "file": tmp_path / "out/specimen.yaml"}})
     assert case.specimen.conditions["top"].value == pytest.approx(2, rel=0.005)
-    with pytest.raises(InputError, match="the device has no curve travel_top"):
-        error_of(tests_file(listed | {"file": file | {"travel_top": stretch}}), GENT)
+    (test,) = read_tests(tests_file(listed | {"file": file | {"travel_top": stretch}}))
+    assert "the columns ['travel_top'] were not read" in test.notes[0]
+    with pytest.raises(InputError, match=r"'travel_top' is not one of .*probe_tip_z"):
+        read_tests(tests_file(listed | {"columns": {"travel_top": "probe_tip_z"}}))
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,10 @@ _TO_PYTHON = {
 # 1,250 and 1.250 are each either 1250 or 1.25.
 AMBIGUOUS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}(?: ?%)?")
 WITH_UNIT = re.compile(r"([-+]?[\d.,]*\d(?:[eE][-+]?\d+)?) ?([^\W\d]\S*)")  # such as 12.5 ms
+OVERLOAD = 9.9e37  # what instruments write for infinity
+NO_READING = re.compile(
+    r"|[-+]?(nan|inf|f{4,}|9[.,]9\d*e\+?0?37)|#?n/?a|-+|null|ovld|overflow", re.IGNORECASE
+)
 
 
 def is_number(cell: str) -> bool:

@@ -1,21 +1,23 @@
 """The names under which a quantity appears in a header."""
 
 import re
+from collections.abc import Iterable
 from functools import cache, lru_cache
 from itertools import product
 
-from dielast.simulate.readers.cells import normalise
-from dielast.simulate.readers.quantities import UNITS, Quantity, split_label, unit_factor
+from dielast.simulate.channels import Channel
+from dielast.simulate.readers.parsing.cells import normalise
+from dielast.simulate.readers.parsing.quantities import QUANTITIES, split_label, unit_factor
 
 # Where a header has one of these, it is preferred to a vendor's name for the same thing.
-_PLAIN_NAMES: dict[str, Quantity] = {
-    **{quantity.replace("_", " "): quantity for quantity in UNITS},
+_PLAIN_NAMES: dict[str, str] = {
+    **{quantity.replace("_", " "): quantity for quantity in QUANTITIES},
     "extension": "displacement", "load": "force", "freq": "frequency", "stretch ratio": "stretch",
     "nominal stress": "stress", "engineering stress": "stress", "engineering strain": "strain",
     "时间": "time", "位移": "displacement", "力": "force", "载荷": "force",
     "应力": "stress", "应变": "strain", "电压": "voltage",
 }  # fmt: skip
-_VENDORS_NAMES: dict[Quantity, str] = {
+_VENDORS_NAMES: dict[str, str] = {
     "time": "x value|timestamp|date/time|zeit|prüfzeit|temps|tiempo|tempo|czas|čas|idő",
     "stretch": "lambda|λ|extension ratio|area ratio|thickness ratio",
     "strain": "dehnung|déformation|odkształcenie",
@@ -65,7 +67,7 @@ def spellings(name: str) -> set[str]:
 
 
 @cache
-def _vendors_names() -> dict[str, Quantity]:
+def _vendors_names() -> dict[str, str]:
     return {
         spelling: quantity
         for quantity, names in _VENDORS_NAMES.items()
@@ -74,23 +76,30 @@ def _vendors_names() -> dict[str, Quantity]:
     }
 
 
-def plainly_named(label: str) -> Quantity | None:
+def is_called(label: str, name: str, units: Iterable[str]) -> bool:
+    """Whether a header cell is `name`, perhaps followed by a unit that converts to one of these `units`."""
+    forms = {label, *(split_label(label, unit)[0] for unit in units)}
+    return not spellings(name).isdisjoint(map(plain_name, forms))
+
+
+def plainly_named(label: str) -> str | None:
     """The quantity whose own name a header cell has, if any."""
-    return next((q for q in UNITS if _PLAIN_NAMES.get(plain_name(split_label(label, q)[0])) == q), None)
+    names = ((name, split_label(label, each.unit)[0]) for name, each in QUANTITIES.items())
+    return next((name for name, written in names if _PLAIN_NAMES.get(plain_name(written)) == name), None)
 
 
 @lru_cache(maxsize=4096)
-def quantity_named(label: str) -> Quantity | None:
+def quantity_named(label: str) -> str | None:
     """The quantity that a header cell names, plainly or as vendors do, if any."""
     known = _vendors_names() | _PLAIN_NAMES
-    for quantity in UNITS:
-        name, unit = split_label(label, quantity)
+    for quantity, channel in QUANTITIES.items():
+        name, unit = split_label(label, channel.unit)
         words = plain_name(name).split()
         qualifiers = _QUALIFIERS | _DIMENSIONS.keys() if quantity in ("stretch", "strain") else _QUALIFIERS
         while len(words) > 1 and words[0] in qualifiers and " ".join(words) not in known:
             words.pop(0)
         is_ambiguous = quantity in ("stress", "voltage") and " ".join(words) in _STRESS_OR_VOLTAGE
-        if known.get(" ".join(words)) == quantity or (is_ambiguous and unit and unit_factor(quantity, unit)):
+        if known.get(" ".join(words)) == quantity or (is_ambiguous and unit_factor(channel.unit, unit)):
             return quantity
     return known.get(plain_name(label))
 
@@ -117,14 +126,14 @@ def remoteness(label: str) -> int:
     return 1 + is_true_measure(label) + 2 * [None, *_DIMENSIONS].index(dimension_of(label))
 
 
-def stated_unit(label: str, quantity: Quantity) -> str:
+def stated_unit(label: str, quantity: Channel) -> str:
     """The unit in the header of a column of `quantity`. What follows its name counts, as in `force_lb`."""
-    if plain_name(label) == plain_name(quantity) or plain_name(label) in _vendors_names():
+    if plain_name(label) == plain_name(quantity.name) or plain_name(label) in _vendors_names():
         return ""
-    if len(label) > 1 and unit_factor(quantity, label):  # such as Second or Volt; one letter is a symbol
+    if len(label) > 1 and unit_factor(quantity.unit, label):  # such as Volt; one letter is a symbol
         return label
-    name, unit = split_label(label, quantity)
+    name, unit = split_label(label, quantity.unit)
     suffixed = re.fullmatch(r"(.+)[\s_]([^\W\d_]+)", name)
-    if not unit and suffixed and not quantity_named(name) and quantity_named(suffixed[1]) == quantity:
+    if not unit and suffixed and not quantity_named(name) and quantity_named(suffixed[1]) == quantity.name:
         return suffixed[2]
     return unit

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, field_validator
 
-from dielast.simulate.readers.quantities import Quantity, kind_of
 from dielast.simulate.settings import Count, NonNegative, Positive, Real, Settings
 
 # YAML turns a unit of 1 or a sheet called 2024 into a number.
@@ -15,22 +14,22 @@ Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in
 class TableFormat(Settings):
     """What a table's file does not say about itself; docs/tables.md explains each key."""
 
-    columns: tuple[Quantity | None, ...] | dict[Quantity, Text | None] | None = None
-    units: dict[Quantity, Text] | None = None
+    columns: tuple[str | None, ...] | dict[str, Text | None] | None = None
+    units: dict[str, Text] | None = None
     select: dict[Text, Text] | None = None
     decimal: Literal["point", "comma"] | None = None
     worksheet: Text | None = None
     length: Positive | None = None
     rows: tuple[Count | None, Count | None] | None = None
-    tare: tuple[Quantity, ...] | None = None
-    negate: tuple[Quantity, ...] | None = None
-    scale: dict[Quantity, Real] | None = None
+    tare: tuple[str, ...] | None = None
+    negate: tuple[str, ...] | None = None
+    scale: dict[str, Real] | None = None
     interval: Positive | None = None
     smooth: NonNegative | None = None
 
     @field_validator("scale")
     @classmethod
-    def _check_gains(cls, gains: dict[Quantity, float] | None) -> Any:
+    def _check_gains(cls, gains: dict[str, float] | None) -> Any:
         for name, gain in (gains or {}).items():
             if not gain:
                 raise ValueError(f"a gain of 0 would erase the {name}")
@@ -56,7 +55,6 @@ class TableFormat(Settings):
         if not names and not isinstance(given, Mapping):
             raise ValueError("the list names no column")
         for name in names:
-            kind_of(str(name))
             if names.count(name) > 1:
                 raise ValueError(f"{name} is given twice")
         return given

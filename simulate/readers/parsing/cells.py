@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dielast.simulate.errors import InputError
-from dielast.simulate.readers.numbers import AMBIGUOUS, is_number
+from dielast.simulate.readers.parsing.numbers import AMBIGUOUS, is_number
 from dielast.simulate.readers.text_file import decode, read_bytes
 
 MAX_MEGABYTES = 100
