@@ -7,8 +7,8 @@ import numpy as np
 from dielast.calibration.lab.measurement import Measurement, is_viscous
 from dielast.simulate import InputError, Material
 
-MOST_BRANCHES = 12
-MOST_CHOSEN = 6  # by `branches=auto`
+MOST_BRANCHES = 12  # one for each decade of time is enough, and no test spans more decades
+MOST_CHOSEN = 6  # by `branches=auto`, which pays a whole fit for each; measured VHB needs three
 
 
 def shows_viscosity(tests: Sequence[Measurement]) -> bool:

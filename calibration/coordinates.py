@@ -7,15 +7,15 @@ from collections.abc import Iterable, Mapping
 from math import copysign, exp, inf, log
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from dielast.simulate import Material
+from dielast.simulate.cases.history import Array
 from dielast.simulate.constitutive.material import declaration_of
 from dielast.simulate.constitutive.terms import Exponent, Fit, FractionOf, Logarithm
 
-_LOGIT_BOUND = 18.0
-_RANGE = 1e4  # the factor by which a number of a device may differ from its first guess
+_LOGIT_BOUND = 18.0  # a fraction then stays 1e-8 from its ends, so round-off cannot reach them
+_RANGE = 1e4  # the factor by which a device's number may leave its guess; it covers a wrong unit prefix
 _STIFFNESSES = ("mu1", "mu2", "mu_i2", "nu1", "nu2", "nu", "jm")
 
 
@@ -48,17 +48,17 @@ class Coordinates:
         self.lower, self.upper = np.array([self._bounds(name) for name in self.names]).T
         self.origin = np.clip([self._encode(name) for name in self.names], self.lower, self.upper)
 
-    def material(self, point: NDArray[np.float64]) -> Material:
+    def material(self, point: Array) -> Material:
         """The material at `point` (k,)."""
         values = {name: value for name, value in self._decoded(point).items() if name not in self._device}
         return Material.from_parameters(values, learned=self._learned)
 
-    def device(self, point: NDArray[np.float64]) -> dict[str, float]:
+    def device(self, point: Array) -> dict[str, float]:
         """The numbers of the device at `point` (k,)."""
         values = self._decoded(point)
         return {name: copysign(values[name], first) for name, first in self._device.items()}
 
-    def _decoded(self, point: NDArray[np.float64]) -> dict[str, float]:
+    def _decoded(self, point: Array) -> dict[str, float]:
         values = dict(self._start)
         for name, coordinate in zip(self.names, point.tolist(), strict=True):
             if isinstance(fit := self.fits[name], Exponent):
@@ -69,7 +69,7 @@ class Coordinates:
             values[name] = fit.sign * size if isinstance(fit, FractionOf) else size
         return values
 
-    def values(self, point: NDArray[np.float64]) -> NDArray[np.float64]:
+    def values(self, point: Array) -> Array:
         """The fitted parameters (k,) at `point` (k,)."""
         parameters = self.material(point).parameters() | self.device(point)
         return np.array([parameters[name] for name in self.names])

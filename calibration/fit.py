@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
 from dielast.calibration import branches
@@ -26,10 +25,11 @@ from dielast.calibration.workers import Workers, workers_on
 from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.errors import SweepStopped
 from dielast.simulate import VHB4910, InputError, Material
+from dielast.simulate.cases.history import Array
 from dielast.simulate.paths import local_path
 from dielast.simulate.settings import Count, Settings
 
-REFINING_EVALUATIONS = 20
+REFINING_EVALUATIONS = 20  # each may cost finite elements, and the refinement begins near its minimum
 
 
 class Search(Settings):
@@ -75,10 +75,10 @@ class Comparison:
     """A test, and the model's values (n,) for it before and after the fit, and under the homogeneous fit."""
 
     test: Measurement
-    before: NDArray[np.float64]
-    after: NDArray[np.float64]
-    homogeneous: NDArray[np.float64] | None
-    parametric: NDArray[np.float64] | None = None  # under the fit from which a law was learned
+    before: Array
+    after: Array
+    homogeneous: Array | None
+    parametric: Array | None = None  # under the fit from which a law was learned
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ def calibrate(
     ]
     has_sheets = any(isinstance(test, Tension) and test.needs_elements for test in fitted)
 
-    def predictions(workers: Workers, name: str, material: Material) -> list[NDArray[np.float64]]:
+    def predictions(workers: Workers, name: str, material: Material) -> list[Array]:
         return workers.map(f"Solving with the {name}", methodcaller("predict", material), measurements)
 
     # Solved here, so that the workers find the kernels and forms compiled.

@@ -10,14 +10,15 @@ import numpy as np
 from dielast.calibration.coordinates import Coordinates
 from dielast.calibration.identifiability import is_as_good
 from dielast.calibration.lab.measurement import modes_of_strain
-from dielast.calibration.least_squares import LeastSquares, Minimum, Vector
+from dielast.calibration.least_squares import LeastSquares, Minimum
 from dielast.calibration.workers import Workers
 from dielast.simulate import Material
+from dielast.simulate.cases.history import Array
 
 _SETTLED = 0.01  # an error which, with 1.5 times the noise, no other start can much improve on
 _PLAUSIBLE = 0.1  # an error above which two starts may agree merely in having missed the motion
-_SYSTEMATIC = 0.01  # an error for which further terms are tried
-_HELPS = 0.75  # the share of the error that such a term may leave
+_SYSTEMATIC = 0.01  # a smaller error is within a test's repeatability, so no further term is tried
+_HELPS = 0.75  # the share of the error that such a term may leave; any parameter gains a little
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class BestSoFar:
     keep: Callable[[Interim], None] | None
     least: float = np.inf
 
-    def see(self, coordinates: Coordinates, point: Vector, error: float) -> None:
+    def see(self, coordinates: Coordinates, point: Array, error: float) -> None:
         if self.keep and error < self.least:
             self.least = error
             self.keep(Interim(coordinates.material(point), coordinates.device(point), error))
@@ -85,14 +86,14 @@ def _errors(tried: Sequence[MultiStart]) -> dict[int, float]:
     return {len(each.start.branches): each.best.error for each in tried if np.isfinite(each.best.error)}
 
 
-def _starts(coordinates: Coordinates, count: int, seed: int) -> list[Vector]:
+def _starts(coordinates: Coordinates, count: int, seed: int) -> list[Array]:
     """The starting material, then points scattered by one unit around it. More starts keep the first."""
     scatter = np.random.default_rng(seed).normal(size=(count - 1, len(coordinates.names)))
     return [coordinates.origin, *(coordinates.origin + scatter)]
 
 
 def _in_turn(
-    problem: LeastSquares[Coordinates], starts: list[Vector], workers: Workers, title: str, so_far: BestSoFar
+    problem: LeastSquares[Coordinates], starts: list[Array], workers: Workers, title: str, so_far: BestSoFar
 ) -> list[Minimum]:
     """Descend from one start after another, until the error is that of the noise, or the best one is reached again."""
     enough = _SETTLED + 1.5 * np.sqrt(np.mean([test.noise**2 for test in problem.tests]))

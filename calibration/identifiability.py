@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dielast.calibration.coordinates import Coordinates
 from dielast.calibration.lab.measurement import is_viscous
+from dielast.simulate.cases.history import Array
 from dielast.simulate.constitutive.terms import Exponent
 
 # A fit counts as equally good until its error has grown by this fraction, or by this much in quadrature.
-ERROR_GROWTH = 0.1
-ERROR_FLOOR = 0.005
-LOOSE = 0.5  # of a parameter's value, or of an exponent's unit
+ERROR_GROWTH = 0.1  # the misfit is mostly the model's, so a smaller gain says little about the rubber
+ERROR_FLOOR = 0.005  # about a sensor's accuracy, below which even a perfect fit decides nothing
+LOOSE = 0.5  # of a value, or of an exponent's unit; a linear estimate means little beyond it
 
 
 LITTLE_EFFECT = "has little effect on these tests"
@@ -49,8 +49,8 @@ class Sensitivity:
     def __init__(
         self,
         coordinates: Coordinates,
-        point: NDArray[np.float64],
-        slopes: NDArray[np.float64],
+        point: Array,
+        slopes: Array,
         error: float,
         shows_viscosity: bool,
     ) -> None:
@@ -88,7 +88,7 @@ class Sensitivity:
                 chosen.append(index)
         return [self._names[index] for index in sorted(chosen)]
 
-    def _spreads(self, free: list[int]) -> NDArray[np.float64]:
+    def _spreads(self, free: list[int]) -> Array:
         # The ridge keeps a direction without any effect finite, and far beyond `LOOSE`.
         _, strengths, directions = np.linalg.svd(
             np.vstack([self._effects[:, free], 1e-9 * np.eye(len(free))])

@@ -9,8 +9,8 @@ from dielast.report import Page, new_figure
 from dielast.simulate import Material
 from dielast.simulate.constitutive import reference
 
-_COLUMNS = 3
-_BEYOND = 1.3  # times the tested range
+_COLUMNS = 3  # a row for each branch
+_BEYOND = 1.3  # times the tested range, to show how the law goes on
 
 
 class _Function(NamedTuple):

@@ -14,21 +14,22 @@ from dielast.calibration.coordinates import Coordinates
 from dielast.calibration.identifiability import is_as_good
 from dielast.calibration.lab.measurement import Measurement, modes_of_strain
 from dielast.calibration.lab.tension import Tension
-from dielast.calibration.least_squares import ANCHOR, LeastSquares, Mapper, Vector
+from dielast.calibration.least_squares import ANCHOR, LeastSquares, Mapper
 from dielast.calibration.workers import Workers
 from dielast.simulate import InputError, Material
+from dielast.simulate.cases.history import Array
 from dielast.simulate.constitutive import reference
 from dielast.simulate.constitutive.terms import LARGEST_WEIGHT, MOST_UNITS, Networks
 
 _STRENGTHS = (0.3, 0.1, 0.03, 0.01)  # of the regularisation, over the error of the parametric fit
 _LEAVING_OUT = "Learning: leaving out tests in turn"
-_MOST_FOLDS = 5
-_FAILED = 1.0  # the error of a test that cannot be solved
-_EVALUATIONS = 12  # of each descent
+_MOST_FOLDS = 5  # the usual number; each costs a fit for every strength
+_FAILED = 1.0  # the error of a test that cannot be solved, as if it were predicted as zero
+_EVALUATIONS = 12  # of each descent, which begins at the minimum of a similar problem
 _STEP = 0.002  # of the differences. Many weights act almost alike, and longer steps blur how they differ
-_LEAST_ERROR = 1e-3
-_PERMITTIVITY_UNITS = 4
-_BATCHES = 8  # of the trial materials that one set of slopes needs
+_LEAST_ERROR = 1e-3  # a perfect parametric fit must not switch the regularisation off
+_PERMITTIVITY_UNITS = 4  # fewer than for a modulus, since few tests bear on it
+_BATCHES = 8  # of the trial materials of one set of slopes; more would wait for dask
 _Path = tuple[str, ...]
 
 
@@ -43,7 +44,7 @@ class NetworkCoordinates:
         self.lower = np.append(base.lower, zeros - LARGEST_WEIGHT)
         self.upper = np.append(base.upper, zeros + LARGEST_WEIGHT)
 
-    def material(self, point: Vector) -> Material:
+    def material(self, point: Array) -> Material:
         """The material at `point` (k,)."""
         own, *weights = np.split(point, np.cumsum([len(self.base.names), *self.sizes[:-1]]))
         networks: dict[str, Any] = {"tested": self._tested}
@@ -54,10 +55,10 @@ class NetworkCoordinates:
             target[name] = {"knots": knots, "weights": each.tolist()}
         return self.base.material(own).model_copy(update={"learned": Networks.parse(networks)})
 
-    def device(self, point: Vector) -> dict[str, float]:
+    def device(self, point: Array) -> dict[str, float]:
         return {}
 
-    def penalty(self, strength: float, anchor: float) -> Vector:
+    def penalty(self, strength: float, anchor: float) -> Array:
         """The matrix (k, k) by which a step of 1 between neighbouring weights costs an error of `strength`.
 
         A move of a parameter by one unit costs `anchor`.
@@ -149,7 +150,7 @@ def _path(
     coordinates: NetworkCoordinates,
     strengths: Sequence[float],
     workers: Workers,
-) -> tuple[list[list[Vector]], Vector]:
+) -> tuple[list[list[Array]], Array]:
     """Each fold's fit (k,) without networks and then with each strength, and the errors (fit, fold) of its tests.
 
     A fold goes on from its own last fit. The path ends once the errors have twice failed to fall.
@@ -168,14 +169,14 @@ def _path(
     return [[point for point, _ in each] for each in fits], errors
 
 
-def _without_networks(coordinates: NetworkCoordinates, fold: _Fold) -> tuple[Vector, float]:
+def _without_networks(coordinates: NetworkCoordinates, fold: _Fold) -> tuple[Array, float]:
     point = LeastSquares(fold.kept, coordinates.base).descend(coordinates.base.origin, _EVALUATIONS).point
     return np.append(point, np.zeros(sum(coordinates.sizes))), fold.error(coordinates.base.material(point))
 
 
 def _with_networks(
-    coordinates: NetworkCoordinates, strength: float, start: tuple[_Fold, Vector]
-) -> tuple[Vector, float]:
+    coordinates: NetworkCoordinates, strength: float, start: tuple[_Fold, Array]
+) -> tuple[Array, float]:
     """The slopes take most of the time, and one strength is close to the last, so they are taken only once."""
     fold, point = start
     problem = LeastSquares(fold.kept, coordinates, coordinates.penalty(strength, ANCHOR), step=_STEP)
@@ -237,5 +238,5 @@ def _knots(last: float, power: float) -> list[float]:
     return _rounded(max(last, 1e-4) * np.linspace(0, 1, MOST_UNITS + 2) ** power)
 
 
-def _rounded(knots: Vector) -> list[float]:
+def _rounded(knots: Array) -> list[float]:
     return [float(f"{knot:.4g}") for knot in knots]

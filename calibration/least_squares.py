@@ -5,33 +5,32 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from dielast.calibration.lab.measurement import Measurement
 from dielast.simulate import InputError, Material
+from dielast.simulate.cases.history import Array
 
 # Tikhonov regularisation: moving a parameter by one unit must lower the error by this much.
 ANCHOR = 0.002
 # The step of the finite differences. It must be far larger than the noise of the adaptive time steps.
 STEP = 0.02
-_STIFFENINGS = 7  # each by a factor of e
+_STIFFENINGS = 7  # each by a factor of e, and so by 1,000 in all, as from Pa to kPa
 
-Vector = NDArray[np.float64]
 Mapper = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
 
 class Chart(Protocol):
     """Coordinates (k,) of materials, in a box. See `Coordinates`."""
 
-    origin: Vector
-    lower: Vector
-    upper: Vector
-    stiffer: Vector
+    origin: Array
+    lower: Array
+    upper: Array
+    stiffer: Array
 
-    def material(self, point: Vector) -> Material: ...
+    def material(self, point: Array) -> Material: ...
 
-    def device(self, point: Vector) -> dict[str, float]: ...
+    def device(self, point: Array) -> dict[str, float]: ...
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Minimum:
     """Where a descent ended: the `point` (k,), its `cost`, its `error` without the regularisation, and
     whether it had settled there."""
 
-    point: Vector
+    point: Array
     cost: float
     error: float
     converged: bool
@@ -55,12 +54,12 @@ class LeastSquares[Coordinates: Chart]:
 
     tests: Sequence[Measurement]
     coordinates: Coordinates
-    penalty: Vector | None = None
+    penalty: Array | None = None
     guides: Sequence[Measurement] | None = None
     step: float = STEP
-    known_slopes: Vector | None = None
+    known_slopes: Array | None = None
 
-    def misfit(self, point: Vector) -> Vector:
+    def misfit(self, point: Array) -> Array:
         """The residuals (n,) of all tests at `point` (k,)."""
         material = self.coordinates.material(point)
         try:
@@ -69,12 +68,12 @@ class LeastSquares[Coordinates: Chart]:
             return np.full(sum(len(test.measured) for test in self.tests), np.nan)
         return self.misfit_of([test.predict(material) for test in tests])
 
-    def misfit_of(self, predictions: Sequence[Vector]) -> Vector:
+    def misfit_of(self, predictions: Sequence[Array]) -> Array:
         """The residuals (n,) of all tests, from the model's values for each."""
         residuals = [test.residuals(values) for test, values in zip(self.tests, predictions, strict=True)]
         return np.concatenate(residuals) / np.sqrt(len(self.tests))
 
-    def slopes(self, point: Vector, misfit: Vector, mapper: Mapper = map, *, central: bool = False) -> Vector:
+    def slopes(self, point: Array, misfit: Array, mapper: Mapper = map, *, central: bool = False) -> Array:
         """The derivatives (n, k) of the `misfit` (n,) at `point`. A side where a solve fails is left out."""
         steps = np.where(point + self.step <= self.coordinates.upper, self.step, -self.step)
         steps = np.array([steps, -steps] if central else [steps])
@@ -88,20 +87,20 @@ class LeastSquares[Coordinates: Chart]:
 
     def descend(
         self,
-        start: Vector,
+        start: Array,
         evaluations: int = 60,
         mapper: Mapper = map,
-        seen: Callable[[Vector, float], None] | None = None,
+        seen: Callable[[Array, float], None] | None = None,
     ) -> Minimum:
         """Run SciPy's trust-region method from `start` (k,), with at most that many trial points.
 
         `seen` is told each of them, and its error.
         """
-        latest: dict[bytes, Vector] = {}
+        latest: dict[bytes, Array] = {}
         penalty = ANCHOR * np.eye(len(start)) if self.penalty is None else self.penalty
         guide = replace(self, tests=self.guides) if self.guides else None
 
-        def misfit(point: Vector) -> Vector:
+        def misfit(point: Array) -> Array:
             if (key := point.tobytes()) not in latest:
                 latest.clear()
                 latest[key] = self.misfit(point)
@@ -109,10 +108,10 @@ class LeastSquares[Coordinates: Chart]:
                     seen(point, float(np.linalg.norm(latest[key])))
             return latest[key]
 
-        def residuals(move: Vector) -> Vector:
+        def residuals(move: Array) -> Array:
             return np.append(misfit(start + move), penalty @ (start + move - self.coordinates.origin))
 
-        def jacobian(move: Vector) -> Vector:
+        def jacobian(move: Array) -> Array:
             if self.known_slopes is not None:
                 return np.vstack([self.known_slopes, penalty])
             point = start + move

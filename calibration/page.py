@@ -12,8 +12,8 @@ from dielast.calibration.learned_page import add_learned_functions
 from dielast.calibration.summary import headlines, percent, warnings_of
 from dielast.report import Page, literal, new_figure
 
-_COLUMNS = 3
-_PANELS = 12
+_COLUMNS = 3  # of panels, as many as are legible across the page
+_PANELS = 12  # of a figure, which then fits on a screen
 _LINES: dict[str, dict[str, Any]] = {
     "before": {"label": "start", "color": "0.55", "linestyle": "--"},
     "homogeneous": {"label": "homogeneous fit", "color": "C1", "linestyle": ":"},

@@ -12,8 +12,8 @@ from dielast.calibration.lab.pooling import SAME_TEMPERATURE
 from dielast.calibration.learning import Validation
 
 IMPLAUSIBLE_RATIO = 300  # two elastomers differ by less, and Pa and kPa by more
-POOR_ERROR = 0.2
-_UNMOVED = 1e-3
+POOR_ERROR = 0.2  # twice the published VHB's error on measured curves, so the input is likely at fault
+_UNMOVED = 1e-3  # of a value; the tolerance at which a descent stops
 _SHEAR_MODULI = (0.5, 2e4)  # kPa; the softest gels and the hardest rubbers lie within this range
 
 

@@ -13,7 +13,7 @@ from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.errors import SweepStopped
 from dielast.datasets.progress import Progress
 
-_POLL = 0.05  # s
+_POLL = 0.05  # s; short beside a solve, and long enough to leave the core to the workers
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,15 @@
 """Tests that prescribe the force and measure the stretch: creep, and actuation by a voltage."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dielast.calibration.lab import screening, timing
 from dielast.calibration.lab.listing import ListedTest, provenance, voltage_of
 from dielast.calibration.lab.measurement import Axes, LoadedTest, Reach, mode_like, point_curve
 from dielast.simulate import InputError, Material, Table
+from dielast.simulate.cases.history import Array
 from dielast.simulate.cases.loading.from_file import filtered
 from dielast.simulate.constitutive.reference import relaxed_stresses
 from dielast.simulate.point.cube import MODES, Support
@@ -40,10 +40,10 @@ class DeadLoad(LoadedTest):
     is_step: bool  # whether the loads are constant from t = 0
 
     @property
-    def _time(self) -> NDArray[np.float64]:
+    def _time(self) -> Array:
         return self.history.time[-len(self.measured) :]
 
-    def _stretch(self, material: Material) -> NDArray[np.float64]:
+    def _stretch(self, material: Material) -> Array:
         stress = (
             self.stress if self.prestretch is None else _holding_stress(material, self.mode, self.prestretch)
         )
@@ -51,7 +51,7 @@ class DeadLoad(LoadedTest):
             material, Support(MODES[self.mode], True, float(stress or 0.0), 1.0), self.history, "stretch"
         )
 
-    def predict(self, material: Material) -> NDArray[np.float64]:
+    def predict(self, material: Material) -> Array:
         stretch = self._stretch(material)
         return stretch[-len(self.measured) :] / (stretch[1] if self.is_relative else 1.0)
 
@@ -86,10 +86,7 @@ class DeadLoad(LoadedTest):
         return Axes(self._time, "time (s)", label, self.is_step)
 
     def simplified(self) -> Self:
-        if len(self.measured) <= 2 * timing.AVERAGED_ROWS:
-            return self
-        loading, measured, weights = timing.averaged(self.loading, self.measured, self.weights)
-        return replace(self, loading=loading, measured=measured, weights=weights)
+        return timing.averaged(self)
 
 
 def _holding_stress(material: Material, mode: str, stretch: float) -> float:
@@ -199,9 +196,7 @@ def _check_keys(entry: ListedTest, columns: Columns, is_actuation: bool, is_step
         )
 
 
-def _is_relative(
-    entry: ListedTest, columns: Columns, stretch: NDArray[np.float64], field: NDArray[np.float64]
-) -> bool:
+def _is_relative(entry: ListedTest, columns: Columns, stretch: Array, field: Array) -> bool:
     """Whether an actuator's stretch counts from its loaded state. Its first row tells."""
     if entry.prestretch is None:
         margin = 0.01 + 0.5 * np.ptp(stretch) * bool(field[0])

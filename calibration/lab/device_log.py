@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import field_validator
 
 from dielast.calibration.lab import timing
 from dielast.calibration.lab.device import Curve, Device
@@ -37,7 +36,7 @@ from dielast.simulate.readers.stretch import stretch_in, stretch_source
 DEVICES = ("circular", "cone", "diaphragm", "mesh")
 _DERIVED = (CURRENT, CAPACITANCE, FILM_VOLTAGE)  # `Device` also finds them without a circuit
 _FAST = 0.02  # of a load's range; a larger scatter is beyond an amplifier's noise, and so is a signal
-_AT_REST = 0.02  # of a load's range, and so above that noise; a load this near its first value has not yet changed  # of a load's range, which is above that noise; a smaller change is none yet
+_AT_REST = 0.02  # of a load's range, which is above that noise; a smaller change is none yet
 _OFFSET = 0.05  # a sensor that was zeroed drifts by less
 _OPPOSED = -0.7  # a correlation with V² that the lag of a viscous film cannot cause
 
@@ -47,11 +46,6 @@ class ListedDevice(ListedFile):
 
     mode: str
     offset: tuple[str, ...] | None = None
-
-    @field_validator("offset", mode="before")
-    @classmethod
-    def _listed_offsets(cls, given: Any) -> Any:
-        return cls._listed(given)
 
 
 def read_device(item: Mapping[str, Any], folder: Path) -> Device:

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import StrictBool, model_validator
 
 from dielast.calibration.lab.measurement import LeftOut
 from dielast.calibration.lab.pooling import temperature_of
 from dielast.simulate import InputError
+from dielast.simulate.cases.history import Array
 from dielast.simulate.cases.loading.from_file import load_in
 from dielast.simulate.cases.specimens.specimen import check_thickness
 from dielast.simulate.channels import VOLTAGE
@@ -127,7 +127,7 @@ def provenance(
     }
 
 
-def voltage_of(entry: ListedTest, columns: Columns) -> NDArray[np.float64]:
+def voltage_of(entry: ListedTest, columns: Columns) -> Array:
     """The voltage (row,) in kV, from the column or from the key."""
     if "voltage" in columns and entry.voltage is not None:
         raise InputError(f"{columns.path}: the voltage is given twice, as a column and as `voltage`")
@@ -142,7 +142,7 @@ def voltage_of(entry: ListedTest, columns: Columns) -> NDArray[np.float64]:
     return voltage
 
 
-def check_field(columns: Columns, voltage: NDArray[np.float64], thickness: float) -> None:
+def check_field(columns: Columns, voltage: Array, thickness: float) -> None:
     """Refuse a `voltage` (row,) that cannot be in kV, across this `thickness` in mm."""
     if (peak := np.abs(voltage).max()) > MAX_FIELD * thickness:
         raise InputError(

@@ -7,10 +7,9 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dielast.simulate import Material
-from dielast.simulate.cases.history import History
+from dielast.simulate.cases.history import Array, History
 from dielast.simulate.cases.loading import Table
 from dielast.simulate.cases.specimens import Point
 from dielast.simulate.constitutive.terms import Branch, Hyperelastic
@@ -40,7 +39,7 @@ class Axes(NamedTuple):
     With a `y_label` for each curve, each has a panel of its own.
     """
 
-    x: NDArray[np.float64]
+    x: Array
     x_label: str
     y_label: str | tuple[str, ...]
     x_is_logarithmic: bool = False
@@ -55,9 +54,7 @@ class Reach(NamedTuple):
     along_field: float
 
     @classmethod
-    def of(
-        cls, mode: str, stretch: NDArray[np.float64], field: NDArray[np.float64], width: float = 1.0
-    ) -> Self:
+    def of(cls, mode: str, stretch: Array, field: Array, width: float = 1.0) -> Self:
         """Of a point in this `mode`, at the rows (n,) of its history. `width` is that of pure shear."""
         if mode == "simple_shear":
             invariant = 3 + float(((stretch - 1) ** 2).max())
@@ -83,9 +80,9 @@ class Measurement(ABC):
     label: str
     description: str
     held_out: bool
-    measured: NDArray[np.float64]
-    weights: NDArray[np.float64]
-    origin: float | NDArray[np.float64] = 0.0
+    measured: Array
+    weights: Array
+    origin: float | Array = 0.0
     noise: float = 0.0  # the part of its error that no model can remove, where that is estimated
     assumed_units: tuple[str, ...] = ()
     temperature: float | None = None  # K
@@ -95,7 +92,7 @@ class Measurement(ABC):
     cures: ClassVar[str] = "`rows` leaves out faulty rows."  # of a poor fit
 
     @abstractmethod
-    def predict(self, material: Material) -> NDArray[np.float64]:
+    def predict(self, material: Material) -> Array:
         """The model's values (n,) for `measured`; NaN where the solve did not get there."""
 
     @abstractmethod
@@ -129,11 +126,11 @@ class Measurement(ABC):
         """The same test of a device with these `numbers`, as far as it has them. Raises `InputError` if none can."""
         return self
 
-    def offsets(self, predicted: NDArray[np.float64]) -> dict[str, float]:
+    def offsets(self, predicted: Array) -> dict[str, float]:
         """By how much the model is shifted for each curve whose zero is arbitrary."""
         return {}
 
-    def aligned(self, predicted: NDArray[np.float64]) -> NDArray[np.float64]:
+    def aligned(self, predicted: Array) -> Array:
         """The model's values (n,) with their `offsets`."""
         return predicted
 
@@ -159,7 +156,7 @@ class Measurement(ABC):
         """A simplified test that is quick to predict, or the test itself if it is."""
         return self
 
-    def residuals(self, predicted: NDArray[np.float64]) -> NDArray[np.float64]:
+    def residuals(self, predicted: Array) -> Array:
         """(n,), scaled so that their norm is the weighted relative L2 error."""
         root = np.sqrt(self.weights)
         return (
@@ -168,7 +165,7 @@ class Measurement(ABC):
             / np.linalg.norm(root * (self.measured - self.origin))
         )
 
-    def error(self, predicted: NDArray[np.float64]) -> float | None:
+    def error(self, predicted: Array) -> float | None:
         """The weighted relative L2 error as a fraction, or None where the solve failed."""
         error = float(np.linalg.norm(self.residuals(predicted)))
         return error if np.isfinite(error) else None
@@ -178,7 +175,7 @@ def modes_of_strain(tests: Iterable[Measurement]) -> set[str]:
     return {test.mode_of_strain for test in tests if test.mode_of_strain}
 
 
-def mode_like(mode: str, stretch: NDArray[np.float64]) -> str:
+def mode_like(mode: str, stretch: Array) -> str:
     """The `Measurement.mode_of_strain` of a point in this `mode`. A compressed button spreads equibiaxially."""
     if mode in ("uniaxial", "strip"):
         return "uniaxial" if stretch.mean() >= 1 else "equibiaxial"
@@ -215,12 +212,12 @@ def unbroken(material: Material) -> Material:
     return material.replace(breakdown=None) if material.breakdown else material
 
 
-def point_curve(material: Material, support: Support, history: History, name: str) -> NDArray[np.float64]:
+def point_curve(material: Material, support: Support, history: History, name: str) -> Array:
     """A curve (n,) of a material point at the rows of `history`, with NaN where the solve did not get."""
     curves, end, _ = integrate(unbroken(material), support, history, history.time, Point.default_tolerance)
     return padded(curves[name], len(history.time), end.ending == COMPLETED)
 
 
-def padded(values: NDArray[np.float64], rows: int, is_complete: bool) -> NDArray[np.float64]:
+def padded(values: Array, rows: int, is_complete: bool) -> Array:
     """A solver's curve as (rows,). The last row of an incomplete one is where it stopped, and not a row asked for."""
     return values if is_complete else np.append(values[:-1], np.full(rows - len(values[:-1]), np.nan))

@@ -4,20 +4,20 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dielast.simulate.cases.history import Array
 from dielast.simulate.readers.columns import Columns
 from dielast.simulate.readers.parsing.names import words_of
 from dielast.simulate.readers.parsing.numbers import is_number, parse_number
 
-SAME_TEMPERATURE = 5.0  # K
+SAME_TEMPERATURE = 5.0  # K; a room varies by less, and more changes the relaxation times notably
 _LABELS = {"id", "test", "specimen", "sample", "run", "probe"}
 _TEMPERATURES = {"temp", "temperature", "temperatur", "temperatura", "température", "teplota"}
 _DEGREES = re.compile(r"(?:°|deg) ?([CF])\b(?!/)", re.IGNORECASE)
 _OVERRIDE = "If the rows do belong together, give pooled: true"
 
 
-def _temperatures(columns: Columns) -> Iterator[tuple[str, NDArray[np.float64]]]:
+def _temperatures(columns: Columns) -> Iterator[tuple[str, Array]]:
     """The header of each column of temperatures, and its values (row,) in K, with NaN where a cell has none."""
     for label, unit, cells in columns.other_columns():
         words, degrees = words_of(f"{label} {unit}"), _DEGREES.search(f"{label} {unit} {cells[0]}")
@@ -58,7 +58,7 @@ def check_one_test(columns: Columns) -> None:
         )
 
 
-def check_no_restart(columns: Columns, values: NDArray[np.float64], what: str) -> None:
+def check_no_restart(columns: Columns, values: Array, what: str) -> None:
     """Refuse `values` (row,) of a file without times that jump back to their beginning, and then go on."""
     steps, size = np.abs(np.diff(values)), np.ptp(values)
     is_back = np.abs(values[2:-1] - values[0]) <= 0.05 * size

@@ -6,18 +6,17 @@ from numpy.typing import NDArray
 from dielast.calibration.lab.listing import ListedTest
 from dielast.calibration.lab.measurement import LeftOut
 from dielast.simulate import InputError
+from dielast.simulate.cases.history import Array
 from dielast.simulate.readers.columns import Columns
 from dielast.simulate.readers.lost import runs
 from dielast.simulate.readers.parsing.names import words_of
 from dielast.simulate.readers.stretch import stretch_source
 
-_NO_STRESS = 0.01  # of the peak
-_OFFSET = 0.02  # of the peak
-
-type Vector = NDArray[np.float64]
+_NO_STRESS = 0.01  # of the peak; a load cell's zero drifts by about that much
+_OFFSET = 0.02  # of the peak; twice that drift, so that a zeroed cell gets no warning
 
 
-def _noise(values: Vector) -> float:
+def _noise(values: Array) -> float:
     """The standard deviation of the noise on a smooth curve, from its third differences. Short logs show none."""
     return float(np.median(np.abs(np.diff(values, 3)))) / 3 if len(values) > 50 else 0.0
 
@@ -34,7 +33,7 @@ def check_direction(entry: ListedTest, columns: Columns) -> None:
             )
 
 
-def check_signs(columns: Columns, source: str, stretch: Vector, stress: Vector) -> None:
+def check_signs(columns: Columns, source: str, stretch: Array, stress: Array) -> None:
     """Refuse a test on which the specimen does work. `source` is the column of the stress."""
     if stress @ (stretch - 1) < 0:
         raise InputError(
@@ -43,7 +42,7 @@ def check_signs(columns: Columns, source: str, stretch: Vector, stress: Vector) 
         )
 
 
-def offset_warnings(columns: Columns, source: str, stretch: Vector, stress: Vector) -> list[str]:
+def offset_warnings(columns: Columns, source: str, stretch: Array, stress: Array) -> list[str]:
     """Whether the load cell or the crosshead was not zeroed at the first row."""
     strain, share = abs(stretch[0] - 1) / np.abs(stretch - 1).max(), abs(stress[0]) / np.abs(stress).max()
     if strain < 1e-3 and share > _OFFSET and abs(stress[0]) > 3 * _noise(stress):
@@ -58,7 +57,7 @@ def offset_warnings(columns: Columns, source: str, stretch: Vector, stress: Vect
     return []
 
 
-def rows_before_break(stretch: Vector, stress: Vector) -> int:
+def rows_before_break(stretch: Array, stress: Array) -> int:
     """How many rows come before the stress collapses for good, while the stretch grows beyond all before."""
     peak, rows = int(stress.argmax()), len(stress)
     is_gone = np.maximum.accumulate(stress[::-1])[::-1] < 0.2 * stress[peak]
@@ -72,7 +71,7 @@ def rows_before_break(stretch: Vector, stress: Vector) -> int:
     return min(peak, intact) + 1 if is_sudden and is_pulled and was_moving else rows
 
 
-def slack_rows(stretch: Vector, stress: Vector) -> NDArray[np.bool_]:
+def slack_rows(stretch: Array, stress: Array) -> NDArray[np.bool_]:
     """The rows (row,) in which a strip hangs slack, or a platen has lifted off.
 
     The signs are those of a tensile test. Such rows come after some loading, and the stress stays at zero in them

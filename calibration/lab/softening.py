@@ -12,18 +12,17 @@ from numpy.typing import NDArray
 
 from dielast.calibration.lab.timing import turning_rows
 from dielast.simulate import InputError
+from dielast.simulate.cases.history import Array
 from dielast.simulate.readers.columns import Columns
 
-type Vector = NDArray[np.float64]
-
-_LEAST_LOSS = 0.03  # of the peak stress; the mean gap between the first loading and the unloading
-_RETRACES = 0.3  # of that gap; the mean one between the unloading and the reloading
-_RETURNS = 0.4  # the reloading's shortfall at the earlier peak, over that on the second half of its way there
-_SAME_PACE = 3.0  # the largest ratio of the times that the three legs take
-_LEAST_ROWS = 4  # of a leg
+_LEAST_LOSS = 0.03  # of the peak stress; a smaller gap between loading and unloading may be noise
+_RETRACES = 0.3  # of that gap; softening reloads on its unloading, and viscosity well above it
+_RETURNS = 0.4  # of the shortfall on the way; softening has none left at the earlier peak
+_SAME_PACE = 3.0  # the legs' times may differ by this factor; beyond it, viscosity can retrace too
+_LEAST_ROWS = 4  # of a leg; with fewer, the chords between rows would decide its shape
 
 
-def softened_rows(time: Vector, stretch: Vector, stress: Vector) -> range | None:
+def softened_rows(time: Array, stretch: Array, stress: Array) -> range | None:
     """The rows of one softened state, from the last peak that shows softening until a higher one. None if none does."""
     strain, stress = np.abs(stretch - 1), stress * np.sign((stretch - 1).sum())
     turns, found = list(dict.fromkeys(turning_rows(strain))), None
@@ -36,13 +35,13 @@ def softened_rows(time: Vector, stretch: Vector, stress: Vector) -> range | None
     return found
 
 
-def _has_softened(time: Vector, strain: Vector, stress: Vector, legs: tuple[NDArray[np.int64], ...]) -> bool:
+def _has_softened(time: Array, strain: Array, stress: Array, legs: tuple[NDArray[np.int64], ...]) -> bool:
     lowest, highest = max(strain[leg].min() for leg in legs), min(strain[leg].max() for leg in legs)
     if highest - lowest < 0.3 * strain[legs[0]].max() or highest < 0.95 * strain[legs[0]].max():
         return False
     common = np.linspace(lowest, highest, 50)
 
-    def along(values: Vector) -> list[Vector]:
+    def along(values: Array) -> list[Array]:
         ordered = (leg[strain[leg].argsort(kind="stable")] for leg in legs)
         return [np.interp(common, strain[leg], values[leg]) for leg in ordered]
 
@@ -59,7 +58,7 @@ def _has_softened(time: Vector, strain: Vector, stress: Vector, legs: tuple[NDAr
     )
 
 
-def check_no_softening(columns: Columns, time: Vector, stretch: Vector, stress: Vector) -> None:
+def check_no_softening(columns: Columns, time: Array, stretch: Array, stress: Array) -> None:
     """Refuse the first rows (n,) of `columns` if they seem to show softening."""
     if kept := softened_rows(time, stretch, stress):
         first, last = columns.lines[[kept.start, kept.stop - 1]]

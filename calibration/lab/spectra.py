@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dielast.calibration.lab.listing import ListedTest, provenance
 from dielast.calibration.lab.measurement import Axes, Measurement, Reach
 from dielast.calibration.lab.pooling import check_no_restart
 from dielast.simulate import InputError, Material
+from dielast.simulate.cases.history import Array
 from dielast.simulate.constitutive.spectrum import complex_permittivity, complex_shear_modulus
 from dielast.simulate.readers.columns import Columns
 from dielast.simulate.readers.parsing.names import words_of
@@ -28,10 +28,10 @@ _LINEAR = ("mu1", "mu2", "nu1", "nu2", "eta0", "nu", "tau")  # the parameters of
 class Permittivity(Measurement):
     """Permittivity in ε0 at `frequency` (n,) in Hz, then the loss if `measured` is twice as long."""
 
-    frequency: NDArray[np.float64]
+    frequency: Array
     prestretch: float
 
-    def predict(self, material: Material) -> NDArray[np.float64]:
+    def predict(self, material: Material) -> Array:
         permittivity = complex_permittivity(material, self.frequency, self.prestretch**-2)
         return np.append(permittivity.real, -permittivity.imag)[: len(self.measured)]
 
@@ -55,10 +55,10 @@ class Permittivity(Measurement):
 class Moduli(Measurement):
     """The storage modulus in kPa at `frequency` (n,) in Hz, then the loss modulus if `measured` is twice as long."""
 
-    frequency: NDArray[np.float64]
+    frequency: Array
     shear_moduli: float
 
-    def predict(self, material: Material) -> NDArray[np.float64]:
+    def predict(self, material: Material) -> Array:
         modulus = self.shear_moduli * complex_shear_modulus(material, self.frequency)
         return np.append(modulus.real, modulus.imag)[: len(self.measured)]
 
@@ -74,7 +74,7 @@ class Moduli(Measurement):
         return Axes(self.frequency, "frequency (Hz)", f"storage{loss} modulus (kPa)", True, True)
 
 
-def _frequency(entry: ListedTest, columns: Columns) -> NDArray[np.float64]:
+def _frequency(entry: ListedTest, columns: Columns) -> Array:
     entry.refuse_keys({"compared_rows", "smooth", "interval"}, "for a spectrum")
     frequency = columns["frequency"]
     columns.refuse(frequency <= 0, "the frequency must be positive")
@@ -83,7 +83,7 @@ def _frequency(entry: ListedTest, columns: Columns) -> NDArray[np.float64]:
     return frequency
 
 
-def _check_loss(columns: Columns, name: str, loss: NDArray[np.float64]) -> None:
+def _check_loss(columns: Columns, name: str, loss: Array) -> None:
     if np.median(loss) < 0:
         raise InputError(
             f"{columns.path}: the {name} is negative, but must count as positive: give negate: [{name}]"

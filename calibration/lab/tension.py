@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dielast.calibration.lab import screening, softening, timing
 from dielast.calibration.lab.listing import ListedTest, provenance, voltage_of
@@ -20,6 +19,7 @@ from dielast.calibration.lab.measurement import (
 )
 from dielast.calibration.lab.pooling import check_no_restart
 from dielast.simulate import Adaptive, Case, InputError, Material, Point, Sheet, Table, solve
+from dielast.simulate.cases.history import Array
 from dielast.simulate.cases.loading.from_file import filtered
 from dielast.simulate.point.baseline import homogeneous_response
 from dielast.simulate.point.cube import MODES, Support
@@ -28,7 +28,7 @@ from dielast.simulate.readers.lost import leave_out_lost
 from dielast.simulate.readers.parsing.names import is_true_measure
 from dielast.simulate.readers.stretch import stretch_in, stretch_source
 
-_CONSTANT = 0.02  # of the extension; a stretch that varies by less is that of a hold
+_CONSTANT = 0.02  # of the extension; a hold varies by less, since only noise and the grips move it
 _JUST_STRETCHED = (
     "the stretch was taken as just applied at t = 0. If the film had relaxed by then, as in a test of the blocked "
     "force, give that stretch as `prestretch`"
@@ -49,10 +49,10 @@ class Tension(LoadedTest):
         """Whether only finite elements solve its specimen exactly."""
         return self.specimen.fe_problem is not None
 
-    def predict(self, material: Material) -> NDArray[np.float64]:
+    def predict(self, material: Material) -> Array:
         return self._stress(material)[-len(self.measured) :]
 
-    def _stress(self, material: Material) -> NDArray[np.float64]:
+    def _stress(self, material: Material) -> Array:
         history = self.history
         if isinstance(self.specimen, Point):
             support = Support(MODES[self.specimen.mode], False, 0.0, 1.0, self.goes_slack)
@@ -106,16 +106,7 @@ class Tension(LoadedTest):
         return Axes(stretch, "stretch", "nominal stress (kPa)")
 
     def simplified(self) -> Self:
-        return replace(self, homogeneous=True) if self.needs_elements else self.averaged()
-
-    def averaged(self) -> Self:
-        """A long log as the means of its consecutive rows, and a short one as it is."""
-        if len(self.measured) <= 2 * timing.AVERAGED_ROWS:
-            return self
-        loading, measured, weights = timing.averaged(self.loading, self.measured, self.weights)
-        note = f"its {len(self.measured):,} rows were averaged to {len(measured):,}"
-        notes = (*self.notes, *[note] * (len(measured) < len(self.measured)))
-        return replace(self, loading=loading, measured=measured, weights=weights, notes=notes)
+        return replace(self, homogeneous=True) if self.needs_elements else timing.averaged(self)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,7 +115,7 @@ class Mounted(Tension):
 
     is_tared: bool  # whether the stress counts from that state
 
-    def predict(self, material: Material) -> NDArray[np.float64]:
+    def predict(self, material: Material) -> Array:
         stress = self._stress(material)
         return stress[-len(self.measured) :] - stress[1] * self.is_tared
 
@@ -219,7 +210,7 @@ def read_tension(entry: ListedTest, columns: Columns) -> Tension:
         **provenance(entry, columns, entry.mode + " relaxation" * bool(ramp), *left_out, warnings=warnings),
     )
     # Finite elements would take a step for every noisy row.
-    return test.averaged() if is_sheet else test
+    return timing.averaged(test) if is_sheet else test
 
 
 def _read_mounted(entry: ListedTest, columns: Columns, source: str, prestretch: float) -> Mounted:
@@ -256,11 +247,11 @@ def _read_mounted(entry: ListedTest, columns: Columns, source: str, prestretch: 
     )
 
 
-def _is_held(stretch: NDArray[np.float64]) -> bool:
+def _is_held(stretch: Array) -> bool:
     return bool(np.ptp(stretch) < _CONSTANT * abs(stretch[0] - 1))
 
 
-def _stretch(entry: ListedTest, columns: Columns, otherwise: float | None = None) -> NDArray[np.float64]:
+def _stretch(entry: ListedTest, columns: Columns, otherwise: float | None = None) -> Array:
     """(row,), from a column or from the key."""
     stretch = stretch_in(columns, entry.mode)
     if stretch is not None and entry.stretch is not None:
@@ -278,7 +269,7 @@ def _stretch(entry: ListedTest, columns: Columns, otherwise: float | None = None
     return stretch
 
 
-def _time_and_stretch(entry: ListedTest, columns: Columns) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _time_and_stretch(entry: ListedTest, columns: Columns) -> tuple[Array, Array]:
     """Both (n,), after any rows that lead from rest to the first measured one."""
     stretch = _stretch(entry, columns)
     if entry.stretch is not None or ("time" in columns and _is_held(stretch)):
@@ -302,9 +293,7 @@ def _time_and_stretch(entry: ListedTest, columns: Columns) -> tuple[NDArray[np.f
     return np.append(time[0] - abs(stretch[0] - 1) / entry.rate, time), np.append(1.0, stretch)
 
 
-def _stress(
-    entry: ListedTest, columns: Columns, source: str, stretch: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _stress(entry: ListedTest, columns: Columns, source: str, stretch: Array) -> Array:
     """The nominal stress (row,) in kPa, from the column `source`."""
     if source not in columns:
         if "force" in columns:

@@ -1,27 +1,28 @@
 """The times of a test's rows, and the weights of those rows in its error."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dielast.calibration.lab.listing import ListedFile
+from dielast.calibration.lab.measurement import LoadedTest
 from dielast.calibration.lab.pooling import check_no_restart
 from dielast.simulate import InputError
-from dielast.simulate.cases.history import History
+from dielast.simulate.cases.history import Array, History
 from dielast.simulate.cases.loading import Table
 from dielast.simulate.readers.columns import Columns
 
 REVERSAL = 0.05  # of the range of the load; a smaller turn is noise
-AVERAGED_ROWS = 500
+_AVERAGED_ROWS = 500  # enough for dozens in each leg of a few cycles; each costs a time step
 RELAXING = 1e12  # s; a film that has relaxed before its test has had this long
-_FOLLOWED = 0.01  # of the range of a load; averaging moves no row by more
-_HOLDING = 0.01  # of the extension; a ramp begins and ends this close to its limits
+_FOLLOWED = 0.01  # of a load's range; averaging moves no row by more, to stay below a fit's error
+_HOLDING = 0.01  # of the extension; a ramp begins and ends this close to its limits, above the noise
 _LEAST_HOLD = 0.3  # of the duration; a test that ends in a shorter hold is not a relaxation test
 
 
-def turning_rows(load: NDArray[np.float64]) -> list[int]:
+def turning_rows(load: Array) -> list[int]:
     """The rows between which a load (n,) goes one way, but for noise. Some may be the same."""
     threshold = REVERSAL * np.ptp(load)
     turns, furthest, direction = [0], 0, 0.0
@@ -36,7 +37,7 @@ def turning_rows(load: NDArray[np.float64]) -> list[int]:
     return [*turns, furthest, len(load) - 1]
 
 
-def travel(load: NDArray[np.float64]) -> NDArray[np.float64]:
+def travel(load: Array) -> Array:
     """The distance (n,) that a load (n,) has covered. Summing every wiggle would count noise as motion."""
     distance = np.zeros(len(load))
     for first, last in pairwise(turning_rows(load)):
@@ -45,12 +46,12 @@ def travel(load: NDArray[np.float64]) -> NDArray[np.float64]:
     return distance
 
 
-def is_one_ramp(time: NDArray[np.float64], load: NDArray[np.float64]) -> bool:
+def is_one_ramp(time: Array, load: Array) -> bool:
     """Whether a `load` (n,) changes at about one rate throughout."""
     return bool(np.abs(load - np.interp(time, time[[0, -1]], load[[0, -1]])).max() < 0.1 * np.ptp(load))
 
 
-def time_since_loading(columns: Columns) -> NDArray[np.float64]:
+def time_since_loading(columns: Columns) -> Array:
     """The times (row,) in s of a test under a constant load, which count from the moment that load was reached."""
     time = columns.time()
     columns.refuse(
@@ -61,7 +62,7 @@ def time_since_loading(columns: Columns) -> NDArray[np.float64]:
     return time
 
 
-def time_of_voltage(entry: ListedFile, columns: Columns, voltage: NDArray[np.float64]) -> NDArray[np.float64]:
+def time_of_voltage(entry: ListedFile, columns: Columns, voltage: Array) -> Array:
     """The times (row,) in s since the first row, of a test that a `voltage` (row,) drives."""
     if "time" in columns and entry.voltage_rate is not None:
         raise InputError(f"{columns.path}: the rows have times, so leave out `voltage_rate`")
@@ -97,7 +98,7 @@ def ramp_before_hold(history: History) -> Ramp | None:
     return Ramp(time[at_rest[-1] if len(at_rest) else 0], time[arrival])
 
 
-def logarithmic_weights(since: NDArray[np.float64], ramp: float) -> NDArray[np.float64]:
+def logarithmic_weights(since: Array, ramp: float) -> Array:
     """Weights (n,) that are uniform in the logarithm of the times `since` (n,) a hold began, in s.
 
     Rows before the hold are on a `ramp` of this many seconds, and together count as one decade. Relaxation that
@@ -113,21 +114,21 @@ def logarithmic_weights(since: NDArray[np.float64], ramp: float) -> NDArray[np.f
     return ((np.append(spans, 0) + np.append(0, spans)) / counts)[index] * len(since) / (2 * spans.sum())
 
 
-def averaged(
-    loading: Table, measured: NDArray[np.float64], weights: NDArray[np.float64]
-) -> tuple[Table, NDArray[np.float64], NDArray[np.float64]]:
-    """A long log as the means of about `AVERAGED_ROWS` runs of rows, which are short where the weights are large.
+def averaged[Test: LoadedTest](test: Test) -> Test:
+    """A long log as the means of about `_AVERAGED_ROWS` runs of rows, which are short where the weights are large.
 
-    A run in which the means would not follow a load keeps its rows. The first rows of `loading` may lead up to the
-    measured ones, and are kept.
+    A run in which the means would not follow a load keeps its rows. So does a short log, and any rows that lead
+    up to the measured ones.
     """
-    rows, history = len(measured), loading.history()
+    rows, history, weights = len(test.measured), test.history, test.weights
+    if rows <= 2 * _AVERAGED_ROWS:
+        return test
     place = np.cumsum(weights / weights.mean() + 1)
     starts = np.unique(
-        np.searchsorted(place, np.linspace(0, place[-1], AVERAGED_ROWS, endpoint=False), "right")
+        np.searchsorted(place, np.linspace(0, place[-1], _AVERAGED_ROWS, endpoint=False), "right")
     )
 
-    def means(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    def means(values: Array) -> Array:
         return np.add.reduceat(values[-rows:], starts) / np.diff(starts, append=rows)
 
     while True:
@@ -143,8 +144,6 @@ def averaged(
     loading = Table.from_arrays(
         **{name: np.append(x[:lead], means(x)) for name, x in history.columns.items()}
     )
-    return (
-        loading,
-        means(measured),
-        np.add.reduceat(weights, starts) * np.logical_and.reduceat(weights > 0, starts),
-    )
+    weights = np.add.reduceat(weights, starts) * np.logical_and.reduceat(weights > 0, starts)
+    notes = (*test.notes, *[f"its {rows:,} rows were averaged to {len(starts):,}"] * (len(starts) < rows))
+    return replace(test, loading=loading, measured=means(test.measured), weights=weights, notes=notes)

@@ -88,8 +88,8 @@ class Columns(Rows):
         self._parsed = {name: values[~is_lost] for name, values in self._parsed.items()}
 
     def has_own_name(self, quantity: str) -> bool:
-        """Whether its header is the name that the manual gives it, or it has none."""
-        return plain_name(self.label(quantity)) in ("", plain_name(quantity))
+        """Whether its header is just the name that the manual gives it."""
+        return plain_name(self.label(quantity)) == plain_name(quantity)
 
     def as_written(self, quantity: str) -> NDArray[np.float64]:
         """(row,), converted only in its unit."""
@@ -107,11 +107,10 @@ class Columns(Rows):
         values = self._numbers(quantity, self._position(quantity))
         if quantity not in self.units_assumed:
             return values
+        is_force = self.known[quantity].unit == FORCE.unit
         if self._is_own_file:
             self.units_assumed.remove(quantity)
-        elif self.known[quantity].unit == FORCE.unit and (
-            self._is_measured or not self.has_own_name(quantity)
-        ):
+        elif is_force and (self._is_measured or not self.has_own_name(quantity)):
             raise self._error(
                 self._layout.header or self._rows[0],
                 f"the {quantity} has no unit. Machines write N, and dielast counts in mN: "

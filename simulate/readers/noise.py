@@ -12,11 +12,11 @@ from scipy.linalg import solveh_banded
 type Vector = NDArray[np.float64]
 
 _NEGLIGIBLE = 1e-4  # of a load's range; less noise makes no breakpoints for finite elements
-_LEAST_ROWS = 100
+_LEAST_ROWS = 100  # in a shorter table, kinks that are meant would pass for noise
 _ORDER = 6  # of the differences; those of a sine with ten rows a period are 0.2% of its amplitude as noise
-_SIGNIFICANT = 4.0  # standard deviations
-_PLACINGS = 3
-_LONGEST_SEARCH = 2000  # rows
+_SIGNIFICANT = 4.0  # standard deviations, which noise reaches in about one row of 16,000
+_PLACINGS = 3  # a corner's best place depends on its neighbours, so they are placed in several passes
+_LONGEST_SEARCH = 2000  # rows; a longer span is halved, which keeps the cost near linear
 _FINEST = 3e-4  # of a load's range; a smaller departure from the polygon gets no corner
 
 

@@ -179,7 +179,10 @@ def _warn(columns: Columns) -> None:
     doubts += [
         f"{columns.label(name)!r} has no unit, so it was read in {unit}. Confirm or correct that with `units`"
         for name, unit in columns.units_used.items()
-        if name in columns.units_assumed and unit != "1" and not columns.has_own_name(name)
+        if name in columns.units_assumed
+        and unit != "1"
+        and columns.label(name)
+        and not columns.has_own_name(name)
     ]
     for doubt in doubts:
         warnings.warn(f"{columns.path}: {doubt}.", InputWarning, stacklevel=3)

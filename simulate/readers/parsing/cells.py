@@ -14,9 +14,9 @@ from dielast.simulate.errors import InputError
 from dielast.simulate.readers.parsing.numbers import AMBIGUOUS, is_number
 from dielast.simulate.readers.text_file import decode, read_bytes
 
-MAX_MEGABYTES = 100
-MAX_LINES = 2_000_000
-MAX_UNPACKED_MEGABYTES = 400
+MAX_MEGABYTES = 100  # all cells are held as strings, which takes many times the file's size
+MAX_LINES = 2_000_000  # for the same reason, where lines are short
+MAX_UNPACKED_MEGABYTES = 400  # a workbook's XML takes about four times the room of the same CSV
 SPACES = " "
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": ("an .xls or encrypted workbook", "save it as .xlsx or .csv"),
@@ -24,7 +24,7 @@ _UNREADABLE = {
     b"TDSm": ("a TDMS file", "export it as .csv or .xlsx"),
     b"\x89HDF": ("an HDF5 file", "export its columns as .csv"),
 }
-_SAMPLE_LINES = 1000
+_SAMPLE_LINES = 1000  # spread over the file, so that its data outvote its notes
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\u200e": None, "\u200f": None})
 _COMMENT_MARK = re.compile(r"^\s*#\s+")  # it is no cell of its own
 _WORD = re.compile(r'"([^"]*)"|((?:\([^()]*\)|\[[^\[\]]*\]|\S)+)')

@@ -28,7 +28,7 @@ from dielast.simulate.readers.parsing.quantities import (
 from dielast.simulate.readers.parsing.table_format import TableFormat
 
 type Positions = dict[Channel, list[int]]
-MAX_NOTES = 1000  # lines above the header
+MAX_NOTES = 1000  # lines above the header; each is tried as one, which is slow
 _UNITS_LABELS = ("y unit label", "unit", "units", "einheit")
 _NAME_BEFORE_UNIT = re.compile(r"^\w+:\s*")  # as in CH1:V
 

@@ -35,7 +35,9 @@ class TableFormat(Settings):
                 raise ValueError(f"a gain of 0 would erase the {name}")
         return gains
 
-    @field_validator("tare", "negate", mode="before")
+    @field_validator(
+        "tare", "negate", "offset", mode="before", check_fields=False
+    )  # a device's log adds the last
     @classmethod
     def _listed(cls, given: Any) -> Any:
         if not isinstance(given, str | list | tuple | None):
