@@ -39,12 +39,15 @@ def listed(tests_file, tmp_path):
     return lambda file, **keys: tests_file({"file": file, "mode": "mesh", "setup": "setup.yaml"} | keys)
 
 
-@pytest.mark.parametrize("upper", ["voltage", "voltage_c"])
-def test_all_loads_act_so_the_motion_gives_modulus_and_permittivity(listed, upper):
-    file = {upper if name == "voltage" else name: values for name, values in LOG.items()}
-    path = listed(file, conditions={"top": {"follows": upper}})
-    found = calibrate(path, RUBBER.replace(mu1=40, eps_eq=2.5), Search(starts=1))
+def test_all_loads_act_so_the_motion_gives_modulus_and_permittivity(listed):
+    found = calibrate(listed(LOG), RUBBER.replace(mu1=40, eps_eq=2.5), Search(starts=1))
     assert (found.material.mu1, found.material.eps_eq) == pytest.approx((30, 3), rel=0.005)
+
+
+def test_a_device_needs_no_channel_called_voltage(listed):
+    file = {"upper" if name == "voltage" else name: values for name, values in LOG.items()}
+    (test,) = read_tests(listed(file, conditions={"top": {"follows": "upper"}}))
+    assert test.error(test.predict(RUBBER)) < 0.005 and test.informs(RUBBER) >= {"mu1", "eps_eq"}
 
 
 def test_a_capacitance_feels_the_other_loads(listed):
