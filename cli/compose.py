@@ -91,7 +91,10 @@ def _unknown_key(key: str, verb: str, overrides: Sequence[str]) -> str:
         return f"{key} is not a known key of Hydra's: dielast {verb} --cfg hydra shows them"
     if group == "loading" and "design" in _keys_of(verb):
         cure = "design.voltage=[a,b] in kV, with design.relative_voltage=null for an actuator's design"
-        hint = f" The design draws the loading: give {cure if 'voltage' in name else 'its ranges as design.KEY'}."
+        cure = (
+            cure if name.startswith("voltage") else "its ranges as design.KEY, or +design.channels.NAME=[a,b]"
+        )
+        hint = f" The design draws the loading: give {cure}."
     elif name and owners:
         hint = f" It belongs to {group}={' or '.join(owners)}."
     elif key.count(".") > 1 and not hint:

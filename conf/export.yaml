@@ -4,7 +4,7 @@ rows: times  # of a .csv: one for each case and time, or with cases one for each
 split: null  # train, validation, test or a list of them; null is all
 status: null  # ok, unstable, failed or a list of them; null is all
 case: null  # an id, its beginning, or a list of them; null is all
-variables: null  # curves and fields, such as [force,stress]; time, stretch and voltage always stay
+variables: null  # curves and fields, such as [force,stress]; the time and the loads always stay
 where: {}  # where.loading.rate=[0.01,0.05] keeps a range, where.specimen.kind=sheet one value, where.notes.NAME=false those without a note
 card:
   title: null  # of the data card

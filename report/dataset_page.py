@@ -19,23 +19,23 @@ from dielast.datasets.reading.union import Paths, open_source, paths_of
 from dielast.datasets.storage.inventory import Inventory, Parameter
 from dielast.datasets.storage.parameters import parameters_of, shown
 from dielast.datasets.storage.record import Record
-from dielast.datasets.storage.responses import most_moving, outputs_of
+from dielast.datasets.storage.responses import AT_REST, most_moving
 from dielast.datasets.storage.tally import count_of
 from dielast.report.figures import axis_label, literal, new_figure
 from dielast.report.page import Page
 from dielast.report.response_section import add_frequency_responses
 from dielast.report.surface import deformed_points, plot_surface
+from dielast.simulate.channels import VOLTAGE, Channel, Channels
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import Result
 
 _MOST_CURVES, _MOST_ROWS, _MOST_NAMED, _MOST_OUTPUTS, _MOST_KEYS = 150, 300_000, 8, 4, 12
-_PEAK = Parameter("peak voltage", is_text=False, varies=True, values="", units="kV")
 
 
 @dataclass(frozen=True)
 class _Case:
     record: Record
-    values: dict[str, Any]  # by dotted key, and the peak of its whole loading under `_PEAK.key`
+    values: dict[str, Any]  # by dotted key, and by that of `_peak_of` each load
     result: Result | None  # only of those that are drawn
 
 
@@ -77,41 +77,63 @@ def _specimen(
     inventory, cases, drawn = Inventory(), [], 0
     for record in records:  # ids are hashes, so the first ones are a fair sample
         inventory.add(record)
-        peak = float(np.abs(dataset.loading(record.id).history().voltage).max())
+        loads = dataset.loading(record.id).history().loads
+        peaks = {_peak_of(each).key: float(np.abs(loads[each.name]).max()) for each in record.channels.loads}
         result = dataset.load(record.id, fields=False) if record.rows and drawn < _MOST_CURVES else None
-        cases.append(_Case(record, parameters_of(record.config) | {_PEAK.key: peak}, result))
+        cases.append(_Case(record, parameters_of(record.config) | peaks, result))
         drawn += result is not None
         progress.advance()
     page.heading(f"{kind}: {count_of(len(cases), 'case')}")
     varied = [each for each in inventory.parameters() if each.varies or each.key == colour]
     common = [each for each in varied if all(each.key in case.values for case in cases)]
     numeric = [each for each in common if not each.is_text and not each.key.endswith((".seed", ".kappa"))]
+    channels = inventory.channels
+    # A loading's keys in kV, such as a sine's mean, say less than the peak does.
+    numeric = [
+        each for each in numeric if not (each.key.startswith("loading.") and each.units == VOLTAGE.unit)
+    ]
+    voltages = _varying_peaks(cases, channels.voltages)
+    numeric += _varying_peaks(
+        cases, [each for each in channels.further_loads if each not in channels.voltages]
+    )
     if results := [(case, case.result) for case in cases if case.result is not None]:
-        outputs = _outputs(results)
-        if len({case.values[_PEAK.key] for case in cases}) > 1:  # a sine's `voltage` is only its mean
-            numeric = [*(each for each in numeric if each.key != "loading.voltage"), _PEAK]
+        outputs = _outputs(results, channels)
         chosen = [each for each in varied if each.key == colour]
         if not chosen and len(results) > _MOST_NAMED:
-            chosen = _most_telling(numeric, results, outputs[0]) or common[:1]
-        _curves(page, results, outputs, chosen or varied, len(cases))
+            chosen = _most_telling([*numeric, *voltages], results, outputs[0]) or common[:1]
+        _curves(page, results, channels, outputs, chosen or varied, len(cases))
         add_frequency_responses(page, dataset, records, outputs[0])
-    _instabilities(
-        page, cases, [each for each in numeric if not each.key.startswith(("loading.v", _PEAK.key))]
-    )
+    _instabilities(page, cases, numeric)
     if results:
         _shapes(page, dataset, results, outputs[0])
 
 
-def _outputs(results: Sequence[tuple[_Case, Result]]) -> list[str]:
-    """The responses that change the most, then the charge, the curves of a circuit and the true field."""
-    record, units = results[0][0].record, _units(results)
+def _peak_of(load: Channel) -> Parameter:
+    """The largest magnitude of a load in the whole loading, also of a case that stopped early."""
+    return Parameter(f"peak {load.name}", is_text=False, varies=True, values="", units=load.unit)
+
+
+def _varying_peaks(cases: Sequence[_Case], loads: Sequence[Channel]) -> list[Parameter]:
+    values = {each: {case.values.get(each.key) for case in cases} for each in map(_peak_of, loads)}
+    return [each for each, found in values.items() if len(found) > 1 and None not in found]
+
+
+def _spans(results: Sequence[tuple[_Case, Result]], channels: Sequence[Channel]) -> dict[Channel, float]:
+    """The largest change within one case, of each of `channels` that some case has."""
     spans = {
-        name: max(np.ptp(r.curves[name]) for _, r in results if name in r.curves)
-        for name in outputs_of(record, units)
+        each: [np.ptp(r.curves[each.name]) for _, r in results if each.name in r.curves] for each in channels
     }
-    circuit: list[str] = [name for name in ("film_voltage", "current") if name in spans]
-    circuit = circuit or [name for name in spans if name.startswith("potential_")][:2]
-    shown = [*most_moving(spans, units)[: _MOST_OUTPUTS - 1], *{"charge"} & units.keys(), *circuit]
+    return {each: float(max(found)) for each, found in spans.items() if found}
+
+
+def _outputs(results: Sequence[tuple[_Case, Result]], channels: Channels) -> list[str]:
+    """The mechanical responses that change the most, then the electric ones and the true field."""
+    spans, units = _spans(results, channels.responses), _units(results)
+    whole = [each for each in spans if each.is_odd and not each.is_local]
+    # Of those of electrodes and probes, only a quantity that the whole specimen lacks adds something.
+    lacked = (each for each in spans if each.is_odd and each.unit not in {other.unit for other in whole})
+    electric = [*whole, *[each for each in lacked if spans[each] > AT_REST][:2]]
+    shown = [each.name for each in (*most_moving(spans)[: _MOST_OUTPUTS - 1], *electric)]
     shown += {"true_field"} & units.keys()
     return shown or [name for name in units if name != "time"][-_MOST_OUTPUTS:]  # of a narrow export
 
@@ -137,24 +159,25 @@ def _most_telling(
 def _curves(
     page: Page,
     results: Sequence[tuple[_Case, Result]],
+    channels: Channels,
     outputs: Sequence[str],
     keys: Sequence[Parameter],
     count: int,
 ) -> None:
-    is_stretched = "stretch" not in outputs and any(np.ptp(result.stretch) for _, result in results)
-    load = "stretch" if is_stretched else "voltage"
+    spans = _spans(results, [each for each in channels.loads if each.name != outputs[0]])
+    loads = [each.name for each in spans if spans[each]] or [each.name for each in spans][-1:]
     panels = [
-        ("time", outputs[0]),
-        (load, outputs[0]),
-        ("time", load),
-        *(("time", name) for name in outputs[1:]),
+        *(("time", name) for name in dict.fromkeys([*loads, *outputs])),
+        *((name, outputs[0]) for name in loads),
     ]
     figure, grid = new_figure(-(-len(panels) // 2), 2, width=11)
     units = _units(results)
     colours, scale, legend = _colours([case for case, _ in results], keys)
     for axes, (x, y) in zip(grid.flat, panels, strict=False):
         having = [
-            (case, r, colour) for (case, r), colour in zip(results, colours, strict=True) if y in r.curves
+            (case, r, colour)
+            for (case, r), colour in zip(results, colours, strict=True)
+            if {x, y} <= r.curves.keys()
         ]
         lines = [
             np.column_stack([r.curves[x], r.curves[y]])[:: 1 + len(r.time) * len(results) // _MOST_ROWS]
@@ -229,13 +252,20 @@ def _scatter(axes: Axes, cases: Sequence[_Case], key: Parameter) -> None:
     reasons = sorted({case.record.reason for case in cases} - {"completed"})
     for number, reason in enumerate(["completed", *reasons]):
         own = [case for case in cases if case.record.reason == reason]
-        voltages = [abs(c.values[_PEAK.key] if (v := c.record.critical_voltage) is None else v) for c in own]
+        voltages = list(map(_voltage_reached, own))
         colour = ("0.7", "C3", "C1", "C4", "C5", "C6", "C0", "C2", "C8", "C9", "k")[min(number, 10)]
         size = 8 if len(cases) > _MOST_CURVES else 25
         axes.scatter(
             [case.values[key.key] for case in own], voltages, size, colour, label=reason, linewidths=0
         )
     axes.set(xlabel=axis_label(key.key, key.units), ylabel="voltage (kV)")
+
+
+def _voltage_reached(case: _Case) -> float:
+    """The magnitude in kV of its critical voltage, or else of its highest one."""
+    if case.record.critical_voltage is not None:
+        return abs(case.record.critical_voltage)
+    return max((case.values[_peak_of(each).key] for each in case.record.channels.voltages), default=0.0)
 
 
 def _shapes(page: Page, dataset: Dataset, results: Sequence[tuple[_Case, Result]], lead: str) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
-from dielast.simulate.cases.case import ELECTRIC_UNITS
 from dielast.simulate.cases.loading import Chirp, Sine
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import Result
@@ -71,7 +70,9 @@ def sine_response(
 
 
 def is_measurable(loading: Chirp | Sine, result: Result) -> bool:
-    """Whether a load oscillates, and `result` lasts for a whole window."""
+    """Whether a load oscillates while any further ones are constant, and `result` lasts for a whole window."""
+    if not all(isinstance(signal, float) for signal in loading.channels.values()):
+        return False
     oscillates = loading.voltage_amplitude or (isinstance(loading, Sine) and loading.amplitude)
     return bool(oscillates) and _rows(loading, result) > WINDOW * _ROWS_PER_PERIOD
 
@@ -83,12 +84,17 @@ def _rows(loading: Chirp | Sine, result: Result) -> int:
 def _harmonic(loading: Chirp | Sine, result: Result, curve: str, is_symmetric: bool) -> tuple[int, str]:
     """The multiple of the drive's frequency at which `curve` is driven most, and the load that drives it."""
     if not is_measurable(loading, result):
-        raise InputError(f"an amplitude needs a load that oscillates for at least {WINDOW} periods")
+        raise InputError(
+            f"an amplitude needs a load that oscillates for at least {WINDOW} periods, with no other that changes"
+        )
     if isinstance(loading, Sine) and loading.amplitude:
         return 1, "the stretch"
-    if result.units[curve] in ELECTRIC_UNITS:
+    if any(each.name == curve and each.is_odd for each in result.channels.responses):
         return 1, _VOLTAGE
-    if not is_symmetric:  # a field or a load of its own may make it linear in the voltage
+    is_biased = any(loading.channels.get(each.name) for each in result.channels.loads if each.is_odd)
+    if (
+        is_biased or not is_symmetric
+    ):  # another field, or a load of its own, may make it linear in the voltage
         once, twice = (np.median(np.abs(_phasors(loading, result, curve, n)[1])) for n in (1, 2))
         return (1, _VOLTAGE) if once >= twice else (2, _SQUARE)
     # (V + A sin θ)² = V² + A²/2 + 2 V A sin θ - A²/2 cos 2θ

@@ -35,11 +35,15 @@ class _Line(NamedTuple):
 
 def add_frequency_responses(page: Page, dataset: Dataset, records: Sequence[Record], curve: str) -> None:
     """Draw the response of `curve` in those of `records` that are chirps, and in those that sweep a sine."""
-    records = [record for record in records if curve in record.curves]
+    records = [record for record in records if curve in record.curves and _has_one_drive(record)]
     if chirps := [record for record in records if record.config["loading"]["kind"] == "chirp"]:
         _add_chirps(page, dataset, chirps, curve)
     if sweeps := _sweeps([record for record in records if record.config["loading"]["kind"] == "sine"]):
         _add_sweeps(page, dataset, sweeps, curve)
+
+
+def _has_one_drive(record: Record) -> bool:
+    return all(isinstance(signal, float) for signal in record.config["loading"].get("channels", {}).values())
 
 
 def _is_symmetric(record: Record) -> bool:

@@ -54,31 +54,6 @@ Name = Annotated[
 ]
 
 
-def changed(whole: Any, changes: Mapping[str, Any]) -> Any:
-    """Settings or a mapping, with other values at these dotted keys."""
-    if not changes:
-        return whole
-    parts, within = dict(whole), dict[str, dict[str, Any]]()
-    new = {key: value for key, value in changes.items() if "." not in key}
-    for key in changes.keys() - new:
-        name, _, rest = key.partition(".")
-        within.setdefault(name, {})[rest] = changes[key]
-    for name, inner in sorted(within.items()):
-        part = parts.get(name) or {}
-        if not isinstance(part, Settings | Mapping):
-            raise InputError(f"{name}.{min(inner)} is not a known key")
-        new[name] = changed(part, inner)
-    return whole.replace(**new) if isinstance(whole, Settings) else parts | new
-
-
-def dotted(nested: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested mappings by dotted keys, as they were before Hydra took `branches.b1.tau` apart."""
-    flat: dict[str, Any] = {}
-    for key, value in nested.items():
-        flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
-    return flat
-
-
 def by_kind(union: Any) -> dict[str, Any]:
     """The classes of a union of settings, by their key `kind`."""
     return {member.model_fields["kind"].default: member for member in get_args(union)}

@@ -19,7 +19,7 @@ LAYERS = {
     "": "conf | simulate | datasets | report | surrogates calibration studies | cli",
     "simulate": "errors parallel channels compilation | result cache paths | jit settings endings differences"
     " | constitutive integration | readers | mesh | cases | point fe | run",
-    "simulate.cases": "history | loading solvers | files interfaces | specimens | case | config",
+    "simulate.cases": "history | loading solvers | files interfaces | specimens | case | config | variables",
     "simulate.fe": "kernels | discretisation | terms | problems linear | equilibrium | stepping"
     " | notes paper watches | run | refinement",
     "datasets": "errors progress staging volumes | storage | reading clusters | sweeps exports merging",

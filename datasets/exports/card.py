@@ -9,6 +9,7 @@ from pathlib import Path
 from dielast.datasets.exports.declaration import Format
 from dielast.datasets.exports.selection import Selected
 from dielast.datasets.storage.audits import MEASURE, audit_table, describe_endings, summarise_audits
+from dielast.datasets.storage.inventory import Inventory
 from dielast.datasets.storage.record import FORMAT, Record
 from dielast.datasets.storage.versions import versions
 from dielast.simulate.settings import Settings
@@ -51,7 +52,12 @@ def write_up(name: str, form: Format, selected: Selected, credits: Credits) -> s
             facts.pop(absent, None)
     index, record, curve = selected.example()
     example = dict(name=name, index=index, id=record.id, curve=form.curve_name(curve))
-    batches = form.batches.format(**example, split="train" if inventory.splits["train"] else record.split)
+    loads = (each.name for each in inventory.channels.loads if each.name in record.curves)
+    curves = [form.curve_name(each) for each in dict.fromkeys(["time", *loads, curve])]
+    batches = form.batches.format(curves=curves, split="train" if inventory.splits["train"] else record.split)
+    is_dynamic = "kinetic_energy" in inventory.curves or any(
+        each.lags for each in inventory.channels.responses
+    )
     parameters = sorted(inventory.parameters(), key=lambda parameter: not parameter.varies)
     designs = [{key: value for key, value in design.items() if key != "base"} for design in inventory.designs]
     parts = [
@@ -67,8 +73,9 @@ def write_up(name: str, form: Format, selected: Selected, credits: Credits) -> s
         "point or a block is a 1 mm cube, so its force is the nominal stress and its voltage is the field. "
         "The fields of an axisymmetric specimen cover its section as mounted, with the radius along x, the axis "
         "along y, and the hoop direction along z.",
-        *([_DYNAMICS] if inventory.curves.keys() & {"current", "kinetic_energy"} else []),
+        *([_DYNAMICS] if is_dynamic else []),
         *([_TRUE_FIELD] if {*inventory.curves, *inventory.arrays} & {"true_field", "electric_field"} else []),
+        *([] if form.only == "fields" else _channels(inventory)),
         "## Accuracy",
         *_accuracy(inventory.audited),
         "## Parameters",
@@ -104,6 +111,16 @@ def checksum_section(export: Path, files: Sequence[Path]) -> str:
         )
         return f"\n## Checksums\n\n{method}, with its name for NAME, gives:\n\n{_code('text', listing)}\n"
     return f"\n## Checksums\n\nAs `sha256sum` prints them:\n\n{_code('text', ''.join(lines).rstrip())}\n"
+
+
+def _channels(inventory: Inventory) -> list[str]:
+    rows = (
+        (each.name, role, each.unit, f"{each.rest:g}", "yes" if each.is_odd else "no")
+        for role, channels in zip(("load", "response"), inventory.channels, strict=True)
+        for each in channels
+        if each.name in inventory.curves
+    )
+    return ["## Channels", _table(("curve", "role", "units", "at rest", "reverses with the field"), rows)]
 
 
 def _accuracy(audited: Sequence[Record]) -> list[str]:

@@ -118,7 +118,7 @@ print(case[["time", {curve!r}]])
 print(data.groupby("case").time.max())""",
     batches="""\
 import torch
-part = data[data.split == {split!r}].groupby("case")[["time", "stretch", "voltage", {curve!r}]]
+part = data[data.split == {split!r}].groupby("case")[{curves!r}]
 rows = [torch.tensor(each.to_numpy()) for _, each in part]
 curves = torch.nn.utils.rnn.pad_sequence(rows, batch_first=True, padding_value=torch.nan)  # (case, row, curve)
 cases = torch.utils.data.TensorDataset(curves.nan_to_num(), curves.isfinite().all(dim=2))

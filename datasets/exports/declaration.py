@@ -17,7 +17,7 @@ class Format:
     layout: str  # a paragraph of the card
     # Python code that reads it. {name} is the file, and {index}, {id} and {split} tell a case whose {curve} moves.
     loader: str
-    batches: str = ""  # code that goes on from there to padded batches in torch
+    batches: str = ""  # code that goes on from there to padded batches of {curves} in torch
     curve_name: Callable[[str], str] = str  # what a curve is called in the file
     only: Literal["curves", "fields"] | None = None
     is_folder: bool = False

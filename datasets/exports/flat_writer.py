@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from dielast.datasets.exports.declaration import Format
+from dielast.datasets.exports.deferred_errors import DeferredErrors, deferring_errors
 from dielast.datasets.exports.selection import Selected
-from dielast.datasets.exports.shield import Shield, shielded
 from dielast.datasets.storage import flat_layout as layout
 from dielast.datasets.storage.arrays import ARRAYS
 from dielast.datasets.storage.inventory import Inventory
@@ -36,7 +36,7 @@ case = case.isel(row=slice(int(case.row_count)))
 print(case.time.values, case[{curve!r}].values, case[{curve!r}].units)"""
 _BATCHES = """\
 import torch
-part = data[["time", "stretch", "voltage", {curve!r}]].isel(case=(data.split == {split!r}).values)
+part = data[{curves!r}].isel(case=(data.split == {split!r}).values)
 curves = torch.tensor(part.to_dataarray().transpose("case", "row", ...).values)  # (case, row, curve)
 cases = torch.utils.data.TensorDataset(curves.nan_to_num(), curves.isfinite().all(dim=2))
 for batch, mask in torch.utils.data.DataLoader(cases, batch_size=32, shuffle=True):
@@ -44,7 +44,7 @@ for batch, mask in torch.utils.data.DataLoader(cases, batch_size=32, shuffle=Tru
 
 
 @dataclass(frozen=True)
-class Variable:
+class FlatVariable:
     dimensions: tuple[str, ...]
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
@@ -61,9 +61,9 @@ class Variable:
         return attributes
 
 
-Create = Callable[[str, Variable], Any]
+Create = Callable[[str, FlatVariable], Any]
 # Opens a new file with the attributes of the whole dataset, and gives the function that adds a variable to it.
-Container = Callable[[Path, Mapping[str, Any], Shield], AbstractContextManager[Create]]
+Container = Callable[[Path, Mapping[str, Any], DeferredErrors], AbstractContextManager[Create]]
 
 
 def flat_format(
@@ -87,15 +87,15 @@ def _export(
     }
     marked = {"dielast": "export", "format_version": FORMAT, **attributes}
     marked["description_sha256"] = layout.description_checksum(marked, described)
-    with shielded() as shield, container(path, marked, shield) as create:
+    with deferring_errors() as deferred, container(path, marked, deferred) as create:
         targets = {}
         for name, variable in variables.items():
-            shield.raise_pending()
+            deferred.raise_pending()
             targets[name] = create(name, variable)
-        _fill(targets, variables, selected, shield)
+        _fill(targets, variables, selected, deferred)
 
 
-def _variables(inventory: Inventory, values_per_chunk: int) -> dict[str, Variable]:
+def _variables(inventory: Inventory, values_per_chunk: int) -> dict[str, FlatVariable]:
     # xarray cannot open a dimension of length zero in every format, so there is always a row.
     cases, rows = inventory.cases, max(1, inventory.sizes["row"])
 
@@ -116,16 +116,20 @@ def _variables(inventory: Inventory, values_per_chunk: int) -> dict[str, Variabl
         name: kind for name, kind in layout.NAMES.items() if name.removesuffix("_names") in inventory.arrays
     }
     variables = {
-        layout.curve_variable(name): Variable(
+        layout.curve_variable(name): FlatVariable(
             ("case", "row"), (cases, rows), curve_chunks, "<f8", units, name
         )
         for name, (units,) in inventory.curves.items()
     }
-    for name in inventory.arrays:
-        dimensions, dtype, units, long_name = ARRAYS[name]
+    for name, described in inventory.arrays.items():
+        (dimensions, dtype, *_), long_name, units = (
+            ARRAYS[name],
+            " or ".join(described),
+            " or ".join(described.values()),
+        )
         first, *others = (inventory.sizes[dimension] for dimension in dimensions)
         chunks = (1, max(1, min(first, _VALUES_PER_BLOCK // int(np.prod(others)))), *others)
-        variables[name] = Variable(
+        variables[name] = FlatVariable(
             ("case", *dimensions),
             (cases, first, *others),
             chunks,
@@ -137,7 +141,7 @@ def _variables(inventory: Inventory, values_per_chunk: int) -> dict[str, Variabl
     record_block = min(block, cases_in(values_per_chunk, _VALUES_PER_RECORD))
     for name, (dtype, units, long_name) in columns.items():
         chunk, meanings = record_block if name == "record" else block, layout.FLAGS.get(name, ())
-        variables[name] = Variable(("case",), (cases,), (chunk,), dtype, units, long_name, meanings)
+        variables[name] = FlatVariable(("case",), (cases,), (chunk,), dtype, units, long_name, meanings)
     return variables
 
 
@@ -148,7 +152,10 @@ def _meanings(inventory: Inventory, name: str) -> tuple[str, ...]:
 
 
 def _fill(
-    targets: Mapping[str, Any], variables: Mapping[str, Variable], selected: Selected, shield: Shield
+    targets: Mapping[str, Any],
+    variables: Mapping[str, FlatVariable],
+    selected: Selected,
+    deferred: DeferredErrors,
 ) -> None:
     block: list[tuple[dict[str, Any], Mapping[str, Any]]] = []
     for index, (record, numbers) in enumerate(selected):
@@ -158,12 +165,12 @@ def _fill(
         if len(block) == variables["case"].chunks[0] or index + 1 == len(selected.names):
             _write_block(targets, variables, slice(index + 1 - len(block), index + 1), block)
             block = []
-        shield.raise_pending()
+        deferred.raise_pending()
 
 
 def _write_block(
     targets: Mapping[str, Any],
-    variables: Mapping[str, Variable],
+    variables: Mapping[str, FlatVariable],
     cases: slice,
     block: list[tuple[dict[str, Any], Mapping[str, Any]]],
 ) -> None:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from dielast.datasets.exports.flat_writer import Create, Variable, flat_format
-from dielast.datasets.exports.shield import Shield, ShieldedFile
+from dielast.datasets.exports.deferred_errors import DeferredErrors, DeferringFile
+from dielast.datasets.exports.flat_writer import Create, FlatVariable, flat_format
 from dielast.datasets.storage import flat_layout as layout
 
 
 @contextmanager
-def _netcdf(path: Path, attributes: Mapping[str, Any], shield: Shield) -> Iterator[Create]:
+def _netcdf(path: Path, attributes: Mapping[str, Any], deferred: DeferredErrors) -> Iterator[Create]:
     import h5netcdf
     import h5py
 
@@ -26,7 +26,7 @@ def _netcdf(path: Path, attributes: Mapping[str, Any], shield: Shield) -> Iterat
                 value = np.array(text, h5py.string_dtype("utf-8", max(2, len(text))))
             target.attrs[name] = np.array(value, "<i4") if isinstance(value, list) else value
 
-    def create(name: str, variable: Variable) -> Any:
+    def create(name: str, variable: FlatVariable) -> Any:
         for dimension, size in zip(variable.dimensions, variable.shape, strict=True):
             if dimension not in file.dimensions:
                 file.dimensions[dimension] = size
@@ -49,7 +49,7 @@ def _netcdf(path: Path, attributes: Mapping[str, Any], shield: Shield) -> Iterat
         describe(made, variable.attributes())
         return made
 
-    with ShieldedFile(path, shield) as stream, h5netcdf.File(stream, "w") as file:
+    with DeferringFile(path, deferred) as stream, h5netcdf.File(stream, "w") as file:
         describe(file, attributes)
         yield create
 

@@ -1,7 +1,7 @@
 """Which cases and variables go into an export."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,12 +14,13 @@ from dielast.datasets.storage.arrays import LABELS, MESH_AND_FRAMES, NODAL_FIELD
 from dielast.datasets.storage.inventory import Inventory
 from dielast.datasets.storage.parameters import NOTES, parameters_of
 from dielast.datasets.storage.record import Record, Split
-from dielast.datasets.storage.responses import AT_REST, most_moving, outputs_of
+from dielast.datasets.storage.responses import AT_REST, most_moving
+from dielast.simulate.cases.variables import dotted
+from dielast.simulate.channels import COMMON_LOADS
 from dielast.simulate.errors import InputError, InputWarning
 from dielast.simulate.result import Status
 from dielast.simulate.settings import Settings
 
-_ALWAYS = ("time", "stretch", "voltage", "table")
 _EXAMPLES_TRIED = 200
 
 
@@ -43,7 +44,9 @@ class CaseSelection(Settings):
     @field_validator("where")
     @classmethod
     def _dotted(cls, where: dict[str, Any]) -> dict[str, Any]:
-        return dict(_conditions(where, ""))
+        for key, wanted in (flat := dotted(where)).items():
+            _check_wanted(key, wanted)
+        return flat
 
     def admits(self, record: Record) -> bool:
         """Whether the case is selected, `case` apart. One that lacks a key of `where` is not."""
@@ -61,7 +64,12 @@ class CaseSelection(Settings):
         """The record with only the selected variables, and what they cannot do without."""
         if self.variables is None:
             return record
-        kept = {*self.variables, *_ALWAYS}
+        kept = {
+            *self.variables,
+            "time",
+            "table",
+            *(each.name for each in (*COMMON_LOADS, *record.channels.loads)),
+        }
         if kept & {*NODAL_FIELDS, *LABELS}:
             kept.update(MESH_AND_FRAMES, LABELS)
         return replace(
@@ -108,14 +116,17 @@ class Selected:
         for index, name in enumerate(self.names[:_EXAMPLES_TRIED]):
             whole = self._source.record(name)
             record, curves = self._selection.narrowed(whole), read_checked(self._source, whole, ()).curves
-            units = {name: entry["units"] for name, entry in record.curves.items()}
-            spans = {name: float(np.ptp(curves[name])) for name in units if name != "time" and record.rows}
-            outputs = {name: spans[name] for name in outputs_of(record, units) if name in spans}
-            if moving := most_moving(outputs, units):
-                return index, record, moving[0]
-            if changing := [name for name in (*outputs, *spans) if spans[name] > AT_REST]:
+            spans = {
+                name: float(np.ptp(curves[name])) for name in record.curves if name != "time" and record.rows
+            }
+            responses = {each: spans[each.name] for each in record.channels.responses if each.name in spans}
+            if moving := most_moving(responses):
+                return index, record, moving[0].name
+            if changing := [
+                name for name in (*(each.name for each in responses), *spans) if spans[name] > AT_REST
+            ]:
                 fallback = fallback or (index, record, changing[0])
-        return fallback or (0, self._source.record(self.names[0]), "stretch")
+        return fallback or (0, self._source.record(self.names[0]), COMMON_LOADS[0].name)
 
     def __iter__(self) -> Iterator[tuple[Record, CaseArrays]]:
         with Progress("Exporting", len(self.names)) as progress:
@@ -145,20 +156,15 @@ def names_of(source: Source, beginnings: tuple[str, ...] | None) -> list[str]:
     return sorted(chosen)
 
 
-def _conditions(where: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for name, wanted in where.items():
-        if isinstance(wanted, Mapping):
-            yield from _conditions(wanted, f"{prefix}{name}.")
-            continue
-        if f"{prefix}{name}".startswith(NOTES) and not isinstance(wanted, bool):
-            raise ValueError(f"{prefix}{name}={wanted} must be true or false")
-        if isinstance(wanted, list | tuple):
-            limits = [limit for limit in wanted if limit is not None]
-            if len(wanted) != 2 or any(type(limit) not in (int, float) for limit in limits):
-                raise ValueError(f"{prefix}{name}={wanted} must be one value, or [lowest,highest] in numbers")
-            if limits != sorted(limits):
-                raise ValueError(f"{prefix}{name}={wanted} must be [lowest,highest]")
-        yield f"{prefix}{name}", wanted
+def _check_wanted(key: str, wanted: Any) -> None:
+    if key.startswith(NOTES) and not isinstance(wanted, bool):
+        raise ValueError(f"{key}={wanted} must be true or false")
+    if isinstance(wanted, list | tuple):
+        limits = [limit for limit in wanted if limit is not None]
+        if len(wanted) != 2 or any(type(limit) not in (int, float) for limit in limits):
+            raise ValueError(f"{key}={wanted} must be one value, or [lowest,highest] in numbers")
+        if limits != sorted(limits):
+            raise ValueError(f"{key}={wanted} must be [lowest,highest]")
 
 
 def _holds(value: Any, wanted: Any) -> bool:

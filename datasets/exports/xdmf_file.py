@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import h5py
 
 from dielast.datasets.exports.declaration import Format
+from dielast.datasets.exports.deferred_errors import DeferringFile, deferring_errors
 from dielast.datasets.exports.selection import Selected
-from dielast.datasets.exports.shield import ShieldedFile, shielded
 from dielast.datasets.storage.arrays import ARRAYS, LABELS, NODAL_FIELDS
 from dielast.datasets.storage.record import Record
 from dielast.simulate.result import STRESS_COMPONENTS
@@ -38,15 +38,15 @@ def _export(path: Path, selected: Selected, attributes: Mapping[str, str]) -> No
     numbers_file, folder = _numbers_file(path), _cases_folder(path)
     folder.mkdir()
     with (
-        shielded() as shield,
-        ShieldedFile(numbers_file, shield) as stream,
+        deferring_errors() as deferred,
+        DeferringFile(numbers_file, deferred) as stream,
         h5py.File(stream, "w") as numbers,
         path.open("w", encoding="utf-8") as text,
     ):
         text.write(_OPENING)
         for record, case in selected:
             series = _series(record, numbers.create_group(record.id), case.arrays)
-            shield.raise_pending()
+            deferred.raise_pending()
             text.write(_written(series, numbers_file.name))
             alone = _OPENING + _written(series, f"../{numbers_file.name}") + _CLOSING
             (folder / f"{record.id}.xdmf").write_text(alone, encoding="utf-8")

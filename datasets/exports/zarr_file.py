@@ -8,31 +8,31 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from dielast.datasets.exports.flat_writer import Create, Variable, flat_format
-from dielast.datasets.exports.shield import Shield
+from dielast.datasets.exports.deferred_errors import DeferredErrors
+from dielast.datasets.exports.flat_writer import Create, FlatVariable, flat_format
 from dielast.datasets.storage import flat_layout as layout
 
 _VALUES_PER_CHUNK = 2**11
 
 
 @contextmanager
-def _zarr(path: Path, attributes: Mapping[str, Any], shield: Shield) -> Iterator[Create]:
+def _zarr(path: Path, attributes: Mapping[str, Any], deferred: DeferredErrors) -> Iterator[Create]:
     import zarr
     from zarr.codecs import BloscCodec, Crc32cCodec
 
-    class ShieldedStore(zarr.storage.LocalStore):
+    class DeferringStore(zarr.storage.LocalStore):
         async def set(self, key: str, value: Any) -> None:
-            with shield.noting_errors():
+            with deferred.noting_errors():
                 await super().set(key, value)
 
         async def set_if_not_exists(self, key: str, value: Any) -> None:
-            with shield.noting_errors():
+            with deferred.noting_errors():
                 await super().set_if_not_exists(key, value)
 
-    store = ShieldedStore(path)
+    store = DeferringStore(path)
     group = zarr.create_group(store, attributes=dict(attributes), zarr_format=3)
 
-    def create(name: str, variable: Variable) -> Any:
+    def create(name: str, variable: FlatVariable) -> Any:
         return group.create_array(
             name,
             shape=variable.shape,
@@ -53,14 +53,14 @@ def _zarr(path: Path, attributes: Mapping[str, Any], shield: Shield) -> Iterator
 
 
 @contextmanager
-def _zipped_zarr(path: Path, attributes: Mapping[str, Any], shield: Shield) -> Iterator[Create]:
+def _zipped_zarr(path: Path, attributes: Mapping[str, Any], deferred: DeferredErrors) -> Iterator[Create]:
     # A zip file cannot replace an entry, so writing into it directly would leave duplicates.
     folder = path.with_name(f"{path.name}.unzipped")
-    with _zarr(folder, attributes, shield) as create:
+    with _zarr(folder, attributes, deferred) as create:
         yield create
     with zipfile.ZipFile(path, "w") as archive:
         for file in sorted(file for file in folder.rglob("*") if file.is_file()):
-            shield.raise_pending()
+            deferred.raise_pending()
             archive.write(file, file.relative_to(folder))
             file.unlink()
     shutil.rmtree(folder)

@@ -10,7 +10,7 @@ from dielast.datasets.storage.arrays import FIELD_ARRAYS, ON_THE_MESH, unpack
 from dielast.datasets.storage.record import Record
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.config import solved_case
-from dielast.simulate.cases.loading import LOADINGS, Loading, Table
+from dielast.simulate.cases.loading import LOADINGS, Loading
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import UNPOWERED, Result
 
@@ -49,9 +49,10 @@ class Dataset:
     def loading(self, id: str) -> Loading:
         """The whole loading of a case, even if it stopped early. `.history()` gives its rows."""
         record = self._record(id)
+        keys = {key: value for key, value in record.config["loading"].items() if key != "sha256"}
         if "table" in record.arrays:
-            return Table(rows=read_checked(self._source, record, ["table"]).arrays["table"].tobytes())
-        return LOADINGS[record.config["loading"]["kind"]].parse(record.config["loading"], "loading")
+            keys["rows"] = read_checked(self._source, record, ["table"]).arrays["table"].tobytes()
+        return LOADINGS[keys["kind"]].parse(keys, "loading")
 
     def case(self, id: str, mesh: str | Path | None = None) -> Case:
         """The case that was solved, to solve again or to `replace` parts of.

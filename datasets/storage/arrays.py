@@ -84,6 +84,10 @@ def pack(
         result = replace(result, curves={name: np.empty(0) for name in result.curves}, fields=None, peaks={})
         numbers = _arrays_of(case, result)
     arrays = {name: _entry(values, ARRAYS[name].units) for name, values in numbers.arrays.items()}
+    if isinstance(case.loading, Table):
+        arrays["table"]["units"] += "".join(
+            f", {case.channels.by_name[name].unit}" for name in case.loading.further
+        )
     for name in arrays.keys() & LABELS:
         arrays[name]["names"] = list(getattr(result.fields, f"{name}_names"))
     physics_id = case.physics_id
@@ -101,10 +105,17 @@ def pack(
         design=design,
         curves={name: _entry(values, result.units[name]) for name, values in numbers.curves.items()},
         arrays=arrays,
+        channels=case.channels,
         notes=dict(result.notes),
         peaks=finite({name: result.peak(name) for name in result.curves if name != "time"}),
     )
     return record, numbers
+
+
+def long_name_of(record: Record, array: str) -> str:
+    """What one of its `ARRAYS` holds. A table goes on with the columns of its further channels."""
+    further = record.config["loading"].get("further", ()) if array == "table" else ()
+    return ", ".join([ARRAYS[array].long_name, *further])
 
 
 def finite(numbers: Mapping[str, float]) -> dict[str, float]:
@@ -131,6 +142,7 @@ def unpack(record: Record, numbers: CaseArrays) -> Result:
         fields=fields,
         critical_voltage=record.critical_voltage,
         statistics=record.statistics,
+        channels=record.channels,
         notes=record.notes,
         peaks={name: peak for name, peak in record.peaks.items() if name in numbers.curves},
     )

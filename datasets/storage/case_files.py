@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dielast.datasets.errors import DamagedData
-from dielast.datasets.storage.arrays import ARRAYS, CaseArrays
+from dielast.datasets.storage.arrays import ARRAYS, CaseArrays, long_name_of
 from dielast.datasets.storage.record import Record, sealed, unsealed
 from dielast.datasets.storage.zarr_files import METADATA, ArrayFiles, ReadFile, group_metadata
 
@@ -70,5 +70,5 @@ def _curve_files_of(rows: int, names_and_units: tuple[tuple[str, str], ...]) -> 
 
 def _array_files(record: Record, name: str) -> ArrayFiles:
     entry, layout = record.arrays[name], ARRAYS[name]
-    attributes = {"units": entry["units"], "long_name": layout.long_name}
+    attributes = {"units": entry["units"], "long_name": long_name_of(record, name)}
     return ArrayFiles(name, tuple(entry["shape"]), layout.dtype, layout.dimensions, attributes)

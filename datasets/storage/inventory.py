@@ -3,15 +3,19 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain, starmap
 from typing import Any
 
-from dielast.datasets.storage.arrays import ARRAYS, NODAL_FIELDS
+from dielast.datasets.storage.arrays import ARRAYS, NODAL_FIELDS, long_name_of
 from dielast.datasets.storage.audits import describe_audits, summarise_audits
-from dielast.datasets.storage.parameters import flatten, omitted_numbers, shown, units_of
+from dielast.datasets.storage.parameters import omitted_numbers, shown, stated_parameters
 from dielast.datasets.storage.record import SPLITS, STATUSES, Record
 from dielast.datasets.storage.tally import Tally, describe_outdated
+from dielast.simulate.cases.variables import unit_of
+from dielast.simulate.channels import Channel, Channels
 
 _CHOICES_SHOWN = 6
+_UNSTATED = "mm-s-kPa-kV system"
 
 
 @dataclass(frozen=True)
@@ -33,10 +37,8 @@ class Inventory:
         self.tally = Tally()
         self.splits: Counter[str] = Counter()
         self.curves: dict[str, set[str]] = {}  # the units of each
-        self.arrays: dict[str, str] = {}
-        self.labels: dict[
-            str, dict[tuple[str, ...], None]
-        ] = {}  # the different lists of names, of each array
+        self.arrays: dict[str, dict[str, str]] = {}  # the units of each, by the long names that it has
+        self.labels: dict[str, dict[tuple[str, ...], None]] = {}  # each array's lists of names
         self.without_rows = 0
         self.sizes: dict[str, int] = {"row": 0}  # the largest along each dimension
         self.versions: dict[str, set[str]] = {}
@@ -47,6 +49,7 @@ class Inventory:
         self._choices: dict[str, dict[str, None]] = {}
         self._having: Counter[str] = Counter()
         self._stated: set[str] = set()
+        self._channels: dict[Channels, None] = {}
 
     def add(self, record: Record) -> None:
         """Take one more case into account."""
@@ -54,13 +57,14 @@ class Inventory:
         self.tally.add(record)
         self.audited += [record] if record.audit else []
         self.splits[record.split] += 1
+        self._channels[record.channels] = None
         self.without_rows += not record.rows
         self.seconds += record.statistics.get("seconds", 0.0)
         self.sizes["row"] = max(self.sizes["row"], record.rows)
         for name, entry in record.curves.items():
             self.curves.setdefault(name, set()).add(entry["units"])
         for name, entry in record.arrays.items():
-            self.arrays[name] = entry["units"]
+            self.arrays.setdefault(name, {})[long_name_of(record, name)] = entry["units"]
             if "names" in entry:
                 self.labels.setdefault(name, {})[tuple(entry["names"])] = None
             for dimension, size in zip(ARRAYS[name].dimensions, entry["shape"], strict=True):
@@ -69,9 +73,18 @@ class Inventory:
             self.versions.setdefault(package, set()).add(version)
         if record.design is not None and record.design not in self.designs:
             self.designs.append(record.design)
-        stated = flatten(record.config)
+        stated = stated_parameters(record.config)
         self._stated.update(stated)
         self._add_parameters(stated | omitted_numbers(record.config))
+
+    @property
+    def channels(self) -> Channels:
+        """The loads and the responses that some case has. A load of one case may be a response of another."""
+
+        def of_any(*each: tuple[Channel, ...]) -> tuple[Channel, ...]:
+            return tuple(dict.fromkeys(chain(*each)))
+
+        return Channels(*starmap(of_any, zip(*self._channels, strict=True)))
 
     def parameters(self) -> list[Parameter]:
         """Every key that some case states, in the order of the groups."""
@@ -82,7 +95,7 @@ class Inventory:
     def facts(self) -> dict[str, str]:
         """A line for each of the things that a reader wants to know first."""
         counts = self.tally.counts
-        fields = [f"{name} ({units})" for name, units in self.arrays.items() if name in NODAL_FIELDS]
+        fields = [f"{name} ({ARRAYS[name].units})" for name in self.arrays if name in NODAL_FIELDS]
         extent = f"{self.sizes.get('frame', 0):,} frames of {self.sizes.get('node', 0):,} nodes"
         curves = (f"{name} ({' or '.join(sorted(units))})" for name, units in self.curves.items())
         audits = summarise_audits(self.audited)
@@ -92,6 +105,7 @@ class Inventory:
             "splits": ", ".join(f"{self.splits[name]:,} {name}" for name in SPLITS),
             **self.tally.findings(),
             "audit": describe_audits(audits) if audits else "",
+            "loads": ", ".join(f"{each.name} ({each.unit})" for each in self.channels.loads if self.cases),
             "curves": f"{', '.join(curves)}; up to {self.sizes['row']:,} rows" if self.curves else "",
             "fields": f"{', '.join(fields)}; up to {extent}" if fields else "",
             **{f"{name}s": _legend(list(found)) for name, found in self.labels.items()},
@@ -125,8 +139,9 @@ class Inventory:
         if lowest is not None:
             values.append(shown(lowest) if lowest == highest else f"{shown(lowest)} to {shown(highest)}")
         varies = len(values) > 1 or lowest != highest or self._having[key] < self.cases
-        units = "1" if choices else units_of(key, self._choices.get(f"{key.rpartition('.')[0]}.kind", ()))
-        return Parameter(key, bool(choices), varies, ", ".join(values), units)
+        kinds = self._choices.get(f"{key.rpartition('.')[0]}.kind", [None])
+        units = {"1"} if choices else {unit_of(key, kind, self.channels.loads) or _UNSTATED for kind in kinds}
+        return Parameter(key, bool(choices), varies, ", ".join(values), " or ".join(sorted(units)))
 
 
 def _legend(lists: Sequence[Sequence[str]]) -> str:

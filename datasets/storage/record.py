@@ -3,7 +3,8 @@
 import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal, NotRequired, TypedDict
 
@@ -11,6 +12,7 @@ from pydantic_core import from_json
 
 from dielast.datasets.errors import DamagedData
 from dielast.simulate.cases.specimens import SPECIMENS
+from dielast.simulate.channels import Channel, Channels
 from dielast.simulate.endings import UNDECIDED, notes_of
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import CURVE_UNITS, FIELD_UNITS, Status
@@ -23,6 +25,7 @@ Split = Literal["train", "validation", "test"]
 SPLITS: tuple[Split, ...] = ("train", "validation", "test")
 STATUSES: tuple[Status, ...] = ("ok", "unstable", "failed")
 _IN_MESSAGES = {"compressed": "of the sheet is under compression", "unused_load": "no condition follows the"}
+_shared_channel = cache(Channel)  # the records of a dataset have the same few
 _canonical_json = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 
 
@@ -50,7 +53,8 @@ class Record:
 
     `config` is `Case.config()`. `design` is `Design.settings()` if a design drew the case, else None.
     `curves` and `arrays` (mesh, fields and loading table) give each variable's shape, units and checksum.
-    `notes` and `peaks` are those of the `Result`. A case of format 1 or 2 has no `peaks`, so ask its result's `peak`.
+    `channels`, `notes` and `peaks` are those of the `Result`. A case of format 1 or 2 has no `peaks`, so ask its
+    result's `peak`. A case that failed at once, or a narrow export, may lack the curve of a channel.
     `audit` is what `dielast audit` found, and `left_out` names the variables that an export has dropped.
     """
 
@@ -67,6 +71,7 @@ class Record:
     design: Mapping[str, Any] | None = field(repr=False)
     curves: Mapping[str, StoredVariable] = field(repr=False)
     arrays: Mapping[str, StoredVariable] = field(repr=False)
+    channels: Channels = field(repr=False)
     notes: Mapping[str, str] = field(repr=False)
     peaks: Mapping[str, float] = field(default_factory=dict, repr=False)
     audit: Audit | None = field(default=None, repr=False)
@@ -131,11 +136,9 @@ _CAN_CHANGE: dict[int, Callable[[Record], bool]] = {
 
 def is_partial(record: Record) -> bool:
     """Whether the case has passed through an export that left out some of its results."""
-    specimen = record.config["specimen"]
-    outputs = SPECIMENS[specimen["kind"]].outputs(specimen, ()) if specimen["kind"] in SPECIMENS else []
-    is_finished = record.status == "ok"
+    responses, is_finished = (each.name for each in record.channels.responses), record.status == "ok"
     had_fields = is_finished and has_mesh(record) and record.config["solver"]["frames"] > 0
-    expected = {*CURVE_UNITS, *(outputs if is_finished else ()), *(FIELD_UNITS if had_fields else ())}
+    expected = {*CURVE_UNITS, *(responses if is_finished else ()), *(FIELD_UNITS if had_fields else ())}
     # Formats 1 and 2 do not say what was left out.
     return bool(record.left_out) or not expected <= {*record.curves, *record.arrays}
 
@@ -168,7 +171,16 @@ def split_of(physics_id: str) -> Split:
 
 def sealed(record: Record) -> dict[str, Any]:
     """The record as JSON types, with a `sha256` of all the rest."""
-    return {**vars(record), "sha256": _digest(vars(record))}
+    channels = {role: list(map(_declared, each)) for role, each in record.channels._asdict().items()}
+    values = vars(record) | {"channels": channels}
+    return {**values, "sha256": _digest(values)}
+
+
+def _declared(channel: Channel) -> dict[str, Any]:
+    """Its name, its unit, and what else is not at the default."""
+    return {
+        each.name: value for each in fields(channel) if (value := getattr(channel, each.name)) != each.default
+    }
 
 
 def unsealed(text: str | bytes, name: str, *, within: str | None = None) -> Record:
@@ -178,10 +190,24 @@ def unsealed(text: str | bytes, name: str, *, within: str | None = None) -> Reco
         if values.pop("sha256") == _digest(values):
             if "notes" not in values:  # formats 1 and 2
                 values["notes"] = _earlier_notes(values)
-            return Record(**values)
+            return Record(**values | {"channels": _channels_in(values)})
     except (ValueError, KeyError, TypeError, AttributeError):
         pass
     raise DamagedData(f"case {name}: its description is cut or altered")
+
+
+def _channels_in(values: Mapping[str, Any]) -> Channels:
+    """The stored channels, or for format 1 or 2 those of the specimen."""
+    if stored := values.get("channels"):
+        return Channels(
+            *(tuple(_shared_channel(**each) for each in stored[role]) for role in Channels._fields)
+        )
+    specimen, had = values["config"]["specimen"], {*values["curves"], *values.get("left_out", ())}
+    loads, responses = SPECIMENS[specimen["kind"]].channels_of(specimen)
+    # Not every release gave all the curves of parts and circuits. Any other that is missing was left out by an export.
+    return Channels(
+        loads, tuple(each for each in responses if each.name in had or not (each.is_local or each.lags))
+    )
 
 
 def _earlier_notes(values: Mapping[str, Any]) -> dict[str, str]:

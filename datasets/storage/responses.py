@@ -2,27 +2,20 @@
 
 from collections.abc import Mapping
 
-from dielast.datasets.storage.record import Record
-from dielast.simulate.cases.case import ELECTRIC_UNITS
-from dielast.simulate.cases.specimens import SPECIMENS
+from dielast.simulate.channels import Channel
 
 AT_REST = 1e-9  # a curve that spans less holds only round-off
+_LEAST_SHOWN = 0.01  # of the largest motion; symmetry keeps a smaller one still, but for the mesh's error
 
 
-def outputs_of(record: Record, units: Mapping[str, str]) -> list[str]:
-    """The responses of this kind of specimen, among the curves that have `units`."""
-    specimen = record.config["specimen"]
-    kind = SPECIMENS.get(specimen["kind"])
-    return [
-        name for name in (kind.outputs(specimen, units) if kind else ("force", "charge")) if name in units
-    ]
+def most_moving(spans: Mapping[Channel, float]) -> list[Channel]:
+    """The mechanical responses that change, by how far each `spans`.
 
-
-def most_moving(spans: Mapping[str, float], units: Mapping[str, str]) -> list[str]:
-    """The mechanical responses that change, by how far each `spans`. Motions come before single reactions."""
-    moving = [name for name in spans if spans[name] > AT_REST and units[name] not in ELECTRIC_UNITS]
-    probes = sorted(
-        (name for name in moving if name.startswith(("probe_", "travel_"))), key=lambda name: -spans[name]
+    The whole specimen's come first, and then the motions of its parts. Reactions count only if nothing else does.
+    """
+    moving = [each for each in spans if spans[each] > AT_REST and not each.is_odd]
+    parts = sorted(
+        (each for each in moving if each.is_local and each.is_motion), key=lambda each: -spans[each]
     )
-    others = [name for name in moving if name not in probes and not name.startswith("force_")]
-    return others + [name for name in probes if spans[name] > 0.01 * spans[probes[0]]] or moving
+    whole = [each for each in moving if not each.is_local]
+    return whole + [each for each in parts if spans[each] > _LEAST_SHOWN * spans[parts[0]]] or moving

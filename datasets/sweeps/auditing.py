@@ -21,13 +21,14 @@ from dielast.datasets.reading.union import Paths, Union, open_source, paths_of
 from dielast.datasets.storage.arrays import finite, unpack
 from dielast.datasets.storage.audits import MEASURE, audit_table, describe_endings, summarise_audits
 from dielast.datasets.storage.record import Audit, Record, is_answer
-from dielast.datasets.storage.responses import AT_REST, outputs_of
+from dielast.datasets.storage.responses import AT_REST
 from dielast.datasets.storage.store import Store
 from dielast.datasets.storage.tally import count_of
 from dielast.datasets.sweeps.run import Policy
 from dielast.datasets.sweeps.solver_process import kernel_kind
 from dielast.datasets.volumes import volume_weights
 from dielast.simulate.cases.case import Case
+from dielast.simulate.channels import COMMON_LOADS
 from dielast.simulate.differences import curve_differences, field_differences
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import Fields, Result
@@ -110,9 +111,10 @@ def compared(record: Record, stored: Result, finer: Result) -> Audit:
     """The audit of the `stored` result of a case."""
     errors: dict[str, float] = {}
     if is_answer(finer.status, finer.reason):
-        errors = curve_differences(stored, finer)
-        if "stretch" not in outputs_of(record, stored.units):  # it is given, and no result
-            errors.pop("stretch", None)
+        given = {each.name for each in {*COMMON_LOADS, *record.channels.loads} - {*record.channels.responses}}
+        errors = {
+            name: share for name, share in curve_differences(stored, finer).items() if name not in given
+        }
         errors |= _field_errors(stored, finer)
         if stored.critical_voltage is not None and finer.critical_voltage:
             errors["critical_voltage"] = abs(stored.critical_voltage / finer.critical_voltage - 1)

@@ -2,23 +2,23 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import compress, islice
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from dielast.datasets.sweeps.histories import Histories
+from dielast.datasets.sweeps.channel_histories import ChannelHistories
 from dielast.datasets.sweeps.sampling import log_uniform, rounded, uniform, unit_points
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.config import stored_case
 from dielast.simulate.cases.interfaces.sweeps import HasVoltageScale
-from dielast.simulate.cases.loading import LOADINGS
 from dielast.simulate.cases.specimens.sheet import Sheet
-from dielast.simulate.cases.specimens.specimen import Specimen
+from dielast.simulate.cases.variables import Variable, changed, dotted, variable, variable_in
+from dielast.simulate.channels import Channels
 from dielast.simulate.constitutive.material import VHB4910, Material, declaration_of
 from dielast.simulate.errors import InputError
-from dielast.simulate.settings import Count, NonNegative, Positive, Real, Settings, added, changed, dotted
+from dielast.simulate.settings import Count, NonNegative, Positive, Real, added
 
-_DECADE = 10  # a range whose ends are further apart than this factor is log-uniform
+_UNSEEN = 10  # times a history's duration; in it, a slower branch relaxes by less than a tenth
 _Stretch = Annotated[Real, Field(ge=1)]
 _Factors = dict[str, tuple[Positive, Positive] | None]
 _STUDY_FACTORS: _Factors = {
@@ -31,12 +31,13 @@ _STUDY_FACTORS: _Factors = {
 }
 
 
-class Design(Histories):
+class Design(ChannelHistories):
     """`cases` cases around `base`, whose loading is not used. The defaults are `design=study`.
 
     Each range is (lowest, highest); the files in `conf/design/` give meanings and units. `factors` multiply the
-    material's parameters, and `ranges` gives any number of the case by its dotted key. Raising `cases` keeps the
-    earlier ones. If the base states its pre-stretch, `prestretch` must be given too, as None or as a range.
+    material's parameters, and `ranges` gives any number of the case by its dotted key. `channels` draws a history
+    for a load by its name, or holds it at one value. Raising `cases` keeps the earlier ones. If the base states its
+    pre-stretch, `prestretch` must be given too, as None or as a range.
     """
 
     cases: Annotated[Count, Field(le=10_000_000)] = 1200
@@ -67,8 +68,8 @@ class Design(Histories):
         for name, limits in dotted({"factors": self.factors, "ranges": self.ranges}).items():
             if limits and limits[0] > limits[1]:
                 raise ValueError(f"{name}={list(limits)} must be [lowest, highest]")
-        for key in self._drawn:
-            self._check_key(key)
+        list(self._variables())
+        self._check_channels(taken := specimen.channels)
         is_given = "prestretch" in specimen.model_fields_set and isinstance(
             dict(specimen)["prestretch"], float
         )
@@ -81,7 +82,11 @@ class Design(Histories):
                 f"the base has prestretch={dict(specimen)['prestretch']:g}, but a design draws it from "
                 f"{self.prestretch} by default: give the design prestretch=None to keep it, or a range to draw from"
             )
-        if any(self.relative_voltage or self.voltage) and not material.is_dielectric:
+        if (
+            self._draws_peak(taken)
+            and any(self.relative_voltage or self.voltage)
+            and not material.is_dielectric
+        ):
             key = "relative_voltage" if self.relative_voltage else "voltage"
             raise ValueError(f"the material has no permittivity: give material.eps_eq, or design.{key}=[0,0]")
         if self.relative_voltage and not isinstance(specimen, HasVoltageScale):
@@ -89,7 +94,7 @@ class Design(Histories):
                 f"specimen={specimen.kind} has no scale of voltage: give design.relative_voltage=null, and "
                 "design.voltage in kV"
             )
-        if not all(map(self._is_voltage_alone, self.kinds)):
+        if self._stretches(taken):
             if getattr(specimen, "control", None) == "force":
                 raise ValueError(
                     "these histories prescribe the stretch, so they need specimen.control=stretch"
@@ -108,18 +113,20 @@ class Design(Histories):
     def _drawn(self) -> dict[str, tuple[float, float]]:
         return {key: limits for key, limits in self.ranges.items() if limits is not None}
 
-    def _check_key(self, key: str) -> None:
-        group, _, name = key.partition(".")
-        if group == "material":
-            is_known = declaration_of(name) is not None
-        elif group == "loading":
-            is_known = any(name in each.model_fields for each in LOADINGS.values())
-        else:
-            is_known = group == "specimen" and _takes_number(self.base.specimen, name)
-        if not is_known:
-            raise ValueError(
-                f"ranges.{key} is not a number of this case, such as specimen.thickness or material.mu1"
-            )
+    def _variables(self) -> Iterator[Variable]:
+        """The numbers of `ranges`, each within its range."""
+        for key, limits in self._drawn.items():
+            group, _, name = key.partition(".")
+            try:
+                if group in ("material", "specimen"):
+                    yield variable_in(self.base, key).between(*limits)
+                # A key of the loading is drawn in those kinds of history that have it.
+                elif group == "loading" and name.isidentifier() and (found := variable(key)):
+                    yield found.between(*limits)
+                else:
+                    raise InputError(f"{key} is not a number of the material, the specimen or a history")
+            except InputError as error:
+                raise ValueError(f"ranges.{error}") from None
 
     def notes(self) -> list[str]:
         """A sentence for each way in which the design's times do not suit its material's."""
@@ -134,7 +141,7 @@ class Design(Histories):
                 f"{spacing:.3g} s apart, so a surrogate will not see that: lower design.duration and design.rise, "
                 "or raise solver.samples"
             )
-        if max(times) > _DECADE * longest:
+        if max(times) > _UNSEEN * longest:
             notes.append(
                 f"the material relaxes in {max(times):.3g} s, and the design's histories last at most {longest:.3g} s, "
                 "so a surrogate will not see that: raise design.duration"
@@ -162,22 +169,20 @@ class Design(Histories):
     def sample(self, wanted: Iterable[int] | None = None) -> Iterator[Case]:
         """The cases, one at a time; with `wanted`, a flag for each, only those whose flag is true."""
         numbered = enumerate(islice(unit_points(self.seed, [*self.factors, *self._drawn]), self.cases), 1)
+        variables, taken = list(self._variables()), self.base.channels
         for number, point in numbered if wanted is None else compress(numbered, wanted):
             try:
-                yield self._case(point)
+                yield self._case(point, variables, taken)
             except InputError as error:
                 raise InputError(f"case {number} of the design: {error}") from None
 
-    def _case(self, unit: Mapping[str, float]) -> Case:
+    def _case(self, unit: Mapping[str, float], variables: Iterable[Variable], taken: Channels) -> Case:
         drawn: dict[str, dict[str, float]] = {"material": {}, "specimen": {}, "loading": {}}
         if self.prestretch is not None and isinstance(getattr(self.base.specimen, "prestretch", None), float):
             drawn["specimen"]["prestretch"] = uniform(self.prestretch, unit["prestretch"])
-        for key, (low, high) in self._drawn.items():
-            group, _, name = key.partition(".")
-            is_wide = 0 < _DECADE * low < high
-            drawn[group][name] = (
-                rounded(log_uniform((low, high), unit[key])) if is_wide else uniform((low, high), unit[key])
-            )
+        for each in variables:
+            (group, _, name), value = each.key.partition("."), rounded(each.at(unit[each.key]))
+            drawn[group][name] = value if each.is_logarithmic else min(max(value, each.lowest), each.highest)
         numbers = self.base.material.parameters()
         if self.factors.get("kappa"):
             numbers["kappa"] = self.base.material.bulk_modulus
@@ -191,25 +196,8 @@ class Design(Histories):
         voltage = uniform(self.relative_voltage or self.voltage, unit["voltage"])
         if self.relative_voltage:
             voltage = rounded(voltage * specimen.voltage_scale(material))
-        loading = self._loading(unit, voltage)
+        loading = self._common_loading(unit, voltage, taken)
         loading = changed(loading, {name: x for name, x in drawn["loading"].items() if name in dict(loading)})
-        return self.base.replace(material=material, specimen=specimen, loading=loading)
-
-
-def _takes_number(specimen: Specimen, key: str) -> bool:
-    """Whether a dotted key of `specimen` is a real number, or is null and could be one."""
-    match key.split("."):
-        case ["parameters", _]:
-            return True
-        case ["materials", volume, "density"]:
-            return volume in getattr(specimen, "materials", ())
-    *parents, name = key.split(".")
-    owner: Any = specimen
-    for parent in parents:
-        owner = dict(owner).get(parent)
-        if not isinstance(owner, Settings | Mapping):
-            return False
-    value = dict(owner).get(name)
-    if value is None and isinstance(owner, Settings) and name in type(owner).model_fields:
-        return bool({Real, Positive, NonNegative} & {*get_args(type(owner).model_fields[name].annotation)})
-    return type(value) is float
+        return self.base.replace(
+            material=material, specimen=specimen, loading=self._with_further(loading, unit, taken)
+        )

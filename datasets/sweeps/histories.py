@@ -51,11 +51,17 @@ class Histories(Settings):
     def _is_voltage_alone(self, kind: str) -> bool:
         return kind in _VOLTAGE_ALONE or self.peak[1] == 1
 
+    def _kind(self, unit: Mapping[str, float]) -> str:
+        return self.kinds[integer((0, len(self.kinds) - 1), unit["kind"])]
+
+    def _duration(self, unit: Mapping[str, float]) -> float:
+        """That of a history without a stretch, in s."""
+        return log_uniform(self.duration, unit["duration"]) * _MARGIN
+
     def _loading(self, unit: Mapping[str, float], voltage: float) -> Loading:
         """The history at the point `unit` of the unit cube, with this `voltage` (kV)."""
-        kind = self.kinds[integer((0, len(self.kinds) - 1), unit["kind"])]
-        if self._is_voltage_alone(kind):
-            return self._voltage_alone(kind, unit, voltage)
+        if self._is_voltage_alone(kind := self._kind(unit)):
+            return self._voltage_alone(kind, unit, voltage, self._duration(unit))
         peak, share = uniform(self.peak, unit["peak"]), uniform(self.trough, unit["trough"])
         rates = max(self.rate[0], self._slowest_rate(kind, peak, share)), self.rate[1]
         rate = rounded(log_uniform(rates, unit["rate"]))
@@ -78,12 +84,11 @@ class Histories(Settings):
         }
         return Random.parse({**common, **drawn}, "loading")
 
-    def _voltage_alone(self, kind: str, unit: Mapping[str, float], voltage: float) -> Loading:
+    def _voltage_alone(
+        self, kind: str, unit: Mapping[str, float], voltage: float, duration: float
+    ) -> Loading:
         """A history that starts from zero. It takes the coordinates that the stretch has no use for."""
-        duration, cycles = (
-            log_uniform(self.duration, unit["duration"]) * _MARGIN,
-            integer(self.cycles, unit["cycles"]),
-        )
+        cycles = integer(self.cycles, unit["cycles"])
         period = duration / cycles
         if kind == "random":
             drawn: dict[str, Any] = {

@@ -40,8 +40,8 @@ def _sobol(dimensions: int, seed: int) -> Iterator[list[float]]:
     yield from chain.from_iterable(sequence.random(_BLOCK).tolist() for _ in count())
 
 
-def rounded(value: float) -> float:
-    return float(f"{value:.{DIGITS}g}")
+def rounded(value: float, digits: int = DIGITS) -> float:
+    return float(f"{value:.{digits}g}")
 
 
 def uniform(limits: tuple[float, float], unit: float) -> float:

@@ -94,7 +94,7 @@ def assert_same_result():
     def check(found, expected):
         assert (found.status, found.reason) == (expected.status, expected.reason)
         assert found.critical_voltage == expected.critical_voltage
-        assert found.notes == expected.notes
+        assert found.notes == expected.notes and found.channels == expected.channels
         for name in expected.curves.keys() - {"time"}:
             np.testing.assert_equal(found.peak(name), expected.peak(name))
         assert found.units == expected.units

@@ -11,10 +11,10 @@ import xarray as xr
 from dielast.cli.verbs.datasets import generate
 from dielast.datasets import Design, Summary, open_dataset
 from dielast.datasets.storage.arrays import pack
-from dielast.datasets.storage.parameters import units_of
 from dielast.datasets.storage.store import Store
 from dielast.datasets.storage.versions import versions
 from dielast.simulate import ELASTIC, Adaptive, Case, Chirp, Cone, InputError, Mesh, Pulses, solve
+from dielast.simulate.cases.variables import unit_of
 
 CONE = Cone(thickness=0.1, prestretch=1.3, bias=1000, cells=(4, 1))
 PLAIN = Case(
@@ -100,12 +100,12 @@ def voltage_design(specimen, **keys):
 )
 def test_a_key_that_is_zero_or_null_can_be_drawn(specimen, key, unit):
     values = set()
-    for case in voltage_design(specimen, ranges={key: (2, 3)}).sample():
+    for case in voltage_design(specimen, ranges={key: (20, 30)}).sample():
         value = case.config()
         for part in key.split("."):
             value = value[part]
         values.add(value)
-    assert len(values) == 8 and min(values) >= 2 and max(values) <= 3 and units_of(key) == unit
+    assert len(values) == 8 and min(values) >= 20 and max(values) <= 30 and unit_of(key) == unit
 
 
 @pytest.mark.parametrize(
@@ -150,7 +150,7 @@ def test_only_a_constant_charge_breaks_the_symmetry_of_a_conductor(charge, is_sy
     mesh = mesh.replace(conditions=mesh.conditions | {"live": {"kind": "charge", "group": "upper"} | charge})
     config = mesh.config(ELASTIC)
     assert Mesh.symmetries(config).is_symmetric == Mesh.symmetries(config).is_settled == is_symmetric
-    assert "potential_live" in Mesh.outputs(config, ["time", "potential_live"])
+    assert "potential_live" in Mesh.channels_of(config).by_name
 
 
 @pytest.mark.parametrize("command", ["simulate specimen=point", "simulate specimen=block", "study"])

@@ -10,6 +10,7 @@ Examples:
   dielast generate design=study design.cases=2000 cluster.workers=8 dataset=study.zarr
   dielast generate design=cone '+design.ranges.specimen.spring=[0,20]' dataset=cone.zarr
   dielast generate design=cone design.seed=1 design.cases=4000 near=cone-node dataset=cone.zarr
+  dielast generate design=channels specimen=mesh specimen.setup=two.yaml '+design.channels.voltage_b=[-3,3]'
   dielast generate specimen=point 'design.rate=[0.1,0.3]' design.seed=1 dry_run=true
 """
 

@@ -20,7 +20,7 @@ from dielast.datasets.reading.source import readable_records
 from dielast.datasets.reading.union import open_source
 from dielast.datasets.storage.inventory import Inventory
 from dielast.datasets.storage.parameters import NOTES, parameters_of, shown
-from dielast.datasets.storage.record import Record
+from dielast.datasets.storage.record import Record, sealed
 from dielast.datasets.storage.tally import describe_ending
 from dielast.simulate.readers.yaml_file import yaml_text
 from dielast.simulate.settings import Settings
@@ -38,7 +38,8 @@ def main(config: Mapping[str, Any]) -> int:
     if options.case is not None:
         warn_of_unused(config, {"list": "case=ID shows one case"})
         (name,) = names_of(source, (options.case,))
-        shown_keys = {key: value for key, value in vars(source.record(name)).items() if value is not None}
+        shown_keys = {key: value for key, value in sealed(source.record(name)).items() if value is not None}
+        del shown_keys["sha256"]
         print(yaml_text(shown_keys, is_compact=True), end="")
         return 0
     inventory, damage = Inventory(), list[str]()

@@ -105,15 +105,16 @@ def _destination(config: Mapping[str, Any]) -> tuple[Path, Cluster, Policy]:
 
 
 def _describe_peaks(case: Case, dataset: Path) -> str:
-    """The peaks of the specimen's own curves. Those of a user's mesh show no motion, so that is added."""
-    is_users = case.specimen.kind == "mesh"
-    result, specimen = open_dataset(dataset).load(case.id, fields=is_users), dict(case.specimen)
-    outputs = case.specimen.outputs(specimen, result.curves if is_users else ())
-    motions = {name: float(np.ptp(result.curves[name])) for name in outputs if result.units[name] == "mm"}
-    names = dict.fromkeys([*case.specimen.outputs(specimen, ()), *most_moving(motions, result.units)[:1]])
+    """The peaks of the whole specimen's responses, and of the part that moves most. A mesh adds its displacement."""
+    result = open_dataset(dataset).load(case.id, fields=isinstance(case.specimen, Mesh))
+    responses = [each for each in result.channels.responses if each.name in result.curves]
+    motions = {each: float(np.ptp(result.curves[each.name])) for each in responses if each.is_motion}
+    shown = dict.fromkeys(
+        [*(each for each in responses if not (each.is_local or each.lags)), *most_moving(motions)[:1]]
+    )
     peaks = [
-        f"peak {name} {result.peak(name):.5g}" + f" {result.units[name]}" * (result.units[name] != "1")
-        for name in names
+        f"peak {each.name} {result.peak(each.name):.5g}" + f" {each.unit}" * (each.unit != "1")
+        for each in shown
     ]
     if result.fields is not None:
         largest = np.linalg.norm(result.fields.displacement, axis=2).max()

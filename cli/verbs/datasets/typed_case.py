@@ -16,9 +16,10 @@ from dielast.datasets.reading.union import open_source
 from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.config import case_from_config, parse_group
 from dielast.simulate.cases.files import material_from_config, named_mesh, specimen_settings
+from dielast.simulate.cases.loading import Table
+from dielast.simulate.cases.variables import changed, dotted
 from dielast.simulate.endings import in_volts
 from dielast.simulate.errors import InputError, InputWarning
-from dielast.simulate.settings import changed, dotted
 
 _NO_DEVICE_BEARS = 500.0  # kV, and in a cube kV/mm
 
@@ -34,7 +35,8 @@ def typed_case(config: Mapping[str, Any]) -> Case:
     if case.specimen.fe_problem is None:
         reasons = {"solver.frames": "a point has no fields", "material.kappa": "a point is incompressible"}
         warn_of_unused(config, reasons)
-    peak = float(np.abs(case.loading.history().voltage).max())
+    loads = case.loading.history().loads
+    peak = float(np.abs([loads[each.name] for each in case.channels.voltages]).max(initial=0.0))
     if peak >= _NO_DEVICE_BEARS and case.loading.kind != "table":  # whose reader has its own doubts
         warnings.warn(f"no rubber bears {peak:g} kV; {in_volts(peak)}.", InputWarning, stacklevel=1)
     return case
@@ -86,9 +88,9 @@ def _agrees_with(stored: Case, mesh: Any) -> bool:
 
 def _changed(group: str, stored: Any, keys: Mapping[str, Any]) -> Any:
     changes = dotted({key: value for key, value in keys.items() if key != "kind"})
-    if changes and getattr(stored, "kind", None) == "table":
+    if isinstance(stored, Table) and (own := [key for key in changes if not key.startswith("channels.")]):
         raise InputError(
-            f"loading.{min(changes)}: a stored table has only its rows; choose another with loading=…"
+            f"loading.{min(own)}: a stored table has only its rows; choose another with loading=…"
         )
     try:
         return changed(stored, changes)

@@ -14,7 +14,7 @@ import pytest
 import zarr
 
 from dielast.datasets import open_dataset
-from dielast.datasets.exports.shield import ShieldedFile, shielded
+from dielast.datasets.exports.deferred_errors import DeferringFile, deferring_errors
 
 SUFFIXES = ".csv", ".zarr", ".zarr.zip", ".nc", ".xdmf"
 # VTK and netCDF each bring an HDF5 of their own, so they read in a process that has no other.
@@ -146,15 +146,15 @@ def test_a_full_disk_gets_one_line_and_leaves_nothing(start, original, tmp_path,
 
 
 def test_a_signal_waits_until_hdf5_has_returned(tmp_path):
-    class Interrupted(ShieldedFile):
+    class Interrupted(DeferringFile):
         def write(self, data):
             signal.raise_signal(signal.SIGINT)
             return super().write(data)
 
     with (
         pytest.raises(KeyboardInterrupt),
-        shielded() as shield,
-        Interrupted(tmp_path / "a.h5", shield) as stream,
+        deferring_errors() as deferred,
+        Interrupted(tmp_path / "a.h5", deferred) as stream,
         h5py.File(stream, "w") as file,
     ):
         file["numbers"] = np.arange(100_000)

@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import json
 import shutil
 from pathlib import Path
 
@@ -9,7 +10,11 @@ import numpy as np
 import pytest
 
 from dielast.datasets import open_dataset, sweep
-from dielast.datasets.storage.record import is_outdated, is_partial
+from dielast.datasets.storage.arrays import pack
+from dielast.datasets.storage.record import is_outdated, is_partial, unsealed
+from dielast.datasets.storage.store import Store
+from dielast.datasets.storage.versions import versions
+from dielast.simulate import InputError
 from dielast.simulate.cases.config import case_from_config
 
 FOLDER = Path(__file__).parents[2] / "format1"
@@ -139,3 +144,39 @@ def test_an_earlier_store_takes_new_cases_and_keeps_its_own(
             assert_same_result(mixed.load(record.id), released.load(record.id))
     for verb, out in (("show", "page.html"), ("export", "all.xdmf"), ("export", "all.csv")):
         assert dielast(verb, f"dataset={store}", f"out={tmp_path / out}")[0] == 0
+
+
+@pytest.mark.parametrize("name", ["format1/dataset.nc", "format1/actuator.nc", "format1/revision3.zip"])
+def test_a_released_case_has_the_channels_of_its_specimen(name):
+    dataset = open_dataset(FOLDER.parent / name)
+    for record in dataset.records:
+        assert record.channels == dataset.load(record.id).channels == dataset.case(record.id).channels
+
+
+@pytest.mark.parametrize(("lost", "is_noticed"), [("charge", True), ("charge_live", False)])
+def test_a_released_mesh_has_those_of_its_parts_only_with_their_curves(lost, is_noticed):
+    (record,) = open_dataset(FOLDER.with_name("format2") / "mesh.nc").records
+    assert {"charge", "charge_live"} <= record.channels.by_name.keys() <= record.curves.keys()
+    values = {key: value for key, value in vars(record).items() if key not in ("channels", "left_out")}
+    values["curves"] = {name: entry for name, entry in record.curves.items() if name != lost}
+    digest = hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
+    narrow = unsealed(json.dumps(values | {"sha256": digest}), record.id)
+    assert not is_partial(record) and is_partial(narrow) == (lost in narrow.channels.by_name) == is_noticed
+
+
+def test_numbers_that_are_refused_as_input_today_still_open(solved, dielast, tmp_path, assert_same_result):
+    case, result = solved["sheet"]
+    changes = {"material": {"density": 1.05, "eps_eq": 4e-11}, "specimen": {"thickness": 50.0}}
+    case = case.model_copy(
+        update={key: getattr(case, key).model_copy(update=new) for key, new in changes.items()}
+    )
+    with pytest.raises(InputError):
+        case_from_config(case.config())
+    Store.for_writing(store := tmp_path / "old.zarr").add(*pack(case, result, versions()))
+    status, printed = dielast("info", f"dataset={store}")
+    assert status == 0 and "1.05 kg m-3" in printed
+    for verb, out in (("show", "a.html"), ("export", "a.csv"), ("export", "a.nc"), ("merge", "a.zarr")):
+        assert dielast(verb, f"dataset={store}", f"out={tmp_path / out}")[0] == 0
+    for path in (store, tmp_path / "a.nc", tmp_path / "a.zarr"):
+        assert dielast("verify", f"dataset={path}")[0] == 0
+        assert_same_result(open_dataset(path).load(case.id), result)

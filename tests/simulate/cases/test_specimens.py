@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from dielast.datasets.storage.parameters import flatten, units_of
+from dielast.datasets.storage.parameters import stated_parameters
 from dielast.simulate import Case, Cycle, Relaxation, Sheet, Sine, solve
+from dielast.simulate.cases.variables import unit_of
 
 
 def test_the_lifting_is_the_solution_wherever_the_mask_vanishes():
@@ -38,5 +39,5 @@ def test_datasets_state_the_units_that_the_keys_declare(loading):
         "kV": "voltage voltage_amplitude",
     }
     expected = {name: unit for unit, those in names.items() for name in those.split()}
-    for key in flatten(Case(specimen=Sheet(), loading=loading).config()):
-        assert units_of(key) == expected.get(key.split(".")[1], "1"), key
+    for key in stated_parameters(Case(specimen=Sheet(), loading=loading).config()):
+        assert unit_of(key) == expected.get(key.split(".")[1], "1"), key

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 
-class Shield:
+class DeferredErrors:
     """What went wrong during a library's last calls."""
 
     def __init__(self) -> None:
@@ -43,27 +43,27 @@ class Shield:
 
 
 @contextmanager
-def shielded() -> Iterator[Shield]:
-    """A shield that holds back the signals which stop the program. What is pending at the end is raised."""
-    shield, handlers = Shield(), {}
+def deferring_errors() -> Iterator[DeferredErrors]:
+    """Hold back the signals that stop the program. What is still pending at the end is raised."""
+    deferred, handlers = DeferredErrors(), {}
     if threading.current_thread() is threading.main_thread():
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if callable(handler := signal.getsignal(number)):
                 handlers[number] = handler
-                signal.signal(number, partial(shield.postpone, handler))
+                signal.signal(number, partial(deferred.postpone, handler))
     try:
-        yield shield
+        yield deferred
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
-    shield.raise_pending()
+    deferred.raise_pending()
 
 
-class ShieldedFile(io.RawIOBase):
+class DeferringFile(io.RawIOBase):
     """A new file for HDF5 that never fails. After an error it keeps what is written in memory."""
 
-    def __init__(self, path: Path, shield: Shield) -> None:
-        self._descriptor, self._shield = os.open(path, os.O_RDWR | os.O_CREAT | os.O_TRUNC, 0o666), shield
+    def __init__(self, path: Path, deferred: DeferredErrors) -> None:
+        self._descriptor, self._deferred = os.open(path, os.O_RDWR | os.O_CREAT | os.O_TRUNC, 0o666), deferred
         self._position = self._size = 0
         self._unwritten: list[tuple[int, bytes]] = []
 
@@ -73,8 +73,8 @@ class ShieldedFile(io.RawIOBase):
 
     def write(self, data: Any) -> int:
         rest, end = memoryview(data).cast("B"), self._position + len(data)
-        with self._shield.noting_errors():
-            while rest and not self._shield.error:
+        with self._deferred.noting_errors():
+            while rest and not self._deferred.error:
                 rest = rest[os.pwrite(self._descriptor, rest, end - len(rest)) :]
         if rest:
             self._unwritten.append((end - len(rest), bytes(rest)))
@@ -83,7 +83,7 @@ class ShieldedFile(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         start, found = self._position, bytearray(len(buffer))
-        with self._shield.noting_errors():
+        with self._deferred.noting_errors():
             os.preadv(self._descriptor, [found], start)
         for offset, data in self._unwritten:
             low, high = max(start, offset), min(start + len(found), offset + len(data))
@@ -95,12 +95,12 @@ class ShieldedFile(io.RawIOBase):
 
     def truncate(self, size: int | None = None) -> int:
         self._size = self._position if size is None else size
-        with self._shield.noting_errors():
+        with self._deferred.noting_errors():
             os.ftruncate(self._descriptor, self._size)
         return self._size
 
     def close(self) -> None:
         if not self.closed:
-            with self._shield.noting_errors():  # a network file system may report a full disk only now
+            with self._deferred.noting_errors():  # a network file system may report a full disk only now
                 os.close(self._descriptor)
         super().close()
