@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 
 from dielast.simulate import Material
 from dielast.simulate.cases.history import Array
+from dielast.simulate.cases.variables import Variable
 from dielast.simulate.constitutive.material import declaration_of
 from dielast.simulate.constitutive.terms import Exponent, Fit, FractionOf, Logarithm
 
@@ -28,17 +29,20 @@ def fit_of(key: str) -> Fit | None:
 class Coordinates:
     """The map between a vector (k,) and materials that differ from `start` only in the `names` given.
 
-    The numbers of a `device` are fitted too, by the logarithms of their magnitudes.
+    The numbers of a `device` are fitted too, by the logarithms of their magnitudes, from these first guesses.
     """
 
     def __init__(
-        self, start: Material, names: Iterable[str], device: Mapping[str, float] | None = None
+        self, start: Material, names: Iterable[str], device: Mapping[Variable, float] | None = None
     ) -> None:
-        self._start, self._learned, self._device = start.parameters(), start.learned, dict(device or {})
+        self._start, self._learned, device = start.parameters(), start.learned, device or {}
+        self._device = {each.key: guess for each, guess in device.items()}
         self._all_fits = {name: fit for name in self._start if (fit := fit_of(name))}
-        self._all_fits |= {
-            name: Logarithm(abs(x) / _RANGE, abs(x) * _RANGE) for name, x in self._device.items()
-        }
+        for each, guess in device.items():
+            least, most = (each.lowest, each.highest) if guess > 0 else (-each.highest, -each.lowest)
+            self._all_fits[each.key] = Logarithm(
+                max(least, abs(guess) / _RANGE), min(most, abs(guess) * _RANGE)
+            )
         self._start, names = self._start | self._device, {*names, *self._device}
         # In the order of their declarations, a whole is decoded before its fraction.
         self.fits = {name: fit for name, fit in self._all_fits.items() if name in names}

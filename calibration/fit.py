@@ -26,6 +26,7 @@ from dielast.datasets.clusters.settings import Cluster
 from dielast.datasets.errors import SweepStopped
 from dielast.simulate import VHB4910, InputError, Material
 from dielast.simulate.cases.history import Array
+from dielast.simulate.cases.variables import Variable, variable
 from dielast.simulate.paths import local_path
 from dielast.simulate.settings import Count, Settings
 
@@ -179,7 +180,7 @@ def calibrate(
             [float(np.sqrt(minimum.cost)) for minimum in found.minima],
             tried if search.branches == "auto" else {},
             given=given,
-            first_guesses=device,
+            first_guesses={each.key: guess for each, guess in device.items()},
         )
         if search.law is None:
             return replace(calibration, advice=helpful_term(material, found, workers))
@@ -249,26 +250,21 @@ def _names(form: Material, search: Search, tests: Sequence[Measurement]) -> set[
     return names
 
 
-def _device_numbers(search: Search, tests: Sequence[Measurement]) -> dict[str, float]:
+def _device_numbers(search: Search, tests: Sequence[Measurement]) -> dict[Variable, float]:
     """The first guesses of the numbers of the device that are to be fitted. All logs that have one share it."""
-    numbers = {}
+    numbers, fitted = {}, [test for test in tests if isinstance(test, Device) and not test.held_out]
+    kinds = {key: test.specimen.kind for test in fitted for key, value in test.numbers.items() if value}
     for name in (name for name in search.fit or () if name.startswith(PREFIX)):
         guesses = {test.numbers[name] for test in tests if test.numbers.get(name)}
         if len(guesses) > 1:
             raise InputError(f"fit: {name} is one number for all logs, but they give {sorted(guesses)}")
-        if not any(test.numbers.get(name) for test in tests if not test.held_out):
-            given = {
-                key: None
-                for test in tests
-                if not test.held_out
-                for key, value in test.numbers.items()
-                if value
-            }
+        if name not in kinds:
             raise InputError(
                 f"fit: {name} needs a first guess other than 0, among the keys of a device's log that is not held "
-                f"out{f'. Those have {", ".join(given)}' * bool(given)}"
+                f"out{f'. Those have {", ".join(kinds)}' * bool(kinds)}"
             )
-        numbers[name] = guesses.pop()
+        # A script declares nothing about its parameters.
+        numbers[variable(name, kinds[name]) or Variable(name, "")] = guesses.pop()
     return numbers
 
 

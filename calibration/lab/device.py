@@ -10,8 +10,8 @@ import numpy as np
 from dielast.calibration.lab import timing
 from dielast.calibration.lab.measurement import FE_TOLERANCE, Axes, LoadedTest, padded, unbroken
 from dielast.simulate import Adaptive, Case, InputError, Material, Result, Table, solve
-from dielast.simulate.cases.files import merged
 from dielast.simulate.cases.history import Array
+from dielast.simulate.cases.variables import changed, numbers_in
 from dielast.simulate.channels import CHARGE, CURRENT, FILM_VOLTAGE, VOLTAGE, Channel
 from dielast.simulate.readers.parsing.quantities import CAPACITANCE
 
@@ -99,17 +99,13 @@ class Device(LoadedTest):
 
     @property
     def numbers(self) -> dict[str, float]:
-        return _numbers_in(self.specimen.model_dump(), PREFIX)
+        return numbers_in(self.specimen.model_dump(), PREFIX)
 
     def with_numbers(self, numbers: Mapping[str, float]) -> Self:
-        own, keys, changes = self.numbers, self.specimen.model_dump(), dict[str, Any]()
-        for name in filter(own.get, numbers):  # a device without a resistor does not gain one
-            first, *deeper = name.removeprefix(PREFIX).split(".")
-            value: Any = numbers[name]
-            for key in reversed(deeper):
-                value = {key: value}
-            changes[first] = merged(changes.get(first, keys[first]), value)
-        return replace(self, specimen=self.specimen.replace(**changes)) if changes else self
+        own = filter(self.numbers.get, numbers)  # a device without a resistor does not gain one
+        return replace(
+            self, specimen=changed(self.specimen, {x.removeprefix(PREFIX): numbers[x] for x in own})
+        )
 
     def specimen_keys(self) -> dict[str, Any]:
         """The device as `specimen=file` takes it."""
@@ -160,14 +156,3 @@ class Device(LoadedTest):
 
     def simplified(self) -> Self:
         return replace(self, tolerance=self.specimen.default_tolerance)
-
-
-def _numbers_in(keys: Mapping[str, Any], prefix: str) -> dict[str, float]:
-    """The real numbers in nested `keys`, by their dotted names."""
-    numbers: dict[str, float] = {}
-    for key, value in keys.items():
-        if isinstance(value, Mapping):
-            numbers |= _numbers_in(value, f"{prefix}{key}.")
-        elif isinstance(value, float):
-            numbers[f"{prefix}{key}"] = value
-    return numbers

@@ -8,12 +8,14 @@ import pytest
 import yaml
 
 from dielast.calibration import Search, calibrate, write_calibration
+from dielast.calibration.coordinates import Coordinates
 from dielast.calibration.lab.tests_file import read_tests
 from dielast.calibration.summary import headlines, warnings_of
 from dielast.cli.main import main
 from dielast.datasets import open_dataset
 from dielast.simulate import ELASTIC, VHB4910_3BRANCH, InputError, Material
 from dielast.simulate.cases.config import case_from_config
+from dielast.simulate.cases.variables import variable
 from dielast.simulate.constitutive.terms import EPSILON_0
 
 RING = Path(__file__).with_name("logs") / "ring-actuator-log"
@@ -135,6 +137,17 @@ def test_a_tared_laser_beside_a_test_of_the_material(tests_file):
     path = tests_file(cone | {"tare": "displacement", "negate": "displacement"}, pull)
     found = calibrate(path, GENT.replace(mu1=40, eps_eq=3), Search(fit=("mu1", "eps_eq")))
     assert [each.value for each in found.estimates if each.determined] == pytest.approx([30, 4.7], rel=0.01)
+
+
+def test_a_devices_numbers_keep_their_signs_and_their_declared_bounds(tests_file):
+    (test,) = read_tests(tests_file({"file": LOG, "mode": "cone", "spring": -2}))
+    guesses = {variable(key, "cone"): test.numbers[key] for key in ("specimen.prestretch", "specimen.spring")}
+    box = Coordinates(GENT, [], guesses)
+    assert np.array([box.values(box.lower), box.values(box.upper)]) == pytest.approx(
+        np.array([[1, -2e-4], [10, -2e4]])
+    )
+    tried = test.with_numbers(box.device(box.lower) | {"specimen.resistance": 5.0}).specimen
+    assert tried == test.specimen.replace(prestretch=1, spring=tried.spring) and -1e-3 < tried.spring < 0
 
 
 def test_a_users_mesh(tests_file, tmp_path):
