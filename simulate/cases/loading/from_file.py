@@ -48,7 +48,7 @@ def read_table(
         for each, source in sources.items()
         if source or each.name not in given
     }
-    # A table of only time, stretch and voltage has room for no other load, so one with more columns may mean one.
+    # An unknown column may be a load that the specimen lacks. Beside a stretch and a voltage, it is likely a result.
     is_full = sources[STRETCH] and sources[VOLTAGE] and not channels.further_loads
     if form.columns is None and not is_full and (unknown := columns.labels_beside()):
         takes = ", ".join(each.name for each in channels.loads) or "none"
