@@ -18,13 +18,14 @@ def stated_parameters(config: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in dotted(config, is_whole=_is_networks).items():
         if type(value) is dict:
             flat[key] = f"networks {_digest(value)}"
-        elif type(value) is not list:
-            flat[key] = value
-        elif not value or type(value[0]) is not list:
-            flat |= {f"{key}.{index}": item for index, item in enumerate(value)}
-        else:  # rows of a history. Those of a channel are among the curves
+        elif type(value) is list and value and type(value[0]) is list:
+            # The rows of a history. Those of a channel are among the curves.
             flat[key] = f"rows {_digest(value)}" if key.startswith("loading.") else str(value)
-    return {key: value for key, value in flat.items() if value is not None}
+        elif type(value) is list:
+            flat |= {f"{key}.{index}": item for index, item in enumerate(value) if item is not None}
+        elif value is not None:
+            flat[key] = value
+    return flat
 
 
 def _is_networks(name: str, values: Mapping[str, Any]) -> bool:

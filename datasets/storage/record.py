@@ -176,6 +176,7 @@ def sealed(record: Record) -> dict[str, Any]:
     return {**values, "sha256": _digest(values)}
 
 
+@cache
 def _declared(channel: Channel) -> dict[str, Any]:
     """Its name, its unit, and what else is not at the default."""
     return {

@@ -23,6 +23,7 @@ from dielast.simulate.constitutive.material import declaration_of
 from dielast.simulate.errors import InputError
 from dielast.simulate.settings import Settings
 
+_PLAIN = {float, int, str, type(None)}  # known at once, which counts over all records of a dataset
 _DECADE = 10  # a range whose ends are further apart than this factor is logarithmic
 
 
@@ -31,8 +32,8 @@ def dotted(
 ) -> dict[str, Any]:
     """The values in nested mappings or settings by dotted key. A part that `is_whole(name, part)` is one value."""
     flat: dict[str, Any] = {}
-    for name, value in dict(nested).items():
-        is_nested = type(value) is not float and isinstance(value, Mapping | Settings)
+    for name, value in nested.items() if isinstance(nested, Mapping) else nested:
+        is_nested = type(value) not in _PLAIN and isinstance(value, Mapping | Settings)
         if is_nested and not (is_whole and is_whole(name, value)):
             flat |= dotted(value, f"{prefix}{name}.", is_whole)
         else:

@@ -122,8 +122,10 @@ def test_info_and_show_name_the_loads(stored, cases, dielast, tmp_path):
 
 def test_a_stored_table_is_solved_again_with_another_channel(stored, cases, setup, dielast, tmp_path):
     keys = f"from={stored}", f"case={cases[1].id}", f"mesh={setup}", f"dataset={tmp_path}/again.zarr"
-    status, printed = dielast("simulate", *keys, "loading.channels.voltage_b=3")
-    again = cases[1].replace(loading=cases[1].loading.replace(channels={"voltage_b": 3}))
+    status, printed = dielast("simulate", *keys, "loading.channels.voltage_b={kind:sine,high:3}")
+    again = cases[1].replace(
+        loading=cases[1].loading.replace(channels={"voltage_b": {"kind": "sine", "high": 3}})
+    )
     assert status == 0 and f"case {again.id}" in printed and "peak probe_top_z" in printed
 
 

@@ -87,7 +87,9 @@ def _agrees_with(stored: Case, mesh: Any) -> bool:
 
 
 def _changed(group: str, stored: Any, keys: Mapping[str, Any]) -> Any:
-    changes = dotted({key: value for key, value in keys.items() if key != "kind"})
+    # A waveform that states its kind takes the place of whatever its channel had.
+    typed = {key: value for key, value in keys.items() if key != "kind"}
+    changes = dotted(typed, is_whole=lambda _, part: group == "loading" and "kind" in part)
     if isinstance(stored, Table) and (own := [key for key in changes if not key.startswith("channels.")]):
         raise InputError(
             f"loading.{min(own)}: a stored table has only its rows; choose another with loading=…"
