@@ -17,8 +17,10 @@ from dielast.simulate.fe.refinement.rims import Rims
 from dielast.simulate.fe.refinement.snapshots import Snapshot, Snapshots, SoFar
 from dielast.simulate.fe.refinement.surplus import Surplus
 from dielast.simulate.fe.stepping.level import TimeLevel
+from dielast.simulate.fe.terms.term import Array
 
 _SHARP = 3.0  # the slope at a knee, over the mean slope up to a state somewhat before it
+_SOFTENED = 2.0  # the compliance of a mode at its knee, over an earlier one
 _DOUBTFUL = 0.3  # of a mode's amplitude; if the cells' errors could add up to as much, it may be theirs alone
 _LEAST_LOAD = 1e-9
 
@@ -64,7 +66,7 @@ class Knees(Snapshots):
         return self.knee
 
     def _is_the_cells_own(self, steepest: Snapshot, before: Snapshot) -> bool:
-        """Whether the error of the mesh may be all that there is of the `steepest` step's mode, in a state `before`."""
+        """Whether the `steepest` step's mode has gone soft, and the mesh's error may be all there is of it `before`."""
         marching, state, space = self.newton, before.level.state, self.newton.space
         surplus = Surplus(
             Newton(
@@ -73,10 +75,22 @@ class Knees(Snapshots):
             self.rims,
         )
         mode = (steepest.level.state.unknowns - steepest.before.state.unknowns) * marching.linear.is_moving
-        surplus.linearise(state, self.time_scale(before))
-        dual = surplus.of_response(surplus.response(mode))[0]
-        doubt = space.total(np.abs(surplus.energies(surplus.of_state, dual)).sum())
-        return bool(doubt > _DOUBTFUL * abs(space.dot(mode, state.unknowns)))
+        step = self.time_scale(before)
+
+        def response(at: Snapshot) -> Array:
+            surplus.linearise(at.level.state, step)
+            return surplus.response(mode)
+
+        earlier = response(before)
+        doubt = space.total(np.abs(surplus.energies(surplus.of_state, surplus.of_response(earlier)[0])).sum())
+        if doubt <= _DOUBTFUL * abs(space.dot(mode, state.unknowns)):
+            return False
+        # Two loads that cancel also leave nothing of a mode, and their path is steepest where one of them stops.
+        assert self.first is not None
+        *stiffer, softest = (
+            abs(space.dot(mode, each)) for each in (earlier, response(self.first), response(steepest))
+        )
+        return bool(softest > _SOFTENED * min(stiffer))
 
     def _at_steepest(self, before: TimeLevel) -> Stop:
         """A parabola through the last three steps locates it. An event that the level `before` is near names it."""

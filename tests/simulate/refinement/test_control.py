@@ -20,6 +20,7 @@ from dielast.simulate import (
     Table,
     solve,
 )
+from dielast.simulate.cases.files import named_mesh
 from dielast.simulate.differences import curve_differences
 from dielast.simulate.fe.refinement import control
 from dielast.simulate.run import solve_finer
@@ -145,6 +146,14 @@ def test_a_column_buckles_at_eulers_load(strips, tmp_path, voltage, accuracy):
     assert (result.status, result.reason) == ("unstable", "limit_load")
     accuracy("Euler's load from a script with no size", result.critical_voltage / euler - 1, 0.02)
     assert result.voltage[-1] == pytest.approx(result.critical_voltage, rel=0.05)
+
+
+def test_loads_that_cancel_are_no_bifurcation():
+    # The hub comes back through its place at rest, and moves fastest just before `voltage_b` stops rising.
+    cones = Mesh.from_config(named_mesh(Path(__file__).parents[3] / "examples/double_cone/setup.yaml"))
+    channels = {"hub_force": [[2.162, 0], [3.376, 9.54]], "voltage_b": [[3.434, 0], [5.16, 2.531]]}
+    loading = Sine(frequency=0.0376, cycles=1, voltage_amplitude=0.56, channels=channels)
+    assert solve(Case(material=VHB4910_3BRANCH, specimen=cones, loading=loading)).status == "ok"
 
 
 def test_a_column_that_is_truly_imperfect_bends_on(strips, tmp_path):
