@@ -121,7 +121,7 @@ def thick_sheet():
 def test_split_and_low_rank_factors_give_what_the_whole_ones_give(ranks, is_low_rank, thick_sheet, tmp_path):
     case, whole = thick_sheet
     keys = ["specimen=sheet", "specimen.prestretch=1", "specimen.cells=[10,10,5]", "solver.frames=0"]
-    keys += [f"loading.{key}={value}" for key, value in case.loading]
+    keys += [f"loading.{key}={value}" for key, value in case.loading.model_dump().items()]
     program = [sys.executable, "-c", COMPRESSING, "0" if is_low_rank else str(10**9)]
     run = subprocess.run(
         [BIN / "mpiexec", "-n", str(ranks), *program, "simulate", *keys, "dataset=split.zarr"],
