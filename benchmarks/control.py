@@ -9,7 +9,8 @@ from sweeps import print_table
 
 from dielast.simulate import ELASTIC, Adaptive, Case, Cone, Table, solve
 from dielast.surrogates import Surrogate, load_model
-from dielast.surrogates.control.run import ControlSettings, control
+from dielast.surrogates.control.run import control
+from dielast.surrogates.control.settings import ControlSettings
 from dielast.surrogates.control.target import Target
 
 SILICONE = ELASTIC.replace(branches={"b1": {"nu": 60, "tau": 0.004}}, density=1050)
@@ -47,9 +48,7 @@ def measured(model: Surrogate, numbers: tuple[float, ...]) -> tuple[float, list[
     end = deflection(case, np.array([0, 0.7, 1.0]), voltage)[1][-1]
     step = end - plain[0]
     period = np.diff(time[find_peaks(plain, prominence=0.01 * step)[0][:3]]).mean()
-    target = Target(
-        "deflection", "mm", np.array([0, DURATION]), np.full(2, end), np.ones(2), period, DURATION
-    )
+    target = Target("deflection", "mm", np.array([0, DURATION]), np.full(2, end), {}, period, DURATION)
     loading = control(model, case, target, ControlSettings()).best.loading
     time, shaped = deflection(case, loading.time, loading.voltage)
     misses = plain.max() - end, max(shaped.max() - end, 0.0), np.abs(shaped - end)[time >= period].max()

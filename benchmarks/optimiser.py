@@ -32,7 +32,7 @@ class Adam:
 
 def trained(dataset: str, settings: NetworkSettings) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        return train(dataset, folder, settings)._description.training
+        return train(dataset, folder, settings).description.training
 
 
 def main(dataset: str) -> None:

@@ -4,10 +4,11 @@ defaults:
   - _self_
 
 model: ???  # a model's folder, or a shipped one such as circular-node
-target: ???  # table with the time and the wanted curve, and the stretch if that is prescribed
+target: ???  # table with the time and the wanted curve, and any other loads
 table: {}  # options for reading it, as in docs/tables.md, such as table.units.time=ms
 out: out/control  # folder for voltage.csv, response.csv, control.png and metrics.json
 curve: null  # name of the curve and of its column; null is the first that the model and the table share
+voltages: null  # the channels to find, such as [voltage_b]; null is all voltages
 start: null  # time from which the target counts, s; null is its first row
 voltage_limit: null  # kV; null is the highest that the model has seen
 slew_limit: null  # fastest change of the voltage, which then starts from zero, kV/s; null is no limit

@@ -31,7 +31,8 @@ STRESS_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
 TAKEN_NAMES = (
     *CURVE_UNITS, *FIELD_UNITS, *ADDED_FIELD_UNITS, "kinetic_energy", "true_field", "film_voltage", "current",
     "case", "split", "status", "reason", "message", "points", "cells", "region", "electrode", "table",
-    "parameters", "state", "dt", "criticality", "criticality_upper",
+    "parameters", "state", "dt", "criticality", "criticality_upper", "next_state", "outside", "stable",
+    "duration", "frequency", "unloading", "self", "cls",
 )  # fmt: skip
 
 

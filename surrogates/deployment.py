@@ -16,8 +16,7 @@ from dielast.conf import VERSION
 from dielast.datasets.staging import check_writable, write_atomically
 from dielast.simulate.errors import InputError, MachineError
 from dielast.simulate.paths import local_path
-from dielast.surrogates import libraries
-from dielast.surrogates.data import arguments, inputs
+from dielast.surrogates import arguments, libraries
 from dielast.surrogates.model import Surrogate
 from dielast.surrogates.networks.range_watch import OUTSIDE
 
@@ -26,19 +25,17 @@ _AGREEMENT = 1e-4  # of a curve; the two differ by round-off
 
 
 class _Step(nn.Module):
-    def __init__(self, model: Surrogate, parameters: Tensor) -> None:
-        super().__init__()
-        self.model, self.fixed = model, parameters
+    """It takes the state, dt, and the loads with these `names`. The others are at rest."""
 
-    def forward(
-        self, state: Tensor, dt: Tensor, voltage: Tensor, stretch: Tensor | None = None
-    ) -> tuple[Tensor, ...]:
-        if stretch is None:
-            loads = nn.functional.pad(voltage[:, None], (1, 0), value=1.0)
-        else:
-            loads = torch.stack([stretch, voltage], dim=1)
-        state, curves = self.model._steppers[state.dtype].step(state, self.fixed, dt[:, None], loads)
-        return state, *self.model._stepped(state, curves).values()
+    def __init__(self, model: Surrogate, table: Tensor, names: list[str]) -> None:
+        super().__init__()
+        self.model, self.table, self.names = model, table, names
+
+    def forward(self, state: Tensor, dt: Tensor, loads: list[Tensor]) -> tuple[Tensor, ...]:
+        given = dict(zip(self.names, loads, strict=True))
+        columns = [given.get(each.name, torch.full_like(dt, each.rest)) for each in self.model.domain.loads]
+        state, outputs = self.model.advance(state, self.table, dt, torch.stack(columns, dim=1))
+        return state, *outputs.values()
 
 
 def deploy(
@@ -46,34 +43,31 @@ def deploy(
 ) -> dict[str, Any]:
     """Write `model.step` for these `parameters` to the ONNX file `out`. Returns the file's metadata.
 
-    Its inputs are `state` (case, n), which starts as zeros, and `dt` (s), `voltage` (kV) and, if that varied in
-    training, `stretch` (case,), in float32. Its outputs are `next_state`, and each curve and `outside` (case,).
-    All are NaN for a case whose input `model.step` would refuse.
+    Its inputs are `state` (case, n), which starts as zeros, `dt` (s) and each of `model.channels` (case,), in
+    float32. Its outputs are `next_state`, and each curve and `outside` (case,). All are NaN for a case whose input
+    `model.step` would refuse.
     """
     path = local_path(out, "out")
     if path.suffix.lower() != ".onnx" or path.is_dir():
         raise InputError(f"out={path}: a model is deployed to an .onnx file")
     check_writable(path, "out")
     libraries.require("onnx", "onnxruntime", "onnxscript", purpose="deploy needs")
-    domain = model._domain
-    numbers: Mapping[str, Any] = arguments.with_defaults(model._domain, parameters or {})
+    domain = model.domain
+    numbers: Mapping[str, Any] = arguments.with_defaults(model.domain, parameters or {})
     for key, value in numbers.items():
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise InputError(f"{key}={value!r}: should be a number")
-    state, ranges = model.start(numbers).float(), domain.history_ranges
+    state = model.start(numbers).float()
     # Two cases, of which one takes a single inner step and the other several.
-    loads = {
-        "dt": model._network.longest_step[0] * torch.tensor([0.001, 2.5]),
-        "voltage": domain.ranges_for(numbers)["voltage"][1] * torch.tensor([0.01, 0.3]),
-    }
-    loads |= (
-        {"stretch": torch.tensor([1, (1 + ranges["highest stretch"][1]) / 2])} if domain.is_pulled else {}
-    )
-    expected = model.step(state, **loads)[1]
-    feed = {"state": torch.zeros(2, state.shape[1]), **loads}
-    metadata = _metadata(model, numbers, list(loads), list(expected))
-    table = torch.from_numpy(domain.table([numbers]))
-    content = _exported(_Step(model, table), feed, list(expected), metadata)
+    dt, loads = model.network.longest_step[0] * torch.tensor([0.001, 2.5]), {}
+    for load in sorted(domain.applied, key=lambda each: not each.is_odd):
+        reach = max(domain.load_range(load), key=lambda end: abs(end - load.rest)) - load.rest
+        loads[load.name] = load.rest + reach * torch.tensor([0.01, 0.3])
+    expected = model.step(state, dt, **loads)[1]
+    feed = {"state": torch.zeros(2, state.shape[1]), "dt": dt, **loads}
+    metadata = _metadata(model, numbers, ["dt", *loads, *expected])
+    step = _Step(model, torch.from_numpy(domain.table([numbers])), list(loads))
+    content = _exported(step, feed, list(expected), metadata)
     _check(content, feed, expected, model)
     write_atomically(path, content)
     return metadata
@@ -85,14 +79,15 @@ def _exported(
     import onnx
     from onnxscript.ir.passes.common import ClearMetadataAndDocStringPass
 
+    (state, dt, *loads), cases = feed.values(), {0: "case"}
     torch.compiler.reset()  # or the numbers in which two models differ would be traced as unknowns
     with _quietly():
         program = torch.onnx.export(
             step.eval(),
-            tuple(feed.values()),
+            (state, dt, loads),
             input_names=list(feed),
             output_names=["next_state", *curves],
-            dynamic_shapes=[{0: "case"}] * len(feed),
+            dynamic_shapes=(cases, cases, [cases] * len(loads)),
             opset_version=_OPSET,
             verbose=False,
         )
@@ -115,7 +110,7 @@ def _check(
 
     session = onnxruntime.InferenceSession(content, providers=["CPUExecutionProvider"])
     _, *curves = session.run(None, {name: values.numpy() for name, values in feed.items()})
-    scales = {name: output.scale for name, output in model._domain.outputs.items()}
+    scales = {name: output.scale for name, output in model.domain.outputs.items()}
     for found, (name, values) in zip(curves, expected.items(), strict=True):
         if not np.allclose(
             found, values.numpy(), _AGREEMENT, _AGREEMENT * scales.get(name, 1), equal_nan=True
@@ -126,18 +121,17 @@ def _check(
             )
 
 
-def _metadata(
-    model: Surrogate, numbers: Mapping[str, Any], loads: list[str], curves: list[str]
-) -> dict[str, Any]:
-    domain = model._domain
-    units = {"dt": "s", "voltage": "kV"} | {name: output.unit for name, output in domain.outputs.items()}
+def _metadata(model: Surrogate, numbers: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
+    domain = model.domain
+    units = {"dt": "s"} | {name: each.unit for name, each in model.channels.items()}
+    units |= {name: each.unit for name, each in domain.outputs.items()}
     ranges = domain.ranges_for(numbers)
     return {
-        "state_size": model._steppers[torch.float32].size,
-        "units": {name: units.get(name, "1") for name in (*loads, *curves)},
+        "state_size": model.steppers[torch.float32].size,
+        "units": {name: units.get(name, "1") for name in names},
         "outside": OUTSIDE,
         "parameters": dict(numbers),
-        "trained_ranges": {key: ranges[key] for key in (*numbers, *inputs.HISTORY_UNITS) if key in ranges},
+        "trained_ranges": {key: ranges[key] for key in (*numbers, *domain.measures) if key in ranges},
     }
 
 

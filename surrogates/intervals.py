@@ -8,7 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from dielast.surrogates.data.domain import Output
+from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.norms import time_weights
 
 LEVEL = 0.9
@@ -20,15 +20,16 @@ _POWERS = np.linspace(0, 2, 21)
 type Series = Sequence[NDArray[np.float64]]  # (time,) for each case
 
 
-def spread(values: Tensor, output: Output) -> Tensor:
-    """The scale of the error of predicted `values` (…, time), which is taken to be their peak so far."""
+def spread(values: Tensor, domain: Domain, name: str) -> Tensor:
+    """The scale of the error of an output's predicted `values` (…, time), which is taken to be their peak so far."""
+    output = domain.outputs[name]
     if output.unpowered is not None:
         return torch.cummax((values - values[..., :1]).abs(), dim=-1).values + 0.1 * (
             output.effect or output.scale
         )
     peak = torch.cummax((values - output.rest).abs(), dim=-1).values
-    # An odd output and its error vanish together. Others pass through zero with an error that does not.
-    return peak if output.is_odd else peak + output.scale
+    # Under one odd load, an odd output and its error vanish together. Others pass through zero with an error.
+    return peak if output.is_odd and len(domain.odd_loads) == 1 else peak + output.scale
 
 
 def nearness(criticality: NDArray[np.float64]) -> NDArray[np.float64]:

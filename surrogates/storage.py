@@ -18,11 +18,11 @@ from dielast.simulate.errors import InputError
 from dielast.simulate.paths import local_path
 from dielast.simulate.settings import Settings, added
 from dielast.surrogates.data.domain import Domain
-from dielast.surrogates.data.recovery import with_scaled_ranges
-from dielast.surrogates.networks import NETWORKS, settings_of
+from dielast.surrogates.data.measures import SCALED
+from dielast.surrogates.networks import settings_of
 from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings
 
-FORMAT = 3  # each only adds keys with defaults to the one before
+FORMAT = 4
 DESCRIPTION, WEIGHTS, LOG = "model.json", "weights.safetensors", "log.csv"
 SHIPPED = (
     "vhb4910-node",
@@ -66,7 +66,7 @@ class Description(Settings):
 
 
 def build(settings: NetworkSettings, domain: Domain) -> CurveNetwork:
-    return NETWORKS[settings.kind].build(domain, settings)
+    return settings.network_for(domain)[0](domain, settings)
 
 
 def serialise(tensors: Mapping[str, Tensor], metadata: dict[str, str] | None = None) -> bytes:
@@ -125,11 +125,32 @@ def load(model: str | Path, key: str = "model") -> tuple[Description, CurveNetwo
     if checksum != _checksum(values, weights):
         raise DamagedData(f"model {folder}: its files are cut or altered")
     settings = settings_of(values.get("settings", {}), f"{DESCRIPTION}.settings")
+    if version < 4:
+        values["domain"] = _with_channels(values["domain"])
     description = Description.parse(values | {"settings": settings}, DESCRIPTION)
-    domain = with_scaled_ranges(description.domain, description.data.design, description.data.train)
-    description, network = description.replace(domain=domain), build(description.settings, domain)
+    network = build(settings, description.domain)
     try:
         network.load_state_dict(safetensors.torch.load(weights))
     except (SafetensorError, RuntimeError):
         raise DamagedData(f"model {folder}: its weights do not fit its description") from None
     return description, network.requires_grad_(False).eval()
+
+
+def _with_channels(domain: Mapping[str, Any]) -> dict[str, Any]:
+    """A domain of the formats 1 to 3, whose loads are the stretch and the voltage, as one of format 4."""
+    stored, outputs = domain["history_ranges"], domain["outputs"]
+    peak = stored["voltage"][1]
+    ranges = dict.fromkeys(("lowest voltage", "highest voltage"), (-peak, peak))
+    if domain.get("field_length") is not None:  # the scale leaves the highest voltage as it is
+        ranges |= {SCALED + name: stored[name] for name in ("voltage", "voltage rate")}
+    moving = {
+        name: each
+        for name, each in outputs.items()
+        if each["scale"] and each["unit"] not in ("nC", "kV", "nA")
+    }
+    sizes = {
+        name: (each["unit"] == "mm", each.get("effect") or each["scale"]) for name, each in moving.items()
+    }
+    first = next(iter(outputs))
+    lead = first if first in moving else max(sizes, key=sizes.__getitem__, default="charge")
+    return {**domain, "history_ranges": ranges | stored, "lead": lead}

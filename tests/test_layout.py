@@ -23,8 +23,8 @@ LAYERS = {
     "simulate.fe": "kernels | discretisation | terms | problems linear | equilibrium | stepping"
     " | notes paper watches | run | refinement",
     "datasets": "errors progress staging volumes | storage | reading clusters | sweeps exports merging",
-    "surrogates": "libraries data | networks intervals | cautions storage | model"
-    " | boundary deployment training evaluation control",
+    "surrogates": "libraries data | arguments intervals networks protocol | cautions solver storage"
+    " | predictions | model | near_limit deployment training evaluation control",
 }
 ONLY_IN = {"torch": "surrogates", "dolfinx": "simulate.fe", "petsc4py": "simulate.fe", "hydra": "cli"}
 EXTRAS = PROJECT["project"]["optional-dependencies"]

@@ -1,4 +1,5 @@
 kind: node  # a Neural ODE: force, charge and other curves
+equation: null  # resonant, cascade or relaxing; null is the first of those that suits the cases
 latent: 12  # size of the state
 width: 96  # of the hidden layers
 depth: 3  # hidden layers that read the curves from the state

@@ -86,6 +86,12 @@ class Variable:
             return self.lowest * exp(share * log(self.highest / self.lowest))
         return self.lowest + share * (self.highest - self.lowest)
 
+    def share_of(self, value: float) -> float:
+        """The inverse of `at`."""
+        if self.is_logarithmic:
+            return log(value / self.lowest) / log(self.highest / self.lowest)
+        return (value - self.lowest) / (self.highest - self.lowest)
+
 
 def variable(key: str, kind: str | None = None) -> Variable | None:
     """What `key` declares, or None if it is no real number. `kind` is that of its specimen, loading or condition."""

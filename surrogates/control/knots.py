@@ -21,7 +21,7 @@ def knots_for(target: Target, quickest: float, straight: float) -> Array:
     """
     target = target.at(np.union1d(target.time, [target.start]))
     time = target.time
-    loads = np.stack([each / (np.ptp(each) or 1.0) for each in (target.values, target.stretch)])
+    loads = np.stack([each / (np.ptp(each) or 1.0) for each in (target.values, *target.loads.values())])
     corners = sorted({0, *np.flatnonzero(target.counts)[[0, -1]].tolist(), len(time) - 1})
     while len(corners) < _MOST_CORNERS:
         bends = np.abs([each - np.interp(time, time[corners], each[corners]) for each in loads]).max(axis=0)

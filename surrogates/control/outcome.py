@@ -7,30 +7,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.cases.history import History
-from dielast.simulate.result import Result
 from dielast.surrogates.control.knots import MOST_KNOTS
 from dielast.surrogates.control.search import VoltageSearch
 from dielast.surrogates.control.target import Target
+from dielast.surrogates.protocol import Prediction
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """The `voltages` (knot,) in kV that a `search` found, and what comes of them on the rows of `target`."""
+    """The `voltages` (voltage, knot) in kV that a `search` found, and what comes of them on the rows of `target`."""
 
     search: VoltageSearch
     voltages: NDArray[np.float64]
     target: Target
     loading: History
     predicted: NDArray[np.float64]
-    result: Result
+    result: Prediction  # of finite elements
 
     @property
     def solved(self) -> NDArray[np.float64]:
         """The curve (row,) of finite elements, which is NaN from where they stopped."""
-        values, rows = np.full(len(self.target.time), np.nan), len(self.result.time)
-        rows = rows if self.result.status == "ok" else max(rows - 1, 0)  # without the critical point
-        values[:rows] = self.result.curves.get(self.target.name, values)[:rows]
-        return values
+        return self.result.curves[self.target.name]
 
     @property
     def bias(self) -> NDArray[np.float64]:
@@ -94,23 +91,24 @@ class Outcome:
         return "\n".join(self._sentences())
 
     def _sentences(self) -> Iterator[str]:
-        best, first, voltage = self.best, self.attempts[0], self.best.loading.voltage
+        best, first = self.best, self.attempts[0]
         yield (
             f"Finite elements follow the {best.target.name} within {best.error:.2%} of its change of "
-            f"{self._with_unit(self.scale)}, with up to {voltage.max():.4g} kV."
+            f"{self._with_unit(self.scale)}, with up to {best.voltages.max():.4g} kV."
         )
         if best is not first and np.isfinite(first.error):
             yield f"The surrogate's first answer, before any correction, was within {first.error:.2%}."
         if not self.is_met:
             yield self._advice()
             yield self._reach()
-        if voltage[0]:
-            yield f"The voltage starts at {voltage[0]:.3g} kV, since the target does not start at rest."
-        if voltage[-1] > 1e-3 * voltage.max():
-            yield (
-                f"The voltage ends at {voltage[-1]:.3g} kV, and holding it longer is not checked: "
-                "return_time=… brings it back to zero."
-            )
+        for name, voltage in zip(best.target.voltages, best.voltages, strict=True):
+            if voltage[0]:
+                yield f"The {name} starts at {voltage[0]:.3g} kV, since the target does not start at rest."
+            if voltage[-1] > 1e-3 * best.voltages.max():
+                yield (
+                    f"The {name} ends at {voltage[-1]:.3g} kV, and holding it longer is not checked: "
+                    "return_time=… brings it back to zero."
+                )
         yield from (f"Beyond the training set: {each}." for each in self.outside.values())
 
     def _advice(self) -> str:
@@ -119,7 +117,7 @@ class Outcome:
             return f"The target is out of reach at a {tolerance}: it needs {', and '.join(self.obstacles)}."
         if not self.has_stalled:
             advice = "raise corrections"
-        elif len(self.best.voltages) == MOST_KNOTS:
+        elif len(self.best.search.knots) == MOST_KNOTS:
             advice = f"the target has more detail than {MOST_KNOTS} knots can follow, so smooth or shorten it"
         else:
             advice = "further corrections do not help, so smooth the target or raise tolerance"

@@ -27,11 +27,14 @@ def _write(folder: Path, outcome: Outcome) -> None:
         "surrogate": best.predicted,
         "finite_elements": solved,
     }
-    for name, columns in (("voltage.csv", vars(best.loading)), ("response.csv", responses)):
+    for name, columns in (("voltage.csv", best.loading.columns), ("response.csv", responses)):
         write_csv(folder / name, list(columns), [columns])
 
     figure, (row,) = new_figure(1, 3, width=11)
-    row[0].plot(target.time, best.loading.voltage)
+    for name in target.voltages:
+        row[0].plot(target.time, best.loading.loads[name], label=name)
+    if len(target.voltages) > 1:
+        row[0].legend(fontsize="small")
     row[1].plot(target.time, wanted, color="0.75", linewidth=4, label="target")
     row[1].plot(target.time, best.predicted, "C1--", label="surrogate")
     row[1].plot(target.time, solved, "C0", label="finite elements")
@@ -50,7 +53,7 @@ def _write(folder: Path, outcome: Outcome) -> None:
         "change": outcome.scale,
         "error": best.error if np.isfinite(best.error) else None,
         "errors": [attempt.error if np.isfinite(attempt.error) else None for attempt in outcome.attempts],
-        "peak_voltage": best.loading.voltage.max(),
+        "peak_voltage": best.voltages.max(),
         "worst": best.worst_row if np.isfinite(best.error) else None,
         "obstacles": outcome.obstacles,
     }

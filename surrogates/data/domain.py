@@ -1,29 +1,19 @@
 """All that a network knows of its training set besides its weights: inputs, outputs, scales and symmetries."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dielast.datasets.storage.record import Record
-from dielast.datasets.sweeps.sampling import rounded
-from dielast.simulate.cases.case import ELECTRIC_UNITS
 from dielast.simulate.cases.history import History
 from dielast.simulate.cases.specimens import SPECIMENS, Specimen
-from dielast.simulate.constitutive.material import Material
+from dielast.simulate.cases.variables import Variable, unit_of
+from dielast.simulate.channels import COMMON_LOADS, Channel
 from dielast.simulate.settings import Settings, added
-from dielast.surrogates.data import inputs
-from dielast.surrogates.data.examples import Example, output_names
-from dielast.surrogates.data.inputs import PRESTRETCH
-from dielast.surrogates.data.norms import is_round_off
-from dielast.surrogates.data.regimes import AnyLoads, Regime, VoltageAlone, field_length_of
-from dielast.surrogates.data.resonance import natural_frequencies
-
-_LEAST_UNSTABLE = 8  # training cases; fewer do not show where stability ends
-_SETTLING = 1e4  # relaxation times; in longer histories polarisation keeps up with the voltage
-RATIOS = ("stretch", "actuation")  # the curves that are 1 at rest
+from dielast.surrogates.data import measures
+from dielast.surrogates.data.measures import SCALED, Measure, Ranges
+from dielast.surrogates.data.regimes import Regime, Settled, Unsettled
 
 
 class Output(Settings):
@@ -32,100 +22,52 @@ class Output(Settings):
     unit: str
     scale: float
     rest: float
-    is_odd: bool  # in the voltage
-    effect: float = added(0.0)  # the scale of the change that the voltage causes, or zero if that is unknown
-    unpowered: float | None = added(
-        None
-    )  # in a voltage-driven domain, the scale of the curve without a voltage
+    is_odd: bool  # in all odd loads at once
+    effect: float = added(0.0)  # the scale of its part in `Regime.effects`, or zero if that is unknown
+    unpowered: float | None = added(None)  # in a settled regime, the scale of the curve with no load
 
 
 class Domain(Settings):
-    """The inputs and outputs of a network, with their ranges and scales. It is fitted on the training split alone."""
+    """The inputs and outputs of a network, with their ranges and scales. `fitting.domain_of` finds them."""
 
     labels: dict[str, str]
-    ranges: dict[str, tuple[float, float]]  # of every number of the material and the specimen
-    history_ranges: dict[str, tuple[float, float]]
+    ranges: Ranges  # of every number of the material and the specimen
+    history_ranges: Ranges  # of the `measures`
     parameters: tuple[str, ...]  # the numbers that the network takes, in order
     defaults: dict[str, float]  # for those that a caller leaves out: from the design's base case, if any
+    loads: tuple[Channel, ...] = added(COMMON_LOADS)  # the even ones come first
     outputs: dict[str, Output]
-    is_symmetric: bool  # reversing the voltage reverses the whole field
-    rests_at_zero: bool  # with no pre-stretch, stretch or voltage, nothing happens
-    has_clock: bool  # some load follows a history of its own
-    is_lagging: (
-        bool  # the charge lags, behind a resistor or in histories that are short enough for polarisation to
-    )
+    lead: str  # the output that tells the most
+    is_symmetric: bool  # reversing all odd loads reverses the whole field
+    rests_at_zero: bool  # with no pre-stretch and no load, nothing happens
+    has_clock: bool  # some condition follows a history of its own
+    is_lagging: bool  # the charge lags, behind a resistor or in histories as short as polarisation takes
     knows_stability: bool = added(False)
-    # Where only the voltage changes anything: the `HasFieldLength.field_length` to which every voltage is scaled.
+    # In a settled regime, the `HasFieldLength.field_length` to which every odd load is scaled.
     field_length: float | None = added(None)
-    resonance: tuple[float, float] | None = added(
-        None
-    )  # the range of the natural frequencies, Hz, if it rings
-    inherited: dict[str, tuple[float, float]] = added(
-        {}
-    )  # the `frame` of the model that training started from
-
-    @classmethod
-    def fit(cls, examples: Sequence[Example]) -> "Domain":
-        first = examples[0]
-        columns = {key: [example.parameters[key] for example in examples] for key in sorted(first.parameters)}
-        ranges = {key: (min(values), max(values)) for key, values in columns.items()}
-        history_ranges = inputs.history_ranges([example.history for example in examples])
-        labels = inputs.split_config(first.record.config)[1]
-        specimen = SPECIMENS[labels["specimen.kind"]]
-        symmetries = [specimen.symmetries(example.record.config["specimen"]) for example in examples]
-        is_symmetric, rests_at_zero, is_autonomous, _ = map(all, zip(*symmetries, strict=True))
-        material = first.record.config["material"]
-        relaxation_time = -material["zeta"] / material["eps_neq"] if material["eps_neq"] else 0.0
-        is_driven = (
-            all(example.is_voltage_driven for example in examples) and history_ranges["voltage"][1] > 0
-        )
-        domain = cls(
-            labels=labels,
-            ranges=ranges,
-            history_ranges=history_ranges,
-            parameters=tuple(key for key, (low, high) in ranges.items() if low < high or key == PRESTRETCH),
-            defaults=_design_base([example.record for example in examples], ranges),
-            outputs=_outputs(examples, is_symmetric, is_driven),
-            is_symmetric=is_symmetric,
-            rests_at_zero=rests_at_zero,
-            has_clock=not is_autonomous,
-            is_lagging=history_ranges["duration"][1] < _SETTLING * relaxation_time
-            or any(key.endswith(("resistance", "leakage")) for key in ranges),
-            knows_stability=sum(example.is_unstable for example in examples) >= _LEAST_UNSTABLE,
-            field_length=_field_length(specimen, examples) if is_driven else None,
-        )
-        return domain.replace(resonance=natural_frequencies(examples, domain.lead)).with_scaled_voltages(
-            examples
-        )
-
-    def with_scaled_voltages(self, examples: Sequence[Example]) -> "Domain":
-        """With the ranges of the voltage of `examples` as the network sees it, if it scales that."""
-        if not self.regime.scaled_measures:
-            return self
-        factors = [self.voltage_factor(example.parameters) for example in examples]
-        scaled = inputs.scaled_ranges([example.history for example in examples], factors)
-        return self.replace(history_ranges=self.history_ranges | scaled)
+    resonance: tuple[float, float] | None = added(None)  # the range of its natural frequencies, Hz
+    inherited: Ranges = added({})  # the `frame` of the model that training started from
 
     @property
     def regime(self) -> Regime:
-        return AnyLoads() if self.field_length is None else VoltageAlone(self.specimen, self.field_length)
-
-    @property
-    def lead(self) -> str:
-        """The curve that tells the most: the first one, or else the displacement that moves most."""
-        outputs = self.outputs
-        even = [
-            name for name, output in outputs.items() if output.scale and output.unit not in ELECTRIC_UNITS
-        ]
-        if not even or even[0] == next(iter(outputs)):
-            return next(iter(even), "charge")
-        return max(
-            even, key=lambda name: (outputs[name].unit == "mm", outputs[name].effect or outputs[name].scale)
-        )
+        return Unsettled() if self.field_length is None else Settled(self.specimen, self.field_length)
 
     @property
     def specimen(self) -> type[Specimen]:
         return SPECIMENS[self.labels["specimen.kind"]]
+
+    @property
+    def measures(self) -> dict[str, Measure]:
+        return measures.measures_of(self.loads)
+
+    @property
+    def odd_loads(self) -> tuple[Channel, ...]:
+        return tuple(each for each in self.loads if each.is_odd)
+
+    @property
+    def applied(self) -> tuple[Channel, ...]:
+        """The loads that left their rest in training."""
+        return tuple(each for each in self.loads if _extent(each, self.history_ranges))
 
     @property
     def fixed(self) -> dict[str, float]:
@@ -133,19 +75,9 @@ class Domain(Settings):
         return {key: low for key, (low, high) in self.ranges.items() if low == high}
 
     @property
-    def frame(self) -> dict[str, tuple[float, float]]:
+    def frame(self) -> Ranges:
         """The ranges by which the network scales its inputs. Its weights have a meaning only with these."""
         return self.inherited or self.ranges | self.history_ranges
-
-    @property
-    def highest_voltage(self) -> float:
-        """The highest that it was trained on, in kV as the network sees it; 1 if there was none."""
-        return self.history_ranges[self.regime.scaled_measures.get("voltage", "voltage")][1] or 1.0
-
-    @property
-    def is_pulled(self) -> bool:
-        """Whether the stretch was ever other than 1."""
-        return (self.history_ranges["lowest stretch"][0], self.history_ranges["highest stretch"][1]) != (1, 1)
 
     @property
     def duration(self) -> float:
@@ -153,117 +85,96 @@ class Domain(Settings):
         return self.frame["duration"][1]
 
     @property
-    def load_scales(self) -> tuple[float, float]:
-        """The largest extension, and the largest voltage in kV; 1 where there was none."""
-        ranges = self.frame
-        extension = max(abs(ranges["lowest stretch"][0] - 1), abs(ranges["highest stretch"][1] - 1))
-        return extension or 1.0, ranges["voltage"][1] or 1.0
+    def load_scales(self) -> list[float]:
+        """Each load's largest departure from rest in its `frame`, or 1 if there was none."""
+        frame = self.frame
+        return [_extent(each, frame) or 1.0 for each in self.loads]
+
+    def load_range(self, load: Channel) -> tuple[float, float]:
+        """The lowest and the highest value that it had in training."""
+        return self.history_ranges[measures.lowest(load)][0], self.history_ranges[measures.highest(load)][1]
+
+    def seen_range(self, name: str) -> tuple[float, float]:
+        """That of a measure as the network sees it, whatever the size of a specimen."""
+        return self.history_ranges[SCALED * self._is_scaled(name) + name]
+
+    def _is_scaled(self, name: str) -> bool:
+        return self.field_length is not None and name in self.measures and self.measures[name].is_scaled
+
+    @property
+    def variables(self) -> list[Variable]:
+        """The `parameters` within its `frame`. A network sees the logarithm of each one that was positive."""
+        frame = self.frame
+        return [Variable(key, unit_of(key) or "1", *frame[key], frame[key][0] > 0) for key in self.parameters]
 
     def table(self, parameters: Sequence[Mapping[str, float]]) -> NDArray[np.float32]:
         """The numbers (case, parameter) that the network takes."""
         rows = [[each[key] for key in self.parameters] for each in parameters]
         return np.array(rows, np.float32).reshape(len(parameters), len(self.parameters))
 
-    def voltage_factor(self, parameters: Mapping[str, Any]) -> Any:
-        """The factor by which the network scales the voltage, for numbers or for arrays of them."""
-        return self.regime.voltage_factor(
+    def field_factor(self, parameters: Mapping[str, Any]) -> Any:
+        """The factor by which the network scales the odd loads, for numbers or for arrays of them."""
+        return self.regime.field_factor(
             lambda key: parameters[key] if key in self.parameters else self.ranges[key][0]
         )
 
-    def ranges_for(self, parameters: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
-        """The trained ranges of all inputs, with the voltages in kV as they are for this specimen."""
-        ranges, factor = self.ranges | self.history_ranges, self.voltage_factor(parameters)
-        scaled = {name: ranges[key] for name, key in self.regime.scaled_measures.items()}
-        return ranges | {name: (low / factor, high / factor) for name, (low, high) in scaled.items()}
+    def ranges_for(self, parameters: Mapping[str, Any]) -> Ranges:
+        """The trained ranges of all inputs, with those of the odd loads as they are for this specimen."""
+        ranges, factor = dict(self.ranges), self.field_factor(parameters)
+        for name in filter(self.history_ranges.__contains__, self.measures):
+            low, high = self.seen_range(name)
+            ranges[name] = (low / factor, high / factor) if self._is_scaled(name) else (low, high)
+        return ranges
 
-    def outside(self, parameters: Mapping[str, float], history: History) -> dict[str, str]:
-        """A sentence for each input that lies beyond the training set."""
-        return self.all_outside([parameters], [history])[0]
-
-    def all_outside(
+    def outside(
         self, parameters: Sequence[Mapping[str, float]], histories: Sequence[History] = ()
     ) -> list[dict[str, str]]:
-        """As `outside`, for many cases with the same keys. Without `histories`, only their numbers are checked."""
+        """For each case, a sentence on each input beyond the training set. Without `histories`, on its numbers."""
         found: list[dict[str, str]] = [{} for _ in parameters]
         if not parameters:
             return found
-        ranges, scaled = self.ranges | self.history_ranges, self.regime.scaled_measures
-        values = {key: np.array([each[key] for each in parameters]) for key in parameters[0]}
-        factors, is_excused = self.voltage_factor(values) * np.ones(len(parameters)), {}
-        if histories:
-            values |= inputs.measure(histories)
-            is_excused = self._excused(values)
-        for name in filter(ranges.__contains__, values):
-            seen = values[name] * factors if name in scaled else values[name]
-            is_beyond = inputs.beyond(name, seen, ranges[scaled.get(name, name)])
-            for case in np.flatnonzero(is_beyond & ~is_excused.get(name, np.False_)).tolist():
-                limits = self.ranges_for(parameters[case])[name] if name in scaled else ranges[name]
-                note = ", as scaled to this specimen" * bool(name in scaled and factors[case] != 1)
-                found[case][name] = inputs.describe(name, values[name][case], limits) + note
+        numbers = {key: np.array([each[key] for each in parameters]) for key in parameters[0]}
+        for key in filter(self.ranges.__contains__, numbers):
+            for case in np.flatnonzero(measures.beyond(numbers[key], self.ranges[key])).tolist():
+                found[case][key] = measures.describe(key, numbers[key][case], "", self.ranges[key])
+        if not histories:
+            return found
+        values, factors = measures.measured(histories, self.measures), self.field_factor(numbers)
+        is_excused, factors = self._excused(values), factors * np.ones(len(parameters))
+        for name, measure in self.measures.items():
+            if name not in self.history_ranges:
+                continue
+            scale = factors if self._is_scaled(name) else np.ones_like(factors)
+            low, high = self.seen_range(name)
+            is_beyond = measures.beyond(scale * values[name], (low, high), measure.is_linear)
+            for case in np.flatnonzero(is_beyond & ~is_excused[name]).tolist():
+                limits, note = (low / scale[case], high / scale[case]), ", as scaled to this specimen"
+                sentence = measures.describe(name, values[name][case], measure.unit, limits)
+                found[case][name] = sentence + note * bool(scale[case] != 1)
         return found
 
-    def _excused(self, measures: Mapping[str, NDArray[np.float64]]) -> dict[str, Any]:
-        """For some measures, the cases in which they say nothing new."""
-        ranges = self.history_ranges
-        # Every history starts at a stretch of 1.
-        is_held = (measures["highest stretch"] == 1) & (measures["lowest stretch"] == 1)
-        is_held &= ranges["lowest stretch"][0] <= 1 <= ranges["highest stretch"][1]
-        return {
-            **dict.fromkeys(("highest stretch", "lowest stretch", "stretch rate"), is_held),
-            **dict.fromkeys(inputs.SIGNED_VOLTAGE, np.bool_(self.is_symmetric)),
-            "first voltage": np.bool_(ranges.get("first voltage", (0, 0))[1] == ranges["voltage"][1]),
-            "voltage rate": (measures["voltage rate"] == 0) & (measures["first voltage"] > 0),
-        }
+    def _excused(self, values: Mapping[str, NDArray[np.float64]]) -> dict[str, NDArray[np.bool_]]:
+        """For each measure, the cases (case,) in which it says nothing new."""
+        excused = {name: np.zeros(len(each), bool) for name, each in values.items()}
+        for load in self.loads:
+            low, high = self.load_range(load)
+            extremes = measures.lowest(load), measures.highest(load)
+            # A load may stay at the rest from which the trained ones began.
+            is_idle = np.all([values[name] == load.rest for name in extremes], axis=0) & (
+                low <= load.rest <= high
+            )
+            for name in (name for name, measure in self.measures.items() if measure.loads == (load,)):
+                excused[name] |= is_idle | (name in extremes and load.is_odd and self.is_symmetric)
+            if not load.rest:
+                excused[measures.first(load)] |= self.starts_anywhere(load)
+                excused[measures.rate(load)] |= (values[measures.rate(load)] == 0) & (values[load.name] > 0)
+        return excused
+
+    def starts_anywhere(self, load: Channel) -> bool:
+        """Whether some trained history began under the largest value of this load, which rests at zero."""
+        return self.history_ranges.get(measures.first(load), (0, 0))[1] == self.history_ranges[load.name][1]
 
 
-def _field_length(specimen: type[Specimen], examples: Sequence[Example]) -> float:
-    """The length for which the scaled voltages reach as high as the true ones."""
-    peaks = np.array([np.abs(example.history.voltage).max() for example in examples])
-    lengths = field_length_of(specimen, lambda key: np.array([e.parameters[key] for e in examples]))
-    return float(peaks.max() / (peaks / lengths).max())
-
-
-def _scale(curves: Iterable[NDArray[np.float64]]) -> float:
-    """Their root mean square, which is zero if there are none."""
-    return float(np.sqrt(np.mean([np.mean(curve**2) for curve in curves] or 0.0)))
-
-
-def _outputs(examples: Sequence[Example], is_symmetric: bool, is_driven: bool) -> dict[str, Output]:
-    """A curve that is only round-off, such as a reaction that symmetry cancels, gets the scale zero."""
-    units, outputs = examples[0].result.units, {}
-    rests = {name: float(name in RATIOS) for name in output_names(examples[0].record)}
-    scales = {name: _scale(e.result.curves[name] - rest for e in examples) for name, rest in rests.items()}
-    largest = {units[name]: scales[name] for name in sorted(scales, key=scales.__getitem__)}
-    for name, rest in rests.items():
-        scale = 0.0 if is_round_off(scales[name], largest[units[name]]) else scales[name]
-        is_odd = is_symmetric and units[name] in ELECTRIC_UNITS
-        effect = _scale(e.effects[name] for e in examples if name in e.effects) if scale else 0.0
-        unpowered = None
-        if is_driven and not is_odd:
-            known = [e.unpowered[name] - rest for e in examples if name in e.unpowered]
-            effect, unpowered = (effect, min(scale, _scale(known))) if known else (scale, scale)
-        outputs[name] = Output(
-            unit=units[name], scale=scale, rest=rest, is_odd=is_odd, effect=effect, unpowered=unpowered
-        )
-    return outputs
-
-
-def main_design(records: Sequence[Record]) -> Mapping[str, Any] | None:
-    """The settings of the design that drew most of `records`, if any did."""
-    counts = Counter(repr(record.design) for record in records if record.design)
-    return next(
-        (r.design for r in records if r.design and counts[repr(r.design)] == max(counts.values())), None
-    )
-
-
-def _design_base(records: Sequence[Record], ranges: Mapping[str, tuple[float, float]]) -> dict[str, float]:
-    """The numbers of the design's base case. One that the design draws from elsewhere is the middle of its range."""
-    if (design := main_design(records)) is None:
-        return {}
-    base = design["base"]
-    kappa = Material.parse(base["material"]).bulk_modulus
-    numbers = inputs.split_config({**base, "material": {**base["material"], "kappa": kappa}})[0]
-    for key, limits in {PRESTRETCH: design.get("prestretch"), **design.get("ranges", {})}.items():
-        if limits and key in ranges and not limits[0] <= numbers.get(key, np.nan) <= limits[1]:
-            numbers[key] = rounded(sum(limits) / 2)
-    return numbers
+def _extent(load: Channel, ranges: Ranges) -> float:
+    ends = ranges[measures.lowest(load)][0], ranges[measures.highest(load)][1]
+    return max(abs(end - load.rest) for end in ends)

@@ -1,4 +1,4 @@
-"""Batches of load histories, and the steps on which both networks follow them."""
+"""Batches of load histories, and the steps on which the networks follow them."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -11,7 +11,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from dielast.simulate.cases.history import History
-from dielast.surrogates.data.looking import largest
+from dielast.simulate.channels import Channel
+from dielast.simulate.errors import InputError
+from dielast.surrogates.data.plain_values import largest
 
 MAX_STEPS = 1_000_000
 _GROWTH = 0.7  # the logarithm of the factor by which graded steps grow
@@ -21,16 +23,16 @@ class Loads(NamedTuple):
     """Histories that are linear between rows. A shorter one repeats its last row, which takes no time."""
 
     time: Tensor  # (case, row), s, float64
-    values: Tensor  # (case, row, 2): stretch, and voltage in kV
+    values: Tensor  # (case, row, load), in the order of `Domain.loads` and in their units
 
     @classmethod
-    def of(cls, histories: Sequence[History]) -> "Loads":
-        values = padded([np.column_stack([history.stretch, history.voltage]) for history in histories])
+    def of(cls, histories: Sequence[History], channels: Sequence[Channel]) -> "Loads":
+        values = padded([np.column_stack([each.loads[c.name] for c in channels]) for each in histories])
         return cls(padded([history.time for history in histories]), values.float())
 
-    def with_voltage_times(self, factor: Tensor | float) -> "Loads":
-        """The same histories with each voltage multiplied by `factor`, which broadcasts to (case, row)."""
-        return Loads(self.time, torch.stack([self.values[..., 0], self.values[..., 1] * factor], dim=2))
+    def times(self, factors: Tensor) -> "Loads":
+        """The same histories multiplied by `factors`, which broadcast to (case, row, load)."""
+        return Loads(self.time, self.values * factors)
 
     def at(self, row: Tensor, share: Tensor) -> "Loads":
         """The loads at a `share` (case, n) of the way from each `row` (case, n) to the next."""
@@ -53,7 +55,7 @@ def padded(arrays: Sequence[ArrayLike]) -> Tensor:
 
 def breakpoints_only(history: History, tolerance: float = 1e-13) -> History:
     """The same history without the rows that lie on a straight line, within this share of each load's peak."""
-    time, loads = history.time, np.stack([history.stretch, history.voltage])
+    time, loads = history.time, np.stack([*history.loads.values()])
     limits, spans = tolerance * np.abs(loads).max(axis=1, keepdims=True), np.diff(time)
     is_jump = (spans[:-1] == 0) | (spans[1:] == 0)
     share = spans[:-1] / np.where(is_jump, 1.0, time[2:] - time[:-2])
@@ -61,12 +63,22 @@ def breakpoints_only(history: History, tolerance: float = 1e-13) -> History:
     keep: NDArray[np.bool_] = np.r_[True, is_jump | (bend > limits).any(axis=0), True]
     # The rows of a dense curve are each straight enough, and yet their bends add up.
     keep |= (np.abs(loads - [np.interp(time, time[keep], load[keep]) for load in loads]) > limits).any(axis=0)
-    return History.of(time[keep], history.stretch[keep], history.voltage[keep])
+    return History(time[keep], {name: load[keep] for name, load in history.loads.items()})
 
 
 def take(values: Tensor, index: Tensor) -> Tensor:
     """`values` (case, n, …) at `index` (case, m)."""
     return values[torch.arange(len(values), device=values.device)[:, None], index]
+
+
+def products(values: Tensor) -> Tensor:
+    """Each of `values` (…, k) times itself and each later one, (…, k (k + 1)/2). One sign on all of them cancels."""
+    return joined([values[..., k : k + 1] * values[..., k:] for k in range(values.shape[-1])])
+
+
+def joined(parts: Sequence[Tensor]) -> Tensor:
+    """Along their last axis. A single one is not copied, which would add to the time of every step."""
+    return parts[0] if len(parts) == 1 else torch.cat(list(parts), dim=-1)
 
 
 class Cuts(NamedTuple):
@@ -80,9 +92,9 @@ class Cuts(NamedTuple):
     def of(
         cls, spans: Tensor, changes: Tensor, before: Tensor, longest: Tensor, first: float | None
     ) -> "Cuts":
-        """For intervals of `spans` (…, 1) s, with `changes` (…, 2) of the loads, that follow ones of `before` s.
+        """For intervals of `spans` (…, 1) s, with `changes` (…, load) of the loads, that follow ones of `before` s.
 
-        Steps are equal and at most `longest` (3,): time, stretch and voltage. With `first` (s), they also grow
+        Steps are equal and at most `longest` (1 + load,), in time and in each load. With `first` (s), they also grow
         geometrically from that length, or from that of the interval before, to follow what a fast change leaves.
         """
         even = (torch.cat([spans, changes], dim=-1).abs() / longest).amax(dim=-1, keepdim=True)
@@ -104,6 +116,13 @@ class Cuts(NamedTuple):
         return torch.where(share < 1, log.expm1() / length, 1.0)
 
 
+def checked_count(counts: Tensor) -> int:
+    """The largest of the `counts` (case, …) of steps."""
+    if (count := largest(counts.clamp(max=MAX_STEPS + 1))) > MAX_STEPS:
+        raise InputError(f"the history needs more than {MAX_STEPS:,} steps of this model: it is far too long")
+    return count
+
+
 def subdivide(loads: Loads, longest: Tensor, first: float | None = None) -> Loads:
     """`loads` on the steps of `Cuts`. Every row stays a node, and later loads move no earlier step."""
     spans = loads.time.detach().diff()[..., None]
@@ -111,8 +130,7 @@ def subdivide(loads: Loads, longest: Tensor, first: float | None = None) -> Load
     changes = loads.values.detach().float().diff(dim=1)
     cuts = Cuts.of(spans, changes, pad(spans[:, :-1], (0, 0, 1, 0)), longest, first)
     counts = cuts.counts[..., 0].clamp(max=MAX_STEPS + 1).long()
-    if largest(counts.sum(dim=1)) > MAX_STEPS:
-        raise OverflowError
+    checked_count(counts.sum(dim=1))
     row, share = equal_parts(counts)
     if cuts.length is not None and largest(counts) > 1:
         share = Cuts(counts, take(cuts.even, row), take(cuts.length, row)).graded(share[..., None])[..., 0]
@@ -134,7 +152,7 @@ class Queries(NamedTuple):
     step: Tensor  # (case, time), index of the step's first node
     share: Tensor  # (case, time, 1), how far into the step
     span: Tensor  # (case, time, 1), the step's length, s
-    values: Tensor  # (case, time, 2), the loads
+    values: Tensor  # (case, time, load)
     are_nodes: bool = False
 
     @classmethod

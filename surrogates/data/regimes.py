@@ -1,101 +1,128 @@
-"""The two regimes of a training set: any load may change its specimens in time, or only the voltage does.
+"""The two regimes of a training set: its specimens have settled before their loads begin, or they have not.
 
 `Domain.regime` chooses one, and the rest of the package takes from it whatever differs between them.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
+from numpy.typing import NDArray
 from torch import Tensor
 
 from dielast.simulate.cases.interfaces.networks import HasFieldLength
 from dielast.simulate.cases.specimens import Specimen
+from dielast.simulate.channels import Channel
 from dielast.surrogates.data import inputs
-from dielast.surrogates.data.loads import Loads
+from dielast.surrogates.data.examples import Example
+from dielast.surrogates.data.loads import Loads, products
+
+
+class EvenLoad(NamedTuple):
+    """A load that does not reverse with the field."""
+
+    channel: Channel
+    values: Tensor  # (…, 1), in its unit
+    scale: float  # its largest departure from rest in training
+
+    @property
+    def linear(self) -> Tensor:
+        return 2 * (self.values - self.channel.rest) / self.scale
 
 
 class Regime(ABC):
-    """How loads are scaled, stepped through and shown to a network, and how the voltage's effect is learned."""
+    """How loads are scaled, stepped through and shown to a network, and how their effect is learned."""
 
-    loads: ClassVar[tuple[str, ...]]  # those that a user's table may prescribe
     released: ClassVar[tuple[str, ...]]  # the parameters that must be 1 for a specimen to stay at rest
-    step_counts: ClassVar[tuple[int, int, int]]  # over the whole range of time, stretch and voltage
-    grades_steps: ClassVar[bool]  # to follow the creep after each change
-    feature_count: ClassVar[int]
-    scaled_measures: ClassVar[Mapping[str, str]]  # those of `inputs.SCALED` whose ranges a domain keeps
-    effect_weight: ClassVar[float]  # in the loss, of the error in the change that the voltage causes
+    # Over the longest history, and over the range of an even and of an odd load. The shipped models reach their
+    # stated errors with these, and their time grows in proportion.
+    step_counts: ClassVar[tuple[int, int, int]]
+    is_settled: ClassVar[bool]  # if so, the steps are graded, to follow the creep after each change
+    effect_weight: ClassVar[float]  # in the loss, of the error in the `effects`
 
     @abstractmethod
-    def voltage_factor(self, number: Callable[[str], Any]) -> Any:
-        """The factor by which a network scales a case's voltage. `number` gives its numbers by dotted key."""
+    def field_factor(self, number: Callable[[str], Any]) -> Any:
+        """The factor by which a network scales a case's odd loads. `number` gives its numbers by dotted key."""
 
     @abstractmethod
-    def features(self, stretch: Tensor, voltage: Tensor, extension: float) -> list[Tensor]:
-        """`feature_count` features (…) of `stretch` (…) and of `voltage` (…) over its largest value.
+    def features(self, even: Sequence[EvenLoad], odd: Tensor) -> list[Tensor]:
+        """Features (…, k) of the `even` loads, and of the `odd` ones (…, load) over their largest values.
 
-        They are even in the voltage, and zero with no load. `extension` is the largest of the training set.
+        They are zero at rest, and stay the same if all odd loads reverse. Their factors bring the typical ones
+        to about 1, which the first weights of a network assume.
         """
 
     @abstractmethod
-    def unpowered(self, loads: Loads, times: Tensor) -> tuple[Loads, Tensor]:
-        """The loads and times (case, time or 1) in s that give the curves at `times` without the voltage."""
+    def effects(self, example: Example) -> Mapping[str, NDArray]:
+        """The changes (n,) of curves that are learned apart, since they may be a small part of the whole."""
+
+    @abstractmethod
+    def without_effects(
+        self, loads: Loads, times: Tensor, channels: Sequence[Channel]
+    ) -> tuple[Loads, Tensor]:
+        """The loads and times (case, time or 1) in s that give the curves at `times` less their `effects`."""
 
 
-class AnyLoads(Regime):
-    """The stretch, the release from a pre-stretch or a constant load changes the specimen too."""
+class Unsettled(Regime):
+    """It is pulled, released from a pre-stretch, or creeps under a constant load. The effects are the voltage's."""
 
-    loads = ("stretch", "voltage")
     released = (inputs.PRESTRETCH,)
     step_counts = (32, 8, 3)
-    grades_steps = False
-    feature_count = 4
-    scaled_measures: ClassVar[Mapping[str, str]] = {}
-    effect_weight = 0.1  # the effect is a small part of a curve
+    is_settled = False
+    effect_weight = 0.1  # an effect is a few per cent of its curve, so it would otherwise rule the loss
 
-    def voltage_factor(self, number: Callable[[str], Any]) -> Any:
+    def field_factor(self, number: Callable[[str], Any]) -> Any:
         return 1.0
 
-    def features(self, stretch: Tensor, voltage: Tensor, extension: float) -> list[Tensor]:
-        squeeze = (voltage * stretch / (1 + extension)) ** 2
-        return [
-            2 * (stretch - 1) / extension,
-            2 * stretch.log() * (1 + extension / 2) / extension,
-            voltage**2,
-            2 * squeeze,
-        ]
+    def features(self, even: Sequence[EvenLoad], odd: Tensor) -> list[Tensor]:
+        features, ratios = [load.linear for load in even], [load for load in even if load.channel.rest]
+        features += [2 * ratio.log() * (1 + scale / 2) / scale for _, ratio, scale in ratios]
+        # A stretch thins a film, and so raises its field in proportion.
+        squeezes = [2 * products(odd * ratio / (1 + scale)) for _, ratio, scale in ratios]
+        return [*features, products(odd), *squeezes]
 
-    def unpowered(self, loads: Loads, times: Tensor) -> tuple[Loads, Tensor]:
-        return loads.with_voltage_times(0.0), times
+    def effects(self, example: Example) -> Mapping[str, NDArray]:
+        return example.effects
+
+    def without_effects(
+        self, loads: Loads, times: Tensor, channels: Sequence[Channel]
+    ) -> tuple[Loads, Tensor]:
+        return loads.times(loads.values.new_tensor([not each.is_odd for each in channels])), times
 
 
 @dataclass(frozen=True)
-class VoltageAlone(Regime):
-    """Nothing changes without the voltage, which is scaled to a `specimen` of this `field_length` (mm)."""
+class Settled(Regime):
+    """Nothing changes while the loads rest, and the effects are those of all loads.
+
+    The odd ones are scaled to a `specimen` of this `field_length` (mm).
+    """
 
     specimen: type[Specimen]
     field_length: float
 
-    loads = ("voltage",)
     released = ()  # it has settled under its pre-stretch
     step_counts = (8, 8, 10)
-    grades_steps = True
-    feature_count = 2
-    scaled_measures = inputs.SCALED
+    is_settled = True
     effect_weight = 1.0
 
-    def voltage_factor(self, number: Callable[[str], Any]) -> Any:
+    def field_factor(self, number: Callable[[str], Any]) -> Any:
         return self.field_length / field_length_of(self.specimen, number)
 
-    def features(self, stretch: Tensor, voltage: Tensor, extension: float) -> list[Tensor]:
-        square = voltage * voltage
-        first = 3 * square
-        return [first, first * square]
+    def features(self, even: Sequence[EvenLoad], odd: Tensor) -> list[Tensor]:
+        squares = products(odd)
+        tripled = 3 * squares
+        return [*(load.linear for load in even if not load.channel.rest), tripled, tripled * squares]
 
-    def unpowered(self, loads: Loads, times: Tensor) -> tuple[Loads, Tensor]:
+    def effects(self, example: Example) -> Mapping[str, NDArray]:
+        return example.changes
+
+    def without_effects(
+        self, loads: Loads, times: Tensor, channels: Sequence[Channel]
+    ) -> tuple[Loads, Tensor]:
         """One time serves for all."""
-        return Loads(*(each[:, [0, 0]] for each in loads)).with_voltage_times(0.0), times[:, :1]
+        rests = loads.values.new_tensor([each.rest for each in channels])
+        return Loads(loads.time[:, [0, 0]], rests.expand(len(times), 2, -1)), times[:, :1]
 
 
 def field_length_of(specimen: type[Specimen], number: Callable[[str], Any]) -> Any:

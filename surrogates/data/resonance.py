@@ -1,10 +1,12 @@
 """The natural frequencies of a training set, as its curves show them."""
 
 from collections.abc import Sequence
+from itertools import combinations_with_replacement
 
 import numpy as np
 
-from dielast.surrogates.data.examples import Example
+from dielast.simulate.channels import FILM_VOLTAGE, VOLTAGE
+from dielast.surrogates.data.examples import Example, loads_of
 from dielast.surrogates.data.norms import time_weights
 
 MOST_PERIODS = 200  # in the longest history; a network that rings takes many steps in each
@@ -27,16 +29,17 @@ def natural_frequencies(examples: Sequence[Example], curve: str) -> tuple[float,
 
 def _frequency(example: Example, curve: str) -> float | None:
     """ω/2π of the oscillator ẍ + c ẋ + ω² x = f(loads) that fits best, if one fits."""
-    result = example.result
-    time, motion, voltage = (
-        result.time,
-        result.curves[curve],
-        result.curves.get("film_voltage", result.voltage),
-    )
+    time, motion = example.result.time, example.result.curves[curve]
     if len(time) < 12:
         return None
     speed = np.gradient(motion, time)
-    terms = np.column_stack([motion, speed, np.ones_like(time), voltage**2, result.stretch - 1])
+    loads, given = loads_of(example.record), example.history.at(time).loads
+    # Behind a resistor, the film feels its own voltage in place of the source's.
+    given = {**given, VOLTAGE.name: example.result.curves.get(FILM_VOLTAGE.name, given[VOLTAGE.name])}
+    odd = [given[each.name] for each in loads if each.is_odd]
+    even = [given[each.name] - each.rest for each in loads if not each.is_odd]
+    squares = (a * b for a, b in combinations_with_replacement(odd, 2))
+    terms = np.column_stack([motion, speed, np.ones_like(time), *squares, *even])
     weights = np.sqrt(time_weights(time))
     terms, acceleration = weights[:, None] * terms, weights * np.gradient(speed, time)
     fitted = np.linalg.lstsq(terms, acceleration)[0]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.cases.loading import LOADINGS
-from dielast.surrogates.data.examples import Example, output_names
+from dielast.surrogates.data.examples import Example, loads_of, output_names
 from dielast.surrogates.data.norms import ROUND_OFF
 
 _SAME = 1e-6  # of a curve's peak
@@ -17,19 +17,18 @@ class _Group:
     """Cases with one history and the same output times."""
 
     def __init__(self, examples: Sequence[Example]) -> None:
-        self.examples, names, loading = (
-            examples,
-            output_names(examples[0].record),
-            examples[0].record.config["loading"],
-        )
+        record = examples[0].record
+        self.examples, names, loading = examples, output_names(record), record.config["loading"]
         # An example has a wave only at its output times, which depend on its length.
         is_wave = loading["kind"] in ("sine", "chirp")
         history = LOADINGS[loading["kind"]].parse(loading).history() if is_wave else examples[0].history
         self.time = examples[0].result.time - history.time[0]
         self.breakpoints = history.time - history.time[0]
-        # Reversing the voltage is no new test if it leaves the results as they are, but for their signs.
-        self.sign = np.sign(history.voltage[(history.voltage != 0).argmax()]) or 1.0
-        self.loads = np.stack([history.stretch - 1, self.sign * history.voltage])
+        # Reversing all odd loads is no new test if it leaves the results as they are, but for their signs.
+        loads = loads_of(record)
+        odd = np.column_stack([history.loads[each.name] for each in loads if each.is_odd]).ravel()
+        self.sign = np.sign(odd[(odd != 0).argmax()]) or 1.0
+        self.loads = np.stack([(history.loads[c.name] - c.rest) * self.sign**c.is_odd for c in loads])
         self.curves = np.abs(
             [[e.result.curves[name] for name in names] for e in examples]
         )  # (case, curve, time)
@@ -75,8 +74,8 @@ def _groups(examples: Sequence[Example]) -> list[_Group]:
 def twins_among(examples: Sequence[Example], seen: Sequence[Example]) -> set[str]:
     """The ids of the `examples` that repeat a case of `seen` for as long as both last."""
     known, twins = _groups(seen), set[str]()
-    beginnings = np.array([group.beginning for group in known]).reshape(-1, 4)
-    for group in _groups(examples):
+    beginnings = np.array([group.beginning for group in known])
+    for group in _groups(examples) if known else ():
         for index in np.flatnonzero(_agree(beginnings, group.beginning).all(axis=1)):
             if group.shares_history_with(known[index]):
                 twins |= group.twins_of(known[index])

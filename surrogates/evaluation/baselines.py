@@ -15,36 +15,36 @@ from dielast.simulate.cases.specimens import SPECIMENS
 from dielast.simulate.constitutive.material import Material
 from dielast.simulate.result import Fields
 from dielast.surrogates.data.domain import Domain
-from dielast.surrogates.data.examples import EFFECT, Example
+from dielast.surrogates.data.examples import Example
 from dielast.surrogates.networks.fields import FIELDS
+from dielast.surrogates.protocol import Prediction, Question, with_effects
 
-Answer = dict[str, NDArray[np.floating]]  # curves (n,) and fields (frame, node, …) by name
+type Array = NDArray[np.float64]
+type _Key = tuple[str, str]  # the part of a `Prediction`, and a name in it
 _CURVE_TIMES, _FIELD_TIMES, _SENSORS = 128, 24, 24
 _MODES, _SPATIAL_MODES, _SNAPSHOT_CASES = 64, 40, 60
 _MAX_CASES = 3000  # kernel regression takes cubic time
 
 
-def homogeneous_answer(example: Example, fields: Fields | None) -> Answer:
-    """The curves and fields of the specimen's homogeneous baseline, or none if it declares none."""
-    config, time = example.record.config, example.result.time
+class Homogeneous:
+    """The specimen's homogeneous idealisation. It gives nothing for one that declares none."""
+
+    def answer(self, questions: Sequence[Question]) -> list[Prediction]:
+        return with_effects(lambda asked: list(map(_homogeneous, asked)), questions)
+
+
+def _homogeneous(question: Question) -> Prediction:
+    config, time, like = question.config, question.time, question.like
     specimen = SPECIMENS[config["specimen"]["kind"]]
     if not issubclass(specimen, HasBaseline):
-        return {}
-    from dielast.simulate.point.baseline import (
-        homogeneous_response,  # loads numba, which predictions do without
-    )
+        return Prediction({})
+    # It loads numba, which predictions do without.
+    from dielast.simulate.point.baseline import homogeneous_response
 
     material, film = Material.parse(config["material"]), specimen.baseline(config["specimen"])
-    response = homogeneous_response(material, film, example.history, time)
-    answer: Answer = {"force": response.force, "charge": response.charge}
-    if "force" in example.effects:
-        idle = History.of(example.history.time, example.history.stretch)
-        answer[EFFECT + "force"] = response.force - homogeneous_response(material, film, idle, time).force
-    return (
-        answer
-        if fields is None
-        else answer | response.fields(np.searchsorted(time, fields.time), fields.points)
-    )
+    response = homogeneous_response(material, film, question.history, time)
+    nodal = {} if like is None else response.fields(np.searchsorted(time, like.time), like.points)
+    return Prediction({"force": response.force, "charge": response.charge}, nodal=nodal)
 
 
 def _resample(
@@ -57,8 +57,8 @@ def _resample(
     return values[before] * (1 - share) + values[np.minimum(before + 1, len(time) - 1)] * share
 
 
-def _shares(example: Example, time: NDArray[np.float64]) -> NDArray[np.float64]:
-    first, last = example.history.time[[0, -1]]
+def _shares(history: History, time: Array) -> Array:
+    first, last = history.time[[0, -1]]
     return (time - first) / (last - first)
 
 
@@ -66,33 +66,10 @@ def _even(count: int) -> NDArray[np.float64]:
     return np.linspace(0, 1, count)
 
 
-@dataclass(frozen=True)
-class _Kernel:
-    """Polynomial times Gaussian, on parameters and the sensors of the history."""
+class SampledCases:
+    """The training and the tuning cases as features, and as targets over time as a fraction of the duration.
 
-    history_weight: float
-    width: float
-
-    def __call__(self, a: NDArray[np.float64], b: NDArray[np.float64]) -> NDArray[np.float64]:
-        inner, distances = _compare(a, b, self.history_weight)
-        return (1 + inner / 8) ** 2 * np.exp(-distances / self.width**2)
-
-
-def _compare(
-    a: NDArray[np.float64], b: NDArray[np.float64], history_weight: float
-) -> tuple[NDArray, NDArray]:
-    """Inner products and squared distances (a, b) of features, whose last columns are the sensors."""
-    weights = np.append(
-        np.ones(a.shape[1] - 2 * _SENSORS), np.full(2 * _SENSORS, history_weight**2 / _SENSORS)
-    )
-    inner = (a * weights) @ b.T
-    return inner, (a**2 @ weights)[:, None] + b**2 @ weights - 2 * inner
-
-
-class Classical:
-    """Nearest neighbour, and POD with kernel ridge regression, both over time as a fraction of the duration.
-
-    Each picks its settings for each quantity on the same tuning cases as the network.
+    Both baselines that use them pick their settings for each target on the same tuning cases as the network.
     """
 
     def __init__(
@@ -103,121 +80,170 @@ class Classical:
         tuning: Sequence[Example],
         with_fields: bool,
     ) -> None:
-        self.dataset, self.domain, self.train = dataset, domain, train[:_MAX_CASES]
+        self._dataset, self._loads, self.train = dataset, domain.loads, train[:_MAX_CASES]
+        self._varied = [each for each in domain.variables if each.lowest < each.highest]
         examples, count = [*self.train, *tuning], len(self.train)
-        raw = np.array([self._raw_features(example) for example in examples])
+        raw = np.array([self._raw_features(each.parameters, each.history) for each in examples])
+        self._sensors = len(domain.loads) * _SENSORS
         self._mean, self._deviation = raw[:count].mean(axis=0), raw[:count].std(axis=0)
-        for load in (slice(-2 * _SENSORS, -_SENSORS), slice(-_SENSORS, None)):
-            self._deviation[load] = self._deviation[load].mean()
+        by_load = self._deviation[-self._sensors :].reshape(-1, _SENSORS)
+        self._deviation[-self._sensors :] = by_load.mean(axis=1).repeat(_SENSORS)
         self._deviation[self._deviation < 1e-9] = 1.0
-        self._features, tuning_features = np.split((raw - self._mean) / self._deviation, [count])
+        self.features, self.tuning_features = np.split((raw - self._mean) / self._deviation, [count])
 
-        targets = {
-            name: np.array(
-                [_resample(e.result.time, e.result.curves[name], _even(_CURVE_TIMES)) for e in examples]
-            )
-            for name in domain.outputs
-        }
+        times, even = [example.result.time for example in examples], _even(_CURVE_TIMES)
+        curves = {("curves", name): [e.result.curves[name] for e in examples] for name in domain.outputs}
         for name in set(domain.outputs).intersection(*(example.unpowered for example in examples)):
-            changes = ((e.result.time, e.result.curves[name] - e.unpowered[name]) for e in examples)
-            targets[EFFECT + name] = np.array([_resample(*change, _even(_CURVE_TIMES)) for change in changes])
-        self._spatial: dict[str, NDArray[np.float64]] = {}
-        self._node_weights = np.empty(0)
-        if with_fields:
-            targets |= self._field_targets(examples)
-        self._neighbour_weights = {
-            name: min(
-                (0.5, 1, 2, 4, 8),
-                key=lambda weight: _misfit(values[self._nearest(tuning_features, weight)], values[count:]),
-            )
-            for name, values in targets.items()
+            curves["effects", name] = [e.result.curves[name] - e.unpowered[name] for e in examples]
+        targets = {
+            key: np.array([_resample(*row, even) for row in zip(times, each, strict=True)])
+            for key, each in curves.items()
         }
-        self._targets = {name: values[:count] for name, values in targets.items() if name not in FIELDS}
-        self._regressors: dict[str, Callable[[NDArray], NDArray]] = {}
-        best = dict.fromkeys(targets, np.inf)
-        for name, regressor in self._candidates({name: values[:count] for name, values in targets.items()}):
-            if (misfit := _misfit(regressor(tuning_features), targets[name][count:])) < best[name]:
-                best[name], self._regressors[name] = misfit, regressor
+        self.spatial_modes, self.node_weights = dict[str, Array](), np.empty(0)
+        targets |= self._field_targets(examples) if with_fields else {}
+        self.targets = {key: values[:count] for key, values in targets.items()}
+        self._tuning_targets = {key: values[count:] for key, values in targets.items()}
 
-    def _raw_features(self, example: Example) -> NDArray[np.float64]:
-        history, values = example.history, self.domain.table([example.parameters])[0].astype(float)
-        positive = np.array([self.domain.ranges[key][0] > 0 for key in self.domain.parameters], bool)
-        values[positive] = np.log(values[positive])
-        sensors = (
-            _resample(history.time, load, _even(_SENSORS)) for load in (history.stretch, history.voltage)
-        )
-        return np.concatenate([values, [np.log(np.ptp(history.time))], *sensors])
+    def _raw_features(self, numbers: Mapping[str, float], history: History) -> Array:
+        shares = [each.share_of(numbers[each.key]) for each in self._varied]
+        sensors = (_resample(history.time, history.loads[each.name], _even(_SENSORS)) for each in self._loads)
+        return np.concatenate([shares, [np.log(np.ptp(history.time))], *sensors])
 
-    def _nearest(self, features: NDArray[np.float64], history_weight: float) -> NDArray[np.int64]:
-        return _compare(features, self._features, history_weight)[1].argmin(axis=1)
+    def compare(self, features: Array, history_weight: float) -> tuple[Array, Array]:
+        """The inner products and the squared distances (case, training case) of `features` (case, feature)."""
+        weights = np.ones(features.shape[1])
+        weights[-self._sensors :] = history_weight**2 / _SENSORS
+        inner = (features * weights) @ self.features.T
+        return inner, (features**2 @ weights)[:, None] + self.features**2 @ weights - 2 * inner
 
-    def _fields(self, example: Example) -> Fields:
-        fields = self.dataset.load(example.record.id).fields
+    def misfit(self, key: _Key, predicted: Array) -> float:
+        """The median relative error on the tuning cases."""
+        expected = self._tuning_targets[key]
+        norms = np.maximum(np.linalg.norm(expected, axis=1), 1e-300)
+        return float(np.median(np.linalg.norm(predicted - expected, axis=1) / norms))
+
+    def fields(self, example: Example) -> Fields:
+        fields = self._dataset.load(example.record.id).fields
         assert fields is not None
         return fields
 
-    def _snapshots(self, fields: Fields, name: str) -> NDArray[np.float32]:
+    def _weighted(self, fields: Fields, name: str) -> NDArray[np.float32]:
         """(frame, node × component), weighted so that the Euclidean norm is the one over the volume."""
         values = getattr(fields, name)
-        return (values.reshape(*values.shape[:2], -1) * self._node_weights).reshape(len(values), -1)
+        return (values.reshape(*values.shape[:2], -1) * self.node_weights).reshape(len(values), -1)
 
-    def _field_targets(self, examples: Sequence[Example]) -> dict[str, NDArray[np.float64]]:
-        sample = [self._fields(example) for example in self.train[:_SNAPSHOT_CASES]]
-        self._node_weights = np.sqrt(volume_weights(sample[0]))[:, None].astype(np.float32)
+    def _field_targets(self, examples: Sequence[Example]) -> dict[_Key, Array]:
+        sample = [self.fields(example) for example in self.train[:_SNAPSHOT_CASES]]
+        self.node_weights = np.sqrt(volume_weights(sample[0]))[:, None].astype(np.float32)
         for name in FIELDS:
-            snapshots = [self._snapshots(fields, name)[i % 3 :: 3] for i, fields in enumerate(sample)]
-            self._spatial[name] = _modes(np.vstack(snapshots).astype(float), _SPATIAL_MODES)
-        targets: dict[str, list[NDArray[np.float64]]] = {name: [] for name in FIELDS}
+            snapshots = [self._weighted(fields, name)[i % 3 :: 3] for i, fields in enumerate(sample)]
+            self.spatial_modes[name] = _modes(np.vstack(snapshots).astype(float), _SPATIAL_MODES)
+        targets: dict[str, list[Array]] = {name: [] for name in FIELDS}
         with Progress("Fitting baselines", len(examples)) as progress:
             for example in examples:
-                fields = self._fields(example)
-                for name, modes in self._spatial.items():
-                    amplitudes = self._snapshots(fields, name) @ modes.T
+                fields = self.fields(example)
+                for name, modes in self.spatial_modes.items():
+                    amplitudes = self._weighted(fields, name) @ modes.T
                     targets[name].append(_resample(fields.time, amplitudes, _even(_FIELD_TIMES)).ravel())
                 progress.advance()
-        return {name: np.array(rows) for name, rows in targets.items()}
+        return {("nodal", name): np.array(rows) for name, rows in targets.items()}
 
-    def _candidates(
-        self, targets: Mapping[str, NDArray[np.float64]]
-    ) -> Iterator[tuple[str, Callable[[NDArray], NDArray]]]:
-        means = {name: values.mean(axis=0) for name, values in targets.items()}
-        modes = {name: _modes(values - means[name], _MODES) for name, values in targets.items()}
-        amplitudes = {name: (values - means[name]) @ modes[name].T for name, values in targets.items()}
-        for kernel in (_Kernel(weight, width) for weight in (0.7, 2, 6) for width in (6, 20, 60)):
-            eigenvalues, vectors = np.linalg.eigh(kernel(self._features, self._features))
+    def prediction(
+        self,
+        question: Question,
+        curve: Callable[[_Key, Array], Array],
+        field: Callable[[str, Array, Array], Array],
+    ) -> Prediction:
+        """From a `curve` of the features (1, feature), and a `field` of them at some shares of the duration.
+
+        Fields are given only on the mesh of the training set.
+        """
+        history, like = question.history, question.like
+        features = ((self._raw_features(question.numbers, history) - self._mean) / self._deviation)[None]
+        parts: dict[str, dict[str, Array]] = {"curves": {}, "effects": {}, "nodal": {}}
+        for part, name in self.targets:
+            if part != "nodal":
+                values = curve((part, name), features)
+                parts[part][name] = np.interp(_shares(history, question.time), _even(_CURVE_TIMES), values)
+            elif like is not None and len(like.points) == len(self.node_weights):
+                values = field(name, features, _shares(history, like.time))
+                parts[part][name] = values.reshape(getattr(like, name).shape)
+        return Prediction(parts["curves"], effects=parts["effects"], nodal=parts["nodal"])
+
+
+class NearestNeighbour:
+    def __init__(self, samples: SampledCases) -> None:
+        self._samples, self._weights = samples, {}
+        nearest = {each: self._nearest(samples.tuning_features, each) for each in (0.5, 1, 2, 4, 8)}
+        for key, values in samples.targets.items():
+            misfits = {weight: samples.misfit(key, values[cases]) for weight, cases in nearest.items()}
+            self._weights[key] = min(misfits, key=misfits.__getitem__)
+
+    def answer(self, questions: Sequence[Question]) -> list[Prediction]:
+        return [self._samples.prediction(each, self._curve, self._field) for each in questions]
+
+    def _nearest(self, features: Array, history_weight: float) -> NDArray[np.int64]:
+        return self._samples.compare(features, history_weight)[1].argmin(axis=1)
+
+    def _curve(self, key: _Key, features: Array) -> Array:
+        return self._samples.targets[key][self._nearest(features, self._weights[key])[0]]
+
+    def _field(self, name: str, features: Array, frames: Array) -> Array:
+        (neighbour,) = self._nearest(features, self._weights["nodal", name])
+        theirs = self._samples.fields(self._samples.train[neighbour])
+        return _resample(theirs.time, getattr(theirs, name), frames)
+
+
+@dataclass(frozen=True)
+class _Kernel:
+    """Polynomial times Gaussian, on parameters and the sensors of the history."""
+
+    samples: SampledCases
+    history_weight: float
+    width: float
+
+    def __call__(self, features: Array) -> Array:
+        inner, distances = self.samples.compare(features, self.history_weight)
+        return (1 + inner / 8) ** 2 * np.exp(-distances / self.width**2)
+
+
+class KernelRidge:
+    """Kernel ridge regression on the amplitudes of POD modes."""
+
+    def __init__(self, samples: SampledCases) -> None:
+        self._samples, self._fits = samples, dict[_Key, tuple[_Kernel, Array]]()
+        self._means = {key: values.mean(axis=0) for key, values in samples.targets.items()}
+        centred = {key: values - self._means[key] for key, values in samples.targets.items()}
+        self._modes = {key: _modes(values, _MODES) for key, values in centred.items()}
+        best = dict.fromkeys(centred, np.inf)
+        for key, fit in self._candidates({key: each @ self._modes[key].T for key, each in centred.items()}):
+            misfit = samples.misfit(key, self._regressed(key, samples.tuning_features, *fit))
+            if misfit < best[key]:
+                best[key], self._fits[key] = misfit, fit
+
+    def answer(self, questions: Sequence[Question]) -> list[Prediction]:
+        return [self._samples.prediction(each, self._curve, self._field) for each in questions]
+
+    def _candidates(self, amplitudes: Mapping[_Key, Array]) -> Iterator[tuple[_Key, tuple[_Kernel, Array]]]:
+        for kernel in (_Kernel(self._samples, a, b) for a in (0.7, 2, 6) for b in (6, 20, 60)):
+            eigenvalues, vectors = np.linalg.eigh(kernel(self._samples.features))
             for ridge in 10.0 ** np.arange(-6, 2):
-                for name in targets:
-                    weights = vectors @ (
-                        vectors.T @ amplitudes[name] / (np.abs(eigenvalues) + ridge)[:, None]
+                for key, values in amplitudes.items():
+                    yield (
+                        key,
+                        (kernel, vectors @ (vectors.T @ values / (np.abs(eigenvalues) + ridge)[:, None])),
                     )
 
-                    def regressor(
-                        at: NDArray, k: _Kernel = kernel, w: NDArray = weights, name: str = name
-                    ) -> NDArray:
-                        return means[name] + k(at, self._features) @ w @ modes[name]
+    def _regressed(self, key: _Key, features: Array, kernel: _Kernel, weights: Array) -> Array:
+        return self._means[key] + kernel(features) @ weights @ self._modes[key]
 
-                    yield name, regressor
+    def _curve(self, key: _Key, features: Array) -> Array:
+        return self._regressed(key, features, *self._fits[key])[0]
 
-    def answers(self, example: Example, fields: Fields | None) -> dict[str, Answer]:
-        """Both baselines' answers for a case. Fields are given only on the mesh of the training set."""
-        features = ((self._raw_features(example) - self._mean) / self._deviation)[None]
-        shares = _shares(example, example.result.time)
-        nearest: Answer = {}
-        pod: Answer = {}
-        for name, regressor in self._regressors.items():
-            neighbour = self._nearest(features, self._neighbour_weights[name])[0]
-            if name in self._targets:
-                nearest[name] = np.interp(shares, _even(_CURVE_TIMES), self._targets[name][neighbour])
-                pod[name] = np.interp(shares, _even(_CURVE_TIMES), regressor(features)[0])
-            elif fields is not None and len(fields.points) == len(self._node_weights):
-                theirs, frames = self._fields(self.train[neighbour]), _shares(example, fields.time)
-                nearest[name] = _resample(theirs.time, getattr(theirs, name), frames)
-                amplitudes = _resample(
-                    _even(_FIELD_TIMES), regressor(features).reshape(_FIELD_TIMES, -1), frames
-                )
-                weighted = (amplitudes @ self._spatial[name]).reshape(len(frames), len(fields.points), -1)
-                pod[name] = (weighted / self._node_weights).reshape(nearest[name].shape)
-        return {"nearest neighbour": nearest, "POD and kernel ridge": pod}
+    def _field(self, name: str, features: Array, frames: Array) -> Array:
+        samples, amplitudes = self._samples, self._curve(("nodal", name), features).reshape(_FIELD_TIMES, -1)
+        weighted = _resample(_even(_FIELD_TIMES), amplitudes, frames) @ samples.spatial_modes[name]
+        return weighted.reshape(len(frames), len(samples.node_weights), -1) / samples.node_weights
 
 
 def _modes(rows: NDArray[np.float64], count: int) -> NDArray[np.float64]:
@@ -225,8 +251,3 @@ def _modes(rows: NDArray[np.float64], count: int) -> NDArray[np.float64]:
     energies, vectors = np.linalg.eigh(rows @ rows.T)
     kept = np.flatnonzero(energies > 1e-13 * energies[-1])[::-1][:count]
     return (vectors[:, kept] / np.sqrt(energies[kept])).T @ rows
-
-
-def _misfit(predicted: NDArray[np.float64], expected: NDArray[np.float64]) -> float:
-    norms = np.maximum(np.linalg.norm(expected, axis=1), 1e-300)
-    return float(np.median(np.linalg.norm(predicted - expected, axis=1) / norms))

@@ -1,13 +1,14 @@
 """A linear system whose poles and gains are scheduled on the parameters, and its fit by output error.
 
-The voltage passes a first-order lag, which stands for a circuit. A curve that is odd in the voltage is read from that
-lag. For any other curve, powers of the lagged voltage drive two relaxations and some modes, as in a Hammerstein model.
+The odd loads pass a first-order lag, which stands for a circuit. An odd curve is read from that lag. For any other
+curve, powers of the lagged loads drive two relaxations and some modes, as in a Hammerstein model.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,15 +27,15 @@ class Runs:
     counts: NDArray[np.int64]  # (case,), of rows
     features: Array  # (case, feature), the monomials of the scaled parameters, 1 first
     time: Array  # (row,), s
-    voltage: Array  # (row,)
-    powers: tuple[int, ...]  # of the lagged voltage that drive an even curve; none for an odd one
+    odd: Array  # (row, load)
+    powers: tuple[int, ...]  # the degrees in the lagged loads that drive an even curve; none for an odd one
     others: Array  # (row, input), further inputs of an even curve
 
     @classmethod
     def joined(cls, parts: Sequence["Runs"]) -> "Runs":
         arrays = {
             key: np.concatenate([vars(part)[key] for part in parts])
-            for key in ("counts", "features", "time", "voltage", "others")
+            for key in ("counts", "features", "time", "odd", "others")
         }
         return cls(powers=parts[0].powers, **arrays)
 
@@ -71,13 +72,13 @@ class Runs:
         relaxations, and for each mode of its angular frequency and of the odds of its damping ratio.
         """
         size, poles = self.on_rows(np.exp(poles[:, :1])), poles[:, 1:].clip(-25, 25)
-        voltage = self.voltage[:, None]
-        lagged = self.filtered(np.exp(poles[:, 0]), voltage, True)
+        lagged = self.filtered(np.exp(poles[:, 0]), self.odd, True)
         if self.is_odd:
             return size * np.hstack(
-                [voltage, lagged, self.on_rows(np.exp(poles[:, :1])) * (voltage - lagged)]
+                [self.odd, lagged, self.on_rows(np.exp(poles[:, :1])) * (self.odd - lagged)]
             )
-        inputs = np.hstack([*(lagged**power for power in self.powers), self.others])
+        factors = (each for power in self.powers for each in combinations_with_replacement(lagged.T, power))
+        inputs = np.column_stack([*map(math.prod, factors), self.others])
         signals = [
             inputs,
             *(self.filtered(np.exp(each), inputs, False) for each in poles.T[1 : 1 + _RELAXATIONS]),

@@ -8,10 +8,8 @@ import numpy as np
 from dielast.datasets.storage.audits import describe_audits
 from dielast.datasets.storage.record import Record
 from dielast.datasets.storage.tally import Tally, count_of
-from dielast.surrogates.data.examples import EFFECT
-from dielast.surrogates.data.inputs import HISTORY_UNITS
 from dielast.surrogates.evaluation import scoring
-from dielast.surrogates.evaluation.scoring import ScoredCase
+from dielast.surrogates.evaluation.scoring import EFFECT, TELLING_SHARE, ScoredCase
 from dielast.surrogates.model import Surrogate
 from dielast.surrogates.networks.fields import FIELDS
 
@@ -24,16 +22,18 @@ def metrics_of(
     twins: int,
 ) -> dict[str, Any]:
     inside = [case for case in cases if not case.outside]
+    domain = next(iter(models.values())).domain
     beyond = sorted(
-        {name for case in cases for name in case.outside}, key=lambda name: (name not in HISTORY_UNITS, name)
+        {name for case in cases for name in case.outside}, key=lambda name: (name in domain.ranges, name)
     )
     return {
-        "lead": next(iter(models.values()))._domain.lead,
+        "lead": domain.lead,
         "models": {
             name: {
-                "settings": dict(model._description.settings),
-                "training_cases": len(model._description.data.train),
-                "has_intervals": None not in model._description.half_widths.values(),
+                "network": model.network.name,
+                "settings": dict(model.description.settings),
+                "training_cases": len(model.description.data.train),
+                "has_intervals": None not in model.description.half_widths.values(),
             }
             for name, model in models.items()
         },
@@ -75,7 +75,8 @@ def headline(metrics: Mapping[str, Any]) -> str:
         lines += [f"Median relative L2 error on {title}:"] if errors else []
         for model in (model for model in metrics["models"] if model in errors):
             names = (metrics["lead"], EFFECT + metrics["lead"], "charge", *FIELDS)
-            shown = [name for name in dict.fromkeys(names) if name in errors[model]]
+            counted = {name: errors[model][name]["cases"] for name in names if name in errors[model]}
+            shown = [name for name in counted if counted[name] >= TELLING_SHARE * max(counted.values())]
             lines.append(
                 f"  {model:<10}" + ", ".join(f"{name} {errors[model][name]['median']:.2%}" for name in shown)
             )

@@ -9,14 +9,14 @@ import numpy as np
 from dielast.datasets.storage.audits import MEASURE, audit_table
 from dielast.report import Page, axis_label, deformed_points, new_figure, plot_surface
 from dielast.simulate.result import Fields
-from dielast.surrogates.data.examples import Example
-from dielast.surrogates.evaluation.baselines import Answer
+from dielast.surrogates.data.examples import Example, loads_of
 from dielast.surrogates.evaluation.scoring import ScoredCase
 from dielast.surrogates.evaluation.stability import Call
 from dielast.surrogates.evaluation.verdict import telling_quantity, write_verdict
+from dielast.surrogates.protocol import Arrays
 
 _Errors = Mapping[str, Mapping[str, Mapping[str, float]]]
-_FieldsOf = Callable[[str, Example], tuple[Fields | None, Answer]]
+_FieldsOf = Callable[[str, Example], tuple[Fields | None, Arrays]]
 
 
 def write_page(
@@ -136,7 +136,8 @@ def _coverage_table(page: Page, coverage: Mapping[str, Mapping[str, float]]) -> 
 
 def _curves(page: Page, cases: Sequence[ScoredCase], lead: str, caption: str) -> None:
     figure, grid = new_figure(len(cases), 3)
-    loop = "stretch" if np.ptp(cases[0].example.history.stretch) else "voltage"
+    loads, history = loads_of(cases[0].example.record), cases[0].example.history
+    loop = max(loads, key=lambda each: (np.ptp(history.loads[each.name]) > 0, history.applies(each))).name
     for row, case in zip(grid, cases, strict=True):
         result = case.example.result
         for axes, (x, y) in zip(row, (("time", lead), (loop, lead), ("time", "charge")), strict=True):
@@ -161,7 +162,7 @@ def _curves(page: Page, cases: Sequence[ScoredCase], lead: str, caption: str) ->
 
 
 def _fields(
-    page: Page, case: ScoredCase, fields: Fields | None, answer: Answer, model: str, caption: str
+    page: Page, case: ScoredCase, fields: Fields | None, answer: Arrays, model: str, caption: str
 ) -> None:
     assert fields is not None
     frame = int(np.abs(fields.stress - fields.stress[0]).mean(axis=(1, 2)).argmax())

@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.simulate.result import Fields, Result
-from dielast.surrogates.data.domain import RATIOS
-from dielast.surrogates.data.examples import EFFECT, Example
+from dielast.surrogates.data.examples import Example
 from dielast.surrogates.data.norms import ROUND_OFF, curve_norm, field_norm, is_round_off, time_weights
-from dielast.surrogates.evaluation.baselines import Answer
-from dielast.surrogates.model import Prediction
-from dielast.surrogates.networks.fields import FIELDS
+from dielast.surrogates.protocol import Arrays, Prediction
 
+EFFECT = "effect on "  # the prefix of the change of a curve that the voltage causes
+TELLING_SHARE = 1 / 3  # of the cases; a quantity that fewer of them have cannot speak for all
 INHOMOGENEOUS = "inhomogeneous displacement"
 
 
@@ -59,25 +58,30 @@ def _is_round_off(result: Result, name: str) -> bool:
 
 
 def errors_of(
-    answer: Answer, example: Example, fields: Fields | None, homogeneous: Answer
+    prediction: Prediction, example: Example, fields: Fields | None, homogeneous: Arrays
 ) -> dict[str, float]:
-    """Relative errors by quantity. One whose reference is zero throughout, or round-off, has none."""
-    result, ratios = example.result, {}
-    for name, values in answer.items():
-        if name.startswith(EFFECT):
-            if (change := example.effects.get(name.removeprefix(EFFECT))) is not None:
-                ratios[name] = curve_norm(result.time, values - change), curve_norm(result.time, change)
-        elif name not in FIELDS:
-            if _is_round_off(result, name):
-                continue
+    """Relative errors by quantity. One whose reference is zero throughout, or round-off, has none.
+
+    `homogeneous` has the fields of the homogeneous baseline, if there is one.
+    """
+    result, answer, ratios = example.result, prediction.curves, {}
+    for name, rest in ((each.name, each.rest) for each in example.record.channels.responses):
+        if name in answer and not _is_round_off(result, name):
             expected = result.curves[name]
-            signal = expected - (name in RATIOS)
-            ratios[name] = curve_norm(result.time, values - expected), curve_norm(result.time, signal)
-        elif fields is not None:
-            expected = getattr(fields, name)
-            ratios[name] = field_norm(fields, values - expected), field_norm(fields, expected)
-            if name == "displacement" and name in homogeneous:
-                ratios[INHOMOGENEOUS] = ratios[name][0], field_norm(fields, expected - homogeneous[name])
+            ratios[name] = (
+                curve_norm(result.time, answer[name] - expected),
+                curve_norm(result.time, expected - rest),
+            )
+    for name, values in prediction.nodal.items():
+        assert fields is not None
+        expected = getattr(fields, name)
+        ratios[name] = field_norm(fields, values - expected), field_norm(fields, expected)
+        if name == "displacement" and name in homogeneous:
+            ratios[INHOMOGENEOUS] = ratios[name][0], field_norm(fields, expected - homogeneous[name])
+    for name, change in example.effects.items():
+        if name in prediction.effects:
+            error = prediction.effects[name] - change
+            ratios[EFFECT + name] = curve_norm(result.time, error), curve_norm(result.time, change)
     if "force" in ratios:
         peak = np.abs(result.force).max()
         ratios["peak force"] = abs(np.abs(answer["force"]).max() - peak), peak

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 from dielast.datasets.reading.dataset import Dataset
 from dielast.datasets.storage.record import Record
+from dielast.surrogates.data.inputs import split_config
 from dielast.surrogates.evaluation.scoring import summary_of
-from dielast.surrogates.model import Surrogate, judged_history
+from dielast.surrogates.model import Surrogate
+from dielast.surrogates.predictions import judged_history
 
 
 class Call(NamedTuple):
@@ -24,7 +26,7 @@ class Call(NamedTuple):
 def calls_of(model: Surrogate, dataset: Dataset, records: Sequence[Record]) -> list[Call]:
     """The model is given each whole loading, so the end of a stored curve tells it nothing."""
     histories = [judged_history(dataset.loading(record.id)) for record in records]
-    verdicts = model._verdicts(histories, [model._numbers_of_kind(record.config) for record in records])
+    verdicts = model.verdicts(histories, [split_config(record.config)[0] for record in records])
     calls = []
     for record, history, verdict in zip(records, histories, verdicts, strict=True):
         point = verdict.point
@@ -32,7 +34,8 @@ def calls_of(model: Surrogate, dataset: Dataset, records: Sequence[Record]) -> l
         if record.status == "unstable":
             result = dataset.load(record.id, fields=False)
             true_time = float(result.time.max(initial=at[0]) - at[0])
-            is_on_hold = record.rows > 1 and result.voltage[-1] == result.voltage[-2]
+            odd = (result.curves[each.name] for each in model.domain.odd_loads)
+            is_on_hold = record.rows > 1 and all(values[-1] == values[-2] for values in odd)
         time, voltage = (None, None) if point is None else (point.time - at[0], point.voltage)
         calls.append(
             Call(

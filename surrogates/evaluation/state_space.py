@@ -1,6 +1,6 @@
 """The baseline for data with inertia or a circuit: a linear state-space model, identified from the training cases."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations_with_replacement
 from typing import Literal
 
@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielast.datasets.progress import Progress
-from dielast.simulate.result import Fields
+from dielast.simulate.cases.history import History
 from dielast.surrogates.data.domain import Domain
-from dielast.surrogates.data.examples import EFFECT, Example
+from dielast.surrogates.data.examples import Example
 from dielast.surrogates.data.norms import curve_norm, time_weights
-from dielast.surrogates.evaluation.baselines import Answer
 from dielast.surrogates.evaluation.linear_system import LinearSystem, Observed, Runs
+from dielast.surrogates.protocol import Prediction, Question
 
 type Array = NDArray[np.float64]
 # What a system gives: an odd curve, an even one whole, or the two summands of an even one.
@@ -33,7 +33,7 @@ class StateSpace:
 
     def __init__(self, domain: Domain, train: Sequence[Example], tuning: Sequence[Example]) -> None:
         self.domain, train = domain, train[:_MOST_CASES]
-        self._varied = [key for key in domain.parameters if domain.ranges[key][0] < domain.ranges[key][1]]
+        self._varied = [each for each in domain.variables if each.lowest < each.highest]
         self._systems: dict[tuple[str, _Part], LinearSystem] = {}
         wanted: list[tuple[str, _Part]] = []
         for name, output in domain.outputs.items():
@@ -49,41 +49,34 @@ class StateSpace:
                     self._systems[key] = self._identified(observed, judge)
                 progress.advance()
 
-    def answers(self, example: Example, fields: Fields | None) -> dict[str, Answer]:
-        """Its curves for a case, under its name. It has no fields."""
-        answer: Answer = {}
-        for (name, part), system in self._systems.items():
-            runs = self._runs(example, part)
-            values = np.interp(example.result.time, runs.time, system.response(runs))
-            answer[name] = answer.get(name, self.domain.outputs[name].rest) + values
-            answer |= {EFFECT + name: values} if part == "effect" else {}
-        return {"linear state space": answer}
+    def answer(self, questions: Sequence[Question]) -> list[Prediction]:
+        return list(map(self._predicted, questions))
 
-    def _features(self, example: Example) -> Array:
-        """1, the parameters scaled to -1 … 1 (by their logarithms if positive), and their products."""
-        scaled = []
-        for key in self._varied:
-            numbers = np.array([*self.domain.ranges[key], example.parameters[key]])
-            low, high, value = np.log(numbers) if numbers[0] > 0 else numbers
-            scaled.append((2 * value - low - high) / (high - low))
+    def _predicted(self, question: Question) -> Prediction:
+        curves, effects = dict[str, Array](), dict[str, Array]()
+        for (name, part), system in self._systems.items():
+            runs = self._runs(question.numbers, question.history, question.time, part)
+            values = np.interp(question.time, runs.time, system.response(runs))
+            curves[name] = curves.get(name, self.domain.outputs[name].rest) + values
+            effects |= {name: values} if part == "effect" else {}
+        return Prediction(curves, effects=effects)
+
+    def _features(self, parameters: Mapping[str, float]) -> Array:
+        """1, the parameters scaled to -1 … 1, and their products."""
+        scaled = [2 * each.share_of(parameters[each.key]) - 1 for each in self._varied]
         return np.array([1.0, *scaled, *(a * b for a, b in combinations_with_replacement(scaled, 2))])
 
-    def _runs(self, example: Example, part: _Part) -> Runs:
-        domain, history, rows = self.domain, example.history, example.result.time
-        time = np.union1d(rows, np.linspace(rows[0], rows[-1], _EVEN_ROWS))
-        voltage, stretch = (
-            np.interp(time, history.time, each) for each in (history.voltage, history.stretch)
-        )
-        others = []
+    def _runs(self, parameters: Mapping[str, float], history: History, rows: Array, part: _Part) -> Runs:
+        domain, time = self.domain, np.union1d(rows, np.linspace(rows[0], rows[-1], _EVEN_ROWS))
+        loads, others = history.at(time).loads, []
+        odd = np.column_stack([loads[each.name] for each in domain.odd_loads])
         if part != "odd":
-            voltage *= domain.regime.voltage_factor(example.parameters.__getitem__)
+            odd *= domain.field_factor(parameters)
         if part in ("whole", "unpowered"):
-            others = [np.ones_like(time), *[stretch - 1] * ("stretch" in domain.regime.loads)]
+            others = [np.ones_like(time), *(loads[c.name] - c.rest for c in domain.applied if not c.is_odd)]
         powers = () if part in ("odd", "unpowered") else (2, 4) if domain.is_symmetric else (1, 2, 4)
-        features = self._features(example)[None]
-        return Runs(
-            np.array([len(time)]), features, time, voltage, powers, np.reshape(others, (-1, len(time))).T
-        )
+        features = self._features(parameters)[None]
+        return Runs(np.array([len(time)]), features, time, odd, powers, np.reshape(others, (-1, len(time))).T)
 
     def _observed(self, examples: Sequence[Example], name: str, part: _Part) -> Observed | None:
         """The cases in which this part of the curve is known and not zero, if there are any."""
@@ -96,7 +89,7 @@ class StateSpace:
                 continue
             curve = curves[name] - (0.0 if part == "effect" else self.domain.outputs[name].rest)
             if size := curve_norm(example.result.time, curve):
-                runs.append(self._runs(example, part))
+                runs.append(self._runs(example.parameters, example.history, example.result.time, part))
                 own, time = np.searchsorted(runs[-1].time, example.result.time), runs[-1].time
                 values.append(np.interp(time, example.result.time, curve))
                 weights.append(np.bincount(own, np.sqrt(time_weights(example.result.time)) / size, len(time)))

@@ -1,5 +1,6 @@
 """The top of an evaluation's report: a verdict in sentences, and one picture that shows why."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,9 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dielast.report import Page, axis_label, new_figure
-from dielast.surrogates.data.examples import EFFECT
 from dielast.surrogates.evaluation.metrics import describe_data, describe_stability, shortcomings
-from dielast.surrogates.evaluation.scoring import ScoredCase
+from dielast.surrogates.evaluation.scoring import EFFECT, TELLING_SHARE, ScoredCase
 from dielast.surrogates.evaluation.stability import Call
 
 _FEW_CASES = 20
@@ -17,9 +17,10 @@ _NOMINAL_COVERAGE = (0.85, 0.95)
 
 
 def telling_quantity(metrics: Mapping[str, Any], cases: Sequence[ScoredCase]) -> str:
-    """What the voltage does to the leading curve if that is known, and else that curve."""
-    scored = {name for case in cases for name in case.errors[next(iter(metrics["models"]))]}
-    return next((name for name in (EFFECT + metrics["lead"], metrics["lead"]) if name in scored), "charge")
+    """What the voltage does to the leading curve if that is known of many cases, and else that curve."""
+    scored = Counter(name for case in cases for name in case.errors[next(iter(metrics["models"]))])
+    names = EFFECT + metrics["lead"], metrics["lead"]
+    return next((name for name in names if scored[name] >= TELLING_SHARE * len(cases)), "charge")
 
 
 def write_verdict(
@@ -94,7 +95,7 @@ def _caveats(name: str, metrics: Mapping[str, Any], count: int, has_baseline: bo
         "There is no baseline, since the dataset lacks some of the training cases.": not has_baseline,
         "All these cases lie beyond the trained ranges.": not metrics["cases"]["in_range"],
         f"With only {count} of them, the cases give a rough picture.": count < _FEW_CASES,
-        "What the voltage does is not scored, and may be far less accurate: "
+        "What the voltage does is scored in few cases or none, and may be far less accurate: "
         "solve the cases with solver.unpowered=true.": not name.startswith(EFFECT) and name != "charge",
     }
     return [text for text, holds in caveats.items() if holds]

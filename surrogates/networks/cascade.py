@@ -1,4 +1,4 @@
-"""The Neural ODE of a specimen that only its voltage drives. It is stiff, and is integrated exponentially."""
+"""The Neural ODE of a specimen that starts from a settled state. It is stiff, and is integrated exponentially."""
 
 import math
 from typing import Any
@@ -21,6 +21,8 @@ class CascadeODE(CurveNetwork):
     Creep thins a film, which raises its field and so its creep. Each stage carries one more round of that
     feedback. A stage is linear in its own state, so a step at its mean rate is exact, and all steps are found at once.
     """
+
+    name = "cascade Neural ODE"
 
     def __init__(self, domain: Domain, settings: Any) -> None:
         super().__init__(domain, settings)

@@ -11,16 +11,19 @@ from dielast.simulate.settings import Count, Positive
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.inputs import PRESTRETCH
 from dielast.surrogates.data.loads import Loads, Queries, carried, fade, faded, fading_memory
-from dielast.surrogates.data.regimes import VoltageAlone
 from dielast.surrogates.networks.fields import COMPONENTS, FIELDS, Encoded, FieldNetwork
 from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings, Width, perceptron
 
-_LAYERS = (0.015, 0.06, 0.25)  # widths of boundary layers, as shares of the body
-_OSCILLATORS, _DAMPING = 10, 0.12  # in the memory of a specimen that rings, and the damping ratio of each
+# The widths of boundary layers as shares of the body, by factors of four from about a sheet's thickness.
+_LAYERS = (0.015, 0.06, 0.25)
+# In the memory of a specimen that rings. With this damping ratio, the resonances of neighbours overlap.
+_OSCILLATORS, _DAMPING = 10, 0.12
 
 
 class DeepONetSettings(NetworkSettings):
     """A DeepONet: curves and fields."""
+
+    can_learn_fields = True
 
     kind: Literal["deeponet"] = "deeponet"
     basis: Width = 32
@@ -31,6 +34,9 @@ class DeepONetSettings(NetworkSettings):
     def _usual_steps(self, cases: int) -> int:
         return min(max(8 * cases, 1000), 8000)
 
+    def network_for(self, domain: Domain) -> tuple[type[CurveNetwork], str]:
+        return SettledDeepONet if domain.regime.is_settled else DeepONet, ""
+
 
 class DeepONet(FieldNetwork):
     """The learned part of a field is Σ branch(history up to t, θ) trunk(X).
@@ -39,7 +45,7 @@ class DeepONet(FieldNetwork):
     specimen rings, it also has damped oscillators around its natural frequencies, which the loads drive.
     """
 
-    settings_class = DeepONetSettings
+    name = "DeepONet"
     has_fixed_memory = True
     unpowered_size: ClassVar[int] = 0  # further sets of weights, for fields that no load causes
     spins: Tensor  # (oscillator,), rad/s
@@ -57,10 +63,6 @@ class DeepONet(FieldNetwork):
         self.curve_head = nn.Linear(width, self.head_size)
         self.field_head = nn.Linear(width, self.basis * (2 + self.odd_size + self.unpowered_size))
         self.trunk = perceptron(3 * (5 + 2 * len(_LAYERS)), width, settings.depth, COMPONENTS * self.basis)
-
-    @classmethod
-    def build(cls, domain: Domain, settings: DeepONetSettings) -> CurveNetwork:
-        return (SettledDeepONet if isinstance(domain.regime, VoltageAlone) else cls)(domain, settings)
 
     def _first_step(self, parameters: Tensor) -> Tensor:
         """Release from a pre-stretch, or any constant load, is a step (case,) at t = 0."""
@@ -149,7 +151,7 @@ class DeepONet(FieldNetwork):
 
 
 class SettledDeepONet(DeepONet):
-    """The DeepONet of a specimen that only its voltage drives: a field is its unpowered state plus a change."""
+    """The DeepONet of a specimen that has settled: a field is its state at rest plus a change."""
 
     unpowered_size = 2  # of the displacement and the stress
 

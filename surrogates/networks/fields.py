@@ -22,7 +22,7 @@ class Encoded(NamedTuple):
     even: Tensor  # (case, time, feature)
     rest: Tensor  # (case, 1, feature)
     odd: Tensor  # (case, time, k)
-    values: Tensor  # (case, time, 2), stretch and voltage
+    values: Tensor  # (case, time, load)
     parameters: Tensor  # (case, parameter)
 
 
@@ -84,8 +84,7 @@ class FieldNetwork(CurveNetwork):
         lifting, mask = specimen.boundary_values(
             torch,
             lambda key: self.number(parameters, f"specimen.{key}")[:, None, None],
-            values[..., :1],
-            values[..., 1:],
+            {each.name: load for each, load in zip(self.domain.loads, values.split(1, dim=-1), strict=True)},
             (x, y, z),
         )
         return torch.stack(torch.broadcast_tensors(*lifting), dim=3), torch.stack(mask, dim=3)[:, 0]

@@ -17,12 +17,24 @@ type Array = np.ndarray
 
 
 @kernel
+def _mix(state: Array, mixing: Array, mixed: Array) -> None:
+    """Sets `mixed` (unit,) to m·e."""
+    mixed[:] = 0
+    for i in range(len(mixing)):
+        charge = min(max(state[i], -MOST_CHARGE), MOST_CHARGE)
+        for j in range(len(mixed)):
+            mixed[j] += charge * mixing[i, j]
+
+
+@kernel
 def _forwards(
     given: tuple[Array, ...], other: Array, sign: Array, path: Array, middles: Array, terms: Array
 ) -> None:
-    _, half, whole, bias, weights, couplings, reactions, at_rest, pull, directions, asymmetry, _ = given
+    _, half, whole, bias, weights, couplings, reactions, at_rest, pull, directions, mixing, asymmetry, _ = (
+        given
+    )
     size, units = directions.shape
-    slopes = np.empty_like(weights[0])
+    slopes, pushes, mixed = np.empty_like(weights[0]), np.empty_like(weights[0]), np.empty_like(weights[0])
     for case in range(len(path)):
         for step in range(path.shape[1] - 1):
             state, last, new, target = (
@@ -39,18 +51,20 @@ def _forwards(
                 middle[i] += half[1, case, step, i] * sign[i] * (last[other[i]] - state[other[i]])
                 for j in range(units):
                     term[j] += middle[i] * directions[i, j]
-            charge = min(max(middle[0], -MOST_CHARGE), MOST_CHARGE)
-            square, reaction = charge * (charge + 2 * asymmetry[0]), at_rest[case, 0]
+            _mix(middle, mixing, mixed)
             for j in range(units):
                 term[j] = 1 - 2 / (1 + exp(2 * term[j]))
+                square = mixed[j] * (mixed[j] + 2 * asymmetry[0])
                 slopes[j] = (weights[case, j] + couplings[case, j] * square) * (1 - term[j] * term[j])
-                reaction -= reactions[case, j] * term[j]
+                pushes[j] = reactions[case, j] * (at_rest[case, j] - term[j]) * (mixed[j] + asymmetry[0])
             for i in range(size):
                 total = pull[case, i]
                 for j in range(units):
                     total -= slopes[j] * directions[i, j]
                 target[i] = total
-            target[0] += reaction * (charge + asymmetry[0])
+            for i in range(len(mixing)):
+                for j in range(units):
+                    target[i] += pushes[j] * mixing[i, j]
             for i in range(size):
                 new[i] = state[i] + whole[2, case, step, i] + whole[0, case, step, i] * (target[i] - state[i])
                 new[i] += whole[1, case, step, i] * sign[i] * (target[other[i]] - state[other[i]])
@@ -68,11 +82,13 @@ def _backwards(
     found: tuple[Array, ...],
 ) -> None:
     """Adds the gradient of each of `given` to `found`. A name with d_ is the gradient of the loss by that."""
-    _, half, whole, _, weights, couplings, reactions, at_rest, _, directions, asymmetry, _ = given
+    _, half, whole, _, weights, couplings, reactions, at_rest, _, directions, mixing, asymmetry, _ = given
     _, d_half, d_whole, d_bias, d_weights, d_couplings, d_reactions, d_at_rest, d_pull = found[:9]
-    d_directions, d_asymmetry = found[9:11]
+    d_directions, d_mixing, d_asymmetry = found[9:12]
     size, units = directions.shape
     slopes, d_slopes, d_middle = np.empty_like(weights[0]), np.empty_like(weights[0]), np.empty_like(sign)
+    pushes, d_pushes = np.empty_like(slopes), np.empty_like(slopes)
+    mixed, d_mixed = np.empty_like(slopes), np.empty_like(slopes)
     for case in range(len(path)):
         for step in range(path.shape[1] - 2, -1, -1):
             state, last, target = path[case, step, 0], path[case, step, 1], path[case, step + 1, 1]
@@ -92,33 +108,43 @@ def _backwards(
                 d_target[i] += d_gap
                 d_state[i] += d_new[i] - d_gap
             for j in range(units):
-                d_slopes[j] = 0
+                d_slopes[j] = d_pushes[j] = 0
             for i in range(size):
                 d_pull[case, i] += d_target[i]
                 for j in range(units):
                     d_slopes[j] -= d_target[i] * directions[i, j]
-            charge = min(max(middle[0], -MOST_CHARGE), MOST_CHARGE)
-            square, reaction = charge * (charge + 2 * asymmetry[0]), at_rest[case, 0]
-            d_reaction, d_square = d_target[0] * (charge + asymmetry[0]), 0.0
+            _mix(middle, mixing, mixed)
+            for i in range(len(mixing)):
+                for j in range(units):
+                    d_pushes[j] += d_target[i] * mixing[i, j]
+            d_shift = 0.0
             for j in range(units):
+                square, half_slope = mixed[j] * (mixed[j] + 2 * asymmetry[0]), mixed[j] + asymmetry[0]
                 weight, flat = weights[case, j] + couplings[case, j] * square, 1 - term[j] * term[j]
-                slopes[j], d_weight = weight * flat, d_slopes[j] * flat
-                reaction -= reactions[case, j] * term[j]
+                reaction, gap = reactions[case, j], at_rest[case, j] - term[j]
+                slopes[j], pushes[j] = weight * flat, reaction * gap * half_slope
+                d_weight, d_gap = d_slopes[j] * flat, d_pushes[j] * reaction * half_slope
+                d_square, d_half_slope = d_weight * couplings[case, j], d_pushes[j] * reaction * gap
                 d_weights[case, j] += d_weight
                 d_couplings[case, j] += d_weight * square
-                d_reactions[case, j] -= d_reaction * term[j]
-                d_square += d_weight * couplings[case, j]
-                d_term[j] = -flat * (2 * term[j] * weight * d_slopes[j] + d_reaction * reactions[case, j])
-            d_at_rest[case, 0] += d_reaction
-            d_asymmetry[0] += d_target[0] * reaction + 2 * d_square * charge
+                d_reactions[case, j] += d_pushes[j] * gap * half_slope
+                d_at_rest[case, j] += d_gap
+                d_term[j] = -flat * (2 * term[j] * weight * d_slopes[j] + d_gap)
+                d_mixed[j] = d_half_slope + 2 * d_square * half_slope
+                d_shift += d_half_slope + 2 * d_square * mixed[j]
+            d_asymmetry[0] += d_shift
             for i in range(size):
                 total = 0.0
                 for j in range(units):
                     d_directions[i, j] += middle[i] * d_term[j] - d_target[i] * slopes[j]
                     total += d_term[j] * directions[i, j]
                 d_middle[i] = total
-            if abs(middle[0]) < MOST_CHARGE:
-                d_middle[0] += d_target[0] * reaction + 2 * d_square * (charge + asymmetry[0])
+            for i in range(len(mixing)):
+                charge, total = min(max(middle[i], -MOST_CHARGE), MOST_CHARGE), 0.0
+                for j in range(units):
+                    d_mixing[i, j] += d_target[i] * pushes[j] + d_mixed[j] * charge
+                    total += d_mixed[j] * mixing[i, j]
+                d_middle[i] += total * (abs(middle[i]) < MOST_CHARGE)
             for i in range(size):
                 k = other[i]
                 d_half[0, case, step, i] = d_middle[i] * (last[i] - state[i])

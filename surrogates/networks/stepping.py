@@ -1,13 +1,16 @@
 """A network as a function of fixed size: from a state and the next loads to the next state and the curves."""
 
+from math import inf
+
 import torch
 from torch import Tensor
 
-from dielast.surrogates.data.loads import MAX_STEPS, Cuts, Loads
-from dielast.surrogates.data.looking import largest
+from dielast.surrogates.data.loads import MAX_STEPS, Cuts, Loads, checked_count
 from dielast.surrogates.networks.network import CurveNetwork
 from dielast.surrogates.networks.range_watch import RangeWatch
 from dielast.surrogates.networks.stability import reported_criticality
+
+_TINY = torch.finfo(torch.float32).tiny
 
 
 class Stepper:
@@ -20,12 +23,18 @@ class Stepper:
     def __init__(self, network: CurveNetwork) -> None:
         self.network, domain = network, network.domain
         self.watch, past = RangeWatch(domain, network.scales), network.memory_size + network.lagging_size
-        self._sizes = [len(domain.parameters), 2, 1, 2, 1, 2 * past, RangeWatch.size]
+        self._sizes = [len(domain.parameters), len(domain.loads), 1, 2, 1, 2 * past, self.watch.size]
         self.size = sum(self._sizes)
         # One without a default is always given, so any number of its range will do.
         defaults = {key: high for key, (_, high) in domain.ranges.items()} | domain.defaults
         self._defaults = network.scales.new_tensor([defaults[key] for key in domain.parameters])
-        self._unloaded = network.scales.new_tensor([1.0, 0.0])
+        self._unloaded = network.scales.new_tensor([each.rest for each in domain.loads])
+        # A ratio is positive, and a load that was at rest in training stays there.
+        limits = [
+            (_TINY if each.rest else -inf, inf) if each in domain.applied else (each.rest,) * 2
+            for each in domain.loads
+        ]
+        self._limits = network.scales.new_tensor(limits).T.unbind()
 
     def start(self, parameters: Tensor) -> Tensor:
         """The state of `parameters` (case, parameter) at rest."""
@@ -46,15 +55,14 @@ class Stepper:
     def step(
         self, state: Tensor, parameters: Tensor, dt: Tensor, loads: Tensor
     ) -> tuple[Tensor, list[Tensor]]:
-        """The state and the curves (case,) after `dt` (case, 1) s, at whose end the loads are `loads` (case, 2).
+        """The state and the curves (case,) after `dt` (case, 1) s, at whose end the loads are `loads` (case, load).
 
         The interval is cut into the steps that the network takes between two rows of a history. An exported
         step cannot raise an error, so it gives NaN for a case whose input `Surrogate.step` would refuse.
         """
         network = self.network
         offsets, before, last_dt, clock, highest, past, watched = state.split(self._sizes, dim=1)
-        factor = network.voltage_factor(parameters)
-        scale = torch.stack([torch.ones_like(factor), factor], dim=1)
+        scale = network.load_factors(parameters)
         # Both ends are rounded alike, or a hold would seem to move a little in every step.
         after = loads * scale - self._unloaded
         first, last = before + self._unloaded, after + self._unloaded
@@ -64,7 +72,10 @@ class Stepper:
         )
         if torch.compiler.is_exporting():
             is_valid = torch.cat([state, dt, loads], dim=1).sum(dim=1, keepdim=True).abs() < torch.inf
-            is_valid = is_valid & (dt >= 0) & (loads[:, :1] > 0) & (cuts.counts <= MAX_STEPS)
+            excess = (loads - loads.maximum(self._limits[0]).minimum(self._limits[1])).abs()
+            is_valid = (
+                is_valid & (dt >= 0) & (excess.amax(dim=1, keepdim=True) == 0) & (cuts.counts <= MAX_STEPS)
+            )
             cuts = cuts._replace(counts=torch.where(is_valid, cuts.counts, 0.0))
 
         def advanced(
@@ -94,16 +105,14 @@ class Stepper:
             most = cuts.counts.amax(dim=(0, 1))
             carried = tuple(each.clone(memory_format=torch.contiguous_format) for each in carried)
             carried = torch.while_loop(lambda number, *_: number < most, early_step, carried)
-        elif (count := largest(cuts.counts.clamp(max=MAX_STEPS + 1))) > MAX_STEPS:
-            raise OverflowError
         else:
-            for _ in range(count - 1):
+            for _ in range(checked_count(cuts.counts) - 1):
                 carried = early_step(*carried)
         _, now, left, past, highest = carried
         past, highest, curves = advanced(past, highest, now, last, left, clock[:, :1], left)
         columns = list(curves.unbind(1))
         if network.domain.knows_stability:
-            columns[-1] = reported_criticality(network, curves[:, -1:], highest, last[:, 1:])[:, 0]
+            columns[-1] = reported_criticality(network, columns[-1], highest[:, 0], last)
         watched = self.watch.after(*(each.detach() for each in (watched, after, change, dt, clock, scale)))
         state = torch.cat([offsets, after, dt, clock, highest, past, watched], dim=1)
         if torch.compiler.is_exporting():

@@ -61,7 +61,7 @@ class FieldObjective:
                 self.values[case] = torch.from_numpy(np.concatenate(parts, axis=2))
                 times.append(fields.time[kept])
                 progress.advance()
-        loads = Loads.of([example.history for example in examples]).to(device)
+        loads = Loads.of([example.history for example in examples], network.domain.loads).to(device)
         self.encoded = network.encoded(loads, parameters, padded(times).to(device))
         # Mostly the cases share their nodes. The layer at a sheet's grip moves with its proportions.
         self.is_shared = all(torch.allclose(unit, units[0], atol=1e-6) for unit in units)

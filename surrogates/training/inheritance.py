@@ -7,10 +7,11 @@ from pathlib import Path
 
 from dielast.simulate.errors import InputError
 from dielast.surrogates import storage
-from dielast.surrogates.data import inputs
+from dielast.surrogates.data import inputs, measures
 from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.examples import Example
 from dielast.surrogates.networks.network import NetworkSettings
+from dielast.surrogates.training.fitting import domain_of, with_scaled_ranges
 from dielast.surrogates.training.roles import Roles
 
 _OF_TRAINING = ("seed", "steps", "patience", "batch", "learning_rate")  # the other keys shape the network
@@ -24,8 +25,9 @@ class Ancestor:
         self.is_kept, theirs = settings.steps == 0, dict(self.description.settings)
         for key in sorted(dict(settings).keys() - _OF_TRAINING, key=lambda key: (key != "kind", key)):
             if getattr(settings, key) != theirs[key]:
-                wanted = f"surrogate{'' if key == 'kind' else '.' + key}={theirs[key]}"
-                raise InputError(f"start={name} has the {key} {theirs[key]}: give {wanted}")
+                value = "null" if theirs[key] is None else theirs[key]
+                wanted = f"surrogate{'' if key == 'kind' else '.' + key}={value}"
+                raise InputError(f"start={name} has the {key} {value}: give {wanted}")
 
     def log(self) -> str | None:
         """The log of the training that led to its weights, if it has one."""
@@ -56,7 +58,7 @@ class Ancestor:
 
     def domain(self, examples: Sequence[Example]) -> Domain:
         """The ancestor's inputs, outputs and scales, with the ranges of the `examples` that it will be trained on."""
-        old, new = self.description.domain, Domain.fit(examples)
+        old, new = self.description.domain, domain_of(examples)
         if cause := _obstacle(old, new, self.is_kept):
             raise InputError(f"start={self.name} does not suit this dataset: {cause}")
         if self.is_kept:
@@ -69,11 +71,9 @@ class Ancestor:
                 print(f"start={self.name} cannot {feature}, and so neither will this model", file=sys.stderr)
         changes = {key: getattr(new, key) for key in ("labels", "ranges", "history_ranges")}
         defaults = new.defaults or {
-            key: value
-            for key, value in old.defaults.items()
-            if not inputs.beyond(key, value, new.ranges[key])
+            key: value for key, value in old.defaults.items() if not measures.beyond(value, new.ranges[key])
         }
-        return old.replace(**changes, defaults=defaults, inherited=old.frame).with_scaled_voltages(examples)
+        return with_scaled_ranges(old.replace(**changes, defaults=defaults, inherited=old.frame), examples)
 
 
 def _obstacle(old: Domain, new: Domain, is_kept: bool) -> str:
@@ -90,7 +90,7 @@ def _obstacle(old: Domain, new: Domain, is_kept: bool) -> str:
     if list(old.outputs) != list(new.outputs):
         return f"its curves are {', '.join(old.outputs)}, and the dataset's are {', '.join(new.outputs)}"
     assumptions = {
-        "only the voltage moves the specimen": old.field_length and not new.field_length,
+        "the specimen has settled and is not pulled": old.field_length and not new.field_length,
         "the sign of the voltage does not matter": old.is_symmetric > new.is_symmetric,
         "nothing happens without a load": old.rests_at_zero > new.rests_at_zero,
         "no load has a history of its own": old.has_clock < new.has_clock,

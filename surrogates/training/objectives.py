@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 from dielast.surrogates.data.examples import Example
-from dielast.surrogates.data.loads import Loads, take
+from dielast.surrogates.data.loads import Loads, Queries, take
 from dielast.surrogates.data.norms import time_weights
 from dielast.surrogates.networks.network import CurveNetwork
 
@@ -54,7 +54,7 @@ class CurveObjective:
                 for e, kept in zip(examples, rows, strict=True)
             ]
         )
-        self.loads = Loads.of([example.history for example in examples]).to(device)
+        self.loads = Loads.of([example.history for example in examples], domain.loads).to(device)
         self.parameters = torch.from_numpy(domain.table([example.parameters for example in examples])).to(
             device
         )
@@ -69,15 +69,16 @@ class CurveObjective:
             [output.effect for output in domain.outputs.values()], device=device
         )
         effects = [
-            [e.effects[name][kept] if name in e.effects else np.zeros(count) for name in domain.outputs]
-            for e, kept in zip(examples, rows, strict=True)
+            [known[name][kept] if name in known else np.zeros(count) for name in domain.outputs]
+            for known, kept in zip(map(domain.regime.effects, examples), rows, strict=True)
         ]
         self.effects = torch.from_numpy(np.array(effects)).transpose(1, 2).float().to(device)
         norms = self._squares(self.effects, self.weights, self.effect_scales)
         self.effect_norms = torch.where(norms > 0, norms.clamp(min=SMALLEST_NORM**2), torch.inf)
 
         self.is_unstable = torch.tensor([example.is_unstable for example in examples], device=device)
-        voltages = np.abs([e.result.voltage[kept] for e, kept in zip(examples, rows, strict=True)])
+        loads = Queries.locate(self.loads, self.times).values
+        voltages = network.odd(loads).norm(dim=2).double().cpu().numpy()
         # Stability is closest to its end where the voltage is near its peak, and late.
         peaks = voltages.max(axis=1, keepdims=True) + 1e-30
         self.suspicion = torch.from_numpy((voltages / peaks) ** 24 * np.linspace(0.2, 1, count) ** 2 + 1e-6)
@@ -86,7 +87,7 @@ class CurveObjective:
             self._lengths = (network.steps(self.loads, self.parameters).time.diff() > 0).sum(dim=1)
         self._passes = [(self.loads, self.times)]
         if self.effect_scales.any():
-            self._passes.append(domain.regime.unpowered(self.loads, self.times))
+            self._passes.append(domain.regime.without_effects(self.loads, self.times, domain.loads))
         self._encoded = None
         if network.has_fixed_memory:
             self._encoded = [network.encode(loads, self.parameters, times) for loads, times in self._passes]
@@ -108,7 +109,7 @@ class CurveObjective:
         return (weights[..., None] * scaled(differences, scales) ** 2).mean(dim=1)
 
     def _predicted(self, number: int, cases: Tensor, rows: Tensor) -> Tensor:
-        """The network's answer (case, row, output) in the pass with the voltage, or in that without it."""
+        """The network's answer (case, row, output) in the pass with the effects, or in that without them."""
         network, (loads, times) = self.network, self._passes[number]
         rows = rows if times.shape[1] > 1 else torch.zeros_like(rows[:, :1])
         if self._encoded is None:

@@ -15,9 +15,9 @@ from dielast.datasets.sweeps.design import Design
 from dielast.simulate.errors import InputError
 from dielast.simulate.result import UNPOWERED
 from dielast.surrogates import storage
-from dielast.surrogates.data.domain import main_design
 from dielast.surrogates.data.examples import is_learnable, output_names
 from dielast.surrogates.data.inputs import check_one_family
+from dielast.surrogates.training.fitting import main_design
 
 MIN_CASES = 4
 _LOOKAHEAD = 500  # cases beyond a design's own, among which enough are sought

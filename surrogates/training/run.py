@@ -17,17 +17,16 @@ from dielast.datasets.staging import recover
 from dielast.simulate.errors import InputError
 from dielast.simulate.paths import local_path
 from dielast.surrogates import storage
-from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.examples import Example, is_learnable
 from dielast.surrogates.data.resonance import MOST_PERIODS, has_inertia
 from dielast.surrogates.data.twins import twins_among
 from dielast.surrogates.model import Surrogate, load_model
-from dielast.surrogates.networks import NETWORKS
 from dielast.surrogates.networks.fields import FieldNetwork
 from dielast.surrogates.networks.network import CurveNetwork, NetworkSettings
 from dielast.surrogates.training import descent
-from dielast.surrogates.training.calibration import calibrate
+from dielast.surrogates.training.error_bounds import calibrate
 from dielast.surrogates.training.field_objective import FieldObjective
+from dielast.surrogates.training.fitting import domain_of
 from dielast.surrogates.training.inheritance import Ancestor
 from dielast.surrogates.training.objectives import CurveObjective
 from dielast.surrogates.training.roles import all_have_fields, assign_roles, has_learned_from, identity
@@ -59,8 +58,7 @@ def train(
     roles = ancestor.roles(assign_roles(source)) if ancestor else assign_roles(source)
     had_fields = ancestor is not None and ancestor.description.has_fields
     has_fields = (
-        issubclass(NETWORKS[settings.kind], FieldNetwork)
-        and all_have_fields(source, roles["train"] + roles["tuning"])
+        settings.can_learn_fields and all_have_fields(source, roles["train"] + roles["tuning"])
         if roles["train"]
         else had_fields
     )
@@ -79,13 +77,16 @@ def train(
     twins = twins_among(examples["calibration"], examples["train"])
     calibration = [example for example in examples["calibration"] if example.record.id not in twins]
     fitted = examples["train"] or examples["tuning"] + calibration
-    domain = ancestor.domain(fitted) if ancestor else Domain.fit(fitted)
+    domain = ancestor.domain(fitted) if ancestor else domain_of(fitted)
     if domain.resonance is None and any(map(has_inertia, fitted)):
         print(
             f"{source} has cases with inertia, but this network will not ring: either they do not, or their "
             f"histories last over {MOST_PERIODS} of their periods",
             file=sys.stderr,
         )
+    chosen, reason = settings.network_for(domain)
+    if reason and not ancestor:
+        print(f"Training the {chosen.name}, since {reason}", file=sys.stderr)
     with torch.random.fork_rng(devices=[]), _threads(threads):
         torch.manual_seed(settings.seed)
         network = storage.build(settings, domain).to(place)

@@ -82,7 +82,7 @@ def generate(design: Design, config: Mapping[str, Any]) -> Summary:
 
 
 def _second_round(design: Design, config: Mapping[str, Any]) -> list[Case]:
-    from dielast.surrogates.boundary import near_the_limit  # a first round does without torch
     from dielast.surrogates.model import load_model
+    from dielast.surrogates.near_limit import near_the_limit  # a first round does without torch
 
     return near_the_limit(design, load_model(path_of(config, "near")), config["band"])

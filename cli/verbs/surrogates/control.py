@@ -14,7 +14,8 @@ from typing import Any
 from dielast.cli.paths import output_folder, path_of
 from dielast.cli.verbs.surrogates.model_case import designed_case
 from dielast.surrogates.control.output import write_outcome
-from dielast.surrogates.control.run import ControlSettings, control
+from dielast.surrogates.control.run import control
+from dielast.surrogates.control.settings import ControlSettings
 from dielast.surrogates.control.target import read_target
 from dielast.surrogates.model import load_model
 
@@ -23,9 +24,7 @@ def main(config: Mapping[str, Any]) -> int:
     settings = ControlSettings.parse({key: config[key] for key in ControlSettings.model_fields})
     model, out = load_model(path_of(config, "model")), output_folder(config)
     case = designed_case(model, config)
-    target = read_target(
-        path_of(config, "target"), model._domain, settings.curve, settings.start, config["table"]
-    )
+    target = read_target(path_of(config, "target"), model.domain, settings, config["table"])
     outcome = control(model, case, target, settings)
     write_outcome(out, outcome)
     print(f"{outcome.describe()}\nVoltage: {out / 'voltage.csv'}\nPlot: {out / 'control.png'}")

@@ -14,16 +14,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from dielast.cli.paths import path_of
-from dielast.surrogates.data.inputs import leaves
+from dielast.simulate.cases.variables import dotted
 from dielast.surrogates.deployment import deploy
 from dielast.surrogates.model import load_model
 
 
 def main(config: Mapping[str, Any]) -> int:
     model, out = load_model(path_of(config, "model")), path_of(config, "out")
-    parameters = {
-        key: value for group in ("material", "specimen") for key, value in leaves(config[group], group)
-    }
+    given = dotted({group: config[group] for group in ("material", "specimen")})
+    parameters = {key: value for key, value in given.items() if value is not None}
     with warnings.catch_warnings(action="always", record=True) as raised:
         metadata = deploy(model, out, parameters)
     for warning in raised:

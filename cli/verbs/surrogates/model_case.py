@@ -10,9 +10,9 @@ from dielast.simulate.cases.case import Case
 from dielast.simulate.cases.config import stored_case
 from dielast.simulate.cases.files import merged, named_mesh
 from dielast.simulate.cases.specimens import Sheet
+from dielast.simulate.cases.variables import changed, dotted
 from dielast.simulate.constitutive.material import VHB4910
 from dielast.simulate.errors import InputError
-from dielast.surrogates.data.inputs import leaves
 from dielast.surrogates.model import Surrogate
 
 _GROUPS = ("material", "specimen")
@@ -31,8 +31,8 @@ def predicted_case(model: Surrogate, config: Mapping[str, Any]) -> Case:
         usual = _accepted(model, _OF_SIMULATE, config)
     except InputError:
         return own
-    ours, theirs = (model._numbers(case.config()) for case in (own, usual))
-    (outside,) = model._domain.all_outside([theirs])
+    ours, theirs = (model.numbers(case.config()) for case in (own, usual))
+    (outside,) = model.domain.outside([theirs])
     return own if any(ours[key] != theirs[key] for key in outside) else usual
 
 
@@ -41,13 +41,15 @@ def _base_of(model: Surrogate, config: Mapping[str, Any]) -> dict[str, Any]:
 
     A setup that `config` names takes the place of that specimen.
     """
-    domain, design = model._domain, model._description.data.design
+    domain, design = model.domain, model.description.data.design
     base = {group: design["base"][group] for group in _GROUPS} if design else {}
-    stated = {key: value for group in base for key, value in leaves(base[group], group)}
-    numbers = {key: domain.defaults[key] for key in domain.parameters if key in domain.defaults}
-    for key, value in (numbers | domain.fixed).items() if base else ():
+    numbers = {
+        key: domain.defaults[key] for key in domain.parameters if key in domain.defaults
+    } | domain.fixed
+    stated = dotted(base)
+    for key, value in numbers.items() if base else ():
         if value != stated.get(key) and key != "material.kappa_ratio":
-            base = merged(base, _nested(key, value))
+            base = changed(base, {key: value})
     if setup := (config.get("specimen") or {}).get("setup"):
         base["specimen"] = {"kind": "mesh", "setup": setup}
     elif _takes_mesh(model, config) and "setup" in (named := named_mesh(config["mesh"])):
@@ -55,15 +57,10 @@ def _base_of(model: Surrogate, config: Mapping[str, Any]) -> dict[str, Any]:
     return base
 
 
-def _nested(key: str, value: float) -> dict[str, Any]:
-    name, _, rest = key.partition(".")
-    return {name: _nested(rest, value) if rest else value}
-
-
 def _takes_mesh(model: Surrogate, config: Mapping[str, Any]) -> bool:
     """Whether `mesh=PATH` is given, and says what the specimen is."""
     is_named = _is_whole(config, "specimen") or "setup" in (config.get("specimen") or {})
-    return config.get("mesh") is not None and model._domain.labels["specimen.kind"] == "mesh" and not is_named
+    return config.get("mesh") is not None and model.domain.labels["specimen.kind"] == "mesh" and not is_named
 
 
 def _is_whole(config: Mapping[str, Any], group: str) -> bool:
@@ -91,9 +88,9 @@ def _accepted(model: Surrogate, base: Mapping[str, Any], config: Mapping[str, An
         reason = "the specimen names its own" if is_mesh else "the model's design is not on a user's mesh"
         warn_of_unused(config, {"mesh": reason})
     try:
-        model._numbers(case.config())
+        model.numbers(case.config())
     except InputError as error:
-        if _is_whole(config, "material") and "material." in str(error) and model._description.data.design:
+        if _is_whole(config, "material") and "material." in str(error) and model.description.data.design:
             raise InputError(f"{error}; leave out material=… to take the model's own") from None
         raise
     return case

@@ -36,4 +36,4 @@ def main(config: Mapping[str, Any]) -> JobOutcome:
         datasets_of(config), config["model"], settings_of(config["surrogate"], "surrogate"), **options
     )
     print(f"{config['model']}: {model}")
-    return JobOutcome(0, model._description.training["tuning_loss"])
+    return JobOutcome(0, model.description.training["tuning_loss"])

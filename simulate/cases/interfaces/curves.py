@@ -9,9 +9,7 @@ from dielast.simulate.channels import Channels
 class Symmetries(NamedTuple):
     """Properties of the exact solution, which a surrogate builds into its architecture."""
 
-    is_symmetric: bool = (
-        True  # reversing all odd loads at once reverses the odd responses, and changes nothing else
-    )
+    is_symmetric: bool = True  # reversing all odd loads at once only reverses the odd responses
     rests_at_zero: bool = True  # with no pre-stretch and all loads at rest, nothing happens
     is_autonomous: bool = True  # no load has a history of its own
     is_settled: bool = False  # while all loads are at rest, nothing creeps or relaxes
@@ -24,11 +22,6 @@ class Responsive:
     def channels_of(cls, config: Mapping[str, Any]) -> Channels:
         """The loads that it takes, and the responses that it gives and a surrogate learns."""
         return Channels()
-
-    @classmethod
-    def outputs(cls, config: Mapping[str, Any], curves: Any) -> list[str]:
-        responses = cls.channels_of(config).responses
-        return [each.name for each in responses if each.name in curves or not (each.is_local or each.lags)]
 
     @classmethod
     def symmetries(cls, config: Mapping[str, Any]) -> Symmetries:

@@ -4,7 +4,7 @@
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 # Gives a number of the specimen by its key, for a batch of cases, as a NumPy array or a torch tensor.
@@ -35,7 +35,7 @@ class HasBoundaryValues(HasLengths):
     @classmethod
     @abstractmethod
     def boundary_values(
-        cls, xp: Any, number: Numbers, stretch: Any, voltage: Any, position: tuple[Any, Any, Any]
+        cls, xp: Any, number: Numbers, loads: Mapping[str, Any], position: tuple[Any, Any, Any]
     ) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
         """A lifting of the Dirichlet conditions, and a mask that vanishes wherever those conditions hold.
 

@@ -65,9 +65,10 @@ class Sheet(Specimen, HasBaseline, HasBoundaryValues):
 
     @classmethod
     def boundary_values(
-        cls, xp: Any, number: Numbers, stretch: Any, voltage: Any, position: tuple[Any, Any, Any]
+        cls, xp: Any, number: Numbers, loads: Mapping[str, Any], position: tuple[Any, Any, Any]
     ) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
         (x, y, z), size, prestretch = position, cls.lengths(number), number("prestretch")
+        stretch, voltage = loads["stretch"], loads["voltage"]
         ungripped = xp.tanh((1 - y) / _GRIP_LAYER)
         thinning = 1 + (1 / stretch - 1) * ungripped
         lifting = (

@@ -46,7 +46,7 @@ def test_a_cone_bears_the_field_of_a_membrane_at_its_hub(films, ramped, monkeypa
     result = ramped(ELASTIC, Cone(**keys), 3)
     accuracy("true field of a cone", result.curves["true_field"][-1] / fields[-1] - 1, 0.01)
     assert fields[-1] > 2 * 3 / 0.05 and result.units["true_field"] == "kV/mm"
-    assert "true_field" not in Cone.outputs({}, result.curves)
+    assert "true_field" not in result.channels.by_name
 
     broken = ramped(ELASTIC.replace(breakdown=fields[4]), Cone(**keys), 3, "breakdown")
     assert broken.status == "unstable" and broken.critical_voltage == pytest.approx(2, rel=0.01)

@@ -5,6 +5,8 @@ from types import SimpleNamespace
 import pytest
 
 from dielast.simulate import InputError
+from dielast.simulate.channels import COMMON_LOADS
+from dielast.surrogates.control.settings import ControlSettings
 from dielast.surrogates.control.target import read_target
 
 UNITS = {"travel_hub": "mm", "travel_m": "mm", "force": "mN", "force_top_z": "mN", "charge_top": "nC"}
@@ -13,11 +15,11 @@ UNITS = {"travel_hub": "mm", "travel_m": "mm", "force": "mN", "force_top_z": "mN
 @pytest.fixture
 def read(tmp_path):
     outputs = {name: SimpleNamespace(unit=unit, scale=1, rest=0) for name, unit in UNITS.items()}
-    domain = SimpleNamespace(outputs=outputs, regime=SimpleNamespace(loads=["stretch", "voltage"]))
+    domain = SimpleNamespace(outputs=outputs, loads=COMMON_LOADS, applied=COMMON_LOADS)
 
     def target(header, value, **options):
         (tmp_path / "target.csv").write_text(f"time,stretch,{header}\n0,1,0\n3,2,{value}\n")
-        return read_target(tmp_path / "target.csv", domain, None, None, options)
+        return read_target(tmp_path / "target.csv", domain, ControlSettings(), options)
 
     return target
 
@@ -34,7 +36,7 @@ def read(tmp_path):
 )
 def test_a_curves_own_name_is_a_header(read, header, value, options, name):
     target = read(header, value, **options)
-    assert (target.name, target.stretch.tolist()) == (name, [1, 2])
+    assert (target.name, target.loads["stretch"].tolist()) == (name, [1, 2])
     assert target.values == pytest.approx([0, 0.3])
 
 

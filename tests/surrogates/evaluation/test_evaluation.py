@@ -10,11 +10,12 @@ from dielast.cli.main import main
 from dielast.datasets import open_dataset
 from dielast.simulate import Adaptive, Case, Cycle, InputError, Sheet, solve
 from dielast.simulate.cases.config import case_from_config
-from dielast.surrogates import evaluate, load_model
+from dielast.surrogates import Prediction, evaluate, load_model
 from dielast.surrogates.data.examples import Example
 from dielast.surrogates.data.norms import curve_norm, field_norm
-from dielast.surrogates.evaluation.baselines import homogeneous_answer
+from dielast.surrogates.evaluation.baselines import Homogeneous
 from dielast.surrogates.evaluation.metrics import headline
+from dielast.surrogates.evaluation.run import question_of
 from dielast.surrogates.evaluation.scoring import errors_of
 
 
@@ -96,10 +97,10 @@ def test_errors_of_a_known_distortion(store):
     )
     example = Example.load(dataset, dataset.records[0])
     result, fields = example.result, dataset.load(example.record.id).fields
-    homogeneous = homogeneous_answer(example, fields)
-    answer = {"force": 1.02 * result.force, "stress": 0.97 * fields.stress}
-    answer["displacement"] = 0.9 * fields.displacement + 0.1 * homogeneous["displacement"]
-    errors = errors_of(answer, example, fields, homogeneous)
+    homogeneous = Homogeneous().answer([question_of(example, fields)])[0].nodal
+    nodal = {"stress": 0.97 * fields.stress}
+    nodal["displacement"] = 0.9 * fields.displacement + 0.1 * homogeneous["displacement"]
+    errors = errors_of(Prediction({"force": 1.02 * result.force}, nodal=nodal), example, fields, homogeneous)
     expected = {
         "force": 0.02,
         "peak force": 0.02,
@@ -108,7 +109,7 @@ def test_errors_of_a_known_distortion(store):
         "inhomogeneous displacement": 0.1,
     }
     assert {name: errors[name] for name in expected} == pytest.approx(expected, rel=1e-4)
-    shifted = errors_of({"force": result.force + 500}, example, None, {})
+    shifted = errors_of(Prediction({"force": result.force + 500}), example, None, {})
     assert shifted["hysteresis area"] == pytest.approx(0, abs=1e-12)
 
 
@@ -128,13 +129,13 @@ def test_a_very_wide_sheet_is_the_homogeneous_model(store):
     dataset = open_dataset(store([Case(specimen=sheet, loading=Cycle(peak=1.5, trough=1.2, voltage=0.3))]))
     example = Example.load(dataset, dataset.records[0])
     fields = dataset.load(example.record.id).fields
-    answer = homogeneous_answer(example, fields)
+    (answer,) = Homogeneous().answer([question_of(example, fields)])
     errors = errors_of(answer, example, fields, {})
     assert max(errors[name] for name in ("force", "charge", "displacement", "potential")) < 0.02
     # At the grip, which also holds the thickness, no sheet is homogeneous.
     inner = (fields.points[:, :2] < [2e4, 20]).all(axis=1)
     np.testing.assert_allclose(
-        answer["stress"][:, inner], fields.stress[:, inner], atol=0.02 * answer["stress"].max()
+        answer.nodal["stress"][:, inner], fields.stress[:, inner], atol=0.02 * answer.nodal["stress"].max()
     )
 
 

@@ -20,7 +20,7 @@ from dielast.simulate import (
     Relaxation,
 )
 from dielast.surrogates import NodeSettings, load_model, storage, train
-from dielast.surrogates.boundary import near_the_limit
+from dielast.surrogates.near_limit import near_the_limit
 
 BAR = """
 Point(1) = {0, 0, 0, 2}; Point(2) = {1, 0, 0, 2}; Point(3) = {1, 1, 0, 2}; Point(4) = {0, 1, 0, 2};
@@ -114,7 +114,7 @@ def test_a_setup_that_the_model_cannot_follow_is_refused(dielast, words, message
 
 def test_a_number_that_was_fixed_is_refused_by_every_call(cone, deeponet):
     case = Case(material=VHB4910_3BRANCH.replace(eps_eq=2.4), specimen=Cone(), loading=Pulses())
-    trained, design = VHB4910_3BRANCH.eps_eq, Design.from_settings(cone._description.data.design, cases=2)
+    trained, design = VHB4910_3BRANCH.eps_eq, Design.from_settings(cone.description.data.design, cases=2)
     for call in (
         lambda: cone.predict([case]),
         lambda: cone.curves([0, 2], 1, [0, 3], {"material.eps_eq": [trained, 2.4]}),

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from dielast.simulate import ELASTIC, Case, Cone, Pulses, Random
-from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.examples import Example
 from dielast.surrogates.data.inputs import split_config
+from dielast.surrogates.evaluation.run import question_of
 from dielast.surrogates.evaluation.scoring import errors_of
 from dielast.surrogates.evaluation.state_space import StateSpace, is_dynamic
+from dielast.surrogates.training.fitting import domain_of
 
 CAPACITANCE, STIFFNESS = 1.0, 200.0  # nF, mN/mm
 
@@ -35,7 +36,8 @@ def oscillator(seed):
     units = dict(zip(curves, ("s", "1", "kV", "mN", "mm", "nC"), strict=True))
     cone = Cone(mass=mass, resistance=resistance)
     config = Case(material=ELASTIC, specimen=cone, loading=Pulses()).config()
-    record = SimpleNamespace(config=config, curves=units, status="ok", design=None)
+    channels = cone.channels._replace(responses=cone.channels.responses[:2])
+    record = SimpleNamespace(config=config, curves=units, channels=channels, status="ok", design=None)
     result = SimpleNamespace(curves=curves, units=units, **curves)
     return Example(record, result, history, split_config(config)[0])
 
@@ -43,10 +45,10 @@ def oscillator(seed):
 def test_a_family_of_oscillators_behind_resistors_is_identified():
     examples = [oscillator(seed) for seed in range(22)]
     train, tuning, tests = examples[:14], examples[14:17], examples[17:]
-    domain = Domain.fit(train)
+    domain = domain_of(train)
     assert is_dynamic(domain)
     baseline = StateSpace(domain, train, tuning)
     for example in tests:
-        errors = errors_of(baseline.answers(example, None)["linear state space"], example, None, {})
+        errors = errors_of(*baseline.answer([question_of(example)]), example, None, {})
         assert errors.keys() == {"deflection", "effect on deflection", "charge"}
         assert max(errors.values()) < 0.005, errors

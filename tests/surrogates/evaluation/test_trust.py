@@ -16,11 +16,11 @@ from dielast.datasets.storage.versions import versions
 from dielast.simulate import VHB4910, Adaptive, Case, Cycle, InputError, Mesh, Relaxation, Sheet, Sine
 from dielast.simulate.cases.config import case_from_config
 from dielast.surrogates import DeepONetSettings, ExtrapolationWarning, evaluate, load_model, train
-from dielast.surrogates.data.domain import Domain
 from dielast.surrogates.data.examples import Example
 from dielast.surrogates.data.twins import twins_among
 from dielast.surrogates.networks.deeponet import DeepONet
 from dielast.surrogates.training.field_objective import FieldObjective
+from dielast.surrogates.training.fitting import domain_of
 
 TINY = DeepONetSettings(steps=3, width=8, basis=2, depth=1)
 FEW = Adaptive(samples=11, frames=2)
@@ -96,7 +96,7 @@ def test_fields_of_revisions_with_the_same_meshes_are_learned_together(sheets, t
     for number, record in enumerate(dataset.records):
         made_by = versions() | {"solver_revision": str(2 + number % 2)}
         mixed.add(*pack(case_from_config(record.config), dataset.load(record.id), made_by))
-    assert train(tmp_path / "d", tmp_path / "m", TINY)._description.has_fields
+    assert train(tmp_path / "d", tmp_path / "m", TINY).description.has_fields
 
 
 def test_fields_are_learned_at_each_cases_own_nodes(store):
@@ -105,7 +105,7 @@ def test_fields_are_learned_at_each_cases_own_nodes(store):
         store(Case(specimen=s, loading=Cycle(peak=1.1, voltage=1), solver=FEW) for s in sheets)
     )
     examples = [Example.load(dataset, record) for record in dataset.records]
-    network = DeepONet(Domain.fit(examples), TINY)
+    network = DeepONet(domain_of(examples), TINY)
     objective = FieldObjective(network, dataset, examples, fits_scales=True)
     for example, unit in zip(examples, objective.unit, strict=True):
         size = [50, 35, example.parameters["specimen.thickness"] / 2]

@@ -9,9 +9,9 @@ from dielast.cli.main import main
 from dielast.datasets import Design
 from dielast.simulate import VHB4910_3BRANCH, Adaptive, Case, Diaphragm, Pulses, Sine, solve
 from dielast.surrogates import ExtrapolationWarning, InstabilityWarning, NearLimitWarning, load_model
-from dielast.surrogates.boundary import near_the_limit
 from dielast.surrogates.intervals import critical_factor, nearness, widening
-from dielast.surrogates.model import judged_history
+from dielast.surrogates.near_limit import near_the_limit
+from dielast.surrogates.predictions import judged_history
 
 THIN = {"specimen.thickness": 0.5}
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -69,12 +69,12 @@ def test_far_above_the_limit_the_criticality_does_not_fall_again(model):
 
 
 def test_cases_that_are_not_searched_are_those_that_the_search_finds_clear(model):
-    cases = list(Design.from_settings(model._description.data.design, cases=40, seed=5).sample())
+    cases = list(Design.from_settings(model.description.data.design, cases=40, seed=5).sample())
     given = (
         [judged_history(case.loading) for case in cases],
-        [model._numbers(case.config()) for case in cases],
+        [model.numbers(case.config()) for case in cases],
     )
-    screened, searched = model._verdicts(*given), model._verdicts(*given, np.ones(len(cases)))
+    screened, searched = model.verdicts(*given), model.verdicts(*given, np.ones(len(cases)))
     assert [(not each.point, each.is_near) for each in screened] == [
         (not each.point, each.is_near) for each in searched
     ]
@@ -83,7 +83,7 @@ def test_cases_that_are_not_searched_are_those_that_the_search_finds_clear(model
 
 def test_a_second_round_lies_at_the_limit_of_finite_elements(model):
     design = Design.from_settings(
-        model._description.data.design, cases=24, seed=5, kinds=["pulses"], cycles=[1, 1]
+        model.description.data.design, cases=24, seed=5, kinds=["pulses"], cycles=[1, 1]
     )
     chosen = near_the_limit(design, model, 0.05)
     assert 0 < len(chosen) < 8

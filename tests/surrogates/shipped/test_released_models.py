@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dielast.surrogates import ExtrapolationWarning, load_model
-from dielast.surrogates.data.inputs import SCALED
-from dielast.surrogates.data.recovery import with_scaled_ranges
+from dielast.surrogates import load_model
+from dielast.surrogates.networks.range_watch import OUTSIDE
 
 TESTS = Path(__file__).parents[2]
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -30,7 +29,8 @@ def test_a_released_model_gives_the_answers_that_it_gave(version, kind, cone):
         cone if version == 2 else load_model(folder),
         expected.pop("inputs"),
     )
-    assert model._description.format_version == version
+    assert model.description.format_version == version
+    assert model.domain.lead == ("force" if version == 1 else "deflection")
     found = model.curves(time, stretch, voltage, numbers)
     found |= model.fields(time, stretch, voltage, points, numbers) if kind == "deeponet" else {}
     state, rows = model.start(numbers), []
@@ -42,15 +42,10 @@ def test_a_released_model_gives_the_answers_that_it_gave(version, kind, cone):
     np.testing.assert_allclose([each["charge"].item() for each in rows], expected["charge"], 1e-4)
 
 
-def test_a_model_that_stored_its_ranges_in_kilovolts_gets_the_scaled_ones(cone):
+def test_a_model_that_stored_its_ranges_in_kilovolts_scales_its_highest_voltage(cone):
     # The shipped model learned from the same cases, and stored their scaled ranges.
-    stored, ranges = load_model("cone-node")._domain.history_ranges, cone._domain.history_ranges
-    for name in SCALED.values():
-        assert ranges[name] == pytest.approx(stored[name], rel=1e-3)
-    with pytest.warns(ExtrapolationWarning, match="voltage is 0.8 kV"):
-        cone.curves([0, 2], 1, [0, 0.8], {"specimen.prestretch": 2})
-    earlier = cone._domain.replace(history_ranges={k: ranges[k] for k in ranges.keys() - SCALED.values()})
-    widest = with_scaled_ranges(earlier, None, cone._description.data.train).history_ranges
-    for name in SCALED.values():
-        assert 0 < widest[name][0] < ranges[name][0] and ranges[name][1] <= widest[name][1]
-    assert widest["scaled voltage"][1] == ranges["voltage"][1]
+    assert cone.domain.seen_range("voltage")[1] == pytest.approx(
+        load_model("cone-node").domain.seen_range("voltage")[1]
+    )
+    state = cone.start({"specimen.thickness": [0.5, 1], "specimen.prestretch": [4, 2]})
+    assert cone.step(state, 10, 5)[1]["outside"].tolist() == [OUTSIDE["value"], 0]

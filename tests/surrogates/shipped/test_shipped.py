@@ -74,7 +74,7 @@ def test_an_unloaded_sheet_without_prestretch_gives_zero(shipped, deeponet):
 
 
 def test_the_state_relaxes_on_a_hold_ten_times_the_longest(node):
-    network = node._network
+    network = node.network
     loads = Loads(torch.tensor([[0, 15, 3000.0]]).double(), torch.tensor([[[1, 4], [2.5, 4], [2.5, 4.0]]]))
     steps = subdivide(loads, network.longest_step)
     states, speeds = (
@@ -104,7 +104,7 @@ def classical_rk4(slope, start, nodes, **_):
 
 def test_the_answers_do_not_depend_on_which_rule_is_called_rk4(node, monkeypatch):
     expected = node.curves(TIME, STRETCH, VOLTAGE)["force"]
-    monkeypatch.setattr("dielast.surrogates.networks.node.odeint", classical_rk4)
+    monkeypatch.setattr("dielast.surrogates.networks.relaxing.odeint", classical_rk4)
     force = load_model("vhb4910-node").curves(TIME, STRETCH, VOLTAGE)["force"]
     assert 0 < (force - expected).norm() < 1e-4 * expected.norm()
 

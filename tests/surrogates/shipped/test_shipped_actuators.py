@@ -62,8 +62,7 @@ def test_an_instability_is_foreseen_where_finite_elements_find_it(actuator):
 
 def test_nothing_moves_without_a_voltage_and_its_sign_only_turns_the_charge(actuator):
     specimen, model = actuator
-    with pytest.warns(UserWarning, match="voltage"):
-        idle = model.curves(TIME, 1, 0)
+    idle = model.curves(TIME, 1, 0)
     assert np.ptp(idle[specimen.curve].numpy()) < 2e-6 * idle[specimen.curve][0]
     plus, minus = (model.curves(TIME, 1, sign * VOLTAGE) for sign in (1, -1))
     assert torch.equal(plus[specimen.curve], minus[specimen.curve])

@@ -77,7 +77,7 @@ def with_a_clock(name):
 def test_a_slow_state_keeps_its_rate_at_50_kilohertz(models, name, has_clock):
     model, (duration, extension, _) = with_a_clock(name) if has_clock else models[name], MODELS[name]
     # The hold at 0.3 is one that single precision cannot count from 1 and back without rounding.
-    loads, lead = {"voltage": 3, "stretch": [1 + 0.8 * extension, 1 - 0.7 * extension]}, model._domain.lead
+    loads, lead = {"voltage": 3, "stretch": [1 + 0.8 * extension, 1 - 0.7 * extension]}, model.domain.lead
     loads["stretch"] = torch.tensor(loads["stretch"])
     single = model.step(model.step(model.start(), duration / 5, **loads)[0], 2 * duration, **loads)[0]
 
@@ -100,7 +100,7 @@ def test_a_dense_table_keeps_relaxing_in_single_precision(models, name):
         model.curves(at, (1 + 0.8 * extension * (at > 0)).astype(dtype), (3 * (at > 0)).astype(dtype))
         for at, dtype in ((time, "f4"), (time[[0, 1, 2, -1]], "f8"))
     )
-    dense, coarse = (each[model._domain.lead] for each in (dense, coarse))
+    dense, coarse = (each[model.domain.lead] for each in (dense, coarse))
     assert float(dense[-1] - dense[2]) == pytest.approx(float(coarse[-1] - coarse[2]), rel=0.05)
 
 
@@ -139,7 +139,8 @@ def outside_after(model, time, stretch, voltage):
     ],
 )
 def test_a_step_names_what_a_whole_history_is_warned_of(models, name, time, stretch, voltage, expected):
-    assert outside_after(models[name], time, stretch, voltage) == {*expected}
+    codes = {"value" if each in ("stretch", "voltage") else each.split()[-1] for each in expected}
+    assert outside_after(models[name], time, stretch, voltage) == codes
     with warnings.catch_warnings(action="always", record=True) as raised:
         models[name].curves(time, stretch, voltage)
     warned = {str(each.message).partition(" is ")[0].removeprefix("highest ") for each in raised}
@@ -148,14 +149,14 @@ def test_a_step_names_what_a_whole_history_is_warned_of(models, name, time, stre
 
 def test_a_voltage_is_watched_as_scaled_to_its_film(models):
     state = models["cone-node"].start({"specimen.thickness": [0.5, 1], "specimen.prestretch": [4, 2]})
-    assert models["cone-node"].step(state, 10, 5)[1]["outside"].tolist() == [OUTSIDE["voltage"], 0]
+    assert models["cone-node"].step(state, 10, 5)[1]["outside"].tolist() == [OUTSIDE["value"], 0]
 
 
 def test_the_steps_of_a_converter_are_no_rate_but_a_slow_excess_is(models):
     time = 2e-5 * np.arange(1, 41)
     counts = 10 / 4096 * np.random.default_rng(0).integers(0, 3, len(time))
     assert not outside_after(models["vhb4910-node"], time, 1, counts)
-    assert outside_after(models["vhb4910-node"], 100 * time, 1, 100 * time * 1.3) == {"voltage rate"}
+    assert outside_after(models["vhb4910-node"], 100 * time, 1, 100 * time * 1.3) == {"rate"}
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -202,7 +203,7 @@ def test_whole_histories_keep_their_precision_and_take_transforms(models):
             r"broadcast to \(case,\)",
         ),
         (lambda model: model.step(torch.zeros(1, 3), 1, 1), "take it from start"),
-        (lambda model: model.step(model.start(), -1, 1), "dt that is not negative"),
+        (lambda model: model.step(model.start(), -1, 1), "must not run backwards"),
         (lambda model: model.step(model.start(), 1, np.nan), "voltage is not finite"),
         (lambda model: model.step(model.start(), [1, 1], [1, 1, 1]), "must broadcast"),
         (lambda model: model.step(model.start(), 1, 1, stretch=2), "only at a stretch of 1"),

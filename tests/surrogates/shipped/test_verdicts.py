@@ -23,6 +23,7 @@ from dielast.simulate import (
 )
 from dielast.surrogates import ExtrapolationWarning, InstabilityWarning, load_model
 from dielast.surrogates.control.search import VoltageLimits, VoltageSearch
+from dielast.surrogates.control.settings import ControlSettings
 from dielast.surrogates.control.target import read_target
 from dielast.surrogates.data.loads import breakpoints_only
 
@@ -153,11 +154,11 @@ def test_the_table_of_a_case_far_above_its_limit_ends_there(tmp_path, capsys):
 def test_control_sees_an_instability_between_its_rows(models, tmp_path):
     model, knots = models["diaphragm"], np.array([0, 2, 60.0])
     (tmp_path / "target.csv").write_text("time,deflection\n0,5\n2,6\n60,6\n")
-    target = read_target(tmp_path / "target.csv", model._domain, None, None, {})
-    parameters = torch.from_numpy(model._domain.table([model._domain.defaults | THIN]))
-    limits = VoltageLimits(7.0, 0.03, None, True, False)
-    search = VoltageSearch(model._network, parameters, target, 1.0, 0.02, knots, limits, 3.0)
-    low, high = search.criticalities(np.array([[0, 1.5, 1.5], [0, 7, 7]])).max(axis=1)
+    target = read_target(tmp_path / "target.csv", model.domain, ControlSettings(), {})
+    parameters = torch.from_numpy(model.domain.table([model.domain.defaults | THIN]))
+    limits = VoltageLimits(np.array([[7.0]]), 0.03, None, True, False)
+    search = VoltageSearch(model.network, parameters, target, 1.0, 0.02, knots, limits, 3.0)
+    low, high = search.criticalities(np.array([[[0, 1.5, 1.5]], [[0, 7, 7]]])).max(axis=1)
     assert low < 1 < high
 
 
@@ -179,6 +180,8 @@ def test_a_voltage_is_checked_as_scaled_to_its_film(models, rise, voltage, withi
 
 
 def test_the_highest_voltage_is_scaled_too(models):
-    domain, history = models["diaphragm"]._domain, Pulses(voltage=7).history()
-    assert not domain.outside(domain.defaults | {"specimen.prestretch": 2}, history)
-    assert list(domain.outside(domain.defaults | THIN, history)) == ["voltage"]
+    domain, history = models["diaphragm"].domain, Pulses(voltage=7).history()
+    thick, thin = domain.outside(
+        [domain.defaults | {"specimen.prestretch": 2}, domain.defaults | THIN], [history] * 2
+    )
+    assert not thick and list(thin) == ["voltage"]

@@ -44,7 +44,7 @@ def test_training_takes_uneven_rows_and_learns_to_ring(store, tmp_path):
     dataset = store(cases := list(design.sample()))
     model = train(dataset, tmp_path / "model", NodeSettings(steps=3, width=8))
     # The reference membrane of such a cone rings at about 15 Hz.
-    assert 10 < model._domain.resonance[0] <= model._domain.resonance[1] < 25
+    assert 10 < model.domain.resonance[0] <= model.domain.resonance[1] < 25
     case = next(case for case in cases if case.loading.kind == "pulses")
     ahead, reverse = model.predict(
         [case, case.replace(loading=case.loading.replace(voltage=-case.loading.voltage))]

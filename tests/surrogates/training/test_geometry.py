@@ -121,7 +121,7 @@ def test_the_unpowered_curves_are_those_of_the_case_without_its_voltage(specimen
     both = case.replace(solver=case.solver.replace(unpowered=True))
     zeros = {key: 0 for key in dict(loading) if key.startswith("voltage")}
     result, idle = solve(both), solve(case.replace(loading=loading.replace(**zeros)))
-    name = specimen.outputs(dict(specimen), ())[0]
+    name = specimen.channels.responses[0].name
     times, ours, theirs = np.intersect1d(result.time, idle.time, return_indices=True)  # a ramp has more rows
     effect = np.abs(result.curves[name][ours] - idle.curves[name][theirs]).max()
     assert len(times) > 100

@@ -7,6 +7,7 @@ import pytest
 import torch
 from scipy.integrate import solve_ivp
 
+from dielast.simulate.channels import Channel
 from dielast.surrogates import DeepONetSettings, NodeSettings, load_model, storage
 from dielast.surrogates.data.loads import Loads, Queries
 from dielast.surrogates.networks.stepping import Stepper
@@ -28,8 +29,11 @@ def untrained(domain, settings, noise):
     return network, torch.from_numpy(domain.table([domain.defaults]))
 
 
-def loads_of(time, voltage):
-    return Loads(torch.tensor([time]).double(), torch.tensor([[[1, each] for each in voltage]]).float())
+def loads_of(time, *voltages):
+    return Loads(
+        torch.tensor([time]).double(),
+        torch.tensor([[[1, *row] for row in zip(*voltages, strict=True)]]).float(),
+    )
 
 
 def remembered(network, parameters, loads):
@@ -55,15 +59,20 @@ def test_a_first_voltage_has_settled(model):
     np.testing.assert_allclose(held, raised[-1], atol=0.005 * (raised[-1] - raised[0]))
 
 
-@pytest.mark.parametrize("is_symmetric", [True, False])
-def test_the_compiled_loop_has_the_gradients_of_the_equations(model, is_symmetric):
-    domain, found = model._domain.replace(is_symmetric=is_symmetric), []
+@pytest.mark.parametrize(("is_symmetric", "count"), [(True, 1), (False, 1), (False, 2)])
+def test_the_compiled_loop_has_the_gradients_of_the_equations(model, is_symmetric, count):
+    ranges, found = model.domain.history_ranges, []
+    domain = model.domain.replace(
+        is_symmetric=is_symmetric,
+        inherited={},
+        loads=(*model.domain.loads, Channel("voltage_b", "kV", is_odd=True))[: 1 + count],
+        history_ranges=ranges | {name.replace("voltage", "voltage_b"): each for name, each in ranges.items()},
+    )
+    # The last voltage takes the charge beyond its limit.
+    loads = loads_of([0, 0.002, 0.03, 0.06], *[[0, 5, -3, 90], [0, -2, -4, 1]][:count])
     network, parameters = untrained(domain, NodeSettings(width=8, latent=6), 0.1)
     for is_compiled in (True, False):
-        # The last voltage takes the charge beyond its limit.
-        states = remembered(
-            network.train(is_compiled), parameters, loads_of([0, 0.002, 0.03, 0.06], [0, 5, -3, 90])
-        )[1]
+        states = remembered(network.train(is_compiled), parameters, loads)[1]
         gradients = torch.autograd.grad(
             states.sin().sum(), list(network.parameters()), materialize_grads=True
         )
@@ -74,7 +83,7 @@ def test_the_compiled_loop_has_the_gradients_of_the_equations(model, is_symmetri
 
 @torch.no_grad()
 def test_any_weights_come_to_rest_under_a_hold(model):
-    network, parameters = untrained(model._domain, NodeSettings(width=8, latent=5), 0.15)
+    network, parameters = untrained(model.domain, NodeSettings(width=8, latent=5), 0.15)
     time, states = remembered(network, parameters, loads_of([0, 0.001, 10], [0, 4, 4]))
     early, late = (np.ptp(states[rows].detach().numpy(), axis=0).max() for rows in (time < 1, time > 9))
     assert late < 1e-3 * early
@@ -82,7 +91,7 @@ def test_any_weights_come_to_rest_under_a_hold(model):
 
 @torch.no_grad()
 def test_the_memory_of_a_deeponet_is_that_of_damped_oscillators(model):
-    network, parameters = untrained(model._domain, DeepONetSettings(width=8, basis=2), 0)
+    network, parameters = untrained(model.domain, DeepONetSettings(width=8, basis=2), 0)
     loads = loads_of([0, 0.004, 0.05, 0.1], [0, 4, 4, 1])
     steps, (time, memory) = network.steps(loads, parameters), remembered(network, parameters, loads)
     signal, spin = network.drive(steps.values, steps.time)[0, :, 0].numpy(), float(network.spins[3])

@@ -34,7 +34,7 @@ def test_a_start_learns_another_material_sooner_and_remembers_what_was_seen(firs
         train(stiffer, tmp_path / "tuned", short, start=first[0]),
         train(stiffer, tmp_path / "anew", short),
     )
-    assert tuned._description.training["tuning_loss"] < 0.5 * anew._description.training["tuning_loss"]
+    assert tuned.description.training["tuning_loss"] < 0.5 * anew.description.training["tuning_loss"]
     assert tuned.parameters == anew.parameters
     with pytest.warns(ExtrapolationWarning, match="mu1 is 10"):
         tuned.curves(*HISTORY, {"material.mu1": 10})
@@ -52,7 +52,7 @@ def test_weights_that_nothing_improves_are_kept(first, changes, tmp_path):
     model = train(first[1], tmp_path, SMALL.replace(**changes), start=first[0])
     found, expected = (each.curves(*HISTORY, {"material.mu1": 13}) for each in (model, load_model(first[0])))
     np.testing.assert_array_equal(found["force"], expected["force"])
-    assert not set(model._description.data.calibration) & set(model._description.data.train)
+    assert not set(model.description.data.calibration) & set(model.description.data.train)
 
 
 @pytest.mark.parametrize(

@@ -70,12 +70,12 @@ def test_a_killed_job_resumes_to_the_same_weights(sheets, tmp_path):
 def test_training_stops_early_and_keeps_the_best_weights(sheets, tmp_path):
     settings = TINY.replace(steps=400, patience=1, learning_rate=0.3)
     model = train(sheets, tmp_path, settings)
-    summary, log = model._description.training, np.genfromtxt(tmp_path / "log.csv", delimiter=",", names=True)
+    summary, log = model.description.training, np.genfromtxt(tmp_path / "log.csv", delimiter=",", names=True)
     assert summary["best_step"] == log["step"][log["tuning_loss"].argmin()] < summary["steps"] < 400
     # The stored weights give the lowest loss of the log, and not its last.
-    dataset, network = open_dataset(sheets), model._network
+    dataset, network = open_dataset(sheets), model.network
     tuning = [
-        Example.load(dataset, r) for r in dataset.records if r.physics_id in model._description.data.tuning
+        Example.load(dataset, r) for r in dataset.records if r.physics_id in model.description.data.tuning
     ]
     objectives = CurveObjective(network, tuning), FieldObjective(network, dataset, tuning, fits_scales=False)
     loss = sum(objective.loss(torch.arange(len(tuning)), None).item() for objective in objectives)
@@ -101,7 +101,7 @@ def test_the_intervals_of_a_trained_model_cover_new_cases(store, tmp_path):
 
 
 def test_scales_and_ranges_come_from_the_training_split_alone(sheets, trained):
-    dataset, domain = open_dataset(sheets), load_model(trained["node"])._domain
+    dataset, domain = open_dataset(sheets), load_model(trained["node"]).domain
     records = [record for record in dataset.records if record.split == "train"]
     moduli = [record.config["material"]["mu1"] for record in records]
     assert domain.ranges["material.mu1"] == (min(moduli), max(moduli))
@@ -128,7 +128,7 @@ def test_a_multirun_trains_each_setting_from_an_export(sheets, tmp_path):
         f"model={tmp_path}/w${{surrogate.width}}",
     ]
     assert main(["train", "-m", *keys]) == 0
-    assert [load_model(tmp_path / f"w{width}")._description.settings.width for width in (4, 6)] == [4, 6]
+    assert [load_model(tmp_path / f"w{width}").description.settings.width for width in (4, 6)] == [4, 6]
 
 
 @pytest.mark.parametrize(
@@ -173,8 +173,8 @@ def test_a_damaged_or_newer_model_is_refused(trained, tmp_path):
     weights.write_bytes(weights.read_bytes()[:-1] + b"\x01")
     with pytest.raises(DamagedData, match="altered"):
         load_model(copy)
-    (copy / "model.json").write_text(json.dumps({"format_version": 4}))
-    with pytest.raises(InputError, match=r"format version 4.*upgrade"):
+    (copy / "model.json").write_text(json.dumps({"format_version": 5}))
+    with pytest.raises(InputError, match=r"format version 5.*upgrade"):
         load_model(copy)
 
 
@@ -237,7 +237,7 @@ def test_a_users_mesh_is_learned_with_its_probes(store, tmp_path):
         specimen=Mesh.from_file(path.with_name("tet_41.msh"), conditions=conditions, probes=mesh.probes),
         loading=Cycle(),
     )
-    with pytest.raises(InputError, match=r"specimen\.sha256"):
+    with pytest.raises(InputError, match="not the mesh that the model was trained on"):
         load_model(tmp_path / "m").predict([other])
 
 

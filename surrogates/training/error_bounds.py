@@ -8,8 +8,8 @@ from torch import Tensor
 
 from dielast.surrogates import intervals
 from dielast.surrogates.data.examples import Example
-from dielast.surrogates.model import curves_of
 from dielast.surrogates.networks.network import CurveNetwork
+from dielast.surrogates.predictions import curves_of
 
 
 def calibrate(
@@ -32,17 +32,17 @@ def calibrate(
 
 class _Errors:
     def __init__(self, network: CurveNetwork, examples: Sequence[Example]) -> None:
-        self.outputs, self.times = network.domain.outputs, [example.result.time for example in examples]
+        self.domain, self.times = network.domain, [example.result.time for example in examples]
         answers = curves_of(
             network, [e.history for e in examples], [e.parameters for e in examples], self.times
         )
         self.pairs: list[tuple[Example, Tensor]] = list(zip(examples, answers, strict=True))
 
     def scores(self, name: str) -> intervals.Series:
-        column = list(self.outputs).index(name)
+        column = list(self.domain.outputs).index(name)
         return [
             np.abs(curves[:, column].numpy() - example.result.curves[name])
-            / np.maximum(intervals.spread(curves[:, column], self.outputs[name]).numpy(), 1e-30)
+            / np.maximum(intervals.spread(curves[:, column], self.domain, name).numpy(), 1e-30)
             for example, curves in self.pairs
         ]
 
