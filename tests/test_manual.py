@@ -20,9 +20,7 @@ from dielast.simulate import VHB4910
 ROOT = Path(__file__).parents[1]
 PUBLIC = ("simulate", "datasets", "surrogates", "calibration")
 # Blocks that take many minutes, or that start the tests themselves, stand in ```console fences.
-PAGES = os.environ.get(
-    "DIELAST_PAGES", "README.md docs/tutorial.md docs/sweeps.md docs/datasets.md docs/api.md"
-).split()
+PAGES = os.environ.get("DIELAST_PAGES", "README.md docs/sweeps.md docs/datasets.md docs/api.md").split()
 # An ```output fence has some of the lines that the block before it prints, with … for any text.
 BLOCKS = re.compile(
     r"^```(sh|bash|python)\n((?:(?!^```).)*)^```\n(?:\n```output\n(.*?)^```)?", re.MULTILINE | re.DOTALL

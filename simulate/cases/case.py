@@ -21,7 +21,6 @@ from dielast.simulate.settings import Settings
 # with V² are then within 0.1% of it. Beyond so many ramps they have fewer, down to half.
 _SAMPLES_PER_RAMP_INTERVAL, _MANY_RAMPS = 6, 256
 _TOO_CLOSE = 0.01  # of the distance between a ramp's own rows
-ELECTRIC_UNITS = ("nC", "kV", "nA")  # of the curves that reverse with the electric field
 
 
 class Case(Settings):

@@ -1,6 +1,7 @@
 """What all networks share: settings, scaled inputs, and curves that keep the symmetries of the physics."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
@@ -11,6 +12,7 @@ from torch.nn.functional import pad
 
 from dielast.simulate.settings import Count, Settings
 from dielast.surrogates.data.domain import Domain
+from dielast.surrogates.data.examples import Example
 from dielast.surrogates.data.loads import Loads, Queries, fade, fading_memory, joined, products, subdivide
 from dielast.surrogates.data.measures import MARGIN
 from dielast.surrogates.data.regimes import EvenLoad
@@ -156,6 +158,9 @@ class CurveNetwork(nn.Module, ABC):
         `start` and `end` have one time (case,) each, and `parameters` may have one row for all. The memory
         starts as zeros. The change must be precise also where it is far below the memory's round-off.
         """
+
+    def prepare(self, examples: Sequence[Example]) -> None:
+        """Adapt the random weights to the training set, before training begins."""
 
     def summed(self, values: Tensor) -> Tensor:
         """`values` in the precision in which steps are added up. Single precision loses those of a dense table."""

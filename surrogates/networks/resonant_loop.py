@@ -58,7 +58,7 @@ def _forwards(
                 slopes[j] = (weights[case, j] + couplings[case, j] * square) * (1 - term[j] * term[j])
                 pushes[j] = reactions[case, j] * (at_rest[case, j] - term[j]) * (mixed[j] + asymmetry[0])
             for i in range(size):
-                total = pull[case, i]
+                total = pull[case, step, i]
                 for j in range(units):
                     total -= slopes[j] * directions[i, j]
                 target[i] = total
@@ -110,7 +110,7 @@ def _backwards(
             for j in range(units):
                 d_slopes[j] = d_pushes[j] = 0
             for i in range(size):
-                d_pull[case, i] += d_target[i]
+                d_pull[case, step, i] = d_target[i]
                 for j in range(units):
                     d_slopes[j] -= d_target[i] * directions[i, j]
             _mix(middle, mixing, mixed)

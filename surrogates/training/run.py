@@ -92,6 +92,8 @@ def train(
         network = storage.build(settings, domain).to(place)
         if ancestor:
             network.load_state_dict(ancestor.network.state_dict())
+        else:
+            network.prepare(fitted)
         if ancestor and ancestor.is_kept:
             summary, log = ancestor.description.training, ancestor.log()
         else:

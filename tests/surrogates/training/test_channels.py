@@ -26,6 +26,8 @@ from dielast.surrogates.control.run import control
 from dielast.surrogates.control.settings import ControlSettings
 from dielast.surrogates.control.target import read_target
 from dielast.surrogates.data.examples import Example
+from dielast.surrogates.data.loads import Loads, Queries
+from dielast.surrogates.data.resonance import static_gains
 from dielast.surrogates.data.twins import twins_among
 from dielast.surrogates.evaluation.run import question_of
 from dielast.surrogates.networks.range_watch import OUTSIDE
@@ -136,6 +138,24 @@ def test_any_weights_are_even_in_all_voltages_at_once_and_step_alike(model, equa
             assert outputs[name].item() == pytest.approx(
                 curves[name][0, row].item(), abs=1e-4 * curves[name].abs().max().item()
             )
+
+
+def test_a_first_oscillator_is_driven_as_the_loads_move_the_film(model, folder):
+    dataset = open_dataset(folder / "film.zarr")
+    examples = [Example.load(dataset, record) for record in dataset.records]
+    linear, quadratic = static_gains(examples, TRAVEL, [1.0] * 4)
+    np.testing.assert_allclose(3 * MU * linear, [0, 1], atol=0.05)
+    np.testing.assert_allclose(3 * MU / EPS * quadratic, [[-1, 1], [1, -1]], atol=0.15)
+    with torch.random.fork_rng():
+        torch.manual_seed(0)
+        network = storage.build(
+            NodeSettings(width=8, latent=5), model.domain.replace(resonance=(0.1, 0.2))
+        ).eval()
+    network.prepare(examples)
+    held = torch.tensor([[1, 3, 0, 0], [1, 0, 6, -6], [1, 0, 6, 6.0]])[:, None].expand(-1, 2, -1)
+    loads = Loads(torch.tensor([[0, 1.0]] * 3).double(), held)
+    pushed, opposed, alike = network.remember(loads, torch.empty(3, 0), Queries.nodes(loads))[:, 0, 2]
+    assert pushed * opposed < 0 and abs(alike) < 0.2 * abs(opposed)
 
 
 def test_an_equation_that_does_not_suit_is_refused(model):
