@@ -108,7 +108,9 @@ def _check(
     """Run the file once, since the exporter changes with each release of torch."""
     import onnxruntime
 
-    session = onnxruntime.InferenceSession(content, providers=["CPUExecutionProvider"])
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level = 3  # errors only; it remarks on the empty table of a model without parameters
+    session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
     _, *curves = session.run(None, {name: values.numpy() for name, values in feed.items()})
     scales = {name: output.scale for name, output in model.domain.outputs.items()}
     for found, (name, values) in zip(curves, expected.items(), strict=True):
