@@ -1,13 +1,12 @@
 """Solve 100 seeded Gmsh scripts that set no size, and compare them with converged meshes. Exits with 1 on a miss."""
 
-import argparse
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from seeds import outcomes_of
 from sweeps import print_table
 
 from dielast.simulate import solve
@@ -53,12 +52,7 @@ def row(outcomes: list[Outcome]) -> list[object]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--count", type=int, default=100)
-    options = parser.parse_args()
-    with ProcessPoolExecutor(2) as pool:
-        outcomes = list(pool.map(outcome, range(options.first, options.first + options.count)))
+    outcomes, count = outcomes_of(outcome, 100, __doc__)
     groups = (
         [each for each in outcomes if each[:2] == (kind, solid)] for solid in (False, True) for kind in KINDS
     )
@@ -74,7 +68,7 @@ def main() -> None:
     )
     print_table(header, [row(group) for group in groups if group])
     targets = {
-        "95% within 2%": np.mean([each.error <= 0.02 for each in outcomes]) >= 0.95,
+        "95% within 2%": sum(each.error <= 0.02 for each in outcomes) >= 0.95 * count,
         "no answer is more than 5% off": not any(each.error > 0.05 for each in outcomes),
     }
     if missed := [name for name, is_met in targets.items() if not is_met]:

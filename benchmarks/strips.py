@@ -1,12 +1,11 @@
 """Solve 200 seeded strips that bend, and compare them with their exact arcs. Exits with 1 if a target is missed."""
 
-import argparse
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from seeds import outcomes_of
 from sweeps import print_table
 
 from dielast.simulate import solve
@@ -45,16 +44,11 @@ def row(shape: str, outcomes: list[Outcome]) -> list[object]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--count", type=int, default=200)
-    options = parser.parse_args()
-    with ProcessPoolExecutor(2) as pool:
-        outcomes = list(pool.map(outcome, range(options.first, options.first + options.count)))
+    outcomes, count = outcomes_of(outcome, 200, __doc__)
     header = "cells", "ran to the end", "unstable", "median error", "largest", "refined", "median, s"
     print_table(header, [row(shape, [each for each in outcomes if each.shape == shape]) for shape in SHAPES])
     targets = {
-        "99% run to their end": np.mean([each.status == "ok" for each in outcomes]) >= 0.99,
+        "99% run to their end": sum(each.status == "ok" for each in outcomes) >= 0.99 * count,
         "none is unstable": all(each.status != "unstable" for each in outcomes),
         "within 1%": not any(each.error > 0.01 for each in outcomes),
     }
