@@ -25,19 +25,19 @@ dependencies:
   - llvmlite>=0.45
   - matplotlib-base>=3.10
   - numba>=0.62,<0.69
-  - numcodecs>=0.15.1
+  - numcodecs>=0.16.1
   - numpy>=2.1
   - omegaconf>=2.3
   - openpyxl>=3.1.5
   - psutil>=6.1
-  - pydantic>=2.12
-  - pydantic-core>=2.41.1
-  - pytorch-cpu>=2.11
+  - pydantic>=2.13
+  - pydantic-core>=2.46
+  - pytorch-cpu>=2.10
   - rich>=13.9.4
   - ruamel.yaml>=0.18.10
   - safetensors>=0.5
   - scipy>=1.15
-  - torchdiffeq>=0.2.5
+  - torchdiffeq>=0.2.2
   - tornado>=6.4.2
   - zarr>=3.1.5
   # Its extras, without the tools of `make lint`.
@@ -47,7 +47,6 @@ dependencies:
   - netcdf4>=1.7.2
   - onnx>=1.18
   - onnxruntime>=1.20.1
-  - onnxscript>=0.6
   - packaging>=24.2
   - pytest>=8.4
   - pytest-xdist>=3.6.1
@@ -58,4 +57,5 @@ dependencies:
   - xarray>=2025.7.1
   - pip:
       - hydra-joblib-launcher>=1.2
-      - hydra-optuna-sweeper>=1.2
+      - hydra-optuna-sweeper>=1.3
+      - onnxscript>=0.7  # conda-forge's build is older

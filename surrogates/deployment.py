@@ -20,6 +20,7 @@ from dielast.surrogates import arguments, libraries
 from dielast.surrogates.model import Surrogate
 from dielast.surrogates.networks.range_watch import OUTSIDE
 
+LEAST_TORCH = "2.14"  # earlier ones cannot export the loop of the inner steps
 _OPSET = 18
 _AGREEMENT = 1e-4  # of a curve; the two differ by round-off
 
@@ -52,6 +53,10 @@ def deploy(
         raise InputError(f"out={path}: a model is deployed to an .onnx file")
     check_writable(path, "out")
     libraries.require("onnx", "onnxruntime", "onnxscript", purpose="deploy needs")
+    if torch.__version__ < LEAST_TORCH:
+        raise MachineError(
+            f"deploy needs torch {LEAST_TORCH}, and this is {torch.__version__}: pip install --upgrade torch"
+        )
     domain = model.domain
     numbers: Mapping[str, Any] = arguments.with_defaults(model.domain, parameters or {})
     for key, value in numbers.items():

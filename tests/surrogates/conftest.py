@@ -1,9 +1,17 @@
 import pytest
+import torch
 
 from dielast.datasets import Design
 from dielast.datasets.sweeps.run import Policy, solve_here
 from dielast.simulate import Adaptive, Case, Sheet
 from dielast.surrogates import DeepONetSettings, NodeSettings, load_model, train
+from dielast.surrogates.deployment import LEAST_TORCH
+
+
+@pytest.fixture
+def exporter():
+    if torch.__version__ < LEAST_TORCH:
+        pytest.skip(f"deploy needs torch {LEAST_TORCH}")
 
 
 @pytest.fixture(scope="session")

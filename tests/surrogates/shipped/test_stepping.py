@@ -10,10 +10,12 @@ import onnx
 import pytest
 import torch
 from scipy.optimize import approx_fprime
+from torch.torch_version import TorchVersion
 
 from dielast.cli.main import main
 from dielast.simulate import InputError
-from dielast.surrogates import DeepONetSettings, Surrogate, load_model, storage
+from dielast.simulate.errors import MachineError
+from dielast.surrogates import DeepONetSettings, Surrogate, deploy, load_model, storage
 from dielast.surrogates.networks.range_watch import OUTSIDE
 
 # The duration in s, the extension, and a parameter with two values.
@@ -215,7 +217,7 @@ def test_bad_input_is_named(models, call, message):
         call(models["cone-node"])
 
 
-def test_a_deployed_step_runs_without_torch_or_dielast(models, tmp_path):
+def test_a_deployed_step_runs_without_torch_or_dielast(exporter, models, tmp_path):
     model, path = models["silicone-cone-node"], tmp_path / "cone.onnx"
     assert main(["deploy", "model=silicone-cone-node", "specimen.mass=14", f"out={path}"]) == 0
     # Each case has its own steps, of which some are cut into several.
@@ -248,10 +250,16 @@ def test_a_deployed_step_runs_without_torch_or_dielast(models, tmp_path):
         ("specimen.spring=-60", "only with specimen.spring=0, and cannot answer for -60"),
     ],
 )
-def test_a_bad_deployment_writes_nothing(key, message, tmp_path, monkeypatch, capsys):
+def test_a_bad_deployment_writes_nothing(exporter, key, message, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["deploy", "model=cone-node", key]) == 2
     assert message in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+def test_a_torch_that_cannot_export_is_named(models, tmp_path, monkeypatch):
+    monkeypatch.setattr(torch, "__version__", TorchVersion("2.9.1"))
+    with pytest.raises(MachineError, match=r"deploy needs torch 2\.14, and this is 2\.9\.1"):
+        deploy(models["cone-node"], tmp_path / "cone.onnx")
 
 
 def test_the_shipped_models_are_small():

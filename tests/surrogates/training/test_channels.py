@@ -226,7 +226,7 @@ def test_control_finds_the_voltages_that_the_table_does_not_give(model, base, tm
     assert found["load"][-1] == 1 and (not given or (found["voltage"] == 1).all())
 
 
-def test_each_load_is_an_input_of_the_deployed_step(model, tmp_path):
+def test_each_load_is_an_input_of_the_deployed_step(exporter, model, tmp_path):
     metadata = deploy(model, tmp_path / "film.onnx")
     session = onnxruntime.InferenceSession(tmp_path / "film.onnx")
     assert [each.name for each in session.get_inputs()] == ["state", "dt", "voltage", "voltage_b", "load"]
