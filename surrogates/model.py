@@ -198,15 +198,16 @@ class Surrogate:
 
     def predict(self, cases: Iterable[Case]) -> list[Prediction]:
         """Curves and intervals at each case's output times."""
-        questions, judged = [], []
+        cases, questions = list(cases), []
         for case in cases:
             time = case.output_times()
             questions.append(question := Question(case.config(), followed_history(case.loading, time), time))
-            judged.append(judged_history(case.loading))
             refusals.check_kind(self.domain, *question.inputs)
-            refusals.check_fixed(self.domain, question.numbers)
             refusals.check_loads(self.domain, question.history.loads)
-        found = self.verdicts(judged, [each.numbers for each in questions])
+        numbers = [each.numbers for each in questions]
+        refusals.check_fixed(self.domain, {key: [each[key] for each in numbers] for key in self.domain.fixed})
+        judged = (judged_history(case.loading) for case in cases)
+        found = self.verdicts(judged, numbers)
         predictions = predictions_of(self.description, self.network, questions, found)
         warn_outside([prediction.outside for prediction in predictions])
         warn_unstable(found, self.domain.ranges)
@@ -227,7 +228,7 @@ class Surrogate:
 
     def verdicts(
         self,
-        histories: Sequence[History],
+        histories: Iterable[History],
         numbers: Sequence[Mapping[str, float]],
         peaks: NDArray[np.floating] | None = None,
     ) -> list[Verdict]:
@@ -235,7 +236,7 @@ class Surrogate:
         if not self.knows_stability:
             return [Verdict()] * len(numbers)
         factor = self.description.critical_factor or intervals.LEAST_FACTOR
-        return verdicts(self.network, histories, numbers, factor, peaks)
+        return verdicts(self.network, list(histories), numbers, factor, peaks)
 
     def _check_step(self, state: Tensor, dt: Tensor, *loads: Tensor) -> None:
         arguments.check_finite(["state", "dt"], state, dt)
