@@ -11,7 +11,7 @@ from dielast.simulate.cases.config import stored_case
 from dielast.simulate.cases.files import merged, named_mesh
 from dielast.simulate.cases.specimens import Sheet
 from dielast.simulate.cases.variables import changed, dotted
-from dielast.simulate.constitutive.material import VHB4910
+from dielast.simulate.constitutive.material import VHB4910, Material
 from dielast.simulate.errors import InputError
 from dielast.surrogates.model import Surrogate
 
@@ -90,7 +90,18 @@ def _accepted(model: Surrogate, base: Mapping[str, Any], config: Mapping[str, An
     try:
         model.numbers(case.config())
     except InputError as error:
-        if _is_whole(config, "material") and "material." in str(error) and model.description.data.design:
+        if _is_whole(config, "material") and _has_another_material(model, case):
             raise InputError(f"{error}; leave out material=… to take the model's own") from None
         raise
     return case
+
+
+def _has_another_material(model: Surrogate, case: Case) -> bool:
+    """Whether the model would take the case with the material of its design."""
+    if (own := _base_of(model, {}).get("material")) is None:
+        return False
+    try:
+        model.numbers(case.replace(material=Material.parse(own)).config())
+    except InputError:
+        return False
+    return True
