@@ -16,7 +16,7 @@ def test_the_lifting_is_the_solution_wherever_the_mask_vanishes():
         np.interp(fields.time, result.time, load)[:, None] for load in (result.stretch, result.voltage)
     )
     position = tuple((fields.points / sheet.lengths(number)).T)
-    lifting, mask = sheet.boundary_values(np, number, stretch, voltage, position)
+    lifting, mask = sheet.boundary_values(np, number, {"stretch": stretch, "voltage": voltage}, position)
     solved = [*fields.displacement.transpose(2, 0, 1), fields.potential]
     for values, prescribed, weight in zip(solved, lifting, mask, strict=True):
         is_dirichlet = np.abs(weight) < 1e-12
