@@ -26,25 +26,20 @@ OUT = ROOT / "out" / "benchmarks"
 RUBBER = "material=elastic", "material.jm=100", "material.mu2=50", "material.alpha2=-1"
 
 
-def run(name: str, tests: list[dict[str, Any]], *overrides: str) -> dict[str, Any]:
-    """Run `dielast calibrate` as a user would, print each test's errors, and return the metrics."""
-    folder = OUT / name
+def calibrate(folder: Path, tests: list[dict[str, Any]], *overrides: str) -> dict[str, Any]:
+    """Run `dielast calibrate` in `folder` as a user would, and return the metrics."""
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "tests.yaml").write_text(yaml_text({"tests": tests}))
-    command = [
-        sys.executable,
-        "-m",
-        "dielast.cli.main",
-        "calibrate",
-        "tests=tests.yaml",
-        "out=.",
-        "overwrite=true",
-        *overrides,
-    ]
+    keys = "tests=tests.yaml", "out=.", "overwrite=true", *overrides
+    subprocess.run([sys.executable, "-m", "dielast.cli.main", "calibrate", *keys], cwd=folder, check=True)
+    return json.loads((folder / "metrics.json").read_text())
+
+
+def run(name: str, tests: list[dict[str, Any]], *overrides: str) -> dict[str, Any]:
+    """Calibrate, print each test's errors, and return the metrics."""
     started = time.perf_counter()
-    subprocess.run(command, cwd=folder, check=True)
+    metrics = calibrate(OUT / name, tests, *overrides)
     print(f"The command took {time.perf_counter() - started:.0f} s.")
-    metrics = json.loads((folder / "metrics.json").read_text())
     for given, test in zip(tests, metrics["tests"], strict=True):
         label = f"{Path(test['file']).name} {given.get('select', '')}"
         errors = f"{test['error_before']:8.3%} before, {test['error_after']:8.3%} after"

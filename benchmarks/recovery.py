@@ -6,9 +6,7 @@ The logs come from the membranes in tests/reference/, which share no code with d
 would, with any further keys such as cluster.workers=1. Reports go to out/benchmarks/.
 """
 
-import json
 import resource
-import subprocess
 import sys
 import time
 from pathlib import Path
@@ -16,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from calibration import calibrate  # the benchmark beside this one
 from dielast.simulate import ELASTIC, Adaptive, Case, Chirp, Cone, solve
 from dielast.simulate.cases.config import case_from_config
-from dielast.simulate.readers.yaml_file import yaml_text
 
 ROOT = Path(__file__).resolve().parents[1]
 OUT, REFERENCE = ROOT / "out" / "benchmarks", ROOT / "tests" / "reference"
@@ -49,22 +47,11 @@ def save(path: Path, columns: dict[str, Any], seed: int | None) -> None:
 
 
 def fit(folder: Path, tests: list[dict[str, Any]], truth: dict[str, float], *overrides: str) -> None:
-    (folder / "tests.yaml").write_text(yaml_text({"tests": tests}))
-    command = [
-        sys.executable,
-        "-m",
-        "dielast.cli.main",
-        "calibrate",
-        "tests=tests.yaml",
-        "out=.",
-        "overwrite=true",
-        "material=elastic",
-    ]
     started, used = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    subprocess.run([*command, *overrides, *KEYS], cwd=folder, check=True)
+    metrics = calibrate(folder, tests, "material=elastic", *overrides, *KEYS)
     used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
     print(f"The command took {time.perf_counter() - started:.0f} s, and {used:.0f} s of CPU.")
-    for each in json.loads((folder / "metrics.json").read_text())["parameters"]:
+    for each in metrics["parameters"]:
         true = truth.get(each["name"], 1.0)
         verdict = f"not identifiable, as it {each['remark']}" if each["remark"] else "identifiable"
         print(

@@ -5,10 +5,14 @@ import os
 import shutil
 import signal
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
 import pytest
+import yaml
+
+from dielast.simulate import Mesh
 
 
 def pytest_configure():
@@ -34,6 +38,27 @@ def films():
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(Path(__file__).parent / "reference/generators")
         return importlib.import_module("films")
+
+
+@pytest.fixture(scope="session")
+def driven_film(tmp_path_factory):
+    """One cell between two driven electrodes that bears a traction: its `mesh`, and a `setup` file of the same."""
+    corners = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)]
+    keys = {
+        "groups": {"x0": {"x": 0}, "y0": {"y": 0}, "z0": {"z": 0}, "z1": {"z": 1}},
+        "conditions": {
+            **{name: {"kind": "displacement", "group": name, name[0]: 0} for name in ("x0", "y0", "z0")},
+            "top": {"kind": "potential", "group": "z1", "value": 1},
+            "bottom": {"kind": "potential", "group": "z0", "value": 1, "follows": "voltage_b"},
+            "pull": {"kind": "traction", "group": "z1", "z": 1, "follows": "load"},
+        },
+        "probes": {"top": [0, 0, 1]},
+    }
+    folder = tmp_path_factory.mktemp("driven_film")
+    nodes = "".join(f"{number}, {x}, {y}, {z}\n" for number, (x, y, z) in enumerate(corners, 1))
+    (folder / "film.inp").write_text(f"*Node\n{nodes}*Element, type=C3D8\n1, 1, 2, 3, 4, 5, 6, 7, 8\n")
+    (folder / "film.yaml").write_text(yaml.safe_dump({"file": "film.inp", **keys}))
+    return SimpleNamespace(mesh=Mesh.from_file(folder / "film.inp", **keys), setup=folder / "film.yaml")
 
 
 @pytest.fixture

@@ -107,6 +107,11 @@ class Domain(Settings):
         frame = self.frame
         return [Variable(key, unit_of(key) or "1", *frame[key], frame[key][0] > 0) for key in self.parameters]
 
+    @property
+    def varied(self) -> list[Variable]:
+        """Those `variables` that have more than one value."""
+        return [each for each in self.variables if each.lowest < each.highest]
+
     def table(self, parameters: Sequence[Mapping[str, float]]) -> NDArray[np.float32]:
         """The numbers (case, parameter) that the network takes."""
         rows = [[each[key] for key in self.parameters] for each in parameters]

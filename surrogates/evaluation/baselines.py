@@ -81,7 +81,7 @@ class SampledCases:
         with_fields: bool,
     ) -> None:
         self._dataset, self._loads, self.train = dataset, domain.loads, train[:_MAX_CASES]
-        self._varied = [each for each in domain.variables if each.lowest < each.highest]
+        self._varied = domain.varied
         examples, count = [*self.train, *tuning], len(self.train)
         raw = np.array([self._raw_features(each.parameters, each.history) for each in examples])
         self._sensors = len(domain.loads) * _SENSORS

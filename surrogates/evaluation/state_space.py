@@ -33,7 +33,7 @@ class StateSpace:
 
     def __init__(self, domain: Domain, train: Sequence[Example], tuning: Sequence[Example]) -> None:
         self.domain, train = domain, train[:_MOST_CASES]
-        self._varied = [each for each in domain.variables if each.lowest < each.highest]
+        self._varied = domain.varied
         self._systems: dict[tuple[str, _Part], LinearSystem] = {}
         wanted: list[tuple[str, _Part]] = []
         for name, output in domain.outputs.items():

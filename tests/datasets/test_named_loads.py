@@ -17,38 +17,23 @@ from dielast.datasets.storage.versions import versions
 from dielast.datasets.sweeps.auditing import compared
 from dielast.datasets.sweeps.unused import unused_keys
 from dielast.report import chirp_response
-from dielast.simulate import ELASTIC, Adaptive, Case, Chirp, InputError, Mesh, Table, solve
+from dielast.simulate import ELASTIC, Adaptive, Case, Chirp, InputError, Table, solve
 from dielast.simulate.cases.config import at_rest
 from dielast.simulate.run import solve_finer
 
 EPS0 = 8.8541878128e-3
 RUBBER = ELASTIC.replace(mu1=30, eps_eq=3, density=0)
-CORNERS = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)]
-SETUP = {
-    "groups": {"x0": {"x": 0}, "y0": {"y": 0}, "z0": {"z": 0}, "z1": {"z": 1}},
-    "conditions": {
-        **{name: {"kind": "displacement", "group": name, name[0]: 0} for name in ("x0", "y0", "z0")},
-        "top": {"kind": "potential", "group": "z1", "value": 1},
-        "bottom": {"kind": "potential", "group": "z0", "value": 1, "follows": "voltage_b"},
-        "pull": {"kind": "traction", "group": "z1", "z": 1, "follows": "load"},
-    },
-    "probes": {"top": [0, 0, 1]},
-}
 RANGES = {"voltage": (-6, 6), "voltage_b": (-6, 6), "load": (-3, 9)}
 
 
 @pytest.fixture(scope="module")
-def setup(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("film")
-    nodes = "".join(f"{number}, {x}, {y}, {z}\n" for number, (x, y, z) in enumerate(CORNERS, 1))
-    (folder / "film.inp").write_text(f"*Node\n{nodes}*Element, type=C3D8\n1, 1, 2, 3, 4, 5, 6, 7, 8\n")
-    (folder / "film.yaml").write_text(yaml.safe_dump({"file": "film.inp", **SETUP}))
-    return folder / "film.yaml"
+def setup(driven_film):
+    return driven_film.setup
 
 
 @pytest.fixture(scope="module")
-def base(setup):
-    film, solver = Mesh.from_file(setup.with_suffix(".inp"), **SETUP), Adaptive(frames=0, mesh_tolerance=None)
+def base(driven_film):
+    film, solver = driven_film.mesh, Adaptive(frames=0, mesh_tolerance=None)
     return Case(material=RUBBER, specimen=film, loading=at_rest(film), solver=solver)
 
 

@@ -10,7 +10,7 @@ import torch
 from scipy.optimize import newton
 
 from dielast.datasets import Design, open_dataset
-from dielast.simulate import ELASTIC, Adaptive, Case, InputError, Mesh, Table
+from dielast.simulate import ELASTIC, Adaptive, Case, InputError, Table
 from dielast.surrogates import (
     DeepONetSettings,
     ExtrapolationWarning,
@@ -35,17 +35,6 @@ from dielast.surrogates.solver import Solver
 from dielast.surrogates.training.fitting import domain_of
 
 MU, EPS, TRAVEL = 30, 3 * 8.8541878128e-3, "probe_top_z"
-CORNERS = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)]
-SETUP = {
-    "groups": {"x0": {"x": 0}, "y0": {"y": 0}, "z0": {"z": 0}, "z1": {"z": 1}},
-    "conditions": {
-        **{name: {"kind": "displacement", "group": name, name[0]: 0} for name in ("x0", "y0", "z0")},
-        "top": {"kind": "potential", "group": "z1", "value": 1},
-        "bottom": {"kind": "potential", "group": "z0", "value": 1, "follows": "voltage_b"},
-        "pull": {"kind": "traction", "group": "z1", "z": 1, "follows": "load"},
-    },
-    "probes": {"top": [0, 0, 1]},
-}
 TIME = np.array([0, 8, 20, 30.0])
 LOADS = {"voltage": [0, 5, 4, -3], "voltage_b": [0, -4, 4, 2], "load": [0, 0, 2, -1.0]}
 
@@ -58,17 +47,14 @@ def travel(voltage, voltage_b, load):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("film")
-    nodes = "".join(f"{number}, {x}, {y}, {z}\n" for number, (x, y, z) in enumerate(CORNERS, 1))
-    (folder / "film.inp").write_text(f"*Node\n{nodes}*Element, type=C3D8\n1, 1, 2, 3, 4, 5, 6, 7, 8\n")
-    return folder
+    return tmp_path_factory.mktemp("film")
 
 
 @pytest.fixture(scope="module")
-def base(folder):
+def base(driven_film):
     return Case(
         material=ELASTIC.replace(mu1=MU, eps_eq=3, density=0),
-        specimen=Mesh.from_file(folder / "film.inp", **SETUP),
+        specimen=driven_film.mesh,
         loading=Table.from_arrays(TIME, **LOADS),
         solver=Adaptive(frames=0, samples=31, mesh_tolerance=None),
     )
